@@ -1,0 +1,255 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// The expressions are in docs/force-fields.md.
+
+#include "pair_lj_cut_coul_inout.h"
+
+#include "atom.h"
+#include "comm.h"
+#include "error.h"
+#include "force.h"
+#include "memory.h"
+#include "neigh_list.h"
+#include "neighbor.h"
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+
+using namespace LAMMPS_NS;
+
+namespace {
+constexpr double INVERSE_SQRT_PI = 0.56418958354775628695;
+}
+
+PairLJCutCoulInOut::PairLJCutCoulInOut(LAMMPS *lmp) : Pair(lmp)
+{
+  writedata = 1;
+}
+
+PairLJCutCoulInOut::~PairLJCutCoulInOut()
+{
+  if (!allocated) return;
+  memory->destroy(setflag);
+  for (double ***table : {&cutsq, &epsilon, &sigma, &inner}) memory->destroy(*table);
+}
+
+void PairLJCutCoulInOut::allocate()
+{
+  stride = atom->ntypes + 1;
+  memory->create(setflag, stride, stride, "pair:inout");
+  std::fill_n(setflag[0], stride * stride, 0);
+  for (double ***table : {&cutsq, &epsilon, &sigma, &inner}) {
+    memory->create(*table, stride, stride, "pair:inout");
+    std::fill_n((*table)[0], stride * stride, 0.0);
+  }
+  prepared.resize(stride * stride);
+  allocated = 1;
+}
+
+double PairLJCutCoulInOut::checked_inner(const char *word)
+{
+  const double value = utils::numeric(FLERR, word, false, lmp);
+  if (value < 0.0 || value > outer)
+    error->all(FLERR, "lj/cut/coul/inout: the inner cutoff must lie between 0 and the outer one");
+  return value;
+}
+
+void PairLJCutCoulInOut::settings(int narg, char **arg)
+{
+  if (narg != 3) error->all(FLERR, "Usage: pair_style lj/cut/coul/inout ALPHA R_INNER R_OUTER");
+  alpha = utils::numeric(FLERR, arg[0], false, lmp);
+  outer = utils::numeric(FLERR, arg[2], false, lmp);
+  if (alpha < 0.0 || outer <= 0.0)
+    error->all(FLERR, "lj/cut/coul/inout: ALPHA must not be negative, R_OUTER must be positive");
+  default_inner = checked_inner(arg[1]);
+
+  // As in every pair style, a repeated pair_style command resets the per-pair cutoffs.
+  if (allocated) std::fill_n(inner[0], stride * stride, default_inner);
+}
+
+void PairLJCutCoulInOut::coeff(int narg, char **arg)
+{
+  if (narg != 4 && narg != 5)
+    error->all(FLERR, "Usage for lj/cut/coul/inout: pair_coeff I J EPSILON SIGMA [R_INNER]");
+  if (!allocated) allocate();
+
+  int first_i, last_i, first_j, last_j;
+  utils::bounds(FLERR, arg[0], 1, atom->ntypes, first_i, last_i, error);
+  utils::bounds(FLERR, arg[1], 1, atom->ntypes, first_j, last_j, error);
+  const double depth = utils::numeric(FLERR, arg[2], false, lmp);
+  const double diameter = utils::numeric(FLERR, arg[3], false, lmp);
+  const double switch_start = narg == 5 ? checked_inner(arg[4]) : default_inner;
+  if (depth < 0.0 || diameter < 0.0)
+    error->all(FLERR, "lj/cut/coul/inout: EPSILON and SIGMA must not be negative");
+  if (first_i > last_j) error->all(FLERR, "lj/cut/coul/inout: pair_coeff names no pair, I <= J");
+
+  for (int i = first_i; i <= last_i; i++)
+    for (int j = std::max(i, first_j); j <= last_j; j++) {
+      epsilon[i][j] = depth;
+      sigma[i][j] = diameter;
+      inner[i][j] = switch_start;
+      setflag[i][j] = 1;
+    }
+}
+
+void PairLJCutCoulInOut::init_style()
+{
+  if (!atom->q_flag) error->all(FLERR, "lj/cut/coul/inout needs an atom style with charges");
+  neighbor->add_request(this);
+
+  const double gaussian = 2.0 * alpha * INVERSE_SQRT_PI * std::exp(-alpha * alpha * outer * outer);
+  potential_at_outer = std::erfc(alpha * outer) / outer;
+  slope_at_outer = -(potential_at_outer + gaussian) / outer;
+}
+
+double PairLJCutCoulInOut::init_one(int i, int j)
+{
+  // Zero stands for "no switch", so it mixes as the outer cutoff.
+  const auto start = [this](int a, int b) { return inner[a][b] > 0.0 ? inner[a][b] : outer; };
+  if (!setflag[i][j]) {
+    epsilon[i][j] = mix_energy(epsilon[i][i], epsilon[j][j], sigma[i][i], sigma[j][j]);
+    sigma[i][j] = mix_distance(sigma[i][i], sigma[j][j]);
+    inner[i][j] = inner[i][i] == inner[j][j] ? inner[i][i] : mix_distance(start(i, i), start(j, j));
+  }
+  for (double **table : {epsilon, sigma, inner}) table[j][i] = table[i][j];
+
+  const double sigma6 = std::pow(sigma[i][j], 6);
+  const double width = outer - start(i, j);
+  prepared[i * stride + j] = prepared[j * stride + i] = {
+      4.0 * epsilon[i][j] * sigma6 * sigma6, 4.0 * epsilon[i][j] * sigma6, start(i, j),
+      width > 0.0 ? 1.0 / width : 0.0};
+  return outer;
+}
+
+inline PairLJCutCoulInOut::Interaction PairLJCutCoulInOut::interact(
+    const Prepared &pair, double rsq, double charge_product, double lj_weight,
+    double coulomb_weight) const
+{
+  // Another sub-style can keep a fully excluded pair in the neighbour list.
+  if (lj_weight == 0.0 && coulomb_weight == 0.0) return {0.0, 0.0, 0.0};
+
+  const double r = std::sqrt(rsq), inverse_r = 1.0 / r;
+  const double inverse_r6 = 1.0 / (rsq * rsq * rsq);
+  const double repulsion = lj_weight * pair.c12 * inverse_r6 * inverse_r6;
+  const double dispersion = lj_weight * pair.c6 * inverse_r6;
+  const double lj = repulsion - dispersion;
+  const double lj_slope = (6.0 * dispersion - 12.0 * repulsion) * inverse_r;
+
+  const double screened = (std::erfc(alpha * r) - (1.0 - coulomb_weight)) * inverse_r;
+  const double gaussian = 2.0 * alpha * INVERSE_SQRT_PI * std::exp(-alpha * alpha * rsq);
+  const double coulomb =
+      charge_product * (screened - potential_at_outer - slope_at_outer * (r - outer));
+  const double coulomb_slope = -charge_product * ((screened + gaussian) * inverse_r + slope_at_outer);
+
+  const double u = std::max(0.0, r - pair.switch_start) * pair.inverse_switch_width;
+  const double fade = 1.0 - u * u * u * (10.0 + u * (6.0 * u - 15.0));
+  const double fade_slope = -30.0 * u * u * (1.0 - u) * (1.0 - u) * pair.inverse_switch_width;
+  const double slope = fade * (lj_slope + coulomb_slope) + fade_slope * (lj + coulomb);
+  return {fade * lj, fade * coulomb, -slope * inverse_r};
+}
+
+void PairLJCutCoulInOut::compute(int eflag, int vflag)
+{
+  ev_init(eflag, vflag);
+  double **x = atom->x, **f = atom->f;
+  const double *q = atom->q;
+  const int nlocal = atom->nlocal, newton = force->newton_pair;
+  const double self_energy = -force->qqrd2e *
+      (0.5 * (potential_at_outer - outer * slope_at_outer) + alpha * INVERSE_SQRT_PI);
+
+  for (int centre = 0; centre < list->inum; centre++) {
+    const int i = list->ilist[centre];
+    const Prepared *partners = &prepared[atom->type[i] * stride];
+    if (eflag_either) ev_tally(i, i, nlocal, 0, 0.0, self_energy * q[i] * q[i], 0.0, 0.0, 0.0, 0.0);
+
+    for (int n = 0; n < list->numneigh[i]; n++) {
+      const int special = sbmask(list->firstneigh[i][n]);
+      const int j = list->firstneigh[i][n] & NEIGHMASK;
+      const double d[3] = {x[i][0] - x[j][0], x[i][1] - x[j][1], x[i][2] - x[j][2]};
+      const double rsq = d[0] * d[0] + d[1] * d[1] + d[2] * d[2];
+      if (rsq >= outer * outer) continue;
+
+      const Interaction pair = interact(partners[atom->type[j]], rsq, force->qqrd2e * q[i] * q[j],
+                                        force->special_lj[special], force->special_coul[special]);
+      for (int axis = 0; axis < 3; axis++) {
+        f[i][axis] += pair.force_over_r * d[axis];
+        if (newton || j < nlocal) f[j][axis] -= pair.force_over_r * d[axis];
+      }
+      if (evflag)
+        ev_tally(i, j, nlocal, newton, pair.lj, pair.coulomb, pair.force_over_r, d[0], d[1], d[2]);
+    }
+  }
+  if (vflag_fdotr) virial_fdotr_compute();
+}
+
+double PairLJCutCoulInOut::single(int i, int j, int itype, int jtype, double rsq,
+                                  double coulomb_weight, double lj_weight, double &force_over_r)
+{
+  force_over_r = 0.0;
+  if (rsq >= outer * outer) return 0.0;
+  const Interaction pair = interact(prepared[itype * stride + jtype], rsq,
+                                    force->qqrd2e * atom->q[i] * atom->q[j], lj_weight,
+                                    coulomb_weight);
+  force_over_r = pair.force_over_r;
+  return pair.lj + pair.coulomb;
+}
+
+void *PairLJCutCoulInOut::extract(const char *name, int &dimension)
+{
+  const std::string wanted = name;
+  dimension = 2;
+  if (wanted == "epsilon") return epsilon;
+  if (wanted == "sigma") return sigma;
+  if (wanted == "cut_inner") return inner;
+  dimension = 0;
+  if (wanted == "cut_coul") return &outer;
+  if (wanted == "alpha") return &alpha;
+  return nullptr;
+}
+
+template <typename T> void PairLJCutCoulInOut::read_and_share(FILE *file, T *values, int count)
+{
+  if (comm->me == 0) utils::sfread(FLERR, values, sizeof(T), count, file, nullptr, error);
+  MPI_Bcast(values, count * sizeof(T), MPI_BYTE, 0, world);
+}
+
+void PairLJCutCoulInOut::write_restart_settings(FILE *file)
+{
+  for (double value : {alpha, default_inner, outer}) fwrite(&value, sizeof value, 1, file);
+  fwrite(&mix_flag, sizeof mix_flag, 1, file);
+}
+
+void PairLJCutCoulInOut::read_restart_settings(FILE *file)
+{
+  for (double *value : {&alpha, &default_inner, &outer}) read_and_share(file, value, 1);
+  read_and_share(file, &mix_flag, 1);
+}
+
+void PairLJCutCoulInOut::write_restart(FILE *file)
+{
+  write_restart_settings(file);
+  fwrite(setflag[0], sizeof(int), stride * stride, file);
+  for (double **table : {epsilon, sigma, inner})
+    fwrite(table[0], sizeof(double), stride * stride, file);
+}
+
+void PairLJCutCoulInOut::read_restart(FILE *file)
+{
+  read_restart_settings(file);
+  allocate();
+  read_and_share(file, setflag[0], stride * stride);
+  for (double **table : {epsilon, sigma, inner}) read_and_share(file, table[0], stride * stride);
+}
+
+void PairLJCutCoulInOut::write_data(FILE *file)
+{
+  for (int i = 1; i < stride; i++)
+    fprintf(file, "%d %.17g %.17g %.17g\n", i, epsilon[i][i], sigma[i][i], inner[i][i]);
+}
+
+void PairLJCutCoulInOut::write_data_all(FILE *file)
+{
+  for (int i = 1; i < stride; i++)
+    for (int j = i; j < stride; j++)
+      fprintf(file, "%d %d %.17g %.17g %.17g\n", i, j, epsilon[i][j], sigma[i][j], inner[i][j]);
+}
