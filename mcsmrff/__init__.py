@@ -1,0 +1,54 @@
+"""Fit reactive classical force fields to quantum data and run them in LAMMPS.
+
+The names in `__all__` are the public API. All modules below this one are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mcsmrff.engines import evaluate
+    from mcsmrff.engines.calculator import Calculator
+    from mcsmrff.engines.lammps.export import export
+    from mcsmrff.engines.lammps.plugin import build_plugin
+    from mcsmrff.errors import McsmrffError
+    from mcsmrff.fitting.workflow import fit
+    from mcsmrff.formats.frames import read_frames
+    from mcsmrff.formats.models import load_model
+    from mcsmrff.generation.workflow import generate
+    from mcsmrff.settings.starter import init_project
+    from mcsmrff.validation.workflow import validate
+
+# Loaded on first use, so that `mcsmrff --help` and `import lammps` stay quick.
+_HOMES = {
+    "Calculator": "engines.calculator",
+    "McsmrffError": "errors",
+    "build_plugin": "engines.lammps.plugin",
+    "evaluate": "engines",
+    "export": "engines.lammps.export",
+    "fit": "fitting.workflow",
+    "generate": "generation.workflow",
+    "init_project": "settings.starter",
+    "load_model": "formats.models",
+    "read_frames": "formats.frames",
+    "validate": "validation.workflow",
+}
+__all__ = [
+    "Calculator",
+    "McsmrffError",
+    "build_plugin",
+    "evaluate",
+    "export",
+    "fit",
+    "generate",
+    "init_project",
+    "load_model",
+    "read_frames",
+    "validate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mcsmrff' has no attribute {name!r}")
+    return getattr(import_module(f"mcsmrff.{_HOMES[name]}"), name)

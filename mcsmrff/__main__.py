@@ -1,0 +1,3 @@
+from mcsmrff.cli import main
+
+main(prog_name="mcsmrff")

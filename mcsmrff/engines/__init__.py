@@ -1,0 +1,30 @@
+"""Three engines that compute the same numbers and share no arithmetic."""
+
+from collections.abc import Sequence
+from importlib import import_module
+
+from ase import Atoms
+
+from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import bind
+from mcsmrff.formats.frames import Structures, as_frames
+from mcsmrff.formats.models import ModelSource, load_model
+from mcsmrff.structures.frame import Frame
+
+# Imported on use: Numba and LAMMPS each take a while to load.
+ENGINES = {"fast": "fast.engine", "numpy": "reference.engine", "lammps": "lammps.engine"}
+
+
+def predict(model: ForceField, frames: Sequence[Frame], engine: str = "fast") -> list[Frame]:
+    """The frames, labelled by the model. No energy offset is added."""
+    if engine not in ENGINES:
+        raise McsmrffError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
+    systems = [bind(model, frame) for frame in frames]
+    predictions = import_module(f"mcsmrff.engines.{ENGINES[engine]}").predict(model, systems)
+    return [result.onto(frame) for frame, result in zip(frames, predictions, strict=True)]
+
+
+def evaluate(model: ModelSource, structures: Structures, *, engine: str = "fast") -> list[Atoms]:
+    """Each structure, in order, with the model's energy, per-atom energies, forces and stress."""
+    return [frame.to_atoms() for frame in predict(load_model(model), as_frames(structures), engine)]

@@ -1,0 +1,79 @@
+"""Sums the terms over a batch."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.engines.fast import bonded, nonbonded, tersoff
+from mcsmrff.engines.fast.batch import LANES, Batch, Columns, Jacobian, Kernel, Totals
+from mcsmrff.engines.prediction import Prediction
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import System
+
+ATOMS_IN_A_BATCH = 1000  # small enough for its Jacobian to stay in the processor's cache
+
+KERNELS: dict[str, Callable[[Any, Batch], Kernel]] = {
+    "lj": nonbonded.LennardJonesKernel,
+    "coulomb": nonbonded.CoulombKernel,
+    "tersoff": tersoff.TersoffKernel,
+    "bond": bonded.BondKernel,
+    "angle": bonded.AngleKernel,
+    "dihedral": bonded.DihedralKernel,
+    "improper": bonded.ImproperKernel,
+}
+
+
+def lay_out(columns_of_terms: Sequence[Ints]) -> list[Columns]:
+    """Puts each term's columns after those of the term before it."""
+    layout, first = [], 0
+    for columns in columns_of_terms:
+        width = -(-(int(columns.max(initial=-1)) + 1) // LANES) * LANES
+        layout.append(Columns(columns, first, width))
+        first += width
+    return layout
+
+
+class Evaluator:
+    """A batch, ready for any values whose cutoffs are within those of `model`."""
+
+    def __init__(self, model: ForceField, systems: Sequence[System]) -> None:
+        self.batch = Batch(systems, model.type_names)
+        self._kernels = [KERNELS[term.kind](term, self.batch) for term in model.terms]
+        self._no_columns = lay_out([np.full(term.values.shape, -1) for term in model.terms])
+
+    def evaluate(
+        self, values: Sequence[Floats], layout: Sequence[Columns] | None = None
+    ) -> tuple[Totals, Jacobian]:
+        """`values` holds each term's table. Without a layout the Jacobian has no columns."""
+        layout = layout or self._no_columns
+        totals = Totals.zeros(self.batch)
+        jacobian = Jacobian.zeros(self.batch, sum(columns.width for columns in layout))
+        for kernel, table, columns in zip(self._kernels, values, layout, strict=True):
+            kernel.add(table, columns, totals, jacobian)
+        return totals, jacobian
+
+
+def in_batches(systems: Sequence[System]) -> Iterator[list[System]]:
+    batch: list[System] = []
+    atoms = 0
+    for system in systems:
+        batch.append(system)
+        atoms += len(system.frame)
+        if atoms >= ATOMS_IN_A_BATCH:
+            yield batch
+            batch, atoms = [], 0
+    if batch:
+        yield batch
+
+
+def predict(model: ForceField, systems: Sequence[System]) -> list[Prediction]:
+    predictions: list[Prediction] = []
+    for batch in in_batches(systems):
+        evaluator = Evaluator(model, batch)
+        totals, _ = evaluator.evaluate([term.values for term in model.terms])
+        cuts = evaluator.batch.first_atom[1:-1]
+        per_frame = np.split(totals.energies, cuts), np.split(totals.forces, cuts), totals.strain
+        predictions += map(Prediction, *per_frame)
+    return predictions

@@ -1,0 +1,1 @@
+"""The LAMMPS engine, which runs the very files that `export` writes."""

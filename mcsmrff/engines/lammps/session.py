@@ -1,0 +1,103 @@
+"""One LAMMPS instance with an export loaded. All that it returns is in our units and axes."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines.lammps.export import lammps_files, large_enough
+from mcsmrff.engines.lammps.library import lammps_class
+from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import System
+from mcsmrff.formats.lammps_data import Box
+from mcsmrff.formats.lammps_input import INPUT_FILE, quoted
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import LAMMPS_UNITS
+
+GLOBAL, PER_ATOM = 0, 1
+SCALAR, VECTOR = 0, 1
+
+
+class LammpsError(McsmrffError):
+    """LAMMPS stopped with an error, as it does when a simulation blows up."""
+
+
+class Session:
+    def __init__(self, model: ForceField, folder: Path, instance: Any) -> None:
+        self.model = model
+        self.units = LAMMPS_UNITS[model.default_units]
+        self._folder = folder
+        self._lammps = instance
+
+    def load(self, system: System) -> None:
+        """Exports the system and runs its `in.lammps`. `self.system` may be a supercell of it."""
+        self.system = large_enough(self.model, system)
+        self.rotation = Box.around(self.system.frame).rotation
+        files = lammps_files(self.model, self.units, self.system)
+        for name, text in files.items():
+            (self._folder / name).write_text(self._with_full_paths(text, files), encoding="utf-8")
+        self.run("clear", f"include {quoted(self._folder / INPUT_FILE)}")
+
+    def _with_full_paths(self, text: str, files: dict[str, str]) -> str:
+        """An export names its files relative to its folder, and we never change directory."""
+        names = "|".join(map(re.escape, files))
+        pattern = rf"^((?:include|read_data|pair_coeff) (?:.* )?)({names})(?= |$)"
+        return re.sub(
+            pattern, lambda found: found[1] + quoted(self._folder / found[2]), text, flags=re.M
+        )
+
+    def run(self, *commands: str) -> None:
+        try:
+            for command in commands:
+                self._lammps.command(command)
+        except Exception as error:  # the module raises plain Exception
+            reason = str(error).strip().split("\n")[0].removeprefix("ERROR: ")
+            raise LammpsError(f"{self.system.frame.source}: LAMMPS stopped: {reason}") from None
+
+    def thermo(self, keyword: str) -> float:
+        return float(self._lammps.get_thermo(keyword))
+
+    def energy(self, keyword: str = "pe") -> float:
+        return self.thermo(keyword) / self.units.per_ev
+
+    def compute(self, name: str, style: int) -> Floats:
+        """The vector of a compute, in LAMMPS's units."""
+        values = np.array(self._lammps.numpy.extract_compute(name, style, VECTOR))
+        return self._in_order(values) if style == PER_ATOM else values
+
+    def forces(self) -> Floats:
+        forces = self._in_order(self._lammps.numpy.extract_atom("f"))
+        return forces @ self.rotation.T / self.units.per_ev
+
+    def frame(self) -> Frame:
+        """The structure as it is now."""
+        low, high, xy, yz, xz, *_ = self._lammps.extract_box()
+        x, y, z = np.subtract(high, low)
+        vectors = np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]]) @ self.rotation.T
+        start = self.system.frame
+        return replace(
+            start.unlabelled(),
+            positions=self._in_order(self._lammps.numpy.extract_atom("x")) @ self.rotation.T,
+            cell=np.where(np.array(start.pbc)[:, None], vectors, start.cell),
+        )
+
+    def _in_order(self, values: Floats) -> Floats:
+        count = len(self.system.frame)
+        return np.array(values[:count])[np.argsort(self._lammps.numpy.extract_atom("id")[:count])]
+
+
+@contextmanager
+def open_session(model: ForceField) -> Iterator[Session]:
+    instance = lammps_class()(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
+    try:
+        with tempfile.TemporaryDirectory(prefix="mcsmrff-") as folder:
+            yield Session(model, Path(folder), instance)
+    finally:
+        instance.close()

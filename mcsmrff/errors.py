@@ -1,0 +1,25 @@
+"""The one exception that means "the user can mend this"."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+
+class McsmrffError(Exception):
+    """Bad input or a missing tool. The message says where, and what to do."""
+
+
+def file_error(path: Path | str, line: int | None, message: str) -> McsmrffError:
+    place = f"{path}, line {line}" if line else str(path)
+    return McsmrffError(f"{place}: {message}")
+
+
+def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:
+    """A sentence that offers the nearest choice, and lists them all if they are few."""
+    valid = list(choices)
+    nearest = get_close_matches(word, valid, n=1, cutoff=0.3)
+    sentences = [f"Did you mean '{nearest[0]}'?"] if nearest else []
+    if valid and (len(valid) <= most or not nearest):
+        more = ", ..." if len(valid) > most else ""
+        sentences.append(f"Choices: {', '.join(valid[:most])}{more}.")
+    return " ".join(sentences)

@@ -1,0 +1,1 @@
+"""What a force field is: types, terms and their named parameters."""

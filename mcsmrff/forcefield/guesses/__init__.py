@@ -1,0 +1,31 @@
+"""Parameters, bounds and starting guesses for each form, derived from the data and the elements."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mcsmrff.forcefield.guesses import nonbonded, tersoff
+from mcsmrff.forcefield.guesses.request import Request, choose_types
+from mcsmrff.forcefield.guesses.start import begin_from
+from mcsmrff.forcefield.guesses.survey import Survey
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.parameters import Blueprint
+from mcsmrff.forcefield.system import typed_system
+from mcsmrff.structures.frame import Frame
+
+RECIPES = {
+    "mcsmrff": (nonbonded.add_lennard_jones, nonbonded.add_charges, tersoff.add_tersoff),
+    "tersoff": (tersoff.add_tersoff,),
+}
+
+
+def draft(request: Request, frames: Sequence[Frame]) -> Blueprint:
+    types, reactive = choose_types(request, frames)
+    base = ForceField(request.form, types, (), request.nonbonded)
+    survey = Survey(base, [typed_system(base, frame) for frame in frames], reactive)
+    blueprint = Blueprint(replace(base, notes=survey.notes()))
+    for add_term in RECIPES[request.form]:
+        add_term(blueprint, request, survey)
+    blueprint.templates = [template for template in blueprint.templates if template.slots]
+    if request.start is not None:
+        begin_from(request.start, blueprint)
+    return blueprint

@@ -1,0 +1,83 @@
+"""What distances the training data shows for each pair of types."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.term import key_name
+from mcsmrff.structures.elements import contact_radius, covalent_radius
+
+LONGEST_CONTACT = 6.0  # Å
+FELT_UP_TO = 8.0  # Å; beyond it a pair's dispersion leaves no trace in the data
+
+
+@dataclass(frozen=True)
+class PairSurvey:
+    """Distances in Å. `shortest` and `typical` are infinite for a pair that is never in range."""
+
+    covalent: float  # sum of the covalent radii
+    contact: float  # sum of the van der Waals radii
+    shortest: float
+    typical: float  # from an atom to its nearest partner of the other type
+    felt: bool  # in range at least of the dispersion
+
+    @property
+    def seen(self) -> bool:
+        return bool(np.isfinite(self.shortest))
+
+    @property
+    def bonded(self) -> bool:
+        """Whether these are nearest neighbours, rather than two partners of a third atom."""
+        return self.typical < 1.25 * self.covalent
+
+
+class Survey:
+    def __init__(
+        self, model: ForceField, systems: Sequence[System], reactive: Sequence[str]
+    ) -> None:
+        self.systems = systems
+        self.reactive = reactive
+        self._names = names = model.type_names
+        elements = [kind.element for kind in model.types.values()]
+        covalent, contact = (
+            np.add.outer(radii, radii)
+            for radii in (list(map(covalent_radius, elements)), list(map(contact_radius, elements)))
+        )
+        reach = np.minimum(np.maximum(1.6 * covalent, 1.25 * contact), LONGEST_CONTACT)
+        cutoff = FELT_UP_TO if model.molecular else reach.max()
+        nearest = np.concatenate([_nearest(system, len(names), cutoff) for system in systems])
+        types = np.concatenate([system.type_indices for system in systems])
+        self._pairs = {}
+        for i, j in combinations_with_replacement(range(len(names)), 2):
+            found = np.concatenate([nearest[types == i, j], nearest[types == j, i]])
+            felt, found = bool(np.isfinite(found).any()), found[found < reach[i, j]]
+            # Below the median, as separation scans pile up long distances.
+            shortest, typical = (
+                np.quantile(found, [0, 0.35]).tolist() if len(found) else [np.inf] * 2
+            )
+            pair = PairSurvey(float(covalent[i, j]), float(contact[i, j]), shortest, typical, felt)
+            self._pairs[names[i], names[j]] = self._pairs[names[j], names[i]] = pair
+
+    def pair(self, first: str, second: str) -> PairSurvey:
+        return self._pairs[first, second]
+
+    def notes(self) -> dict[str, Any]:
+        pairs = {key: self._pairs[key] for key in combinations_with_replacement(self._names, 2)}
+        return {
+            "shortest_trained": {
+                key_name(key): round(pair.shortest, 4) for key, pair in pairs.items() if pair.seen
+            },
+            "unseen_pairs": [key_name(key) for key, pair in pairs.items() if not pair.seen],
+        }
+
+
+def _nearest(system: System, type_count: int, cutoff: float) -> np.ndarray:
+    pairs = system.pairs(cutoff)
+    nearest = np.full((len(system.frame), type_count), np.inf)
+    np.minimum.at(nearest, (pairs.i, system.type_indices[pairs.j]), pairs.distance)
+    return nearest

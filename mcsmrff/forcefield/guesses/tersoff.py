@@ -1,0 +1,144 @@
+"""Tersoff parameters.
+
+A, B, λ1 and λ2 lie in a long, narrow valley. So a pair is fitted by its dimer's well depth D0,
+length r0, stiffness and Pauling constant S, from which those four follow.
+"""
+
+import math
+from cmath import exp, sqrt
+from dataclasses import replace
+from itertools import combinations_with_replacement, product
+
+from mcsmrff.forcefield.guesses.request import Request
+from mcsmrff.forcefield.guesses.survey import LONGEST_CONTACT, PairSurvey, Survey
+from mcsmrff.forcefield.parameters import Blueprint, Formula, Parameter, Slot, linear, logarithmic
+from mcsmrff.forcefield.terms.tersoff import Tersoff
+
+ANGULAR = {
+    "m": Parameter(1.0, (1.0, 3.0), 1.0, fixed=True),
+    "gamma": logarithmic(0.1, (1e-9, 1e3), 3.0, (0.01, 0.5)),
+    "lambda3": linear(0.0, (-4.0, 6.0), 0.3, (0.0, 1.5)),
+    "c": logarithmic(2.0, (1e-2, 1e6), 3.0, (0.5, 5.0)),
+    "d": logarithmic(1.0, (0.05, 300.0), 1.5, (0.5, 2.0)),
+    "costheta0": linear(-0.3, (-1.0, 1.0), 0.7, (-0.9, 0.4)),
+}
+BOND_ORDER = {
+    "n": logarithmic(1.0, (0.2, 25.0), 0.7, (0.7, 2.0)),
+    "beta": Parameter(1.0, (1e-9, 1e3), 3.0, 0.0, fixed=True),  # γ already scales ζ
+}
+DIMER = ("D0", "r0", "stiffness", "S")
+
+
+def _lambda1(depth: complex, r0: complex, stiffness: complex, s: complex) -> complex:
+    return stiffness * sqrt(2 * s)
+
+
+def _lambda2(depth: complex, r0: complex, stiffness: complex, s: complex) -> complex:
+    return stiffness * sqrt(2 / s)
+
+
+def _repulsion(depth: complex, r0: complex, stiffness: complex, s: complex) -> complex:
+    return depth * exp(stiffness * sqrt(2 * s) * r0) / (s - 1)
+
+
+def _attraction(depth: complex, r0: complex, stiffness: complex, s: complex) -> complex:
+    return s * depth * exp(stiffness * sqrt(2 / s) * r0) / (s - 1)
+
+
+FROM_DIMER = {
+    "A": (_repulsion, logarithmic(1e3, (1e-3, 1e9), 3.0)),
+    "B": (_attraction, logarithmic(1e2, (1e-3, 1e9), 3.0)),
+    "lambda1": (_lambda1, logarithmic(3.0, (0.2, 12.0), 0.5)),
+    "lambda2": (_lambda2, logarithmic(1.5, (0.1, 8.0), 0.5)),
+}
+
+
+def dimer_of(entry: dict[str, float]) -> dict[str, float]:
+    """D0, r0, stiffness and S of an entry, or nothing if its dimer has no well."""
+    a, b, lambda1, lambda2 = (entry[name] for name in FROM_DIMER)
+    if not (lambda1 > 1.0001 * lambda2 > 0 and a * lambda1 > b * lambda2 > 0):
+        return {}
+    s = lambda1 / lambda2
+    r0 = math.log(a * s / b) / (lambda1 - lambda2)
+    depth = a * (s - 1) * math.exp(-lambda1 * r0)
+    found = dict(zip(DIMER, (depth, r0, math.sqrt(lambda1 * lambda2) / 2, s), strict=True))
+    return found if depth > 1e-12 else {}
+
+
+def add_tersoff(blueprint: Blueprint, request: Request, survey: Survey) -> None:
+    types = survey.reactive
+    bonds = {}
+    for i, j in combinations_with_replacement(types, 2):
+        bonds[i, j] = bonds[j, i] = _add_pair(blueprint, (i, j), survey.pair(i, j))
+
+    template = blueprint.template(Tersoff)
+    for i in types:
+        centre = blueprint.add("tersoff", (i,), ANGULAR | BOND_ORDER)
+        seen = [k for k in types if survey.pair(i, k).seen]
+        if not seen:
+            for name in centre.values():
+                blueprint.parameters[name] = replace(blueprint.parameters[name], fixed=True)
+        for j, k in product(types, repeat=2):
+            own = {name: item.taken_from(centre[name]) for name, item in BOND_ORDER.items()}
+            own = own if j == k else {}
+            for name, item in ANGULAR.items():
+                if j != k:
+                    own[name] = item.taken_from(f"tersoff.{i}-{k}-{k}.{name}")
+                elif k not in seen and name == "gamma":
+                    own[name] = item.starting_at(0.0)  # an unknown neighbour weakens no bond
+                elif k in seen and len(seen) > 1 and not item.fixed:
+                    own[name] = replace(item, search=None, follows=centre[name])
+                else:
+                    own[name] = item.taken_from(centre[name])
+            for name in ("R", "D"):
+                own[name] = blueprint.parameters[bonds[i, k][name]].taken_from(bonds[i, k][name])
+            # The two-body columns of an entry with j ≠ k mean nothing.
+            slots: dict[str, Slot] = dict.fromkeys([*BOND_ORDER, *FROM_DIMER], 0.0)
+            slots |= {name: bonds[i, j][name] for name in FROM_DIMER if j == k}
+            template.set((i, j, k), slots | blueprint.add("tersoff", (i, j, k), own))
+
+
+def _add_pair(blueprint: Blueprint, key: tuple[str, str], pair: PairSurvey) -> dict[str, str]:
+    if not pair.seen:
+        return blueprint.add("tersoff", key, _repulsive_default(pair))
+    names = blueprint.add("tersoff", key, _dimer_and_cutoff(pair, blueprint.base.molecular))
+    inputs = tuple(names[name] for name in DIMER)
+    derived = {name: item.taken_from(Formula(f, inputs)) for name, (f, item) in FROM_DIMER.items()}
+    return names | blueprint.add("tersoff", key, derived)
+
+
+def _dimer_and_cutoff(pair: PairSurvey, overlay: bool) -> dict[str, Parameter]:
+    """As an `overlay`, Tersoff only corrects what the charges leave, so it starts weak."""
+    long = pair.typical
+    # Second neighbours may act as such, or only when they come close enough to bond.
+    short = long if pair.bonded else max(pair.covalent, 0.6 * long)
+    middle = (short + long) / 2
+    low, high = (0.5, 4.0) if pair.bonded and not overlay else (0.02, 1.0)
+    depth = math.sqrt(low * high) / (1 if pair.bonded else 3)
+    nearest, farthest = 0.9 * short, min(1.7 * long if pair.bonded else 1.4 * long, LONGEST_CONTACT)
+    reach = (min(1.2 * short, 0.9 * farthest), min(1.45 * long, 0.95 * farthest))
+    widest = min(0.5 * long, nearest, 1.5)
+    stiffness = 3.5 / middle
+    return {
+        "D0": logarithmic(depth, (1e-5, 30.0), 2.0, (depth * low / math.sqrt(low * high), high)),
+        "r0": linear(middle, (0.6 * short, 1.6 * long), 0.2 * long, (0.92 * short, 1.08 * long)),
+        "stiffness": logarithmic(stiffness, (0.3, 4.0), 0.3, (0.7 * stiffness, 1.4 * stiffness)),
+        "S": Parameter(1.8, (1.02, 12.0), 0.5, 1.0, (1.3, 3.0)),
+        "R": linear(sum(reach) / 2, (nearest, farthest), 0.25 * long, reach),
+        "D": logarithmic(0.5 * widest, (0.05, widest), 0.7, (0.3 * widest, 0.8 * widest)),
+    }
+
+
+def _repulsive_default(pair: PairSurvey) -> dict[str, Parameter]:
+    """A wall and no attraction: 1 eV at the sum of the covalent radii, and gone 1 Å beyond."""
+    steepness, core = 3.0, min(pair.covalent, 3.2)  # a large cation is smaller than its atom
+    values = {
+        "A": math.exp(steepness * core),
+        "B": 0.0,
+        "lambda1": steepness,
+        "lambda2": 1.0,
+    }
+    wall = {name: replace(FROM_DIMER[name][1], value=value) for name, value in values.items()}
+    wall["R"] = linear(core + 0.5, (0.5, LONGEST_CONTACT + 1), 0.5)
+    wall["D"] = logarithmic(0.5, (0.05, 0.5), 0.7)
+    return {name: replace(item, fixed=True) for name, item in wall.items()}

@@ -1,0 +1,103 @@
+"""Applies what the user says about named parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+
+from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.forcefield.guesses.request import RequestError
+from mcsmrff.forcefield.parameters import Blueprint, Parameter
+from mcsmrff.forcefield.terms import TERMS
+
+
+@dataclass(frozen=True)
+class Override:
+    value: float | None = None
+    bounds: tuple[float, float] | None = None
+    fixed: bool | None = None
+    tied: str | None = None
+
+
+def apply_overrides(blueprint: Blueprint, overrides: Mapping[str, Override]) -> None:
+    for pattern, override in overrides.items():
+        try:
+            for name in _matching(blueprint, pattern):
+                _apply(blueprint, name, override)
+        except McsmrffError as error:
+            raise RequestError(("parameters", pattern), str(error)) from None
+
+
+def _matching(blueprint: Blueprint, pattern: str) -> list[str]:
+    """A pattern leaves tied and computed parameters as they are. A full name releases one."""
+    if "*" not in pattern:
+        return [_canonical(blueprint, pattern)]
+    names = [name for name in blueprint.parameters if fnmatchcase(name, pattern)]
+    if not names:
+        raise McsmrffError(f"no parameter matches. {suggest(pattern, blueprint.parameters)}")
+    # Only if all are computed, as every A is, does the pattern mean those.
+    return [name for name in names if blueprint.parameters[name].source is None] or names
+
+
+def _canonical(blueprint: Blueprint, name: str) -> str:
+    spellings = [name]
+    if name.count(".") == 2:
+        kind, key, field = name.split(".")
+        types = key.split("-")
+        if len(types) == 2 or (kind in TERMS and TERMS[kind].reversible):
+            spellings.append(f"{kind}.{'-'.join(reversed(types))}.{field}")
+    for spelling in spellings:
+        if spelling in blueprint.parameters:
+            return spelling
+    raise McsmrffError(f"there is no parameter {name}. {suggest(name, blueprint.parameters)}")
+
+
+def _apply(blueprint: Blueprint, name: str, override: Override) -> None:
+    parameter = blueprint.parameters[name]
+    if override.tied is not None:
+        target = _canonical(blueprint, override.tied)
+        if target != name:
+            blueprint.parameters[name] = parameter.taken_from(target)
+            blueprint.in_order([name])
+        return
+    value = blueprint.value(name) if override.value is None else override.value
+    fixed = parameter.fixed if override.fixed is None else override.fixed
+    if name.endswith(".m") and not fixed:
+        raise McsmrffError("m is 1 or 3 and cannot be fitted. Give it a value.")
+    if override.value is not None or parameter.source or parameter.fixed:
+        parameter = replace(parameter, fixed=False).starting_at(value)
+        parameter = replace(parameter, search=None)
+    if (
+        parameter.floor is not None
+        and not fixed
+        and override.bounds is None
+        and value <= parameter.floor
+    ):
+        raise McsmrffError(
+            f"it cannot be fitted from {value:g}. Add `fixed: true` or a larger value."
+        )
+    parameter = replace(parameter, fixed=fixed)
+    if override.bounds is not None:
+        parameter = _bounded(parameter, override.bounds, exact=override.value is not None)
+    blueprint.parameters[name] = parameter
+
+
+def _bounded(parameter: Parameter, bounds: tuple[float, float], exact: bool) -> Parameter:
+    low, high = bounds
+    if exact and not low <= parameter.value <= high:
+        raise McsmrffError(f"the value {parameter.value:g} is outside its bounds. Change either.")
+    if parameter.floor is not None:
+        if low < parameter.floor or high <= parameter.floor:
+            raise McsmrffError(f"it must stay above {parameter.floor:g}. Raise the bounds.")
+        low = max(low, parameter.floor + 1e-9 * (high - parameter.floor))
+    search = parameter.search
+    if search is not None:
+        search = max(search[0], low), min(search[1], high)
+        search = search if search[0] < search[1] else (low, high)
+    return replace(
+        parameter,
+        value=min(max(parameter.value, low), high),
+        bounds=(low, high),
+        search=search,
+        fixed=parameter.fixed or low == high,
+        follows=None,
+    )

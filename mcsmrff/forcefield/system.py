@@ -1,0 +1,82 @@
+"""A frame as a force field sees it: a type for each atom, and the bonds that count."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mcsmrff.arrays import Ints
+from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.model import AtomType, ForceField
+from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Bonds
+from mcsmrff.forcefield.terms.nonbonded import Nonbonded
+from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.neighbours import Pairs, find_pairs
+from mcsmrff.structures.topology import Topology
+
+SAME_PLACE = 1e-4  # Å
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    frame: Frame
+    type_names: tuple[str, ...]  # for each atom
+    type_indices: Ints  # into `ForceField.types`
+    nonbonded: Nonbonded
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology(self.frame)
+
+    def pairs(self, cutoff: float) -> Pairs:
+        """The neighbour list as LAMMPS would build it: without the excluded pairs."""
+        bonded = len(self.frame.bonds) > 0
+        pairs = find_pairs(self.frame, cutoff, self.topology if bonded else None)
+        if len(pairs) and pairs.distance.min() < SAME_PLACE:
+            closest = pairs.distance.argmin()
+            raise McsmrffError(
+                f"{self.frame.source}: atoms {pairs.i[closest] + 1} and {pairs.j[closest] + 1} "
+                "are at the same place. Remove one of them."
+            )
+        return pairs.select(self.nonbonded.listed[pairs.separation]) if bonded else pairs
+
+
+def bind(model: ForceField, frame: Frame) -> System:
+    """Types the frame, and checks that the model has every bonded term that it needs."""
+    system = typed_system(model, frame)
+    if len(system.frame.bonds):
+        for kind in BONDED_TERMS:
+            model.term(kind).locate(system.topology, system.type_names)
+    return system
+
+
+def typed_system(model: ForceField, frame: Frame) -> System:
+    names = _type_names(model.types, frame)
+    index = {name: number for number, name in enumerate(model.types)}
+    known_bonds = model.term(Bonds).rows
+
+    def counts(i: int, j: int) -> bool:
+        # A line drawn between two bare elements, such as Pb-Cl, is the reactive term's job.
+        labelled = model.types[names[i]].label or model.types[names[j]].label
+        return model.molecular and bool(labelled or (names[i], names[j]) in known_bonds)
+
+    kept = np.array([counts(i, j) for i, j in frame.bonds.tolist()], dtype=bool)
+    indices = np.array([index[name] for name in names], dtype=np.int64)
+    return System(replace(frame, bonds=frame.bonds[kept]), names, indices, model.nonbonded)
+
+
+def _type_names(types: Mapping[str, AtomType], frame: Frame) -> tuple[str, ...]:
+    by_identity = {(kind.element, kind.label): name for name, kind in reversed(list(types.items()))}
+    labels = frame.types or (NO_TYPE,) * len(frame)
+    names = []
+    for atom, (element, label) in enumerate(zip(frame.symbols, labels, strict=True)):
+        name = by_identity.get((element, label)) or by_identity.get((element, None))
+        if name is None:
+            what = element if label == NO_TYPE else f"{element} of type {label}"
+            raise McsmrffError(
+                f"{frame.source}: atom {atom + 1} is {what}, and the model knows only "
+                f"{', '.join(types)}. Use a model that covers it."
+            )
+        names.append(name)
+    return tuple(names)

@@ -1,0 +1,104 @@
+"""A term: one energy expression, and a table of its parameters keyed by atom types."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import ClassVar, Self
+
+import numpy as np
+
+from mcsmrff.arrays import Floats, Ints
+
+Key = tuple[str, ...]
+
+
+def key_name(key: Key) -> str:
+    return "-".join(key)
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`values` has a row for each key and a column for each field, in eV, Å and degrees."""
+
+    kind: ClassVar[str]
+    arity: ClassVar[int]
+    fields: ClassVar[tuple[str, ...]]
+    energy_fields: ClassVar[tuple[str, ...]] = ()
+    signed_fields: ClassVar[tuple[str, ...]] = ()  # all others must not be negative
+    ordered_fields: ClassVar[tuple[tuple[str, str], ...]] = ()  # (lesser, greater)
+    reversible: ClassVar[bool] = False  # A-B also serves B-A
+    complete: ClassVar[bool] = True  # every combination of its types needs an entry
+
+    keys: tuple[Key, ...]
+    values: Floats
+
+    @classmethod
+    def of(cls, entries: Mapping[Key, Sequence[float]]) -> Self:
+        values = np.array(list(entries.values()), dtype=float).reshape(-1, len(cls.fields))
+        return cls(tuple(entries), values)
+
+    @cached_property
+    def rows(self) -> dict[Key, int]:
+        forward = {key: row for row, key in enumerate(self.keys)}
+        backward = {key[::-1]: row for key, row in forward.items()} if self.reversible else {}
+        return backward | forward
+
+    @cached_property
+    def types(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for key in self.keys for name in key))
+
+    def entry(self, *key: str) -> dict[str, float]:
+        return dict(zip(self.fields, self.values[self.rows[key]].tolist(), strict=True))
+
+    def column(self, name: str) -> Floats:
+        return self.values[:, self.fields.index(name)]
+
+    def row_table(self, type_names: Sequence[str]) -> Ints:
+        """The row for each combination of type indices, or -1 where there is none."""
+        rows = [self.rows.get(key, -1) for key in product(type_names, repeat=self.arity)]
+        return np.array(rows, dtype=np.int64).reshape((len(type_names),) * self.arity)
+
+    def scaled(self, energy_factor: float) -> Self:
+        """The same term with its energies in another unit."""
+        factors = [energy_factor if name in self.energy_fields else 1.0 for name in self.fields]
+        return type(self)(self.keys, self.values * factors)
+
+    def restricted(self, type_names: Collection[str]) -> Self:
+        entries = zip(self.keys, self.values.tolist(), strict=True)
+        return self.of({key: row for key, row in entries if set(key) <= set(type_names)})
+
+    def cutoff(self) -> float:
+        """The range in Å that the parameters set. Zero if they set none."""
+        return 0.0
+
+    def faults(self) -> Iterator[tuple[Key, str]]:
+        """Entries that are missing, or that LAMMPS would refuse, each with the reason."""
+        for key in self.keys:
+            entry = self.entry(*key)
+            for name, value in entry.items():
+                if not np.isfinite(value):
+                    yield key, f"{name} is {value}; it must be a finite number"
+                elif value < 0 and name not in self.signed_fields:
+                    yield key, f"{name} is {value:g}; it must not be negative"
+            for lesser, greater in self.ordered_fields:
+                if (value := entry[lesser]) > (limit := entry[greater]):
+                    yield key, f"{lesser} is {value:g}; it must not exceed {greater}, {limit:g}"
+            for fault in self.entry_faults(key, entry):
+                yield key, fault
+        if self.complete:
+            for key in product(self.types, repeat=self.arity):
+                if key not in self.rows:
+                    yield key, "this entry is missing; add it"
+
+    def entry_faults(self, key: Key, entry: dict[str, float]) -> Iterator[str]:
+        return iter(())
+
+    def cautions(self) -> Iterator[str]:
+        """What LAMMPS accepts but a user should know."""
+        return iter(())
+
+    def differing_fields(self, first: Key, second: Key, names: Sequence[str]) -> list[str]:
+        """Those of `names` in which two entries differ by more than a file's rounding."""
+        one, other = self.entry(*first), self.entry(*second)
+        return [name for name in names if not np.isclose(one[name], other[name], 2e-4, 0)]

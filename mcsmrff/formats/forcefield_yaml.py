@@ -1,0 +1,138 @@
+"""`forcefield.yaml`: a whole force field, in eV and Å, at full precision."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mcsmrff.errors import suggest
+from mcsmrff.forcefield.forms import FORM_TERMS
+from mcsmrff.forcefield.model import TYPE_NAME_PATTERN, AtomType, ForceField
+from mcsmrff.forcefield.offsets import Offsets
+from mcsmrff.forcefield.term import Key, Term, key_name
+from mcsmrff.forcefield.terms import TERMS
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones, Nonbonded
+from mcsmrff.formats.yaml_document import (
+    Element,
+    NotNegative,
+    Number,
+    Positive,
+    Schema,
+    YamlDocument,
+    dump_yaml,
+)
+
+FILE_NAME = "forcefield.yaml"
+FORMAT_VERSION = 1
+
+TypeName = Annotated[str, Field(pattern=f"^{TYPE_NAME_PATTERN}$")]
+Weight = Annotated[Number, Field(ge=0, le=1)]
+
+
+class NonbondedSchema(Schema):
+    alpha: NotNegative = Nonbonded.alpha
+    r_inner: NotNegative = Nonbonded.r_inner
+    r_outer: Positive = Nonbonded.r_outer
+    special_lj: tuple[Weight, Weight, Weight] = Nonbonded.special_lj
+    special_coulomb: tuple[Weight, Weight, Weight] = Nonbonded.special_coulomb
+
+    @model_validator(mode="after")
+    def _cutoffs_in_order(self) -> Self:
+        if self.r_inner > self.r_outer:
+            raise ValueError(f"r_inner ({self.r_inner:g}) must not exceed r_outer. Lower it.")
+        return self
+
+
+class _TypeSchema(Schema):
+    element: Element
+    mass: Positive
+    label: Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,16}$")] | None = None
+
+
+class _OffsetsSchema(Schema):
+    elements: dict[Element, Number] = {}
+    species: dict[str, Number] = {}
+
+
+class _FileSchema(Schema):
+    format_version: int
+    units: Literal["metal"]
+    form: str
+    types: dict[TypeName, _TypeSchema] = Field(min_length=1)
+    nonbonded: NonbondedSchema = NonbondedSchema()
+    terms: dict[str, dict[str, dict[str, Number]]]
+    offsets: _OffsetsSchema = _OffsetsSchema()
+    notes: dict[str, Any] = {}
+
+
+def forcefield_text(model: ForceField) -> str:
+    content: dict[str, Any] = {"format_version": FORMAT_VERSION, "units": "metal"}
+    content["form"] = model.form
+    content["types"] = {
+        name: {key: value for key, value in asdict(kind).items() if value is not None}
+        for name, kind in model.types.items()
+    }
+    if model.molecular:
+        content["nonbonded"] = asdict(model.nonbonded)
+    content["terms"] = {
+        term.kind: {key_name(key): term.entry(*key) for key in term.keys} for term in model.terms
+    }
+    content["offsets"] = asdict(model.offsets)
+    content["notes"] = model.notes
+    return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
+        content
+    )
+
+
+def read_forcefield(path: Path) -> ForceField:
+    document = YamlDocument.read(path)
+    version = document.content.get("format_version") if isinstance(document.content, dict) else None
+    if version is None:
+        raise document.error((), "not a force field: it has no format_version. Name a run folder.")
+    if version != str(FORMAT_VERSION):
+        message = f"this mcsmrff reads version {FORMAT_VERSION}, not {version}. Upgrade mcsmrff."
+        raise document.error(("format_version",), message)
+    content = document.parse(_FileSchema)
+    if content.form not in FORM_TERMS:
+        raise document.error(("form",), f"unknown form. {suggest(content.form, FORM_TERMS)}")
+    model = ForceField(
+        form=content.form,
+        types={name: AtomType(**kind.model_dump()) for name, kind in content.types.items()},
+        terms=tuple(_read_term(document, content, kind) for kind in content.terms),
+        nonbonded=Nonbonded(**content.nonbonded.model_dump()),
+        offsets=Offsets(**content.offsets.model_dump()),
+        notes=content.notes,
+    )
+    everywhere = (LennardJones, Coulomb) if model.molecular else FORM_TERMS[model.form]
+    for kind in everywhere:
+        if missing := [name for name in model.types if name not in model.term(kind).types]:
+            message = f"there is no entry for the type {missing[0]}. Add one."
+            raise document.error(("terms", kind.kind), message)
+    return model
+
+
+def _read_term(document: YamlDocument, content: _FileSchema, kind: str) -> Term:
+    allowed = [term.kind for term in FORM_TERMS[content.form]]
+    if kind not in allowed:
+        message = f"the form {content.form} has no such term. {suggest(kind, allowed)}"
+        raise document.error(("terms", kind), message)
+    term_class = TERMS[kind]
+    entries: dict[Key, list[float]] = {}
+    for name, entry in content.terms[kind].items():
+        place, key = ("terms", kind, name), tuple(name.split("-"))
+        if len(key) != term_class.arity or not set(key) <= set(content.types):
+            message = f"join {term_class.arity} of {', '.join(content.types)} with hyphens."
+            raise document.error(place, message)
+        if term_class.reversible and key[::-1] in entries:
+            raise document.error(place, f"this repeats {key_name(key[::-1])}. Keep one.")
+        if unknown := [field for field in entry if field not in term_class.fields]:
+            message = f"unknown key. {suggest(unknown[0], term_class.fields)}"
+            raise document.error((*place, unknown[0]), message)
+        if missing := [field for field in term_class.fields if field not in entry]:
+            raise document.error(place, f"{missing[0]} is missing. Add it.")
+        entries[key] = [entry[field] for field in term_class.fields]
+    term = term_class.of(entries)
+    for key, fault in term.faults():
+        raise document.error(("terms", kind, key_name(key)), f"{fault}.")
+    return term

@@ -1,0 +1,116 @@
+"""The LAMMPS commands of an export: `forcefield.lmp` and `in.lammps`."""
+
+from itertools import combinations_with_replacement
+from pathlib import Path
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.term import Term, key_name
+from mcsmrff.forcefield.terms.bonded import Impropers
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
+from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.formats.lammps_data import Box, atom_style, bonded_terms
+from mcsmrff.formats.lammps_potential import potential_text
+from mcsmrff.formats.text import in_full
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import refuse_crowding
+from mcsmrff.units import LammpsUnits
+
+COMMANDS_FILE = "forcefield.lmp"
+DATA_FILE = "system.data"
+INPUT_FILE = "in.lammps"
+INOUT = "lj/cut/coul/inout"
+SKIN = 2.0  # Å
+MANY_BODY_TERMS: tuple[type[Term], ...] = (Tersoff,)
+
+
+def quoted(path: Path) -> str:
+    """A path as one word of a LAMMPS command. Inside quotes, `$` and `#` mean nothing."""
+    text = str(path)
+    if not text.isprintable() or not text.isascii() or set(text) & set("\"'"):
+        raise McsmrffError(
+            f"LAMMPS cannot open {text!r}: the path has quotes or characters outside ASCII. "
+            "Set MCSMRFF_CACHE and TMPDIR to plainer folders."
+        )
+    return f'"{text}"'
+
+
+def plugin_style(model: ForceField) -> str | None:
+    """The pair style that this model needs from our plugin, if any."""
+    return INOUT if model.molecular else None
+
+
+def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None) -> dict[str, str]:
+    """`forcefield.lmp` and the potential files that it names."""
+    numbered = ", ".join(f"{number} = {name}" for number, name in enumerate(model.types, 1))
+    lines = [
+        f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
+        f"# Include it after read_data. Atom types: {numbered}.",
+    ]
+    if plugin and (style := plugin_style(model)):
+        lines += [
+            "",
+            "# On another machine, load the plugin first or set LAMMPS_PLUGIN_PATH.",
+            f"if \"$(is_available(pair,{style})) == 0\" then 'plugin load {quoted(plugin)}'",
+        ]
+    files = {}
+    many_body = [term for term in model.terms if isinstance(term, MANY_BODY_TERMS)]
+    styles = [term.kind for term in many_body]
+    if model.molecular:
+        settings = model.nonbonded
+        styles.insert(0, f"{INOUT} {in_full(settings.alpha, settings.r_inner, settings.r_outer)}")
+    lines += ["", f"pair_style {'hybrid/overlay ' * model.molecular}{' '.join(styles)}"]
+    if model.molecular:
+        lines += _lennard_jones_lines(model, units)
+    for term in many_body:
+        file_name = f"forcefield.{term.kind}"
+        files[file_name] = potential_text(term, units)
+        mapping = " ".join(name if name in term.types else "NULL" for name in model.types)
+        lines.append(f"pair_coeff * * {f'{term.kind} ' * model.molecular}{file_name} {mapping}")
+    if model.molecular:
+        lines += _molecular_lines(model, units)
+    return {COMMANDS_FILE: "\n".join(lines) + "\n", **files}
+
+
+def _lennard_jones_lines(model: ForceField, units: LammpsUnits) -> list[str]:
+    term = model.term(LennardJones).scaled(units.per_ev)
+    return [
+        f"pair_coeff {i} {j} {INOUT} {in_full(*term.entry(first, second).values())}"
+        f"  # {first}-{second}"
+        for (i, first), (j, second) in combinations_with_replacement(enumerate(model.types, 1), 2)
+    ]
+
+
+def _molecular_lines(model: ForceField, units: LammpsUnits) -> list[str]:
+    lines = [""]
+    for number, name in enumerate(model.types, 1):
+        charge = model.term(Coulomb).entry(name)["charge"]
+        lines.append(f"set type {number} charge {in_full(charge)}  # {name}")
+    for term in bonded_terms(model):
+        lines += ["", f"{term.kind}_style {term.lammps_style}"]
+        shape = " -1 2" if isinstance(term, Impropers) else ""
+        rows = zip(term.keys, term.scaled(units.per_ev).values, strict=True)
+        lines += [
+            f"{term.kind}_coeff {number} {in_full(*row)}{shape}  # {key_name(key)}"
+            for number, (key, row) in enumerate(rows, 1)
+        ]
+    lj, coulomb = in_full(*model.nonbonded.special_lj), in_full(*model.nonbonded.special_coulomb)
+    return [*lines, "", f"special_bonds lj {lj} coul {coulomb}"]
+
+
+def input_text(model: ForceField, frame: Frame, units: LammpsUnits) -> str:
+    room = max(2000, round(2 * refuse_crowding(frame, model.cutoff() + SKIN)))
+    lines = [
+        "# Run as `lmp -in in.lammps` in this folder, or include it in a script and go on.",
+        f"units {units.name}",
+        f"atom_style {atom_style(model)}",
+        f"boundary {Box.around(frame).boundary}",
+        f"read_data {DATA_FILE}",
+        f"include {COMMANDS_FILE}",
+        f"neighbor {SKIN} bin",
+        f"neigh_modify delay 0 one {room} page {max(100_000, 10 * room)}",
+        "thermo_style custom step pe ke etotal temp press vol",
+        "thermo_modify norm no format float %.15g",
+        "run 0",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""Frames, their topology and their neighbour lists."""

@@ -1,0 +1,40 @@
+"""What the periodic table says, through ASE."""
+
+import math
+
+from ase.data import atomic_masses, atomic_numbers, chemical_symbols, covalent_radii, vdw_radii
+
+from mcsmrff.errors import McsmrffError
+
+_SYMBOLS = {symbol.lower(): symbol for symbol in chemical_symbols[1:]}
+
+
+def find_element(text: str) -> str | None:
+    """The symbol that `text` spells in any case, or None."""
+    return _SYMBOLS.get(text.strip().lower())
+
+
+def element_symbol(text: str) -> str:
+    symbol = find_element(text)
+    if symbol is None:
+        raise McsmrffError(f"'{text}' is not a chemical element. Use a symbol such as Pb or Cl.")
+    return symbol
+
+
+def atomic_number(element: str) -> int:
+    return int(atomic_numbers[element])
+
+
+def mass(element: str) -> float:
+    return float(atomic_masses[atomic_numbers[element]])
+
+
+def covalent_radius(element: str) -> float:
+    return float(covalent_radii[atomic_numbers[element]])
+
+
+def contact_radius(element: str) -> float:
+    """The van der Waals radius in Å, estimated from the covalent one where none is tabulated."""
+    number = atomic_numbers[element]
+    tabulated = float(vdw_radii[number]) if number < len(vdw_radii) else math.nan
+    return covalent_radius(element) + 0.7 if math.isnan(tabulated) else tabulated

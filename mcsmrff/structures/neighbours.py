@@ -1,0 +1,72 @@
+"""Neighbour lists for clusters, slabs and any periodic cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from ase.geometry import complete_cell
+from vesin import NeighborList
+
+from mcsmrff.arrays import Floats, Ints, Mask
+from mcsmrff.errors import McsmrffError
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.topology import Topology
+
+MOST_NEIGHBOURS = 20_000  # for each atom; diamond has 2,500 within 15 Å
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Every pair in both directions, ordered by `i`. Vectors point from i to j, in Å."""
+
+    i: Ints
+    j: Ints
+    vector: Floats
+    distance: Floats
+    separation: Ints  # 1, 2 or 3 for 1-2, 1-3 and 1-4 partners, otherwise 0
+
+    def __len__(self) -> int:
+        return len(self.i)
+
+    def select(self, chosen: Mask | Ints) -> "Pairs":
+        columns = (self.i, self.j, self.vector, self.distance, self.separation)
+        return Pairs(*(column[chosen] for column in columns))  # type: ignore[arg-type]
+
+
+def periodic_basis(frame: Frame) -> Floats:
+    """The cell, with each open direction replaced by a unit vector normal to the others."""
+    return np.array(complete_cell(frame.cell * np.array(frame.pbc)[:, None]))
+
+
+def find_pairs(frame: Frame, cutoff: float, topology: Topology | None = None) -> Pairs:
+    basis = periodic_basis(frame)
+    refuse_crowding(frame, cutoff)
+    search = NeighborList(cutoff=max(cutoff, 0.1), full_list=True, sorted=True, n_threads=1)
+    first, second, shift, vector, distance = search.compute(
+        frame.positions, basis, list(frame.pbc), "ijSDd"
+    )
+    i, j = first.astype(np.int64), second.astype(np.int64)
+    separation = np.zeros(len(i), dtype=np.int64)
+    if topology is not None and (special := topology.separations):
+        codes = np.array([key[0] * len(frame) + key[1] for key in special])
+        candidates = np.flatnonzero(np.isin(i * len(frame) + j, codes))
+        keys = np.column_stack([i[candidates], j[candidates], shift[candidates]]).tolist()
+        separation[candidates] = [special.get(tuple(key), 0) for key in keys]
+    return Pairs(i, j, vector, distance, separation)
+
+
+def refuse_crowding(frame: Frame, cutoff: float) -> float:
+    """Estimates the neighbours of one atom from the density, and refuses an absurd number."""
+    heights = 1 / np.linalg.norm(np.linalg.inv(periodic_basis(frame)), axis=0)
+    periodic = np.array(frame.pbc)
+    lattice = frame.cell[periodic]
+    ball = (1.0, 2 * cutoff, np.pi * cutoff**2, 4 / 3 * np.pi * cutoff**3)[len(lattice)]
+    images = ball / np.sqrt(np.linalg.det(lattice @ lattice.T))
+    depth = np.ptp(frame.positions @ np.linalg.inv(periodic_basis(frame)), axis=0) * heights
+    within_reach = np.prod(np.minimum(1.0, 2 * cutoff / np.maximum(depth[~periodic], cutoff)))
+    neighbours = float(len(frame) * images * within_reach)
+    if neighbours > MOST_NEIGHBOURS:
+        raise McsmrffError(
+            f"{frame.source}: each atom has about {neighbours:.0f} neighbours within {cutoff:g} Å, "
+            f"and the limit is {MOST_NEIGHBOURS}. Check that the cell and positions are in Å."
+        )
+    return neighbours
