@@ -1,0 +1,24 @@
+"""The command line. Each command imports its work on use, so that `--help` is quick."""
+
+import click
+
+from mcsmrff.cli import data, fitting, models, setup
+from mcsmrff.cli.console import Program
+
+
+@click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="mcsmrff")
+def main() -> None:
+    """Fit reactive force fields to quantum data, and run them in LAMMPS."""
+
+
+for command in (
+    setup.init,
+    data.generate,
+    fitting.fit,
+    fitting.validate,
+    models.export,
+    models.evaluate,
+    setup.plugin,
+):
+    main.add_command(command)

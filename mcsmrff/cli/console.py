@@ -1,0 +1,66 @@
+"""What all commands share: results on standard output, the rest on standard error."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mcsmrff.errors import McsmrffError
+
+PATH = click.Path(path_type=Path, readable=False)
+force_option = click.option("--force", is_flag=True, help="Replace an existing result.")
+
+
+class _StandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+class Program(click.Group):
+    """Lists its commands in the order of use, and turns our errors into exit status 1."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="replace")  # Å on an ASCII terminal
+        logger, handler = logging.getLogger("mcsmrff"), _StandardError()
+        level = logger.level
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+        try:
+            return super().invoke(ctx)
+        except McsmrffError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{place}{error.strerror or error}.") from None
+        except MemoryError:
+            raise click.ClickException("Out of memory. Use fewer or smaller frames.") from None
+        finally:
+            logger.removeHandler(handler)
+            logger.setLevel(level)
+
+
+def print_table(rows: Sequence[Sequence[str]], left_aligned: int = 1) -> None:
+    """The first row holds the headings."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for number, heading in enumerate(rows[0]):
+        table.add_column(
+            heading, justify="left" if number < left_aligned else "right", overflow="fold"
+        )
+    for row in rows[1:]:
+        table.add_row(*row)
+    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)

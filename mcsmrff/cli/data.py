@@ -1,0 +1,16 @@
+"""Commands that make training sets."""
+
+from pathlib import Path
+
+import click
+
+import mcsmrff
+from mcsmrff.cli.console import PATH, force_option
+
+
+@click.command()
+@click.argument("project", type=PATH)
+@force_option
+def generate(project: Path, force: bool) -> None:
+    """Perturb the project's seeds and label the structures."""
+    click.echo(mcsmrff.generate(project, force=force))

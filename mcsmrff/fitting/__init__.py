@@ -1,0 +1,1 @@
+"""Fitting: the objective, the parameter space, the search and its checkpoints."""

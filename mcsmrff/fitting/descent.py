@@ -1,0 +1,61 @@
+"""One bounded least-squares descent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from mcsmrff.arrays import Floats
+from mcsmrff.fitting.objective import Objective
+
+TOLERANCE = 1e-6  # a step that gains less than this share of the cost ends the descent
+
+
+@dataclass(frozen=True)
+class Point:
+    x: Floats
+    cost: float
+    settled: bool = True  # more steps would gain nothing
+
+
+def descend(objective: Objective, x: Floats, steps: int) -> Point:
+    """Hands scipy a square system with the same JᵀJ, Jᵀr and |r| as the full one.
+
+    The Cholesky factor of the Gram matrix of [r J] is such a system. Its residual is
+    (|r|, 0, 0, ...), so a trial step costs no Jacobian.
+    """
+    space = objective.space
+
+    def residuals(x: Floats) -> Floats:
+        return np.concatenate([[np.sqrt(objective.cost(x))], np.zeros(len(x))])
+
+    if not np.isfinite(cost := objective.cost(x)):
+        return Point(x, np.inf)
+    if len(x) == 0 or cost == 0:
+        return Point(x, cost)
+    result = least_squares(
+        lambda step: residuals(x + step),
+        np.zeros_like(x),
+        lambda step: _square_root(objective.gram(x + step))[:, 1:],
+        bounds=(space.lower - x, space.upper - x),
+        x_scale=space.spread,
+        max_nfev=steps,
+        ftol=TOLERANCE,
+        xtol=1e-10,
+        gtol=None,
+    )
+    end = np.clip(x + result.x, space.lower, space.upper)
+    return Point(end, 2 * float(result.cost), settled=result.status != 0)
+
+
+def _square_root(gram: Floats) -> Floats:
+    """Upper triangular U with UᵀU = gram, up to the ridge that a singular matrix needs."""
+    size = np.sqrt(np.maximum(np.diag(gram), 1e-300))
+    correlation = gram / np.outer(size, size)
+    ridge = np.diag([0.0] + [1.0] * (len(gram) - 1))
+    for strength in (1e-13, 1e-10, 1e-7, 1e-3):
+        try:
+            return np.linalg.cholesky(correlation + strength * ridge, upper=True) * size
+        except np.linalg.LinAlgError:
+            continue
+    return np.diag(size)  # no direction: the descent ends here

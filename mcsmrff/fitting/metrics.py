@@ -1,0 +1,73 @@
+"""A model's errors against reference labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines import predict
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS
+
+Errors = dict[str, float | int | None]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Prediction minus reference. `offset` is None where the fit fixed no zero for the frame."""
+
+    reference: Frame
+    predicted: Frame
+    offset: float | None
+
+    @property
+    def energy_error(self) -> float | None:
+        if self.reference.energy is None or self.predicted.energy is None or self.offset is None:
+            return None
+        return self.predicted.energy + self.offset - self.reference.energy
+
+    def error(self, quantity: str) -> Floats:
+        """Flat, and empty if either side lacks the quantity."""
+        if quantity.startswith("energy"):
+            atoms = len(self.reference) if quantity == "energy_per_atom" else 1
+            return np.array([] if self.energy_error is None else [self.energy_error / atoms])
+        label = "forces" if quantity == "force" else quantity
+        found, wanted = getattr(self.predicted, label), getattr(self.reference, label)
+        return np.zeros(0) if found is None or wanted is None else (found - wanted).ravel()
+
+
+def compare(model: ForceField, frames: Sequence[Frame], engine: str = "fast") -> list[Comparison]:
+    predictions = predict(model, frames, engine) if frames else []
+    return [
+        Comparison(frame, predicted, model.offsets.of(frame))
+        for frame, predicted in zip(frames, predictions, strict=True)
+    ]
+
+
+def summarise(comparisons: Sequence[Comparison]) -> Errors:
+    """RMSE and MAE in eV, eV/atom, eV/Å and eV/Å³. None where no frame has the label."""
+    summary: Errors = {"frames": len(comparisons)}
+    for quantity in ("energy", "energy_per_atom", "force", "stress"):
+        errors = np.concatenate([np.zeros(0), *(item.error(quantity) for item in comparisons)])
+        summary[f"{quantity}_rmse"] = float(np.sqrt(np.mean(errors**2))) if len(errors) else None
+        summary[f"{quantity}_mae"] = float(np.abs(errors).mean()) if len(errors) else None
+    return summary
+
+
+def error_rows(errors: dict[str, Errors], units: str) -> list[list[str]]:
+    """A table of RMSEs, headings first, in the units that the model is exported in."""
+    energy, per_ev = LAMMPS_UNITS[units].energy_label, LAMMPS_UNITS[units].per_ev
+    columns = {
+        "energy_rmse": (f"Energy, {energy}", per_ev),
+        "energy_per_atom_rmse": ("Energy, meV/atom", 1000.0),
+        "force_rmse": (f"Force, {energy}/Å", per_ev),
+        "stress_rmse": ("Stress, GPa", GPA_PER_EV_A3),
+    }
+    shown = [key for key in columns if any(row[key] is not None for row in errors.values())]
+    rows = [["RMSE", "Frames", *(columns[key][0] for key in shown)]]
+    for name, row in errors.items():
+        cells = ["-" if (x := row[key]) is None else f"{x * columns[key][1]:.3g}" for key in shown]
+        rows.append([name, str(row["frames"]), *cells])
+    return rows

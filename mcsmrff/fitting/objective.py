@@ -1,0 +1,154 @@
+"""The weighted sum of squares that a fit lowers.
+
+Residuals r and their Jacobian J are reduced batch by batch to the Gram matrix of [r J], so
+memory does not grow with rows times parameters.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines.fast.batch import Columns
+from mcsmrff.engines.fast.engine import Evaluator, in_batches
+from mcsmrff.fitting.loss import Loss
+from mcsmrff.fitting.space import ParameterSpace
+from mcsmrff.fitting.zeros import OffsetDesign
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.offsets import Offsets
+from mcsmrff.forcefield.system import System
+from mcsmrff.settings.fit import FitSettings
+
+
+@dataclass(frozen=True)
+class Example:
+    """A typed frame, and the factor on its squared residuals."""
+
+    system: System
+    weight: float
+
+
+def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
+    gram = np.empty((jacobian.shape[1] + 1,) * 2)
+    gram[0, 0] = residuals @ residuals
+    gram[0, 1:] = gram[1:, 0] = residuals @ jacobian
+    gram[1:, 1:] = jacobian.T @ jacobian
+    return gram
+
+
+class _Block:
+    """One batch, with its force and stress targets. A missing label has weight zero."""
+
+    def __init__(
+        self, model: ForceField, examples: Sequence[Example], settings: FitSettings
+    ) -> None:
+        self._evaluator = Evaluator(model, [example.system for example in examples])
+        self._loss = Loss(settings.loss, settings.loss_scale)
+        forces, force_scales, strains, strain_scales = [], [], [], []
+        for example in examples:
+            frame = example.system.frame
+            labelled = frame.forces is not None
+            forces.append(
+                np.zeros(3 * len(frame)) if frame.forces is None else frame.forces.ravel()
+            )
+            scale = np.sqrt(labelled * example.weight * settings.weights.forces)
+            force_scales.append(np.full(3 * len(frame), scale))
+            stressed = frame.stress is not None and frame.has_stress_volume
+            strains.append(np.zeros(6) if frame.stress is None else frame.stress * frame.volume)
+            scale = np.sqrt(stressed * example.weight * settings.weights.stress) / len(frame)
+            strain_scales.append(np.full(6, scale))
+        self._targets = np.concatenate(forces), np.concatenate(strains)
+        self._scales = np.concatenate(force_scales), np.concatenate(strain_scales)
+        self.rows = sum(np.count_nonzero(scales) for scales in self._scales)
+
+    def evaluate(self, tables: list[Floats], layout: list[Columns] | None) -> tuple[Floats, Floats]:
+        """The Gram matrix of forces and stresses, and each frame's [energy, its Jacobian row]."""
+        totals, jacobian = self._evaluator.evaluate(tables, layout)
+        gram = np.zeros((jacobian.energy.shape[1] + 1,) * 2)
+        parts = zip(totals[1:], jacobian[1:], self._targets, self._scales, strict=True)
+        for predicted, rows, targets, scales in parts:
+            if scales.any():
+                residuals, slopes = self._loss.soften(scales * (predicted.ravel() - targets))
+                rows *= (scales * slopes)[:, None]
+                gram += gram_of(residuals, rows)
+        energies = np.add.reduceat(totals.energies, self._evaluator.batch.first_atom[:-1])
+        return gram, np.column_stack([energies, jacobian.energy])
+
+
+class Objective:
+    def __init__(
+        self, space: ParameterSpace, examples: Sequence[Example], settings: FitSettings
+    ) -> None:
+        self.space = space
+        self._loss = Loss(settings.loss, settings.loss_scale)
+        self._prior = settings.prior
+        model, remaining = space.widest_model(), iter(examples)
+        self._blocks = [
+            _Block(model, [next(remaining) for _ in batch], settings)
+            for batch in in_batches([example.system for example in examples])
+        ]
+        frames = [example.system.frame for example in examples]
+        self._with_energy = [n for n, frame in enumerate(frames) if frame.energy is not None]
+        self._design = OffsetDesign([frames[n] for n in self._with_energy], settings.offsets)
+        self._relative = np.array(
+            [np.sqrt(examples[n].weight) / len(frames[n]) for n in self._with_energy]
+        )
+        self._scales = np.sqrt(settings.weights.energy) * self._relative
+        # Total energies are huge beside their differences, so the bulk comes off once, here.
+        energies = np.array([frames[n].energy for n in self._with_energy], dtype=float)[:, None]
+        self._baseline = self._design.solve(energies, self._relative**2)
+        self._energies = (energies - self._design.matrix @ self._baseline)[:, 0]
+        self.rows = sum(block.rows for block in self._blocks) + np.count_nonzero(self._scales)
+
+    def cost(self, x: Floats) -> float:
+        return self.misfit(x) * (1 + self._prior_share(x))
+
+    def misfit(self, x: Floats) -> float:
+        """The cost without the prior."""
+        with np.errstate(all="ignore"):
+            return float(self._data_gram(x, None)[0][0, 0])
+
+    def offsets(self, x: Floats) -> Offsets:
+        return self._design.named((self._baseline + self._data_gram(x, None)[1])[:, 0])
+
+    def data_gram(self, x: Floats) -> Floats:
+        """Of [r J] in the optimiser's variables, without the prior."""
+        chain = np.zeros((self.space.width + 1, len(x) + 1))
+        chain[0, 0], chain[1:, 1:] = 1.0, self.space.chain(x)
+        return chain.T @ self._data_gram(x, self.space.layout)[0] @ chain
+
+    def gram(self, x: Floats) -> Floats:
+        """With the prior, whose residuals are scaled by the present RMS misfit.
+
+        That is how a noise level enters Bayes's rule. It makes the pull independent of units,
+        and lets it vanish where the model can fit the data exactly.
+        """
+        gram = self.data_gram(x)
+        misfit = max(gram[0, 0], 1e-300)
+        noise = np.sqrt(self._prior * misfit / self.rows)
+        distance = self.space.prior_matrix @ (x - self.space.centre)
+        jacobian = self.space.prior_matrix + np.outer(distance, gram[0, 1:] / misfit)
+        return gram + gram_of(noise * distance, noise * jacobian)
+
+    def _prior_share(self, x: Floats) -> float:
+        distance = self.space.prior_matrix @ (x - self.space.centre)
+        return float(self._prior * (distance @ distance) / self.rows)
+
+    def _data_gram(self, x: Floats, layout: list[Columns] | None) -> tuple[Floats, Floats]:
+        tables = self.space.tables(x)
+        grams, energy_rows = zip(
+            *(block.evaluate(tables, layout) for block in self._blocks), strict=True
+        )
+        gaps = -np.concatenate(energy_rows)[self._with_energy]
+        gaps[:, 0] += self._energies
+        if not np.isfinite(gaps).all():
+            return np.full_like(grams[0], np.inf), self._baseline
+        offsets = self._design.solve(gaps, self._relative**2)
+        # A robust loss needs robust offsets, found by reweighting.
+        for _ in range(self._loss.reweightings):
+            residuals = self._scales * (gaps - self._design.matrix @ offsets)[:, 0]
+            offsets = self._design.solve(gaps, self._relative**2 * self._loss.influence(residuals))
+        rows = self._scales[:, None] * (gaps - self._design.matrix @ offsets)
+        residuals, slopes = self._loss.soften(rows[:, 0])
+        return sum(grams) + gram_of(residuals, slopes[:, None] * rows[:, 1:]), offsets

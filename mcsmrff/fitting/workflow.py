@@ -1,0 +1,115 @@
+"""`fit`: from a project file to a run folder."""
+
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from mcsmrff.engines.lammps.plugin import build_plugin
+from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting import checkpoint as checkpoints
+from mcsmrff.fitting.checkpoint import Checkpoint
+from mcsmrff.fitting.dataset import Dataset, load_dataset
+from mcsmrff.fitting.problem import Problem, pose
+from mcsmrff.fitting.run_folder import TEST_FILE, metrics_of, parameter_table, run_files
+from mcsmrff.fitting.search import Search, start_count
+from mcsmrff.fitting.workers import workers_for
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import bind
+from mcsmrff.formats import forcefield_yaml
+from mcsmrff.formats.frames import PathName
+from mcsmrff.formats.lammps_input import plugin_style
+from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
+from mcsmrff.progress import logger
+from mcsmrff.settings.project import Project, load_project
+
+DEFAULT_RUN = "run"
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """`metrics` is the content of `metrics.json`."""
+
+    folder: Path
+    model: ForceField
+    metrics: dict[str, Any]
+
+
+def fit(project: PathName, output: PathName | None = None, *, force: bool = False) -> FitResult:
+    """Fits into the folder `output`, by default `run` beside the project, or resumes there."""
+    loaded = load_project(project)
+    folder = loaded.folder / DEFAULT_RUN if output is None else Path(output)
+    _refuse_finished(folder, force)
+    return fit_dataset(loaded, load_dataset(loaded), folder, force)
+
+
+def _refuse_finished(folder: Path, force: bool) -> None:
+    if not (folder / checkpoints.FILE_NAME).exists():
+        refuse_to_overwrite([folder / forcefield_yaml.FILE_NAME], force)
+
+
+def fit_dataset(
+    project: Project, dataset: Dataset, folder: Path, force: bool, start: ForceField | None = None
+) -> FitResult:
+    problem = pose(project, dataset.train, start)
+    _announce(problem, dataset)
+    with working_in(folder):
+        _refuse_finished(folder, force)
+        path = folder / checkpoints.FILE_NAME
+        checkpoint = Checkpoint(path, problem.fingerprint())
+        if path.exists():
+            try:
+                checkpoint.resume()
+                logger.info("Resuming after %d finished legs", len(checkpoint.points))
+            except McsmrffError:
+                if not force:
+                    raise
+        checkpoint.save()
+        with workers_for(problem) as run_legs:
+            search = Search(problem, checkpoint, run_legs)
+            try:
+                best = search.run()
+            except KeyboardInterrupt:
+                _keep_unfinished(problem, search, folder)
+                raise
+            model = problem.model(best.x)
+            metrics = metrics_of(model, dataset, problem.objective().cost(best.x))
+        parameters = parameter_table(problem.space, best.x)
+        files = run_files(model, project.settings, dataset, metrics, parameters)
+        write_folder(folder, files, force=True)
+        if not dataset.test:
+            (folder / TEST_FILE).unlink(missing_ok=True)
+        path.unlink()  # last, as its absence marks the run as finished
+    if plugin_style(model):
+        with suppress(McsmrffError):  # export and validate say what is missing
+            build_plugin()
+    return FitResult(folder, model, metrics)
+
+
+def _announce(problem: Problem, dataset: Dataset) -> None:
+    model = problem.space.model(problem.space.centre)
+    for frame in dataset.test:
+        bind(model, frame)  # an unknown type should stop the fit now, not after it
+    by_reason = defaultdict(list)
+    for entry in dataset.left_out:
+        by_reason[entry.reason].append(entry.source)
+    for reason, sources in by_reason.items():
+        logger.warning("left out, because %s:\n  %s", reason, "\n  ".join(sources))
+    if unseen := model.notes["unseen_pairs"]:
+        logger.warning(
+            "the data never shows %s in range. These pairs are not fitted, and only repel.",
+            ", ".join(unseen),
+        )
+    logger.info(
+        "Fitting %d parameters to %d frames from %d starts; %d frames are held out",
+        *(len(problem.space.names), len(problem.examples), start_count(problem), len(dataset.test)),
+    )
+
+
+def _keep_unfinished(problem: Problem, search: Search, folder: Path) -> None:
+    model = problem.model(search.ranking()[0].x)
+    model = replace(model, notes={**model.notes, "unfinished": True})
+    path = folder / forcefield_yaml.FILE_NAME
+    write_file(path, forcefield_yaml.forcefield_text(model))
+    logger.warning("%s holds the best parameters so far. The same command resumes the fit.", path)

@@ -1,0 +1,1 @@
+"""Training sets: perturbing seed structures and labelling them."""

@@ -1,0 +1,1 @@
+"""The project file, section by section."""

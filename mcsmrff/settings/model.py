@@ -1,0 +1,58 @@
+"""The `model` section: the form, and what the user knows about its parameters."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from mcsmrff.errors import suggest
+from mcsmrff.forcefield.forms import FORM_TERMS
+from mcsmrff.formats.forcefield_yaml import NonbondedSchema
+from mcsmrff.formats.yaml_document import Element, Number, Schema
+from mcsmrff.settings.values import Energy, OneOrMore, ProjectPath, Range
+
+MCSMRFF_ONLY = ("reactive", "charges", "nonbonded")
+
+
+def _form(text: str) -> str:
+    if text.lower() not in FORM_TERMS:
+        raise ValueError(f"unknown form '{text}'. {suggest(text, FORM_TERMS)}")
+    return text.lower()
+
+
+def _short_form(value: Any) -> Any:
+    if value == "fixed":
+        return {"fixed": True}
+    return {"value": value} if isinstance(value, str | float | int) else value
+
+
+class ParameterSettings(Schema):
+    value: Energy | None = None
+    bounds: Range[Energy] | None = None
+    fixed: bool | None = None
+    tied: str | None = None
+
+    @model_validator(mode="after")
+    def _tie_stands_alone(self) -> Self:
+        if self.tied and (self.value, self.bounds, self.fixed) != (None, None, None):
+            raise ValueError("a tied parameter takes no other key. Set those on its partner.")
+        return self
+
+
+class ModelSettings(Schema):
+    form: Annotated[str, AfterValidator(_form)] = "mcsmrff"
+    reactive: OneOrMore[Element] = []
+    charges: dict[Element, Number] = {}
+    nonbonded: NonbondedSchema = NonbondedSchema()
+    start: ProjectPath | None = None
+    parameters: dict[str, Annotated[ParameterSettings, BeforeValidator(_short_form)]] = {}
+
+    @model_validator(mode="after")
+    def _keys_suit_the_form(self) -> Self:
+        if self.form == "mcsmrff" and "reactive" not in self.model_fields_set:
+            raise ValueError("list the Tersoff types, as in `reactive: [Pb, Cl]`.")
+        for key in MCSMRFF_ONLY if self.form != "mcsmrff" else ():
+            if getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(
+                    f"`{key}` belongs to the form mcsmrff, not {self.form}. Remove it."
+                )
+        return self

@@ -1,0 +1,52 @@
+"""The project file as a whole."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.frames import PathName
+from mcsmrff.formats.yaml_document import Place, Schema, Whole, YamlDocument, dump_yaml
+from mcsmrff.settings.data import DataSettings
+from mcsmrff.settings.fit import FitSettings
+from mcsmrff.settings.generate import GenerateSettings
+from mcsmrff.settings.model import ModelSettings
+from mcsmrff.settings.validate import ValidateSettings
+
+FILE_NAME = "project.yaml"
+
+
+class Settings(Schema):
+    format_version: Annotated[Whole, Field(ge=1, le=1)] = 1
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    generate: GenerateSettings | None = None
+    data: DataSettings = DataSettings()
+    model: ModelSettings | None = None
+    fit: FitSettings = FitSettings()
+    validation: ValidateSettings = Field(ValidateSettings(), alias="validate")
+
+    def text(self) -> str:
+        """A project file with every default and path written out."""
+        return dump_yaml(self.model_dump(mode="json", by_alias=True, exclude_none=True))
+
+
+@dataclass(frozen=True)
+class Project:
+    settings: Settings
+    document: YamlDocument
+
+    @property
+    def folder(self) -> Path:
+        return self.document.path.parent
+
+    def error(self, place: Place, message: str) -> McsmrffError:
+        return self.document.error(place, message)
+
+
+def load_project(path: PathName) -> Project:
+    """Opens a project file, or the `project.yaml` of a folder."""
+    file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
+    document = YamlDocument.read(file)
+    return Project(document.parse(Settings), document)

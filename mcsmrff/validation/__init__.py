@@ -1,0 +1,1 @@
+"""Checks of a fitted force field, made in LAMMPS."""

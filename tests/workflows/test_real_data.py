@@ -1,0 +1,22 @@
+"""The main job on other people's calculations."""
+
+from commands import lmp, mcsmrff, thermo
+
+from mcsmrff import fit
+from mcsmrff.units import KCAL_PER_EV
+
+
+def test_cspbcl3_from_orca_jobs_to_lammps(real_data, tmp_path):
+    project = tmp_path / "project.yaml"
+    project.write_text(
+        f"data:\n  train: ['{real_data}/cspbcl3_orca']\n"
+        "model:\n  form: mcsmrff\n  reactive: [Pb, Cl, Cs]\n  charges: {Pb: 2, Cl: -1, Cs: 1}\n"
+    )
+    result = fit(project)
+    assert result.metrics["test"]["energy_rmse"] * KCAL_PER_EV < 0.25
+    assert result.metrics["test"]["force_rmse"] * KCAL_PER_EV < 0.75
+    assert "Pb-Pb" in result.metrics["unseen_pairs"]
+    mcsmrff("validate", result.folder)
+    structure = real_data / "legacy/PbCl3Cs_opt.cml"
+    mcsmrff("export", result.folder, "-o", tmp_path / "lammps", "--structure", structure)
+    assert thermo(lmp(tmp_path / "lammps"), "PotEng")[0] < 0
