@@ -4,7 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.forms import FORM_TERMS
@@ -55,6 +55,15 @@ class _OffsetsSchema(Schema):
     species: dict[str, Number] = {}
 
 
+class _NotesSchema(Schema):
+    """The notes that mcsmrff reads back. Any other is kept as text."""
+
+    model_config = ConfigDict(extra="allow")
+    shortest_trained: dict[str, Positive] = {}
+    unseen_pairs: list[str] = []
+    unfinished: bool = False
+
+
 class _FileSchema(Schema):
     format_version: int
     units: Literal["metal"]
@@ -63,7 +72,7 @@ class _FileSchema(Schema):
     nonbonded: NonbondedSchema = NonbondedSchema()
     terms: dict[str, dict[str, dict[str, Number]]]
     offsets: _OffsetsSchema = _OffsetsSchema()
-    notes: dict[str, Any] = {}
+    notes: _NotesSchema = _NotesSchema()
 
 
 def forcefield_text(model: ForceField) -> str:
@@ -102,7 +111,7 @@ def read_forcefield(path: Path) -> ForceField:
         terms=tuple(_read_term(document, content, kind) for kind in content.terms),
         nonbonded=Nonbonded(**content.nonbonded.model_dump()),
         offsets=Offsets(**content.offsets.model_dump()),
-        notes=content.notes,
+        notes=content.notes.model_dump(exclude_unset=True),
     )
     everywhere = (LennardJones, Coulomb) if model.molecular else FORM_TERMS[model.form]
     for kind in everywhere:

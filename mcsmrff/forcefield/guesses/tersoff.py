@@ -16,14 +16,14 @@ from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 ANGULAR = {
     "m": Parameter(1.0, (1.0, 3.0), 1.0, fixed=True),
-    "gamma": logarithmic(0.1, (1e-9, 1e3), 3.0, (0.01, 0.5)),
+    "gamma": logarithmic(0.1, (1e-9, 1e3), 1.0, (0.01, 0.5)),
     "lambda3": linear(0.0, (-4.0, 6.0), 0.3, (0.0, 1.5)),
-    "c": logarithmic(2.0, (1e-2, 1e6), 3.0, (0.5, 5.0)),
+    "c": logarithmic(2.0, (1e-2, 1e6), 1.0, (0.5, 5.0)),
     "d": logarithmic(1.0, (0.05, 300.0), 1.5, (0.5, 2.0)),
     "costheta0": linear(-0.3, (-1.0, 1.0), 0.7, (-0.9, 0.4)),
 }
 BOND_ORDER = {
-    "n": logarithmic(1.0, (0.2, 25.0), 0.7, (0.7, 2.0)),
+    "n": logarithmic(1.0, (0.2, 25.0), 0.3, (0.7, 2.0)),
     "beta": Parameter(1.0, (1e-9, 1e3), 3.0, 0.0, fixed=True),  # γ already scales ζ
 }
 DIMER = ("D0", "r0", "stiffness", "S")
