@@ -13,6 +13,7 @@ from mcsmrff.settings.data import DataSettings
 from mcsmrff.settings.fit import FitSettings
 from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.model import ModelSettings
+from mcsmrff.settings.parallel import ParallelSettings
 from mcsmrff.settings.validate import ValidateSettings
 
 FILE_NAME = "project.yaml"
@@ -26,6 +27,7 @@ class Settings(Schema):
     model: ModelSettings | None = None
     fit: FitSettings = FitSettings()
     validation: ValidateSettings = Field(ValidateSettings(), alias="validate")
+    parallel: ParallelSettings = ParallelSettings()
 
     def text(self) -> str:
         """A project file with every default and path written out."""
