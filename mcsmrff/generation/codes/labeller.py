@@ -1,0 +1,49 @@
+"""What every code that labels structures offers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.generation.cache import digest, structure_digest
+from mcsmrff.generation.electrons import electron_fault
+from mcsmrff.structures.frame import Frame
+
+
+class Unconverged(McsmrffError):
+    """A failure that would only repeat itself, so the job is not tried again."""
+
+
+class SetupError(McsmrffError):
+    """A fault in the method's settings, which ends the run because every job would meet it."""
+
+
+class Labeller(ABC):
+    """Is made in the main process, and calculates only in workers: OpenMP does not survive fork."""
+
+    name: str  # for messages
+    identity: Any  # all that determines a result, apart from the structure, as plain data
+    reads_topology = False
+    takes_cells = True
+
+    @abstractmethod
+    def calculate(self, frame: Frame) -> Frame:
+        """The frame with an energy, forces and, if it is periodic throughout, a stress."""
+
+    def fault(self, frame: Frame) -> str | None:
+        """Why this code cannot take the frame, or None."""
+        if frame.periodic and not self.takes_cells:
+            return f"it is periodic, and {self.name} is for molecules and clusters only"
+        return frame.fault() or electron_fault(frame)
+
+    def label(self, frame: Frame) -> Frame:
+        if fault := self.fault(frame):
+            raise McsmrffError(fault)
+        labelled = self.calculate(frame.unlabelled())
+        if fault := labelled.fault():
+            raise McsmrffError(f"{self.name} gave {fault}")
+        return labelled
+
+    def key(self, frame: Frame) -> str:
+        """The name of this frame's result in the cache."""
+        topology = (frame.types, frame.bonds.tolist()) if self.reads_topology else None
+        return digest(self.identity, structure_digest(frame), topology)

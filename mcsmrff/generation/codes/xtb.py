@@ -1,0 +1,85 @@
+"""Labels from xTB, through tblite."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from ase.units import kB
+
+from mcsmrff.arrays import Floats
+from mcsmrff.generation.codes.labeller import Labeller, Unconverged
+from mcsmrff.generation.electrons import multiplicity, total_charge
+from mcsmrff.structures.elements import atomic_number
+from mcsmrff.structures.frame import VOIGT, Frame
+from mcsmrff.structures.neighbours import periodic_basis
+from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
+
+# Mixer damping, and electronic temperatures in K that each start from the last one's charges.
+# All attempts end at the same temperature, so all labels lie on one energy surface.
+ATTEMPTS = ((0.4, (300,)), (0.1, (300,)), (0.2, (10_000, 5000, 2500, 1200, 600, 300)))
+THINNEST_CELL = 8.0  # Å between opposite faces
+VACUUM = 20.0  # Å
+HEAVIEST_ELEMENT = 86
+
+
+class Xtb(Labeller):
+    def __init__(self, level: str) -> None:
+        self.name = level
+        self.identity = ["xtb", level]
+
+    def fault(self, frame: Frame) -> str | None:
+        if heavy := [x for x in frame.symbols if atomic_number(x) > HEAVIEST_ELEMENT]:
+            return f"{self.name} has no parameters for {heavy[0]}"
+        return super().fault(frame)
+
+    def calculate(self, frame: Frame) -> Frame:
+        from tblite.exceptions import TBLiteRuntimeError
+
+        for damping, temperatures in ATTEMPTS:
+            try:
+                result = self._converge(frame, damping, temperatures)
+            except TBLiteRuntimeError as error:
+                reason = str(error)
+                continue
+            virial = result["virial"][VOIGT[0], VOIGT[1]] * EV_PER_HARTREE
+            return replace(
+                frame,
+                energy=float(result["energy"]) * EV_PER_HARTREE,
+                forces=-result["gradient"] * EV_PER_HARTREE / ANGSTROM_PER_BOHR,
+                stress=virial / frame.volume if all(frame.pbc) else None,
+            )
+        raise Unconverged(f"{self.name} failed, also with damping and annealing: {reason}")
+
+    def _converge(self, frame: Frame, damping: float, temperatures: tuple[int, ...]) -> Any:
+        from tblite.interface import Calculator
+
+        calculator = Calculator(
+            self.name,
+            np.array([atomic_number(symbol) for symbol in frame.symbols]),
+            frame.positions / ANGSTROM_PER_BOHR,
+            charge=total_charge(frame),
+            uhf=multiplicity(frame) - 1,
+            lattice=_closed_cell(frame) / ANGSTROM_PER_BOHR if frame.periodic else None,
+            periodic=np.full(3, frame.periodic),
+        )
+        calculator.set("verbosity", 0)
+        calculator.set("mixer-damping", damping)
+        result = None
+        for temperature in temperatures:
+            calculator.set("temperature", temperature * kB / EV_PER_HARTREE)
+            result = calculator.singlepoint(result)
+        return result
+
+
+def _closed_cell(frame: Frame) -> Floats:
+    """tblite's Ewald sum is three-dimensional, so slabs and wires get a vacuum."""
+    basis = periodic_basis(frame)
+    depths = np.ptp(frame.positions @ np.linalg.inv(basis), axis=0)
+    return basis * np.where(frame.pbc, 1.0, depths + VACUUM)[:, None]
+
+
+def repeat_for_one_k_point(frame: Frame) -> list[int]:
+    """How often the cell must be repeated before the Γ point alone describes it."""
+    heights = 1 / np.linalg.norm(np.linalg.inv(periodic_basis(frame)), axis=0)
+    return [math.ceil(THINNEST_CELL / x) for x in np.where(frame.pbc, heights, THINNEST_CELL)]

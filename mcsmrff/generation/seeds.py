@@ -1,0 +1,68 @@
+"""The structures that a training set grows from."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.frames import as_frames, expand
+from mcsmrff.generation.electrons import electron_fault
+from mcsmrff.settings.generate import SeedSettings
+from mcsmrff.settings.project import Project
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.topology import supercell
+
+
+@dataclass(frozen=True)
+class Seed:
+    frame: Frame
+    settings: SeedSettings
+
+    @property
+    def name(self) -> str:
+        return str(self.frame.info["seed"])
+
+
+def load_seeds(project: Project) -> list[Frame]:
+    """As read, with charge, spin and repeat applied, and a name in `info["seed"]`."""
+    return [seed.frame for seed in read_seeds(project)]
+
+
+def read_seeds(project: Project) -> list[Seed]:
+    section = project.settings.generate
+    seeds = []
+    uses: Counter[str] = Counter()
+    for number, entry in enumerate(section.seeds if section else []):
+        try:
+            for path in expand(entry.path):
+                for frame in as_frames(path):
+                    uses[path.stem] += 1
+                    name = path.stem + (f"#{uses[path.stem]}" if uses[path.stem] > 1 else "")
+                    seeds.append(Seed(_prepared(frame, entry, name), entry))
+        except McsmrffError as error:
+            raise project.error(("generate", "seeds", number), str(error)) from None
+    return seeds
+
+
+def _prepared(frame: Frame, entry: SeedSettings, name: str) -> Frame:
+    # The rest of a file's remarks may describe a calculation that is not ours.
+    groups = {key: frame.info[key] for key in ("group", "config_type") if key in frame.info}
+    frame = replace(
+        frame.unlabelled(),
+        charge=frame.charge if entry.charge is None else float(entry.charge),
+        multiplicity=entry.multiplicity or frame.multiplicity,
+        info={**groups, "seed": name},
+    )
+    if fault := electron_fault(frame):
+        raise McsmrffError(f"{frame.source}: {fault}. Set this seed's `charge` and `multiplicity`.")
+    if entry.repeat is None:
+        return frame
+    if any(
+        count > 1 and not periodic for count, periodic in zip(entry.repeat, frame.pbc, strict=True)
+    ):
+        raise McsmrffError(
+            f"{frame.source}: `repeat` is above 1 along a direction that is not periodic. "
+            "Give the seed a cell, or use 1 there."
+        )
+    spin = frame.multiplicity and (frame.multiplicity - 1) * math.prod(entry.repeat) + 1
+    return replace(supercell(frame, tuple(entry.repeat)), multiplicity=spin)

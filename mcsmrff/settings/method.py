@@ -1,0 +1,80 @@
+"""`generate.method`: the code that labels structures."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
+
+from mcsmrff.errors import suggest
+from mcsmrff.formats.yaml_document import Schema
+from mcsmrff.settings.values import OneOrMore, ProjectPath
+
+XTB_LEVELS = ("GFN2-xTB", "GFN1-xTB")
+KEYS_OF_CODE = {
+    "xtb": ("level",),
+    "pyscf": ("level", "basis"),
+    "orca": ("level", "basis", "blocks", "command"),
+    "ase": ("calculator", "options"),
+    "model": ("model",),
+    "external": ("inputs",),
+}
+NEEDED_KEY = {"ase": "calculator", "model": "model", "external": "inputs"}
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("give one line of text.")
+    return text.strip()
+
+
+def _importable(text: str) -> str:
+    if not re.fullmatch(r"\w[\w.]*:\w+", text):
+        raise ValueError("write it as module:Class, such as ase.calculators.emt:EMT.")
+    return text
+
+
+def _program(text: str, validation: ValidationInfo) -> str:
+    """A bare name is left for the search path."""
+    return str(Path(validation.context or ".") / Path(text).expanduser()) if "/" in text else text
+
+
+Line = Annotated[str, AfterValidator(_one_line)]
+
+
+class MethodSettings(Schema):
+    code: Literal["xtb", "pyscf", "orca", "ase", "model", "external"] = "xtb"
+    level: Line | None = None
+    basis: Line | None = None
+    blocks: str | None = None
+    command: Annotated[Line, AfterValidator(_program)] | None = None
+    calculator: Annotated[str, AfterValidator(_importable)] | None = None
+    options: dict[str, Any] | None = None
+    model: ProjectPath | None = None
+    inputs: Annotated[OneOrMore[ProjectPath], Field(min_length=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_word(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        choices = {name.lower(): {"code": name} for name in KEYS_OF_CODE}
+        choices |= {name.lower(): {"level": name} for name in XTB_LEVELS}
+        if value.lower() not in choices:
+            raise ValueError(f"unknown method. {suggest(value, [*XTB_LEVELS, *KEYS_OF_CODE])}")
+        return choices[value.lower()]
+
+    @model_validator(mode="after")
+    def _keys_suit_the_code(self) -> Self:
+        given = {key for key, value in self if value is not None} - {"code"}
+        for key in sorted(given - set(KEYS_OF_CODE[self.code])):
+            codes = " or ".join(code for code, keys in KEYS_OF_CODE.items() if key in keys)
+            raise ValueError(f"`{key}` goes with `code: {codes}`. Set that, or remove the key.")
+        if (needed := NEEDED_KEY.get(self.code)) and needed not in given:
+            raise ValueError(f"`code: {self.code}` needs the key `{needed}`. Add it.")
+        if self.code == "xtb" and self.level not in (None, *XTB_LEVELS):
+            raise ValueError(
+                f"xTB has no level '{self.level}'. {suggest(str(self.level), XTB_LEVELS)} "
+                "For DFT, set `code`."
+            )
+        return self
