@@ -2,6 +2,7 @@
 // The entry point that LAMMPS calls when it loads the plugin.
 
 #include "pair_lj_cut_coul_inout.h"
+#include "pair_mff.h"
 
 #include "lammps.h"
 
@@ -29,6 +30,8 @@ extern "C" void lammpsplugin_init(void *lammps, void *library, void *register_st
   StyleRecord styles[] = {
       {version, "pair", "lj/cut/coul/inout", "switched LJ and damped Coulomb", "mcsmrff",
        create<LAMMPS_NS::PairLJCutCoulInOut>, library},
+      {version, "pair", "mff", "Mistriotis-Flytzanis-Farantos", "mcsmrff",
+       create<LAMMPS_NS::PairMFF>, library},
   };
   for (StyleRecord &style : styles) reinterpret_cast<Register>(register_style)(&style, lammps);
 }

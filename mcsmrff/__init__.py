@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mcsmrff.engines import evaluate
     from mcsmrff.engines.calculator import Calculator
-    from mcsmrff.engines.lammps.export import export
     from mcsmrff.engines.lammps.plugin import build_plugin
     from mcsmrff.errors import McsmrffError
+    from mcsmrff.exporting import export
     from mcsmrff.fitting.workflow import fit
     from mcsmrff.formats.frames import read_frames
     from mcsmrff.formats.models import load_model
@@ -25,7 +25,7 @@ _HOMES = {
     "McsmrffError": "errors",
     "build_plugin": "engines.lammps.plugin",
     "evaluate": "engines",
-    "export": "engines.lammps.export",
+    "export": "exporting",
     "fit": "fitting.workflow",
     "generate": "generation.workflow",
     "init_project": "settings.starter",

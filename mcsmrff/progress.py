@@ -14,8 +14,11 @@ Advance = Callable[[str], None]
 
 
 @contextmanager
-def progress(title: str, total: int) -> Iterator[Advance]:
+def progress(title: str, total: int, quiet: bool = False) -> Iterator[Advance]:
     """Yields a function to call, with a short status, after each of `total` steps."""
+    if quiet:
+        yield lambda status: None
+        return
     if sys.stderr.isatty() and logger.isEnabledFor(logging.INFO):
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress, TextColumn

@@ -8,6 +8,7 @@ from pathlib import Path
 from click.testing import CliRunner
 
 from mcsmrff.cli import main
+from mcsmrff.engines.lammps.library import installed_file
 
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).parents[1]
@@ -43,3 +44,8 @@ def thermo(output, column):
         heading, *rows = (line.split() for line in table.strip().split("\n"))
         values += [float(row[heading.index(column)]) for row in rows if row[0].isdigit()]
     return values
+
+
+def shipped_potentials():
+    """The folder of published potentials in the lammps wheel."""
+    return installed_file("lammps", "SiC_1989.tersoff").parent

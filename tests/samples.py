@@ -1,6 +1,7 @@
 """Models and structures that the tests share. All parameters here are invented."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -11,7 +12,9 @@ from ase.build import bulk
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
+from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones, Nonbonded
+from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.forcefield_yaml import forcefield_text
@@ -33,6 +36,61 @@ def random_tersoff(names, rng, reach=3.4):
         order = rng.uniform([0.6, 0.5], [2.5, 1.5])
         entries[i, j, k] = [rng.choice([1, 3]), *angular, *order, *bond]
     return Tersoff.of(entries)
+
+
+def sw_model(seed=0, names=("Pb", "Cl", "Cs"), tol=0.0):
+    """In LAMMPS's convention, with all the freedom that leaves the energy well defined."""
+    rng = np.random.default_rng(seed)
+    low, high = (
+        [0.5, 2.2, 1.7, 10, 0.8, -0.5, 5, 0.5, 3, 0, tol],
+        [2, 2.6, 1.9, 30, 1.3, 0, 9, 0.9, 5, 1, tol],
+    )
+    pairs = {key: rng.uniform(low, high) for key in combinations_with_replacement(sorted(names), 2)}
+    entries = {}
+    for i, (j, k) in product(names, combinations_with_replacement(names, 2)):
+        entry = rng.uniform(low, high)
+        if j == k:
+            shared = [0, 1, 2, 6, 7, 8, 9, *[4] * (tol > 0)]
+            entry[shared] = pairs[tuple(sorted((i, j)))][shared]
+        entries[i, j, k] = entries[i, k, j] = entry
+    return ForceField.of_term(StillingerWeber.of(entries))
+
+
+def mff_model(seed=0, names=("Pb", "Cl", "Cs")):
+    rng = np.random.default_rng(seed)
+
+    @cache
+    def draw(key, *ranges):
+        return [rng.uniform(*limits) for limits in ranges]
+
+    entries = {}
+    for i, j, k, last in product(names, repeat=4):
+        gamma, epsilon, sharpness, cosine = draw(i, (0.8, 1.3), (1, 2), (1, 5), (-0.5, 0))
+        entries[i, j, k, last] = [
+            *draw(frozenset((i, j)), (5, 9), (0.5, 0.9), (3, 5), (0, 1)),
+            1.9,
+            *draw((i, *sorted((j, k))), (1, 4)),
+            *draw((i, *sorted((j, k, last))), (10, 30)),
+            *(gamma, 2.5, epsilon, sharpness, cosine),
+        ]
+    return ForceField.of_term(Mff.of(entries))
+
+
+def labelled_crystals(model, formula, a, count=30, seed=0):
+    """Strained and rattled zincblende cells, some with two atoms swapped or one missing."""
+    rng = np.random.default_rng(seed)
+    frames = []
+    for number in range(count):
+        structure = "zincblende" if len(set(Atoms(formula).symbols)) > 1 else "diamond"
+        atoms = bulk(formula, structure, a=a * rng.uniform(0.95, 1.1), cubic=True).repeat((2, 1, 1))
+        atoms.set_cell(atoms.cell @ (np.eye(3) + rng.normal(0, 0.02, (3, 3))), scale_atoms=True)
+        atoms.positions += rng.normal(0, rng.uniform(0.03, 0.18), (len(atoms), 3))
+        if number % 3 == 1:
+            atoms.symbols[[0, 5]] = atoms.symbols[[5, 0]]
+        elif number % 3 == 2:
+            del atoms[rng.integers(len(atoms))]
+        frames.append(Frame.from_atoms(atoms))
+    return [replace(frame, energies=None) for frame in predict(model, frames)]
 
 
 def nonbonded_terms(charges, rng, sigma=(2.2, 2.8)):

@@ -12,6 +12,12 @@ from mcsmrff.errors import McsmrffError
 
 PATH = click.Path(path_type=Path, readable=False)
 force_option = click.option("--force", is_flag=True, help="Replace an existing result.")
+species_option = click.option(
+    "--species",
+    metavar="A,B",
+    default="",
+    help="Use only these types of MODEL, or name those of a file that does not.",
+)
 
 
 class _StandardError(logging.Handler):

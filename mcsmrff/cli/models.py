@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 import mcsmrff
-from mcsmrff.cli.console import PATH, force_option
+from mcsmrff.cli.console import PATH, force_option, species_option
 
 
 @click.command()
@@ -14,17 +14,20 @@ from mcsmrff.cli.console import PATH, force_option
 @click.option(
     "--structure", metavar="FILE", type=PATH, help="Also write system.data and in.lammps."
 )
-@click.option("--format", "format_", type=click.Choice(["lammps"]), default="lammps")
+@click.option("--format", "format_", type=click.Choice(["lammps", "kim"]), default="lammps")
 @click.option(
     "--units", type=click.Choice(["real", "metal"]), help="[default: real for MCSMRFF, else metal]"
 )
+@species_option
 @force_option
 def export(
-    model: Path, output: Path, structure: Path | None, format_: str, units: str | None, force: bool
-) -> None:
+    model: Path, output: Path, structure: Path | None, format_: str, units: str | None,
+    species: str, force: bool,
+) -> None:  # fmt: skip
     """Write the files that run MODEL in LAMMPS."""
+    loaded = mcsmrff.load_model(model, species=species)
     paths = mcsmrff.export(
-        model, output, structure=structure, format=format_, units=units, force=force
+        loaded, output, structure=structure, format=format_, units=units, force=force
     )
     click.echo("\n".join(map(str, paths)))
 
@@ -36,8 +39,11 @@ def export(
 @click.option(
     "--engine", type=click.Choice(["fast", "numpy", "lammps"]), default="fast", show_default=True
 )
+@species_option
 @force_option
-def evaluate(model: Path, paths: tuple[str, ...], output: Path, engine: str, force: bool) -> None:
+def evaluate(
+    model: Path, paths: tuple[str, ...], output: Path, engine: str, species: str, force: bool
+) -> None:
     """Predict every structure given, in order, with no energy offset."""
     from mcsmrff.engines import predict
     from mcsmrff.formats.extxyz import extxyz_text
@@ -45,6 +51,6 @@ def evaluate(model: Path, paths: tuple[str, ...], output: Path, engine: str, for
     from mcsmrff.formats.output import refuse_to_overwrite, write_file
 
     refuse_to_overwrite([output], force)
-    frames = predict(mcsmrff.load_model(model), as_frames(paths), engine)
+    frames = predict(mcsmrff.load_model(model, species=species), as_frames(paths), engine)
     write_file(output, extxyz_text(frames))
     click.echo(f"{len(frames)} structures written to {output}")

@@ -5,9 +5,10 @@ from importlib import import_module
 
 from ase import Atoms
 
+from mcsmrff.engines.prediction import Prediction
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import bind, whole_for
 from mcsmrff.formats.frames import Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.structures.frame import Frame
@@ -18,11 +19,17 @@ ENGINES = {"fast": "fast.engine", "numpy": "reference.engine", "lammps": "lammps
 
 def predict(model: ForceField, frames: Sequence[Frame], engine: str = "fast") -> list[Frame]:
     """The frames, labelled by the model. No energy offset is added."""
+    results = predictions(model, frames, engine)
+    return [result.onto(frame) for frame, result in zip(frames, results, strict=True)]
+
+
+def predictions(model: ForceField, frames: Sequence[Frame], engine: str) -> list[Prediction]:
     if engine not in ENGINES:
         raise McsmrffError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
+    if model.partial:
+        return [predictions(whole_for(model, frame), [frame], engine)[0] for frame in frames]
     systems = [bind(model, frame) for frame in frames]
-    predictions = import_module(f"mcsmrff.engines.{ENGINES[engine]}").predict(model, systems)
-    return [result.onto(frame) for frame, result in zip(frames, predictions, strict=True)]
+    return import_module(f"mcsmrff.engines.{ENGINES[engine]}").predict(model, systems)
 
 
 def evaluate(model: ModelSource, structures: Structures, *, engine: str = "fast") -> list[Atoms]:

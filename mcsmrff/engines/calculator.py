@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from ase import Atoms
 from ase.calculators.calculator import Calculator as AseCalculator
 from ase.calculators.calculator import all_changes
+from ase.stress import voigt_6_to_full_3x3_stress
 
-from mcsmrff.engines import predict
+from mcsmrff.arrays import Floats
+from mcsmrff.engines import predict, predictions
+from mcsmrff.engines.hessian import hessian
+from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.structures.frame import Frame
 
@@ -28,7 +32,7 @@ class Calculator(AseCalculator):
         system_changes: Sequence[str] = tuple(all_changes),
     ) -> None:
         super().calculate(atoms, properties, system_changes)
-        (frame,) = predict(self._model, [Frame.from_atoms(self.atoms).checked()], self._engine)
+        (frame,) = predict(self._model, [self._frame(atoms)], self._engine)
         self.results = {
             "energy": frame.energy,
             "free_energy": frame.energy,
@@ -37,3 +41,17 @@ class Calculator(AseCalculator):
         }
         if frame.stress is not None:
             self.results["stress"] = frame.stress
+
+    def get_virial(self, atoms: Atoms | None = None) -> Floats:
+        """(3, 3) in eV: −stress × volume, which a cluster has too."""
+        (result,) = predictions(self._model, [self._frame(atoms)], self._engine)
+        return -voigt_6_to_full_3x3_stress(result.strain_derivative)
+
+    def get_hessian(self, atoms: Atoms | None = None) -> Floats:
+        """(3 atoms, 3 atoms) in eV/Å², ordered x, y, z of the first atom and so on."""
+        return hessian(self._model, self._frame(atoms), self._engine)
+
+    def _frame(self, atoms: Atoms | None) -> Frame:
+        if atoms is None and self.atoms is None:
+            raise McsmrffError("This calculator has seen no atoms yet. Pass them.")
+        return Frame.from_atoms(self.atoms if atoms is None else atoms).checked()

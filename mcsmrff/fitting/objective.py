@@ -4,8 +4,9 @@ Residuals r and their Jacobian J are reduced batch by batch to the Gram matrix o
 memory does not grow with rows times parameters.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import Offsets
 from mcsmrff.forcefield.system import System
 from mcsmrff.settings.fit import FitSettings
+
+Map = Callable[..., Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class _Block:
         self._scales = np.concatenate(force_scales), np.concatenate(strain_scales)
         self.rows = sum(np.count_nonzero(scales) for scales in self._scales)
 
+    @np.errstate(all="ignore")  # a trial step may overflow, and is then refused
     def evaluate(self, tables: list[Floats], layout: list[Columns] | None) -> tuple[Floats, Floats]:
         """The Gram matrix of forces and stresses, and each frame's [energy, its Jacobian row]."""
         totals, jacobian = self._evaluator.evaluate(tables, layout)
@@ -78,16 +82,18 @@ class _Block:
 
 class Objective:
     def __init__(
-        self, space: ParameterSpace, examples: Sequence[Example], settings: FitSettings
-    ) -> None:
-        self.space = space
+        self, space: ParameterSpace, examples: Sequence[Example], settings: FitSettings,
+        over_batches: Map = map,
+    ) -> None:  # fmt: skip
+        self.space, self._map = space, over_batches
         self._loss = Loss(settings.loss, settings.loss_scale)
         self._prior = settings.prior
         model, remaining = space.widest_model(), iter(examples)
-        self._blocks = [
-            _Block(model, [next(remaining) for _ in batch], settings)
+        batches = [
+            [next(remaining) for _ in batch]
             for batch in in_batches([example.system for example in examples])
         ]
+        self._blocks = list(self._map(lambda batch: _Block(model, batch, settings), batches))
         frames = [example.system.frame for example in examples]
         self._with_energy = [n for n, frame in enumerate(frames) if frame.energy is not None]
         self._design = OffsetDesign([frames[n] for n in self._with_energy], settings.offsets)
@@ -138,7 +144,7 @@ class Objective:
     def _data_gram(self, x: Floats, layout: list[Columns] | None) -> tuple[Floats, Floats]:
         tables = self.space.tables(x)
         grams, energy_rows = zip(
-            *(block.evaluate(tables, layout) for block in self._blocks), strict=True
+            *self._map(lambda block: block.evaluate(tables, layout), self._blocks), strict=True
         )
         gaps = -np.concatenate(energy_rows)[self._with_energy]
         gaps[:, 0] += self._energies

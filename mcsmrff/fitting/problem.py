@@ -1,16 +1,19 @@
 """A project's model and training frames, put together as something to minimise."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import suggest
 from mcsmrff.fitting.dataset import dealing_order
-from mcsmrff.fitting.objective import Example, Objective
+from mcsmrff.fitting.objective import Example, Map, Objective
 from mcsmrff.fitting.space import ParameterSpace
 from mcsmrff.forcefield.guesses import draft
 from mcsmrff.forcefield.guesses.request import Request, RequestError
+from mcsmrff.forcefield.mixing import merged
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.overrides import Override, apply_overrides
 from mcsmrff.forcefield.parameters import Blueprint
@@ -33,6 +36,20 @@ class Problem:
     seed: int
     has_start: bool
     _objectives: dict[bool, Objective] = field(default_factory=dict)
+    _map: Map = map
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A remote worker builds its own neighbour lists sooner than it could receive them."""
+        return vars(self) | {"_objectives": {}, "_map": map}
+
+    @contextmanager
+    def spread_by(self, parallel_map: Map) -> Iterator[None]:
+        """Shares the batches of each evaluation among threads. The sums keep their order."""
+        self._map = parallel_map
+        try:
+            yield
+        finally:
+            self._map = map
 
     @property
     def atoms(self) -> int:
@@ -46,7 +63,9 @@ class Problem:
         whole = whole or not self.sampled
         if whole not in self._objectives:
             examples = self.examples if whole else self._sample()
-            self._objectives[whole] = Objective(self.space, examples, self.settings)
+            self._objectives[whole] = Objective(
+                self.space, examples, self.settings, lambda *work: self._map(*work)
+            )
         return self._objectives[whole]
 
     def _sample(self) -> list[Example]:
@@ -85,7 +104,9 @@ def pose(project: Project, frames: Sequence[Frame], start: ForceField | None = N
         reactive=list(dict.fromkeys(settings.reactive)),
         charges=settings.charges,
         nonbonded=Nonbonded(**settings.nonbonded.model_dump()),
-        start=start or (load_model(settings.start) if settings.start else None),
+        start=start or starting_model(project),
+        mixing=settings.mixing != "none",
+        convention=settings.convention,
     )
     overrides = {name: Override(**item.model_dump()) for name, item in settings.parameters.items()}
     try:
@@ -98,6 +119,14 @@ def pose(project: Project, frames: Sequence[Frame], start: ForceField | None = N
     examples = [Example(bind(model, frame), weights[frame]) for frame in frames]
     fit = project.settings.fit
     return Problem(space, examples, fit, project.settings.seed, request.start is not None)
+
+
+def starting_model(project: Project) -> ForceField | None:
+    settings = project.settings.model
+    if settings is None or not settings.start:
+        return None
+    species = settings.species if len(settings.start) == 1 else []
+    return merged([load_model(path, species=species).plainly_named() for path in settings.start])
 
 
 def _checked_space(project: Project, blueprint: Blueprint) -> ParameterSpace:

@@ -72,11 +72,11 @@ class Search:
         legs = [min(POLISHING_LEG, steps - done) for done in range(0, steps, POLISHING_LEG)]
         return [*(plan if count > 1 else []), *((polished, leg, True) for leg in legs)]
 
-    def run(self) -> Point:
+    def run(self, quiet: bool = False) -> Point:
         budget = self._problem.settings.time_budget
         deadline = time.monotonic() + (budget or math.inf)
         plan, on_sample = self._plan(), self._problem.sampled
-        with progress("Fitting", sum(count for count, _, _ in plan)) as advance:
+        with progress("Fitting", sum(count for count, _, _ in plan), quiet) as advance:
             for number, (count, steps, polishing) in enumerate(plan):
                 self._running = self._ranked(self._running)[:count]
                 fresh, on_sample = polishing and on_sample, on_sample and not polishing

@@ -1,31 +1,56 @@
-"""Runs the legs of a search on this machine's cores."""
+"""Runs the legs of a search: several at once on workers, and a lone one on all local cores."""
 
-import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
 
 from threadpoolctl import threadpool_limits
 
+from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting.checkpoint import Checkpoint
 from mcsmrff.fitting.descent import Point
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.search import Leg, RunLegs, run_leg
+from mcsmrff.fitting.search import Leg, RunLegs, Search, run_leg
+from mcsmrff.parallel import open_workers
+from mcsmrff.parallel.workers import Crash, Workers, usable_cores
+from mcsmrff.settings.parallel import ParallelSettings
 
 
 @contextmanager
-def workers_for(problem: Problem) -> Iterator[RunLegs]:
-    pool = ThreadPoolExecutor(os.cpu_count())
+def workers_for(problem: Problem, settings: ParallelSettings) -> Iterator[RunLegs]:
+    cores = min(settings.workers or usable_cores(), usable_cores())
+
+    @cache
+    def workers() -> Workers:
+        return stack.enter_context(open_workers(settings, problem))
 
     def run_legs(legs: Sequence[Leg]) -> Iterator[tuple[Leg, Point]]:
-        for leg in legs:
-            problem.objective(leg.whole)
-        futures = {pool.submit(run_leg, problem, leg): leg for leg in legs}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        if len(legs) == 1 or (cores == 1 and settings.scheduler is None):
+            for leg in legs:
+                with (
+                    ThreadPoolExecutor(cores) as threads,
+                    problem.spread_by(threads.map if cores > 1 else map),
+                ):
+                    point = run_leg(problem, leg)
+                yield leg, point
+        elif legs:
+            # Compiles the kernels and builds the neighbour lists once, for all forked workers.
+            problem.objective(legs[0].whole).cost(legs[0].x)
+            for leg, result in workers().run(run_leg, legs):
+                if isinstance(result, Crash):
+                    raise McsmrffError(
+                        f"Start {leg.start + 1} failed twice: {result.reason}. Lower "
+                        "parallel.workers; the same command resumes the fit."
+                    )
+                yield leg, result
 
     # A threaded BLAS would sum in an order that depends on the number of cores.
-    with threadpool_limits(1):
-        try:
-            yield run_legs
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+    with threadpool_limits(1), ExitStack() as stack:
+        yield run_legs
+
+
+def search_alone(problem: Problem) -> Point:
+    """The whole search in this process and in silence, as one task among others."""
+    with workers_for(problem, ParallelSettings(workers=1)) as run_legs:
+        return Search(problem, Checkpoint(), run_legs).run(quiet=True)

@@ -66,7 +66,7 @@ def fit_dataset(
                 if not force:
                     raise
         checkpoint.save()
-        with workers_for(problem) as run_legs:
+        with workers_for(problem, project.settings.parallel) as run_legs:
             search = Search(problem, checkpoint, run_legs)
             try:
                 best = search.run()

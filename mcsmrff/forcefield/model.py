@@ -1,12 +1,13 @@
 """A force field: atom types and a list of terms."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
 from mcsmrff.forcefield.offsets import Offsets
 from mcsmrff.forcefield.term import Term
 from mcsmrff.forcefield.terms.nonbonded import Nonbonded
+from mcsmrff.structures.elements import mass
 
 AnyTerm = TypeVar("AnyTerm", bound=Term)
 
@@ -21,6 +22,10 @@ class AtomType:
     mass: float
     label: str | None = None
 
+    @property
+    def name(self) -> str:
+        return self.element + (self.label or "")
+
 
 @dataclass(frozen=True, eq=False)
 class ForceField:
@@ -30,6 +35,13 @@ class ForceField:
     nonbonded: Nonbonded = field(default_factory=Nonbonded)
     offsets: Offsets = field(default_factory=Offsets)
     notes: dict[str, Any] = field(default_factory=dict)  # provenance; no energy depends on it
+
+    @classmethod
+    def of_term(cls, term: Term, elements: Mapping[str, str] | None = None, **notes: Any) -> Self:
+        """A form that is one term. A type is its own element, unless `elements` names another."""
+        found = {name: (elements or {}).get(name, name) for name in term.types}
+        types = {name: AtomType(element, mass(element)) for name, element in found.items()}
+        return cls(term.kind, types, (term,), notes=notes)
 
     @property
     def type_names(self) -> tuple[str, ...]:
@@ -54,6 +66,23 @@ class ForceField:
     def cutoff(self) -> float:
         reach = self.nonbonded.r_outer if self.molecular else 0.0
         return max([reach, *(term.cutoff() for term in self.terms)])
+
+    @property
+    def partial(self) -> bool:
+        """A potential file may cover Si with C, and Si with Ge, but not all three together."""
+        return any(term.gaps for term in self.terms)
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        terms = [
+            type(term)(tuple(tuple(names.get(x, x) for x in key) for key in term.keys), term.values)
+            for term in self.terms
+        ]
+        types = {names.get(name, name): kind for name, kind in self.types.items()}
+        return replace(self, types=types, terms=tuple(terms))
+
+    def plainly_named(self) -> Self:
+        """Each type under the name that a fit would give it: Si for Si(B), and H233 for H3."""
+        return self.renamed({name: kind.name for name, kind in self.types.items()})
 
     def restricted(self, type_names: Collection[str]) -> Self:
         types = {name: kind for name, kind in self.types.items() if name in type_names}

@@ -1,5 +1,6 @@
 """Named parameters, and how a force field's tables follow from them."""
 
+import cmath
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -74,6 +75,17 @@ def logarithmic(
     search: tuple[float, float] | None = None,
 ) -> Parameter:
     return Parameter(value, bounds, spread, 0.0, search)
+
+
+def constant(value: float) -> Parameter:
+    """Fixed, until the user frees it. It is not negative."""
+    if value == 0:
+        return Parameter(0.0, (0.0, 1.0), 1.0, fixed=True)
+    return Parameter(value, (value / 10, value * 10), 1.0, 0.0, fixed=True)
+
+
+def geometric_mean(first: complex, second: complex) -> complex:
+    return cmath.sqrt(first * second)
 
 
 def parameter_name(kind: str, key: Key, name: str) -> str:

@@ -51,6 +51,20 @@ def bind(model: ForceField, frame: Frame) -> System:
     return system
 
 
+def whole_for(model: ForceField, frame: Frame) -> ForceField:
+    """The model, or that part of a partial one which the frame needs."""
+    if not model.partial:
+        return model
+    part = model.restricted(set(_type_names(model.types, frame)))
+    for term in part.terms:
+        for key in term.gaps:
+            raise McsmrffError(
+                f"{frame.source}: it needs the entry {' '.join(key)}, which "
+                f"{model.notes.get('source', 'the model')} lacks. Add it, or use another model."
+            )
+    return part
+
+
 def typed_system(model: ForceField, frame: Frame) -> System:
     names = _type_names(model.types, frame)
     index = {name: number for number, name in enumerate(model.types)}

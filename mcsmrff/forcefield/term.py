@@ -1,6 +1,7 @@
 """A term: one energy expression, and a table of its parameters keyed by atom types."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,6 +12,8 @@ import numpy as np
 from mcsmrff.arrays import Floats, Ints
 
 Key = tuple[str, ...]
+
+ROUNDING = 2e-4  # published files give some numbers to four digits
 
 
 def key_name(key: Key) -> str:
@@ -47,6 +50,12 @@ class Term:
     @cached_property
     def types(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for key in self.keys for name in key))
+
+    @cached_property
+    def gaps(self) -> list[Key]:
+        """The combinations of its types that need an entry and have none."""
+        needed = product(self.types, repeat=self.arity) if self.complete else ()
+        return [key for key in needed if key not in self.rows]
 
     def entry(self, *key: str) -> dict[str, float]:
         return dict(zip(self.fields, self.values[self.rows[key]].tolist(), strict=True))
@@ -86,10 +95,8 @@ class Term:
                     yield key, f"{lesser} is {value:g}; it must not exceed {greater}, {limit:g}"
             for fault in self.entry_faults(key, entry):
                 yield key, fault
-        if self.complete:
-            for key in product(self.types, repeat=self.arity):
-                if key not in self.rows:
-                    yield key, "this entry is missing; add it"
+        for key in self.gaps:
+            yield key, "this entry is missing; add it"
 
     def entry_faults(self, key: Key, entry: dict[str, float]) -> Iterator[str]:
         return iter(())
@@ -98,7 +105,10 @@ class Term:
         """What LAMMPS accepts but a user should know."""
         return iter(())
 
-    def differing_fields(self, first: Key, second: Key, names: Sequence[str]) -> list[str]:
-        """Those of `names` in which two entries differ by more than a file's rounding."""
-        one, other = self.entry(*first), self.entry(*second)
-        return [name for name in names if not np.isclose(one[name], other[name], 2e-4, 0)]
+
+def differing(
+    one: Mapping[str, float], other: Mapping[str, float], names: Iterable[str],
+    tolerance: float = ROUNDING,
+) -> list[str]:  # fmt: skip
+    """Those of `names` in which two entries differ by more than a relative tolerance."""
+    return [name for name in names if not math.isclose(one[name], other[name], rel_tol=tolerance)]

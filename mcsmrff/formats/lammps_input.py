@@ -5,10 +5,10 @@ from pathlib import Path
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.term import Term, key_name
+from mcsmrff.forcefield.term import key_name
+from mcsmrff.forcefield.terms import MANY_BODY_TERMS
 from mcsmrff.forcefield.terms.bonded import Impropers
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
-from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.lammps_data import Box, atom_style, bonded_terms
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.formats.text import in_full
@@ -21,7 +21,6 @@ DATA_FILE = "system.data"
 INPUT_FILE = "in.lammps"
 INOUT = "lj/cut/coul/inout"
 SKIN = 2.0  # Å
-MANY_BODY_TERMS: tuple[type[Term], ...] = (Tersoff,)
 
 
 def quoted(path: Path) -> str:
@@ -37,7 +36,7 @@ def quoted(path: Path) -> str:
 
 def plugin_style(model: ForceField) -> str | None:
     """The pair style that this model needs from our plugin, if any."""
-    return INOUT if model.molecular else None
+    return {"mcsmrff": INOUT, "mff": "mff"}.get(model.form)
 
 
 def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None) -> dict[str, str]:

@@ -1,29 +1,91 @@
-"""Opens a model, whatever holds it."""
+"""Opens a model, whatever holds it. The content tells the format."""
 
+import re
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from mcsmrff.errors import file_error
+from mcsmrff.errors import file_error, suggest
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.published import PUBLISHED
+from mcsmrff.formats import kim, legacy
 from mcsmrff.formats.forcefield_yaml import FILE_NAME, read_forcefield
+from mcsmrff.formats.lammps_potential import element_of, read_potential
+from mcsmrff.formats.text import LARGEST_SETTINGS_FILE, read_text
 from mcsmrff.progress import logger
+from mcsmrff.structures.elements import find_element
 
 ModelSource = ForceField | str | PathLike[str]
 
 
-def load_model(source: ModelSource) -> ForceField:
-    """Opens a run folder or a `forcefield.yaml`."""
+def load_model(source: ModelSource, *, species: Sequence[str] = ()) -> ForceField:
+    """Opens a run folder, a `forcefield.yaml`, a potential file, or a published set by name.
+
+    `species` keeps only those types. It also names those of a file that does not.
+    """
+    species = species.replace(",", " ").split() if isinstance(species, str) else species
+    species = [find_element(name) or name for name in species]
     if isinstance(source, ForceField):
-        return source
-    path = Path(source)
-    if path.is_dir():
-        if not (path / FILE_NAME).exists():
-            raise file_error(path, None, f"it holds no {FILE_NAME}. Run `mcsmrff fit` first.")
-        path /= FILE_NAME
-    model = read_forcefield(path)
+        return _chosen(source, species, "the model") if species else source
+    path = _model_file(Path(source))
+    model = PUBLISHED.get(path.name.lower()) if not path.exists() else None
+    model = _chosen(model or _read(path, species), species, path)
     if model.notes.get("unfinished"):
         logger.warning("%s comes from an unfinished fit. Repeat `mcsmrff fit` to finish it.", path)
     for term in model.terms:
         for caution in term.cautions():
             logger.warning("%s: %s", path, caution)
     return model
+
+
+def _model_file(path: Path) -> Path:
+    if path.is_dir():
+        found = [*path.glob(FILE_NAME), *sorted(path.glob("*.params"))]
+        if not found:
+            raise file_error(path, None, f"it holds no {FILE_NAME}. Run `mcsmrff fit` first.")
+        if found[0].name != FILE_NAME and len(found) > 1:
+            raise file_error(path, None, "it holds several .params files. Name one of them.")
+        return found[0]
+    if not path.exists() and path.name.lower() not in PUBLISHED:
+        message = f"no such file or folder. Check the path, or name one of {', '.join(PUBLISHED)}."
+        raise file_error(path, None, message)
+    return path.with_suffix(".params") if path.suffix == ".settings" else path
+
+
+def _read(path: Path, species: Sequence[str]) -> ForceField:
+    text = read_text(path, LARGEST_SETTINGS_FILE)
+    if re.search(r"""^[ \t{]*["']?(format_version|form|terms|model)["']?[ \t]*:""", text, re.M):
+        return read_forcefield(path)
+    if legacy.is_legacy(text):
+        return legacy.read_legacy(path, text)
+    if lines := kim.counted_lines(text):
+        return ForceField.of_term(kim.read_counted(path, lines, species), source=path.name)
+    term = read_potential(path, text)
+    elements = {name: element_of(name) or name for name in term.types}
+    model = ForceField.of_term(term, elements, source=path.name)
+    settings = path.with_suffix(".settings")
+    if path.suffix == ".params" and settings.exists():
+        model = _chosen(model, kim.settings_species(settings), settings)
+    return model
+
+
+def _chosen(model: ForceField, species: Sequence[str], path: Path | str) -> ForceField:
+    """The types asked for. Of rivals for one element, the one with the most entries stays."""
+    known = {*model.types, *(kind.element for kind in model.types.values())}
+    for name in species:
+        if name not in known:
+            raise file_error(path, None, f"the model has no {name}. {suggest(name, model.types)}")
+    rivals: dict[tuple[str, str | None], list[str]] = {}
+    for name, kind in model.types.items():
+        if not species or name in species or kind.element in species:
+            rivals.setdefault((kind.element, kind.label), []).append(name)
+    kept = []
+    for (element, _), names in rivals.items():
+        entries = {x: sum(x in key for term in model.terms for key in term.keys) for x in names}
+        kept.append(max(names, key=lambda name: (name in species, entries[name])))
+        if len(names) > 1:
+            logger.warning(
+                "%s has %s for %s. Using %s; choose another with --species.",
+                *(path, ", ".join(names), element, kept[-1]),
+            )
+    return model if len(kept) == len(model.types) else model.restricted(kept)

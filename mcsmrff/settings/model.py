@@ -1,6 +1,6 @@
 """The `model` section: the form, and what the user knows about its parameters."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
@@ -10,7 +10,11 @@ from mcsmrff.formats.forcefield_yaml import NonbondedSchema
 from mcsmrff.formats.yaml_document import Element, Number, Schema
 from mcsmrff.settings.values import Energy, OneOrMore, ProjectPath, Range
 
-MCSMRFF_ONLY = ("reactive", "charges", "nonbonded")
+FORMS_OF_KEY = {
+    **dict.fromkeys(("reactive", "charges", "nonbonded"), ("mcsmrff",)),
+    "mixing": ("mcsmrff", "tersoff"),
+    "convention": ("sw",),
+}
 
 
 def _form(text: str) -> str:
@@ -43,16 +47,22 @@ class ModelSettings(Schema):
     reactive: OneOrMore[Element] = []
     charges: dict[Element, Number] = {}
     nonbonded: NonbondedSchema = NonbondedSchema()
-    start: ProjectPath | None = None
+    mixing: Literal["none", "tersoff1989"] = "none"
+    convention: Literal["openkim", "lammps"] = "openkim"
+    start: OneOrMore[ProjectPath] = []
+    species: OneOrMore[str] = []
     parameters: dict[str, Annotated[ParameterSettings, BeforeValidator(_short_form)]] = {}
 
     @model_validator(mode="after")
     def _keys_suit_the_form(self) -> Self:
         if self.form == "mcsmrff" and "reactive" not in self.model_fields_set:
             raise ValueError("list the Tersoff types, as in `reactive: [Pb, Cl]`.")
-        for key in MCSMRFF_ONLY if self.form != "mcsmrff" else ():
-            if getattr(self, key) != type(self).model_fields[key].default:
+        for key, forms in FORMS_OF_KEY.items():
+            if (
+                self.form not in forms
+                and getattr(self, key) != type(self).model_fields[key].default
+            ):
                 raise ValueError(
-                    f"`{key}` belongs to the form mcsmrff, not {self.form}. Remove it."
+                    f"`{key}` belongs to the form {' or '.join(forms)}, not {self.form}. Remove it."
                 )
         return self

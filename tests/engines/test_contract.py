@@ -5,9 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given, strategies
-from samples import awkward_cells, chain_molecule, ionic_model, molecular_model, perovskite
+from samples import (
+    awkward_cells,
+    chain_molecule,
+    ionic_model,
+    mff_model,
+    molecular_model,
+    perovskite,
+    sw_model,
+)
 from scipy.spatial.transform import Rotation
 
+from mcsmrff import Calculator
 from mcsmrff.engines import ENGINES, predict
 from mcsmrff.engines.fast.engine import Evaluator, lay_out
 from mcsmrff.forcefield.system import bind
@@ -21,13 +30,19 @@ MODELS = {
     "ionic": ionic_model(),
     "three reactive types, no switch": ionic_model(1, ("Cs", "Cl", "Pb"), r_inner=0.0),
     "default cutoffs": ionic_model(2, r_inner=12.0, r_outer=15.0),
+    "Stillinger-Weber": sw_model(),
+    "Stillinger-Weber with tol": sw_model(1, tol=0.004),
+    "MFF": mff_model(),
 }
 MOLECULES = {
     "gas": chain_molecule(),
     "large cell": chain_molecule(np.diag([9.0, 10.0, 11.0])),
     "cell smaller than the molecule's reach": chain_molecule([[5, 0, 0], [1, 5.5, 0], [0, 2, 5]]),
 }
-CASES = [(MODELS["ionic"], CELLS["left-handed"]), (molecular_model(), MOLECULES["large cell"])]
+CASES = [
+    *((MODELS[name], CELLS["left-handed"]) for name in ("ionic", "Stillinger-Weber", "MFF")),
+    (molecular_model(), MOLECULES["large cell"]),
+]
 TERM_CASES = {term.kind: (model, frame) for model, frame in CASES[::-1] for term in model.terms}
 
 
@@ -79,7 +94,7 @@ def test_tersoff_skips_excluded_pairs_and_sees_them_once_lammps_lists_them():
 @pytest.mark.parametrize(
     ("model", "frame"),
     [
-        (MODELS["ionic"], CELLS["one atom"]),
+        *((MODELS[name], CELLS["one atom"]) for name in ("ionic", "Stillinger-Weber", "MFF")),
         (MODELS["ionic"], CELLS["tilt of half a side"]),
         (molecular_model(), MOLECULES["cell smaller than the molecule's reach"]),
     ],
@@ -155,10 +170,11 @@ def test_extreme_bond_orders_stay_finite(cell, changes):
     assert np.isfinite(outputs(evaluator, [values], lay_out([columns]))[1]).all()
 
 
+@pytest.mark.parametrize("make_model", [ionic_model, sw_model, mff_model])
 @given(strategies.integers(0, 10**6))
-def test_energy_ignores_rotation_translation_and_atom_order(seed):
+def test_energy_ignores_rotation_translation_and_atom_order(make_model, seed):
     rng = np.random.default_rng(seed)
-    model, atoms = ionic_model(seed), perovskite(seed=seed, rattle=0.25)
+    model, atoms = make_model(seed), perovskite(seed=seed, rattle=0.25)
     rotation, order = Rotation.random(rng=rng).as_matrix(), rng.permutation(len(atoms))
     moved = atoms[order]
     moved.set_cell(atoms.cell @ rotation, scale_atoms=True)
@@ -168,3 +184,16 @@ def test_energy_ignores_rotation_translation_and_atom_order(seed):
     (after,) = predict(model, [Frame.from_atoms(moved)], "fast")
     np.testing.assert_allclose(after.energies, before.energies[order], atol=1e-9)
     np.testing.assert_allclose(after.forces, before.forces[order] @ rotation, atol=1e-9)
+
+
+@pytest.mark.parametrize(("model", "frame"), CASES)
+def test_the_hessian_and_the_virial_are_derivatives_of_the_energy(model, frame):
+    atoms, calculator = frame.to_atoms(), Calculator(model)
+    hessian = calculator.get_hessian(atoms)
+    direction = np.random.default_rng(0).normal(0, 1e-4, frame.positions.shape)
+    moved = [replace(frame, positions=frame.positions + n * direction) for n in (-1, 0, 1)]
+    behind, here, ahead = predict(model, moved, "numpy")
+    curvature = behind.energy - 2 * here.energy + ahead.energy
+    assert direction.ravel() @ hessian @ direction.ravel() == pytest.approx(curvature, rel=1e-4)
+    np.testing.assert_allclose(hessian.reshape(-1, len(frame), 3).sum(axis=1), 0, atol=1e-5)
+    np.testing.assert_allclose(calculator.get_virial(atoms)[VOIGT], -here.stress * frame.volume)

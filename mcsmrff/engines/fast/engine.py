@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast import bonded, nonbonded, tersoff
+from mcsmrff.engines.fast import bonded, mff, nonbonded, sw, tersoff
 from mcsmrff.engines.fast.batch import LANES, Batch, Columns, Jacobian, Kernel, Totals
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
@@ -18,6 +18,8 @@ KERNELS: dict[str, Callable[[Any, Batch], Kernel]] = {
     "lj": nonbonded.LennardJonesKernel,
     "coulomb": nonbonded.CoulombKernel,
     "tersoff": tersoff.TersoffKernel,
+    "sw": sw.StillingerWeberKernel,
+    "mff": mff.MffKernel,
     "bond": bonded.BondKernel,
     "angle": bonded.AngleKernel,
     "dihedral": bonded.DihedralKernel,

@@ -1,14 +1,11 @@
 """The files that run a model in LAMMPS."""
 
-from pathlib import Path
 
 import numpy as np
 
 from mcsmrff.engines.lammps.plugin import build_plugin
-from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, bind
-from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.lammps_data import Box, data_text
 from mcsmrff.formats.lammps_input import (
     DATA_FILE,
@@ -17,45 +14,10 @@ from mcsmrff.formats.lammps_input import (
     input_text,
     plugin_style,
 )
-from mcsmrff.formats.models import ModelSource, load_model
-from mcsmrff.formats.output import write_folder
-from mcsmrff.progress import logger
 from mcsmrff.structures.topology import supercell
-from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
+from mcsmrff.units import LammpsUnits
 
-FORMATS = ("lammps",)
 ROOM_TO_MOVE = 1.15  # a molecule may stretch this much in MD and still fit its box
-
-
-def export(
-    model: ModelSource,
-    output: PathName,
-    *,
-    structure: Structures | None = None,
-    format: str = "lammps",
-    units: str | None = None,
-    force: bool = False,
-) -> list[Path]:
-    """Writes the files to run `model` with into the folder `output`, and returns their paths."""
-    forcefield = load_model(model)
-    units = units or forcefield.default_units
-    for what, word, choices in (("format", format, FORMATS), ("units", units, LAMMPS_UNITS)):
-        if word not in choices:
-            raise McsmrffError(f"Unknown {what} '{word}'. {suggest(word, choices)}")
-    system = None
-    if structure is not None:
-        frames = as_frames(structure)
-        if len(frames) > 1:
-            logger.warning("%d structures were given; the export holds the first.", len(frames))
-        system = large_enough(forcefield, bind(forcefield, frames[0]))
-        system.pairs(0.1)  # refuses atoms that lie on top of each other
-        if (copies := len(system.frame) // len(frames[0])) > 1:
-            logger.warning(
-                "LAMMPS needs a box twice as wide as a molecule's 1-4 distances, so %s holds %d "
-                "copies of the cell, and its energy is %d times the cell's.",
-                *(DATA_FILE, copies, copies),
-            )
-    return write_folder(Path(output), lammps_files(forcefield, LAMMPS_UNITS[units], system), force)
 
 
 def lammps_files(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from mcsmrff.engines.prediction import Prediction
-from mcsmrff.engines.reference import bonded, nonbonded, tersoff
+from mcsmrff.engines.reference import bonded, mff, nonbonded, sw, tersoff
 from mcsmrff.engines.reference.tally import Tally
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
@@ -13,6 +13,8 @@ ADD_TERM: dict[str, Callable[[Any, System, Tally], None]] = {
     "lj": nonbonded.add_lennard_jones,
     "coulomb": nonbonded.add_coulomb,
     "tersoff": tersoff.add_tersoff,
+    "sw": sw.add_stillinger_weber,
+    "mff": mff.add_mff,
     "bond": bonded.add_bonds,
     "angle": bonded.add_angles,
     "dihedral": bonded.add_dihedrals,

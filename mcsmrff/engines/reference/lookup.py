@@ -11,10 +11,10 @@ from mcsmrff.structures.neighbours import Pairs
 
 
 def parameters(term: Term, system: System, *atoms: Ints) -> SimpleNamespace:
-    """The term's fields as arrays, with one value for each group of atoms."""
+    """The `row` and the term's fields as arrays, with one value for each group of atoms."""
     names, kinds = np.unique(system.type_names, return_inverse=True)
     rows = term.row_table(names.tolist())[tuple(kinds[atom] for atom in atoms)]
-    return SimpleNamespace(**{name: term.column(name)[rows] for name in term.fields})
+    return SimpleNamespace(row=rows, **{name: term.column(name)[rows] for name in term.fields})
 
 
 def pairs_of(term: Term, system: System) -> Pairs:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from mcsmrff.forcefield.guesses import nonbonded, tersoff
+from mcsmrff.forcefield.guesses import mff, nonbonded, sw, tersoff
 from mcsmrff.forcefield.guesses.request import Request, choose_types
 from mcsmrff.forcefield.guesses.start import begin_from
 from mcsmrff.forcefield.guesses.survey import Survey
@@ -15,6 +15,8 @@ from mcsmrff.structures.frame import Frame
 RECIPES = {
     "mcsmrff": (nonbonded.add_lennard_jones, nonbonded.add_charges, tersoff.add_tersoff),
     "tersoff": (tersoff.add_tersoff,),
+    "sw": (sw.add_stillinger_weber,),
+    "mff": (mff.add_mff,),
 }
 
 

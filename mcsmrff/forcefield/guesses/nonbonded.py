@@ -1,6 +1,5 @@
 """Lennard-Jones parameters and charges."""
 
-from cmath import sqrt
 from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement
@@ -8,16 +7,21 @@ from operator import mul
 
 from mcsmrff.forcefield.guesses.request import Request
 from mcsmrff.forcefield.guesses.survey import Survey
-from mcsmrff.forcefield.parameters import Blueprint, Formula, Parameter, linear, logarithmic
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.parameters import (
+    Blueprint,
+    Formula,
+    Parameter,
+    geometric_mean,
+    linear,
+    logarithmic,
+    parameter_name,
+)
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 
 TYPICAL_DEPTH = 0.005  # eV
 LARGEST_DEFAULT = 4.0  # Å; the radii of neutral atoms overstate those of large cations
 SIGMA_PER_MINIMUM = 2 ** (-1 / 6)
-
-
-def geometric_mean(first: complex, second: complex) -> complex:
-    return sqrt(first * second)
 
 
 def add_lennard_jones(blueprint: Blueprint, request: Request, survey: Survey) -> None:
@@ -69,3 +73,26 @@ def add_charges(blueprint: Blueprint, request: Request, survey: Survey) -> None:
         scaled = Formula(partial(mul, formal), ("charge_scale",))
         charge = charge.taken_from(scaled) if formal else replace(charge, fixed=True)
         template.set((name,), blueprint.add("coulomb", (name,), {"charge": charge}))
+
+
+def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+    values: dict[str, float] = {}
+    lj = start.term(LennardJones)
+    for name in lj.types:
+        own = lj.entry(name, name).items()
+        values |= {parameter_name("lj", (name,), field): value for field, value in own}
+    # A type that never meets itself has a default there, so its size comes from its partners.
+    for i, j in (key for pair in lj.keys for key in (pair, pair[::-1])):
+        like_pairs = [blueprint.parameters.get(f"lj.{name}-{name}.sigma") for name in (i, j)]
+        if [bool(pair and pair.source) for pair in like_pairs] == [False, True]:
+            for field, partner in lj.entry(j, j).items():
+                if partner > 0 and (mixed := lj.entry(i, j)[field]) > 0:
+                    values[parameter_name("lj", (i,), field)] = mixed**2 / partner
+
+    for (name,), (charge,) in zip(
+        start.term(Coulomb).keys, start.term(Coulomb).values, strict=True
+    ):
+        parameter = blueprint.parameters.get(parameter_name("coulomb", (name,), "charge"))
+        if parameter and parameter.source and start.types[name].label is None:
+            values["charge_scale"] = float(charge / parameter.value)
+    return values

@@ -25,6 +25,8 @@ class Request:
     charges: Mapping[str, float] = field(default_factory=dict)
     nonbonded: Nonbonded = field(default_factory=Nonbonded)
     start: ForceField | None = None
+    mixing: bool = False
+    convention: str = "openkim"
 
 
 def choose_types(

@@ -3,12 +3,10 @@
 import math
 from dataclasses import replace
 
+from mcsmrff.forcefield.guesses import mff, nonbonded, sw, tersoff
 from mcsmrff.forcefield.guesses.request import RequestError
-from mcsmrff.forcefield.guesses.tersoff import dimer_of
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.parameters import Blueprint, Formula, parameter_name
-from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
-from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.forcefield.parameters import Blueprint, Formula
 
 
 def begin_from(start: ForceField, blueprint: Blueprint) -> None:
@@ -46,28 +44,6 @@ def begin_from(start: ForceField, blueprint: Blueprint) -> None:
 def _underlying(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
     """Values for the parameters that reach the tables only through a formula."""
     values: dict[str, float] = {}
-    tersoff = start.term(Tersoff)
-    for i, j, k in tersoff.keys:
-        if j == k:
-            dimer = dimer_of(tersoff.entry(i, j, k)).items()
-            values |= {parameter_name("tersoff", (i, j), name): value for name, value in dimer}
-
-    lj = start.term(LennardJones)
-    for name in lj.types:
-        own = lj.entry(name, name).items()
-        values |= {parameter_name("lj", (name,), field): value for field, value in own}
-    # A type that never meets itself has a default there, so its size comes from its partners.
-    for i, j in (key for pair in lj.keys for key in (pair, pair[::-1])):
-        like_pairs = [blueprint.parameters.get(f"lj.{name}-{name}.sigma") for name in (i, j)]
-        if [bool(pair and pair.source) for pair in like_pairs] == [False, True]:
-            for field, partner in lj.entry(j, j).items():
-                if partner > 0 and (mixed := lj.entry(i, j)[field]) > 0:
-                    values[parameter_name("lj", (i,), field)] = mixed**2 / partner
-
-    for (name,), (charge,) in zip(
-        start.term(Coulomb).keys, start.term(Coulomb).values, strict=True
-    ):
-        parameter = blueprint.parameters.get(parameter_name("coulomb", (name,), "charge"))
-        if parameter and parameter.source and start.types[name].label is None:
-            values["charge_scale"] = float(charge / parameter.value)
+    for guesses in (nonbonded, tersoff, sw, mff):
+        values |= guesses.underlying_values(start, blueprint)
     return values

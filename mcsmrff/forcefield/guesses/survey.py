@@ -35,6 +35,16 @@ class PairSurvey:
         """Whether these are nearest neighbours, rather than two partners of a third atom."""
         return self.typical < 1.25 * self.covalent
 
+    @property
+    def bonding(self) -> float:
+        """The length of a bond. Second neighbours would have to come closer to form one."""
+        return self.typical if self.bonded else max(self.covalent, 0.6 * self.typical)
+
+    @property
+    def core(self) -> float:
+        """Where an unseen pair's wall stands. A large cation is smaller than its atom."""
+        return min(self.covalent, 3.2)
+
 
 class Survey:
     def __init__(

@@ -6,12 +6,23 @@ length r0, stiffness and Pauling constant S, from which those four follow.
 
 import math
 from cmath import exp, sqrt
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import combinations_with_replacement, product
+from itertools import combinations, product
 
 from mcsmrff.forcefield.guesses.request import Request
 from mcsmrff.forcefield.guesses.survey import LONGEST_CONTACT, PairSurvey, Survey
-from mcsmrff.forcefield.parameters import Blueprint, Formula, Parameter, Slot, linear, logarithmic
+from mcsmrff.forcefield.mixing import MIXING_RULES
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.parameters import (
+    Blueprint,
+    Formula,
+    Parameter,
+    Slot,
+    linear,
+    logarithmic,
+    parameter_name,
+)
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 ANGULAR = {
@@ -68,8 +79,14 @@ def dimer_of(entry: dict[str, float]) -> dict[str, float]:
 def add_tersoff(blueprint: Blueprint, request: Request, survey: Survey) -> None:
     types = survey.reactive
     bonds = {}
-    for i, j in combinations_with_replacement(types, 2):
-        bonds[i, j] = bonds[j, i] = _add_pair(blueprint, (i, j), survey.pair(i, j))
+    for i in types:
+        bonds[i, i] = _add_pair(blueprint, (i, i), survey.pair(i, i))
+    for i, j in combinations(types, 2):
+        if request.mixing:
+            own = bonds[i, i], bonds[j, j]
+            bonds[i, j] = bonds[j, i] = _add_mixed_pair(blueprint, (i, j), survey.pair(i, j), own)
+        else:
+            bonds[i, j] = bonds[j, i] = _add_pair(blueprint, (i, j), survey.pair(i, j))
 
     template = blueprint.template(Tersoff)
     for i in types:
@@ -84,9 +101,9 @@ def add_tersoff(blueprint: Blueprint, request: Request, survey: Survey) -> None:
             for name, item in ANGULAR.items():
                 if j != k:
                     own[name] = item.taken_from(f"tersoff.{i}-{k}-{k}.{name}")
-                elif k not in seen and name == "gamma":
+                elif k not in seen and name == "gamma" and not request.mixing:
                     own[name] = item.starting_at(0.0)  # an unknown neighbour weakens no bond
-                elif k in seen and len(seen) > 1 and not item.fixed:
+                elif k in seen and len(seen) > 1 and not (item.fixed or request.mixing):
                     own[name] = replace(item, search=None, follows=centre[name])
                 else:
                     own[name] = item.taken_from(centre[name])
@@ -107,11 +124,37 @@ def _add_pair(blueprint: Blueprint, key: tuple[str, str], pair: PairSurvey) -> d
     return names | blueprint.add("tersoff", key, derived)
 
 
+def _add_mixed_pair(
+    blueprint: Blueprint, key: tuple[str, str], pair: PairSurvey, own: Sequence[dict[str, str]]
+) -> dict[str, str]:
+    """Tied to the two like pairs. Only χ, the factor on B, is its own."""
+    chi = replace(logarithmic(1.0, (0.2, 5.0), 0.2), fixed=not pair.seen)
+    sources = {"chi": blueprint.add("tersoff", key, {"chi": chi})["chi"]}
+    sources |= {f"{x}_{side}": own[n][x] for n, side in enumerate("ij") for x in MIXING_RULES}
+    mixed = {
+        name: blueprint.parameters[own[0][name]].taken_from(
+            Formula(rule, tuple(sources[source] for source in inputs))
+        )
+        for name, (rule, inputs) in MIXING_RULES.items()
+    }
+    return blueprint.add("tersoff", key, mixed)
+
+
+def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+    term, values = start.term(Tersoff), {}
+    for i, j, k in term.keys:
+        if j == k:
+            own = dimer_of(term.entry(i, j, k))
+            if like := math.sqrt(term.entry(i, i, i)["B"] * term.entry(j, j, j)["B"]):
+                own["chi"] = term.entry(i, j, j)["B"] / like
+            values |= {parameter_name("tersoff", (i, j), name): x for name, x in own.items()}
+    return values
+
+
 def _dimer_and_cutoff(pair: PairSurvey, overlay: bool) -> dict[str, Parameter]:
     """As an `overlay`, Tersoff only corrects what the charges leave, so it starts weak."""
-    long = pair.typical
     # Second neighbours may act as such, or only when they come close enough to bond.
-    short = long if pair.bonded else max(pair.covalent, 0.6 * long)
+    short, long = pair.bonding, pair.typical
     middle = (short + long) / 2
     low, high = (0.5, 4.0) if pair.bonded and not overlay else (0.02, 1.0)
     depth = math.sqrt(low * high) / (1 if pair.bonded else 3)
@@ -131,7 +174,7 @@ def _dimer_and_cutoff(pair: PairSurvey, overlay: bool) -> dict[str, Parameter]:
 
 def _repulsive_default(pair: PairSurvey) -> dict[str, Parameter]:
     """A wall and no attraction: 1 eV at the sum of the covalent radii, and gone 1 Å beyond."""
-    steepness, core = 3.0, min(pair.covalent, 3.2)  # a large cation is smaller than its atom
+    steepness, core = 3.0, pair.core
     values = {
         "A": math.exp(steepness * core),
         "B": 0.0,

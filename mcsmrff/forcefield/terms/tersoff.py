@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from mcsmrff.forcefield.term import Key, Term, key_name
+from mcsmrff.forcefield.term import Key, Term, differing, key_name
 
 LARGEST_EXPONENT = 69.0776  # LAMMPS saturates the exponential in ζ at 1e30 and 1e-30
 
@@ -34,7 +34,10 @@ class Tersoff(Term):
 
     def cautions(self) -> Iterator[str]:
         for i, j in combinations(self.types, 2):
-            if names := self.differing_fields((i, j, j), (j, i, i), ("A", "lambda1", "R", "D")):
+            if (i, j, j) not in self.rows:
+                continue
+            entries = self.entry(i, j, j), self.entry(j, i, i)
+            if names := differing(*entries, ("A", "lambda1", "R", "D")):
                 yield (
                     f"Tersoff entries {key_name((i, j, j))} and {key_name((j, i, i))} are "
                     f"asymmetric in {', '.join(names)}. LAMMPS takes the repulsion from one or the "

@@ -1,0 +1,68 @@
+"""`export`: the files that run a model elsewhere."""
+
+from pathlib import Path
+
+from mcsmrff.engines.lammps.export import lammps_files, large_enough
+from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import System, bind, whole_for
+from mcsmrff.formats.frames import PathName, Structures, as_frames
+from mcsmrff.formats.kim import kim_files
+from mcsmrff.formats.lammps_input import DATA_FILE
+from mcsmrff.formats.models import ModelSource, load_model
+from mcsmrff.formats.output import write_folder
+from mcsmrff.progress import logger
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import LAMMPS_UNITS
+
+FORMATS = ("lammps", "kim")
+
+
+def export(
+    model: ModelSource,
+    output: PathName,
+    *,
+    structure: Structures | None = None,
+    format: str = "lammps",
+    units: str | None = None,
+    force: bool = False,
+) -> list[Path]:
+    """Writes the files to run `model` with into the folder `output`, and returns their paths."""
+    forcefield = load_model(model)
+    chosen_units = units or forcefield.default_units
+    for what, word, choices in (("format", format, FORMATS), ("units", chosen_units, LAMMPS_UNITS)):
+        if word not in choices:
+            raise McsmrffError(f"Unknown {what} '{word}'. {suggest(word, choices)}")
+    frame = None if structure is None else _first(as_frames(structure))
+    forcefield = forcefield if frame is None else whole_for(forcefield, frame)
+    if forcefield.partial:
+        gap = next(key for term in forcefield.terms for key in term.gaps)
+        raise McsmrffError(
+            f"The model lacks the entry {' '.join(gap)}. Choose fewer types with --species."
+        )
+    if format.startswith("lammps"):
+        system = None if frame is None else _system(forcefield, frame)
+        files = lammps_files(forcefield, LAMMPS_UNITS[chosen_units], system)
+    else:
+        files = kim_files(forcefield, Path(output).resolve().name)
+        if frame is not None or chosen_units != forcefield.default_units:
+            logger.warning("The format %s holds no structure, and has units of its own.", format)
+    return write_folder(Path(output), files, force)
+
+
+def _first(frames: list[Frame]) -> Frame:
+    if len(frames) > 1:
+        logger.warning("%d structures were given; the export holds the first.", len(frames))
+    return frames[0]
+
+
+def _system(model: ForceField, frame: Frame) -> System:
+    system = large_enough(model, bind(model, frame))
+    system.pairs(0.1)  # refuses atoms that lie on top of each other
+    if (copies := len(system.frame) // len(frame)) > 1:
+        logger.warning(
+            "LAMMPS needs a box twice as wide as a molecule's 1-4 distances, so %s holds %d "
+            "copies of the cell, and its energy is %d times the cell's.",
+            *(DATA_FILE, copies, copies),
+        )
+    return system

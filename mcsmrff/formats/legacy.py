@@ -1,0 +1,2 @@
+def is_legacy(text: str) -> bool:
+    return False
