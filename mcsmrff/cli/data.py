@@ -12,5 +12,8 @@ from mcsmrff.cli.console import PATH, force_option
 @click.argument("project", type=PATH)
 @force_option
 def generate(project: Path, force: bool) -> None:
-    """Perturb the project's seeds and label the structures."""
+    """Perturb the project's seeds and label the structures.
+
+    The same command resumes an interrupted run, and collects the results of job folders.
+    """
     click.echo(mcsmrff.generate(project, force=force))

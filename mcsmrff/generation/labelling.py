@@ -1,25 +1,38 @@
 """Energies, forces and stresses for any structures, by the project's method."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.output import write_file
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.generation.cache import Record
 from mcsmrff.generation.codes import labeller_of
+from mcsmrff.generation.codes.folders import SKIP_FILE, FolderCode, NoResult
 from mcsmrff.generation.codes.labeller import Labeller
-from mcsmrff.generation.jobs import Job, run_jobs
+from mcsmrff.generation.jobs import Job, cache_of, run_jobs
+from mcsmrff.progress import progress
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 
+JOBS_FOLDER, WAITING_LIST = "jobs", "waiting.txt"
+
 
 def label(project: Project, structures: Sequence[Frame]) -> Reading:
-    """The labelled frames in the order given, and the failures. Only new ones are calculated."""
+    """The labelled frames in the order given, and the failures. Only new ones are calculated.
+
+    For a code that the user runs, writes the job folders and raises until each has a result.
+    """
     labeller = labeller_of(project)
     keys = [labeller.key(frame) for frame in structures]
-    jobs = [Job(key, _single_point, (frame,)) for key, frame in zip(keys, structures, strict=True)]
-    records = run_jobs(project, labeller, "Labelling", jobs)
+    by_key = dict(zip(keys, structures, strict=True))
+    if isinstance(labeller, FolderCode) and labeller.run_by_user:
+        records = _from_folders(project, labeller, by_key)
+    else:
+        jobs = [Job(key, _single_point, (frame,)) for key, frame in by_key.items()]
+        records = run_jobs(project, labeller, "Labelling", jobs)
     reading = Reading()
     for key, frame in zip(keys, structures, strict=True):
         if "failure" in records[key]:
@@ -27,6 +40,43 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
         else:
             reading.frames.append(_with_labels(frame, records[key]))
     return reading
+
+
+def _from_folders(
+    project: Project, code: FolderCode, structures: Mapping[str, Frame]
+) -> Mapping[str, Record]:
+    """Writes the inputs that are missing and reads the results that are there."""
+    cache, jobs = cache_of(project), project.folder / JOBS_FOLDER
+    records: dict[str, Record] = {}
+    waiting = []
+    with progress("Job folders", len(structures)) as advance:
+        for key, frame in structures.items():
+            folder = jobs / f"{frame.formula}-{key[:12]}"
+            if (cached := cache.load(key)) and "failure" not in cached:
+                records[key] = cached
+            elif fault := code.fault(frame):
+                records[key] = {"failure": fault}
+            else:
+                code.write_inputs(frame, folder)
+                try:
+                    records[key] = _as_record(code.collect(frame, folder))
+                except NoResult:
+                    waiting.append(folder.name)
+                except McsmrffError as error:  # not cached: the user may run the job again
+                    records[key] = {"failure": f"{JOBS_FOLDER}/{folder.name}: {error}"}
+                else:
+                    if "forces" in records[key]:  # otherwise the job may still be writing them
+                        cache.store(key, records[key])
+            advance("")
+    if jobs.is_dir():
+        write_file(jobs / WAITING_LIST, "".join(f"{name}\n" for name in waiting))
+    if waiting:
+        raise McsmrffError(
+            f"{len(waiting)} of {len(structures)} jobs have no result yet. Run {code.name} in the "
+            f"folders listed in {jobs / WAITING_LIST}, then repeat this command. To do without a "
+            f"job, put a file named {SKIP_FILE} in its folder."
+        )
+    return records
 
 
 def _single_point(labeller: Labeller, frame: Frame) -> Record:

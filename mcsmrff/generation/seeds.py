@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.frames import as_frames, expand
 from mcsmrff.generation.electrons import electron_fault
-from mcsmrff.settings.generate import SeedSettings
+from mcsmrff.settings.generate import GenerateSettings, SeedSettings
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import supercell
@@ -21,6 +21,9 @@ class Seed:
     @property
     def name(self) -> str:
         return str(self.frame.info["seed"])
+
+    def is_relaxed(self, section: GenerateSettings) -> bool:
+        return section.relax if self.settings.relax is None else self.settings.relax
 
 
 def load_seeds(project: Project) -> list[Frame]:
@@ -46,7 +49,7 @@ def read_seeds(project: Project) -> list[Seed]:
 
 def _prepared(frame: Frame, entry: SeedSettings, name: str) -> Frame:
     # The rest of a file's remarks may describe a calculation that is not ours.
-    groups = {key: frame.info[key] for key in ("group", "config_type") if key in frame.info}
+    groups = {key: value for key, value in frame.info.items() if key in ("group", "config_type")}
     frame = replace(
         frame.unlabelled(),
         charge=frame.charge if entry.charge is None else float(entry.charge),

@@ -1,45 +1,117 @@
 """`generate`: from seeds to labelled frames."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+import hashlib
 from pathlib import Path
 
-import numpy as np
-
-from mcsmrff.errors import McsmrffError
+from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName
-from mcsmrff.formats.output import refuse_to_overwrite, write_file
-from mcsmrff.generation import perturb
+from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file
+from mcsmrff.formats.reading import Reading
+from mcsmrff.generation.codes import labeller_of, sampler_of
+from mcsmrff.generation.codes.labeller import Labeller
+from mcsmrff.generation.codes.xtb import Xtb, repeat_for_one_k_point
+from mcsmrff.generation.electrons import multiplicity
+from mcsmrff.generation.jobs import cache_of
 from mcsmrff.generation.labelling import label
-from mcsmrff.generation.seeds import load_seeds
-from mcsmrff.settings.project import load_project
-from mcsmrff.structures.frame import Frame
+from mcsmrff.generation.sampling import sample
+from mcsmrff.generation.screening import collapsed_pair
+from mcsmrff.generation.seeds import Seed, read_seeds
+from mcsmrff.progress import logger
+from mcsmrff.settings.generate import GenerateSettings
+from mcsmrff.settings.project import Project, load_project
+
+MOST_FAILURES_NAMED = 10
 
 
 def generate(project: PathName, *, force: bool = False) -> Path:
-    """Perturbs and labels the project's seeds, and returns the file of frames."""
+    """Perturbs and labels the project's seeds, and returns the file of frames.
+
+    Every calculation is cached, so the same call resumes an interrupted run, or collects the
+    results of job folders. `force` allows a file with other content to be replaced.
+    """
     loaded = load_project(project)
-    settings = loaded.settings.generate
-    if settings is None:
-        raise loaded.error(("generate",), "this section is missing. Add it, with `seeds:`.")
-    output = Path(settings.output)
-    refuse_to_overwrite([output], force)
-    rng = np.random.default_rng(loaded.settings.seed)
-    structures = [x for seed in load_seeds(loaded) for x in _variations(seed, rng)]
-    frames = label(loaded, structures).frames
-    if not frames:
-        raise McsmrffError("No structure could be labelled. Check the seeds' charges and spins.")
-    write_file(output, extxyz_text(frames))
+    section = loaded.settings.generate
+    if section is None or not section.seeds:
+        raise loaded.error(("generate", "seeds"), "this is missing. Add it, with your structures.")
+    output, cache = Path(section.output), cache_of(loaded)
+    if output.is_dir():
+        raise loaded.error(("generate", "output"), "this is a folder. Name a file.")
+    existing = output.read_bytes() if output.exists() else None
+    # Only a file that this cache gave can come out the same. Any other is refused before the work.
+    if existing is not None and cache.load(_content_key(existing)) is None:
+        refuse_to_overwrite([output], force)
+    seeds = read_seeds(loaded)
+    labeller = labeller_of(loaded)
+    sampler = sampler_of(loaded, labeller)
+    for seed in seeds:
+        _check_seed(loaded, seed, labeller)
+        _warn_of_doubts(section, seed, labeller, sampler)
+    with working_in(cache.folder):
+        reading = label(loaded, sample(loaded, section, seeds, sampler))
+        _report_failures(reading)
+        content = extxyz_text(reading.frames).encode()
+        if existing not in (None, content) and not force:
+            message = "holds other frames. Pass --force to replace it; the new ones are cached."
+            raise file_error(output, None, message)
+        cache.store(_content_key(content), {})
+        if content != existing:
+            write_file(output, content)
+    logger.info("%d frames, %d left out", len(reading.frames), len(reading.left_out))
     return output
 
 
-def _variations(seed: Frame, rng: np.random.Generator) -> Iterator[Frame]:
-    seed = seed.unlabelled()
-    low, high = 0.03, 0.2
-    for amplitude in np.linspace(low, high, 40):
-        frame = perturb.rotated(perturb.rattled(seed, amplitude, rng), rng)
-        yield replace(frame, info={"recipe": "rattle"})
-    for distance in np.linspace(0, 2.0, 21)[1:]:
-        frame = perturb.rotated(perturb.pulled(perturb.rattled(seed, low, rng), distance, rng), rng)
-        yield replace(frame, info={"recipe": "separate"})
+def _content_key(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _check_seed(project: Project, seed: Seed, labeller: Labeller) -> None:
+    place, source = ("generate", "seeds"), seed.frame.source
+    if fault := labeller.fault(seed.frame):
+        raise project.error(place, f"{source}: {fault}. Remove it, or choose another method.")
+    if pair := collapsed_pair(seed.frame):
+        i, j, distance = pair
+        message = f"atoms {i + 1} and {j + 1} are {distance:.2f} Å apart"
+        raise project.error(place, f"{source}: {message}. Remove one, or check the units.")
+
+
+def _warn_of_doubts(
+    section: GenerateSettings, seed: Seed, labeller: Labeller, sampler: Labeller
+) -> None:
+    frame = seed.frame
+    stated = frame.charge is not None or frame.multiplicity is not None
+    if (
+        not stated
+        and not frame.periodic
+        and multiplicity(frame) > 1
+        and not labeller.reads_topology
+    ):
+        logger.warning(
+            "The seed %s has an odd number of electrons, and is taken as a neutral doublet. "
+            "If it is an ion, set its `charge`.",
+            seed.name,
+        )
+    runs_md = any(x["md"].count for x in (section.recipes, seed.settings.recipes) if "md" in x)
+    sampled = runs_md or seed.is_relaxed(section)
+    repeat = repeat_for_one_k_point(frame)
+    if max(repeat) > 1 and (isinstance(labeller, Xtb) or (sampled and isinstance(sampler, Xtb))):
+        given = seed.settings.repeat or [1, 1, 1]
+        logger.warning(
+            "The cell of %s is too small for xTB, which has a single k-point, so its energies "
+            "and forces will be poor. Give this seed `repeat: %s`.",
+            seed.name,
+            [more * count for more, count in zip(repeat, given, strict=True)],
+        )
+
+
+def _report_failures(reading: Reading) -> None:
+    for entry in reading.left_out[:MOST_FAILURES_NAMED]:
+        logger.warning("left out %s: %s", entry.source, entry.reason)
+    if (others := len(reading.left_out) - MOST_FAILURES_NAMED) > 0:
+        logger.warning("left out %d more", others)
+    if not reading.frames:
+        first = reading.left_out[0]
+        raise McsmrffError(
+            f"No structure could be labelled. The first, {first.source}, failed because "
+            f"{first.reason.rstrip('.')}. Check generate.method and the seeds' charges and spins."
+        )

@@ -14,7 +14,7 @@ SIZE_LIMITS = {
     "rattle": (2.0, "Å"),
     "rigid": (10.0, "Å"),
     "separate": (50.0, "Å"),
-    "bond": (10.0, "Å"),
+    "bond": (5.0, "as a fraction"),
     "angle": (180.0, "degrees"),
     "strain": (0.3, "as a fraction"),
     "volume": (0.9, "as a fraction"),
@@ -76,7 +76,7 @@ class SeedSettings(Schema):
 
 class GenerateSettings(Schema):
     seeds: OneOrMore[SeedSettings] = []
-    output: ProjectPath = Field("frames.extxyz", validate_default=True)
+    output: ProjectPath = Field(default="frames.extxyz", validate_default=True)
     relax: bool = False
     recipes: Recipes = {}
     method: MethodSettings = MethodSettings()

@@ -1,8 +1,13 @@
 """The codes that can label a structure, one module each."""
 
+from pathlib import Path
+
 from mcsmrff.errors import McsmrffError
+from mcsmrff.generation.codes.calculator import AseCalculator
+from mcsmrff.generation.codes.external import External
 from mcsmrff.generation.codes.labeller import Labeller
 from mcsmrff.generation.codes.model import Model
+from mcsmrff.generation.codes.orca import Orca
 from mcsmrff.generation.codes.pyscf import Pyscf
 from mcsmrff.generation.codes.xtb import Xtb
 from mcsmrff.settings.generate import GenerateSettings
@@ -10,19 +15,40 @@ from mcsmrff.settings.method import XTB_LEVELS, MethodSettings
 from mcsmrff.settings.project import Project
 
 FUNCTIONAL, BASIS = "PBE", "def2-SVP"
+SAMPLE_THEMSELVES = ("xtb", "ase", "model")
 
 
 def labeller_of(project: Project) -> Labeller:
     method = (project.settings.generate or GenerateSettings()).method
     try:
-        return _labeller(method)
+        return _labeller(method, project.folder.absolute())
     except McsmrffError as error:
         raise project.error(("generate", "method"), str(error)) from None
 
 
-def _labeller(method: MethodSettings) -> Labeller:
+def sampler_of(project: Project, labeller: Labeller) -> Labeller:
+    """What relaxes seeds and runs MD, which takes hundreds of steps for a few frames."""
+    section = project.settings.generate or GenerateSettings()
+    usual = "method" if section.method.code in SAMPLE_THEMSELVES else XTB_LEVELS[0]
+    if (choice := section.sampler or usual) != "method":
+        return Xtb(choice)
+    if labeller.run_by_user:
+        message = "a code that you run yourself cannot relax or run MD. Remove this key."
+        raise project.error(("generate", "sampler"), message)
+    return labeller
+
+
+def _labeller(method: MethodSettings, folder: Path) -> Labeller:
     if method.model:
         return Model(method.model)
+    if method.calculator:
+        return AseCalculator(method.calculator, method.options or {}, folder)
+    if method.inputs:
+        return External(method.inputs)
     if method.code == "pyscf":
         return Pyscf(method.level or FUNCTIONAL, method.basis or BASIS)
+    if method.code == "orca":
+        # `level` may name the basis, or be one such as r2SCAN-3c that brings its own.
+        basis = method.basis or (None if method.level else BASIS)
+        return Orca(method.level or FUNCTIONAL, basis, method.blocks or "", method.command)
     return Xtb(method.level or XTB_LEVELS[0])

@@ -24,6 +24,7 @@ class Labeller(ABC):
     identity: Any  # all that determines a result, apart from the structure, as plain data
     reads_topology = False
     takes_cells = True
+    run_by_user = False  # in job folders, between two calls
 
     @abstractmethod
     def calculate(self, frame: Frame) -> Frame:

@@ -60,7 +60,7 @@ class Xtb(Labeller):
             frame.positions / ANGSTROM_PER_BOHR,
             charge=total_charge(frame),
             uhf=multiplicity(frame) - 1,
-            lattice=_closed_cell(frame) / ANGSTROM_PER_BOHR if frame.periodic else None,
+            lattice=closed_cell(frame) / ANGSTROM_PER_BOHR if frame.periodic else None,
             periodic=np.full(3, frame.periodic),
         )
         calculator.set("verbosity", 0)
@@ -72,8 +72,8 @@ class Xtb(Labeller):
         return result
 
 
-def _closed_cell(frame: Frame) -> Floats:
-    """tblite's Ewald sum is three-dimensional, so slabs and wires get a vacuum."""
+def closed_cell(frame: Frame) -> Floats:
+    """With a vacuum along each open direction, for codes that are periodic in all three."""
     basis = periodic_basis(frame)
     depths = np.ptp(frame.positions @ np.linalg.inv(basis), axis=0)
     return basis * np.where(frame.pbc, 1.0, depths + VACUUM)[:, None]

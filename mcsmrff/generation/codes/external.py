@@ -1,0 +1,83 @@
+"""Labels from any code whose output can be read, with the user's own input files as templates."""
+
+import hashlib
+import io
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mcsmrff.errors import file_error, suggest
+from mcsmrff.formats.frames import expand
+from mcsmrff.generation.codes.folders import FolderCode, coordinate_lines, fixed_point
+from mcsmrff.generation.codes.labeller import SetupError
+from mcsmrff.generation.codes.xtb import closed_cell
+from mcsmrff.generation.electrons import multiplicity, total_charge
+from mcsmrff.structures.frame import Frame
+
+PLACEHOLDER = re.compile(rb"@([a-z]+)@")
+GEOMETRY_PLACEHOLDERS = ("coordinates", "poscar")
+PLACEHOLDERS = (*GEOMETRY_PLACEHOLDERS, "cell", "atoms", "species", "charge", "multiplicity")
+
+
+class External(FolderCode):
+    def __init__(self, patterns: list[str]) -> None:
+        self.name = "the external code"
+        self._templates: dict[str, bytes] = {}
+        for path in (path for pattern in patterns for path in expand(pattern)):
+            if path.name in self._templates:
+                raise file_error(path, None, "another input has the same name. Rename one.")
+            self._templates[path.name] = _read_template(path)
+        used = {x.decode() for text in self._templates.values() for x in PLACEHOLDER.findall(text)}
+        if used.isdisjoint(GEOMETRY_PLACEHOLDERS):
+            raise SetupError(
+                "no input holds @coordinates@ or @poscar@. Put one where the atoms go."
+            )
+        hashes = {name: hashlib.sha256(text).hexdigest() for name, text in self._templates.items()}
+        self.identity = ["external", hashes]
+
+    def input_files(self, frame: Frame) -> dict[str, bytes]:
+        boxed = _boxed(frame)
+        values = {
+            "coordinates": coordinate_lines(boxed),
+            "poscar": _poscar(boxed),
+            "cell": "\n".join(map(fixed_point, boxed.cell)),
+            "atoms": len(frame),
+            "species": len(set(frame.symbols)),
+            "charge": total_charge(frame),
+            "multiplicity": multiplicity(frame),
+        }
+        return {
+            name: PLACEHOLDER.sub(lambda found: str(values[found[1].decode()]).encode(), text)
+            for name, text in self._templates.items()
+        }
+
+
+def _read_template(path: Path) -> bytes:
+    if not path.is_file():
+        raise file_error(path, None, f"this is not a file. Name its files, as in {path.name}/*.")
+    text = path.read_bytes()
+    for found in PLACEHOLDER.finditer(text):
+        if (name := found[1].decode()) not in PLACEHOLDERS:
+            line = text.count(b"\n", 0, found.start()) + 1
+            raise file_error(path, line, f"@{name}@ is unknown. {suggest(name, PLACEHOLDERS)}")
+    return text
+
+
+def _boxed(frame: Frame) -> Frame:
+    """With a vacuum along each open direction, and the atoms in the middle of it."""
+    cell = closed_cell(frame)
+    fractions = frame.positions @ np.linalg.inv(cell)
+    off_centre = 0.5 - (fractions.min(axis=0) + fractions.max(axis=0)) / 2
+    shift = np.where(frame.pbc, 0.0, off_centre) @ cell
+    return replace(frame, positions=frame.positions + shift, cell=cell)
+
+
+def _poscar(frame: Frame) -> str:
+    """Elements in alphabetical order, so that one POTCAR serves all structures that have them."""
+    from ase.io.vasp import write_vasp
+
+    text = io.StringIO()
+    write_vasp(text, frame.unlabelled().to_atoms(), sort=True)
+    return text.getvalue().rstrip("\n")

@@ -1,0 +1,62 @@
+"""Labels from ORCA, run here or by the user."""
+
+import shutil
+import subprocess
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.generation.codes.folders import FolderCode, NoResult, coordinate_lines
+from mcsmrff.generation.codes.labeller import SetupError
+from mcsmrff.generation.electrons import multiplicity, total_charge
+from mcsmrff.structures.frame import Frame
+
+INPUT_FILE, OUTPUT_FILE = "job.inp", "job.out"
+
+
+class Orca(FolderCode):
+    takes_cells = False
+
+    def __init__(self, level: str, basis: str | None, blocks: str, command: str | None) -> None:
+        keywords = [*level.removeprefix("!").split(), *(basis or "").split()]
+        self.name = "ORCA"
+        self.run_by_user = command is None
+        # ORCA refuses a keyword that is given twice.
+        given = [word.lower() for word in keywords]
+        if not any(word.endswith("scf") for word in given):
+            keywords.append("TightSCF")
+        if "engrad" not in given:
+            keywords.append("EnGrad")
+        self._header = f"! {' '.join(keywords)}\n{blocks.strip()}".strip()
+        self.identity = ["orca", self._header]
+        # It finds its own parts through the full path that it was started by.
+        self._program = command and shutil.which(command)
+        if command and not self._program:
+            raise SetupError(
+                f"there is no program '{command}'. Give the full path of orca as `command`, "
+                "or remove that key to get input folders that you run yourself."
+            )
+
+    def input_files(self, frame: Frame) -> dict[str, bytes]:
+        state = f"{total_charge(frame)} {multiplicity(frame)}"
+        text = f"{self._header}\n* xyz {state}\n{coordinate_lines(frame)}\n*\n"
+        return {INPUT_FILE: text.encode()}
+
+    def calculate(self, frame: Frame) -> Frame:
+        with TemporaryDirectory(prefix="mcsmrff-orca-") as name:
+            folder = Path(name)
+            self.write_inputs(frame, folder)
+            with (folder / OUTPUT_FILE).open("wb") as output:
+                done = subprocess.run(
+                    [str(self._program), INPUT_FILE],
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=subprocess.PIPE,
+                )
+            try:
+                return self.collect(frame, folder)
+            except NoResult:
+                complaint = done.stderr.decode(errors="replace").strip()[-200:]
+                message = f"{self._program} ended with status {done.returncode} and no result"
+                raise McsmrffError(message + f": {complaint}" * bool(complaint)) from None

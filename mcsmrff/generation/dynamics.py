@@ -1,0 +1,103 @@
+"""Relaxations and molecular dynamics, as jobs that a worker runs with any labeller."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from ase import Atoms, units
+from ase.calculators.calculator import Calculator
+
+from mcsmrff.generation.cache import Record, digest
+from mcsmrff.generation.codes.labeller import Labeller, Unconverged
+from mcsmrff.generation.jobs import Job
+from mcsmrff.generation.moves import reach
+from mcsmrff.generation.recipes import Recipe
+from mcsmrff.structures.frame import Frame
+
+RELAXED_FORCE = 0.01  # eV/Å
+MOST_RELAXATION_STEPS = 300
+# Masses do not affect which structures a temperature visits. Equal ones let hydrogen take a
+# long step and lead move as far as the rest.
+MASS = 12.0
+TIME_STEP = 2 * units.fs
+FRICTION = 0.01 / units.fs
+STEPS_PER_SNAPSHOT = 25
+SNAPSHOTS_PER_RUN = 5
+
+
+class _Forces(Calculator):
+    implemented_properties = ("energy", "free_energy", "forces", "stress")
+
+    def __init__(self, labeller: Labeller, frame: Frame) -> None:
+        super().__init__()
+        self._labeller, self._frame = labeller, frame
+
+    def calculate(self, atoms: Atoms, *arguments: Any) -> None:
+        super().calculate(atoms, *arguments)
+        frame = self._labeller.label(moved(self._frame, _geometry(atoms)))
+        self.results = {"energy": frame.energy, "free_energy": frame.energy, "forces": frame.forces}
+        if frame.stress is not None:
+            self.results["stress"] = frame.stress
+
+
+def moved(frame: Frame, geometry: Record) -> Frame:
+    return replace(
+        frame, positions=np.array(geometry["positions"]), cell=np.array(geometry["cell"])
+    )
+
+
+def relaxation_job(labeller: Labeller, seed: Frame) -> Job:
+    key = digest("relax", labeller.key(seed), RELAXED_FORCE, MOST_RELAXATION_STEPS)
+    return Job(key, _relax, (seed,))
+
+
+def md_jobs(labeller: Labeller, seed: Frame, recipe: Recipe) -> list[Job]:
+    """Short runs from the seed. Unlike one long run, they share the cores and can be added to."""
+    jobs = []
+    for run in range(math.ceil(recipe.count / SNAPSHOTS_PER_RUN)):
+        temperature = recipe.size * (1 + reach(run)) / 2
+        key = digest("md", labeller.key(seed), recipe.stream, run, temperature)
+        jobs.append(Job(key, _run_md, (seed, temperature, recipe.generator(run))))
+    return jobs
+
+
+def _relax(labeller: Labeller, seed: Frame) -> Record:
+    from ase.filters import FrechetCellFilter
+    from ase.optimize import LBFGS
+
+    atoms = _driven(labeller, seed)
+    atoms.get_forces()
+    with_cell = all(seed.pbc) and "stress" in atoms.calc.results
+    optimiser = LBFGS(FrechetCellFilter(atoms) if with_cell else atoms, logfile=None)
+    converged = optimiser.run(fmax=RELAXED_FORCE, steps=MOST_RELAXATION_STEPS)
+    return {**_geometry(atoms), "converged": bool(converged)}
+
+
+def _run_md(labeller: Labeller, seed: Frame, kelvin: float, rng: np.random.Generator) -> Record:
+    from ase.md.langevin import Langevin
+
+    atoms = _driven(labeller, seed)
+    atoms.set_masses(np.full(len(seed), MASS))
+    # Twice the temperature, because a start near a minimum turns half into potential energy.
+    atoms.set_momenta(rng.normal(0, math.sqrt(2 * MASS * units.kB * kelvin), (len(seed), 3)))
+    md = Langevin(atoms, TIME_STEP, temperature_K=kelvin, friction=FRICTION, fixcm=False, rng=rng)
+    snapshots: list[Record] = []
+    try:
+        for _ in range(SNAPSHOTS_PER_RUN):
+            md.run(STEPS_PER_SNAPSHOT)
+            snapshots.append(_geometry(atoms))
+    except Unconverged:
+        if not snapshots:
+            raise
+    return {"snapshots": snapshots}
+
+
+def _driven(labeller: Labeller, seed: Frame) -> Atoms:
+    atoms = seed.to_atoms()
+    atoms.calc = _Forces(labeller, seed)
+    return atoms
+
+
+def _geometry(atoms: Atoms) -> Record:
+    return {"positions": atoms.positions.tolist(), "cell": atoms.cell.array.tolist()}

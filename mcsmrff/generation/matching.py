@@ -1,0 +1,96 @@
+"""Finds a structure again in the result of a code that may have turned or renumbered it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from ase.stress import voigt_6_to_full_3x3_stress
+from scipy.linalg import orthogonal_procrustes
+from scipy.spatial.distance import cdist
+
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.errors import McsmrffError
+from mcsmrff.generation.electrons import multiplicity, total_charge
+from mcsmrff.structures.frame import VOIGT, Frame
+from mcsmrff.structures.neighbours import periodic_basis
+
+TOLERANCE = 2e-3  # Å; some codes print only four decimals
+
+
+def labelled_by(structure: Frame, result: Frame) -> Frame:
+    """The structure, with the result's labels in its own orientation and order of atoms."""
+    if result.formula != structure.formula:
+        raise McsmrffError(f"the result is for {result.formula}, not {structure.formula}")
+    for name, found, wanted in (
+        ("charge", result.charge, total_charge(structure)),
+        ("multiplicity", result.multiplicity, multiplicity(structure)),
+    ):
+        if found is not None and abs(found - wanted) > 1e-3:
+            raise McsmrffError(f"the result has {name} {found:g}, not {wanted}")
+    for turn, shift in _placements(structure, result):
+        order = _order(structure, result, turn, shift)
+        if order is None:
+            continue
+        stress = None
+        if result.stress is not None and all(structure.pbc):
+            stress = (turn.T @ voigt_6_to_full_3x3_stress(result.stress) @ turn)[VOIGT]
+        forces = None if result.forces is None else result.forces[order] @ turn
+        return replace(structure, energy=result.energy, forces=forces, stress=stress)
+    raise McsmrffError("the result is for another geometry. Run a single point, not a relaxation")
+
+
+def _placements(structure: Frame, result: Frame) -> Iterator[tuple[Floats, Floats]]:
+    """Each turn and shift that might lay the result over the structure, the plainest first."""
+    turn: Floats = np.eye(3)
+    if structure.periodic and result.periodic:
+        periodic = list(structure.pbc)
+        ours, theirs = structure.cell[periodic], result.cell[periodic]
+        if not np.allclose(ours, theirs, rtol=0, atol=TOLERANCE):
+            turn = orthogonal_procrustes(theirs, ours)[0]
+        if not np.allclose(ours, theirs @ turn, rtol=0, atol=TOLERANCE):
+            return
+    for atom in _like(structure, 0, result):
+        yield turn, structure.positions[0] - result.positions[atom] @ turn
+    if not structure.periodic:
+        centre, their_centre = structure.positions.mean(axis=0), result.positions.mean(axis=0)
+        for turn in _turns(structure, result):
+            yield turn, centre - their_centre @ turn
+
+
+def _turns(structure: Frame, result: Frame) -> Iterator[Floats]:
+    """Three atoms that span the cluster fix its orientation, so each like triple is tried."""
+    ours, theirs = (x.positions - x.positions.mean(axis=0) for x in (structure, result))
+    yield orthogonal_procrustes(theirs, ours)[0]
+    first = np.linalg.norm(ours, axis=1).argmax()
+    second = np.linalg.norm(np.cross(ours, ours[first]), axis=1).argmax()
+    third = np.abs(ours @ np.cross(ours[first], ours[second])).argmax()
+    anchors = [first, second, third]
+    radii = np.linalg.norm(theirs, axis=1)
+    choices = [
+        [x for x in _like(structure, a, result) if abs(radii[x] - radius) < 2 * TOLERANCE]
+        for a, radius in zip(anchors, np.linalg.norm(ours[anchors], axis=1), strict=True)
+    ]
+    for triple in product(*choices):
+        yield orthogonal_procrustes(theirs[list(triple)], ours[anchors])[0]
+
+
+def _like(structure: Frame, atom: int | np.integer, result: Frame) -> Ints:
+    return np.flatnonzero(np.array(result.symbols) == structure.symbols[atom])
+
+
+def _order(structure: Frame, result: Frame, turn: Floats, shift: Floats) -> Ints | None:
+    """The result's atom that lies on each of the structure's, if every one has its own."""
+    placed = result.positions @ turn + shift
+    # A plane-wave code puts even a cluster in a box, and may wrap its atoms.
+    boxed = structure if structure.periodic else replace(result, cell=result.cell @ turn)
+    if boxed.periodic:
+        basis = periodic_basis(boxed)
+        fractions = (placed - structure.positions[:, None]) @ np.linalg.inv(basis)
+        distances = np.linalg.norm((fractions - np.rint(fractions) * boxed.pbc) @ basis, axis=2)
+    else:
+        distances = cdist(structure.positions, placed)
+    distances[np.array(structure.symbols)[:, None] != np.array(result.symbols)] = np.inf
+    order = distances.argmin(axis=1)
+    fits = distances.min(axis=1).max() < TOLERANCE and len(set(order)) == len(order)
+    return order if fits else None

@@ -1,0 +1,108 @@
+"""From a project's seeds to the structures that are worth labelling."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from mcsmrff.generation import dynamics
+from mcsmrff.generation.anatomy import Anatomy
+from mcsmrff.generation.cache import Record
+from mcsmrff.generation.codes.labeller import Labeller
+from mcsmrff.generation.jobs import Job, run_jobs
+from mcsmrff.generation.recipes import Recipe, candidates, choose_recipes, first_distinct, kind_of
+from mcsmrff.generation.screening import Fingerprint, collapsed_pair
+from mcsmrff.generation.seeds import Seed
+from mcsmrff.progress import logger
+from mcsmrff.settings.generate import GenerateSettings
+from mcsmrff.settings.project import Project
+from mcsmrff.structures.frame import Frame
+
+Seen = dict[str, list[Fingerprint]]  # by recipe
+
+
+@dataclass(frozen=True)
+class _Plan:
+    seed: Seed
+    anatomy: Anatomy
+    recipes: dict[str, Recipe]
+    md_jobs: list[Job]
+
+
+def sample(
+    project: Project, section: GenerateSettings, seeds: list[Seed], sampler: Labeller
+) -> list[Frame]:
+    """Each seed, followed by what its recipes make of it. `sampler` relaxes and runs the MD."""
+    plans = []
+    for seed in _relaxed(project, section, seeds, sampler):
+        anatomy = Anatomy(seed.frame)
+        choices = section.recipes, seed.settings.recipes
+        recipes = choose_recipes(anatomy, project.settings.seed, *choices)
+        jobs = dynamics.md_jobs(sampler, seed.frame, recipes["md"])
+        plans.append(_Plan(seed, anatomy, recipes, jobs))
+    runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.md_jobs])
+    structures: list[Frame] = []
+    families: list[Seen] = []
+    for plan in plans:
+        fingerprint = Fingerprint.of(plan.seed.frame)
+        seen = next((x for x in families if fingerprint.resembles(x["seed"][0])), None)
+        if seen is None:
+            # A recipe is compared with itself only, or one count would change another's frames.
+            families.append(seen := {name: [fingerprint] for name in ("seed", *plan.recipes)})
+            structures += _named([plan.seed.frame], plan.seed, "seed")
+        else:
+            logger.warning("The seed %s repeats an earlier one.", plan.seed.name)
+        structures += _variations(plan, runs, seen)
+    return structures
+
+
+def _relaxed(
+    project: Project, section: GenerateSettings, seeds: list[Seed], sampler: Labeller
+) -> Iterator[Seed]:
+    jobs = {
+        seed.name: dynamics.relaxation_job(sampler, seed.frame)
+        for seed in seeds
+        if seed.is_relaxed(section)
+    }
+    records = run_jobs(project, sampler, "Relaxing", list(jobs.values()))
+    for seed in seeds:
+        if seed.name not in jobs:
+            yield seed
+            continue
+        record = records[jobs[seed.name].key]
+        if "failure" in record:
+            raise project.error(
+                ("generate", "relax"),
+                f"the seed {seed.name} could not be relaxed: {record['failure'].rstrip('.')}. "
+                "Check its charge and spin, or give it `relax: false`.",
+            )
+        if not record["converged"]:
+            logger.warning("The seed %s is used partly relaxed: it did not converge.", seed.name)
+        yield replace(seed, frame=dynamics.moved(seed.frame, record))
+
+
+def _variations(plan: _Plan, runs: Mapping[str, Record], seen: Seen) -> list[Frame]:
+    frames: list[Frame] = []
+    tally = []
+    for name, recipe in plan.recipes.items():
+        offered = _snapshots(plan, runs) if name == "md" else candidates(plan.anatomy, recipe)
+        made = first_distinct(offered, recipe.count, seen[name])
+        frames += _named(made, plan.seed, name)
+        if recipe.count:
+            tally.append(f"{name} {len(made)}" + f" of {recipe.count}" * (len(made) < recipe.count))
+    logger.info(
+        "%s (%s): %s", plan.seed.name, kind_of(plan.anatomy), ", ".join(tally) or "as it is"
+    )
+    return frames
+
+
+def _snapshots(plan: _Plan, runs: Mapping[str, Record]) -> Iterator[Frame]:
+    for record in (runs[job.key] for job in plan.md_jobs):
+        if "failure" in record:
+            logger.warning("An MD run of %s failed: %s", plan.seed.name, record["failure"])
+        frames = (dynamics.moved(plan.seed.frame, x) for x in record.get("snapshots", ()))
+        yield from (frame for frame in frames if not (frame.fault() or collapsed_pair(frame)))
+
+
+def _named(frames: Iterable[Frame], seed: Seed, recipe: str) -> Iterator[Frame]:
+    for number, frame in enumerate(frames, 1):
+        info = {**seed.frame.info, "recipe": recipe}
+        yield replace(frame, info=info, source=f"{seed.name}, {recipe} {number}")
