@@ -4,6 +4,7 @@ import click
 
 from mcsmrff.cli import data, fitting, models, setup
 from mcsmrff.cli.console import Program
+from mcsmrff.cli.importing import import_
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
@@ -15,6 +16,7 @@ def main() -> None:
 for command in (
     setup.init,
     data.generate,
+    import_,
     fitting.fit,
     fitting.validate,
     models.export,

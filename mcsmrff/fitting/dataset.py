@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.screening import screen
+from mcsmrff.fitting.summary import announce
 from mcsmrff.formats.frames import expand, read_paths
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.settings.project import Project
@@ -31,15 +32,15 @@ def load_dataset(project: Project) -> Dataset:
         raise project.error(("data", "train"), "name the frames to fit, as in `train: [jobs/]`.")
     train = _read(project, "train", settings.data.train or generated)
     test = _read(project, "test", settings.data.test)
-    kept, screened = screen(train.frames + test.frames, settings.data, settings.fit.offsets)
+    frames = train.frames + test.frames
+    kept, screened = screen(frames, settings.data, settings.fit.offsets)
+    announce(kept, frames)
     left_out = train.left_out + test.left_out + screened
     usable = set(kept)
     training, testing = ([x for x in part.frames if x in usable] for part in (train, test))
-    for key, frames in (("train", training), ("test", testing)):
-        if not frames and (key == "train" or settings.data.test):
-            example = (
-                f" For example, {left_out[0].source}: {left_out[0].reason}." if left_out else ""
-            )
+    for key, part in (("train", training), ("test", testing)):
+        if not part and (key == "train" or settings.data.test):
+            example = Reading(left_out=left_out).example()
             raise project.error(("data", key), f"no frame is usable.{example}")
     if not settings.data.test:
         training, testing = hold_out(training, settings.data.holdout, settings.seed)
@@ -47,16 +48,20 @@ def load_dataset(project: Project) -> Dataset:
 
 
 def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
+    generate = project.settings.generate
+    generated = [pattern for pattern in patterns if generate and pattern == generate.output]
     for number, pattern in enumerate(patterns):
         try:
             expand(pattern)
         except McsmrffError as error:
-            generate = project.settings.generate
-            hint = (
-                " Run `mcsmrff generate` first." if generate and pattern == generate.output else ""
-            )
+            hint = " Run `mcsmrff generate` first." if pattern in generated else ""
             raise project.error(("data", key, number), f"{error}{hint}") from None
-    return read_paths(patterns)
+    # The keys and units that the project states are those of the user's own files.
+    reading = read_paths(generated)
+    others = [pattern for pattern in patterns if pattern not in generated]
+    reading.extend(read_paths(others, project.settings.data.read_options()))
+    reading.log_notes()
+    return reading
 
 
 def dealing_order(frames: Sequence[Frame], seed: int) -> list[int]:

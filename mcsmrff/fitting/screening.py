@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.zeros import has_own_zero
 from mcsmrff.formats.reading import LeftOut
 from mcsmrff.settings.data import DataSettings
@@ -30,11 +31,15 @@ def screen(
 
 
 def _fault_alone(frame: Frame, settings: DataSettings, offsets: str) -> str | None:
-    if frame.energy is None and frame.forces is None and frame.stress is None:
+    if not frame.has_labels:
         return "it has no energy, forces or stress"
     if len(frame) == 1 and not frame.periodic and has_own_zero(frame, offsets):
         return "a lone atom has no forces, and its energy would only set its own offset"
-    if len(close := find_pairs(frame, OVERLAP)):
+    try:
+        close = find_pairs(frame, OVERLAP)
+    except McsmrffError as error:
+        return str(error).removeprefix(f"{frame.source}: ").removesuffix(".")
+    if len(close):
         pair = close.distance.argmin()
         first, second = sorted((close.i[pair] + 1, close.j[pair] + 1))
         return f"atoms {first} and {second} overlap, at {close.distance[pair]:.2f} Å"

@@ -1,7 +1,5 @@
 """Reads frames from files, job folders and globs. The content tells the format."""
 
-import glob
-import re
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -9,79 +7,66 @@ from typing import Any, TypeAlias
 
 from ase import Atoms
 
-from mcsmrff.errors import McsmrffError, file_error
-from mcsmrff.formats.cml import read_cml
-from mcsmrff.formats.extxyz import read_extxyz
-from mcsmrff.formats.orca import is_orca_output, read_orca
-from mcsmrff.formats.reading import Reading
-from mcsmrff.formats.text import read_text
-from mcsmrff.progress import logger
+from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.read_options import AS_WRITTEN, ReadOptions
+from mcsmrff.formats.readers.finding import PathName, expand, find_files
+from mcsmrff.formats.readers.gathering import gather
+from mcsmrff.formats.reading import Reading, warn_of
 from mcsmrff.structures.frame import Frame
 
-PathName = str | PathLike[str]
+__all__ = ["PathName", "Structures", "as_frames", "expand", "read_frames", "read_paths"]
+
 Structures: TypeAlias = PathName | Atoms | Frame | Iterable[PathName | Atoms | Frame]
 
 
-def read_frames(*paths: PathName) -> list[Atoms]:
-    """The usable frames of files, job folders and globs, with their results attached."""
-    return [frame.to_atoms() for frame in as_frames(paths)]
+def read_frames(*paths: PathName, **options: Any) -> list[Atoms]:
+    """The usable frames of files, job folders and globs, with their results attached.
+
+    The options are those of `mcsmrff import`, as in `energy_key="dft_energy"` or
+    `length_unit="bohr"`. Failed calculations are named in a warning.
+    """
+    reading = read_paths(paths, ReadOptions.named(options))
+    reading.log_notes()
+    return [frame.to_atoms() for frame in _usable(reading)]
 
 
 def as_frames(structures: Structures) -> list[Frame]:
-    """Whatever the API accepts as structures. Failed calculations are named in a warning."""
+    """Every structure given, in order, those of failed calculations too.
+
+    Labels come along only where they are sound and leave no choice.
+    """
     single = isinstance(structures, str | PathLike | Atoms | Frame)
     items: Any = [structures] if single else structures
-    frames = []
+    reading = Reading()
     for number, item in enumerate(items, 1):
         if isinstance(item, Frame):
-            frames.append(item)
+            reading.frames.append(item)
         elif isinstance(item, Atoms):
-            frames.append(Frame.from_atoms(item, f"structure {number}").checked())
+            frame = Frame.from_atoms(item, f"structure {number}")
+            reading.frames.append(frame.unlabelled().checked() if frame.fault() else frame)
         else:
-            reading = read_paths([item])
-            for entry in reading.left_out:
-                logger.warning("left out %s: %s", entry.source, entry.reason)
-            frames += reading.frames
-    if not frames:
-        raise McsmrffError("There is no usable structure in what was given.")
-    return frames
+            reading.extend(gather(find_files([item]), AS_WRITTEN, needs_labels=False, strict=True))
+    return _usable(reading)
 
 
-def read_paths(patterns: Iterable[PathName]) -> Reading:
-    reading = Reading()
-    for pattern in patterns:
-        for path in expand(pattern):
-            reading.extend(_read_folder(path) if path.is_dir() else _read_file(path))
-    return reading
+def read_paths(
+    patterns: Iterable[PathName],
+    options: ReadOptions = AS_WRITTEN,
+    *,
+    strict: bool = True,
+    earlier_result: Path | None = None,
+) -> Reading:
+    """Failed calculations are left out. Without `strict`, so are faulty frames and files.
+
+    `earlier_result` is a file about to be replaced, which is read only if it is named.
+    """
+    result = earlier_result and earlier_result.resolve()
+    found = [file for file in find_files(patterns) if file.named or file.path.resolve() != result]
+    return gather(found, options, needs_labels=True, strict=strict)
 
 
-def expand(pattern: PathName) -> list[Path]:
-    if Path(pattern).exists():
-        return [Path(pattern)]
-    matches = glob.glob(str(pattern), recursive=True)  # noqa: PTH207 - patterns may be absolute
-    if not matches:
-        raise file_error(str(pattern), None, "no such file or folder. Check the path.")
-    return sorted(map(Path, matches))
-
-
-def _read_folder(folder: Path) -> Reading:
-    outputs = sorted(folder.rglob("*.out"))
-    reading = Reading()
-    for path in outputs:
-        if is_orca_output(text := read_text(path)):
-            reading.extend(read_orca(path, text))
-    if not reading.frames and not reading.left_out:
-        raise file_error(folder, None, "it holds no ORCA output (*.out). Name the files instead.")
-    return reading
-
-
-def _read_file(path: Path) -> Reading:
-    text = read_text(path)
-    if is_orca_output(text):
-        return read_orca(path, text)
-    if re.match(r"\s*<", text):
-        return Reading([read_cml(path, text)])
-    if re.match(r"\s*\d+[ \t]*\n", text):
-        return Reading(list(read_extxyz(path, text)))
-    message = "the format is not recognised. Give extended XYZ, CML or an ORCA output."
-    raise file_error(path, None, message)
+def _usable(reading: Reading) -> list[Frame]:
+    warn_of(reading.left_out)
+    if not reading.frames:
+        raise McsmrffError(f"There is no usable structure in what was given.{reading.example()}")
+    return reading.frames

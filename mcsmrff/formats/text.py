@@ -6,6 +6,8 @@ import math
 import re
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError, file_error
@@ -13,6 +15,8 @@ from mcsmrff.errors import McsmrffError, file_error
 MEBIBYTE = 2**20
 LARGEST_DATA_FILE = 2048 * MEBIBYTE
 LARGEST_SETTINGS_FILE = 16 * MEBIBYTE
+LARGEST_EXPANSION = 200  # of a gzipped file
+HEAD = 2**17  # bytes; job scripts and echoed inputs may come before a program's banner
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,52 +24,86 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LOOKALIKES = {"\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": ""}
-_NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
+_LOOKALIKES = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": ""}
+_NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
 _DECIMAL_COMMA = re.compile(r"[+-]?[\d.]*\d,\d[\d,.]*([ed][+-]?\d+)?", re.I)
 
 
 def read_text(path: Path, limit: int = LARGEST_DATA_FILE) -> str:
     """Unzips, decodes UTF-8, UTF-16 or Latin-1, and gives every line the same ending."""
-    text = _decode(_read_bytes(path, limit), path)
-    for typed, meant in _LOOKALIKES.items():
-        text = text.replace(typed, meant)
-    return text
+    raw = read_bytes(path, limit)
+    encoding = _wide_encoding(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise file_error(path, None, "it is not a text file, or it is cut short.") from None
+        text = raw.decode("latin-1")
+    del raw
+    return _as_meant(text)
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def read_head(path: Path) -> str:
+    """The start of any file, binary ones too, as text to tell its format by."""
+    with _opened(path) as stream:
+        raw = stream.read(HEAD)
+    return _as_meant(raw.decode(_wide_encoding(raw) or "utf-8", errors="replace"))
+
+
+def read_bytes(path: Path, limit: int = LARGEST_DATA_FILE) -> bytes:
     chunks, size = [], 0
+    with _opened(path) as stream:
+        stored = path.stat().st_size
+        while max(stored, size) <= limit and (chunk := stream.read(16 * MEBIBYTE)):
+            chunks.append(chunk)
+            size += len(chunk)
+            if size > max(64 * MEBIBYTE, LARGEST_EXPANSION * stored):
+                message = f"it expands more than the limit of {LARGEST_EXPANSION} times."
+                raise file_error(path, None, f"{message} Unzip it yourself if it is the right one.")
+    if max(stored, size) > limit:
+        message = f"it is larger than the limit of {limit // MEBIBYTE} MiB for such a file."
+        raise file_error(path, None, f"{message} Split it, or check that it is the right one.")
+    return b"".join(chunks)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BufferedIOBase]:
     try:
         with path.open("rb") as raw:
-            stream = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            too_large = path.stat().st_size > limit
-            while not too_large and (chunk := stream.read(16 * MEBIBYTE)):
-                chunks.append(chunk)
-                size += len(chunk)
-                too_large = size > limit
+            yield gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
     except FileNotFoundError:
         raise file_error(path, None, "no such file. Check the path.") from None
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise file_error(path, None, f"the archive is damaged ({error}). Copy it again.") from None
     except OSError as error:
         raise file_error(path, None, f"cannot be read: {error.strerror}.") from None
-    if too_large:
-        message = f"it is larger than the limit of {limit // MEBIBYTE} MiB for such a file."
-        raise file_error(path, None, f"{message} Split it, or check that it is the right one.")
-    return b"".join(chunks)
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def _wide_encoding(raw: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:200]
-    if encoding is None and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    # Unmarked UTF-16 has its zeros on one side. Binary files have them on both.
+    if encoding is None and abs(odd - even) > len(head) // 3:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return encoding
+
+
+def _as_meant(text: str) -> str:
+    for typed, meant in _LOOKALIKES.items():
+        text = text.replace(typed, meant)
+    return text.removesuffix("\x1a")  # DOS's end-of-file mark
+
+
+@contextmanager
+def at_line(path: Path, line: int | None) -> Iterator[None]:
+    """Puts the place before any complaint from inside that does not name it yet."""
     try:
-        return raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise file_error(path, None, "it is not a text file, or it is cut short.") from None
-        return raw.decode("latin-1")
+        yield
+    except McsmrffError as error:
+        if not str(error).startswith((f"{path}, line ", f"{path}: ")):
+            error.args = file_error(path, line, str(error)).args
+        raise
 
 
 def is_number(word: str) -> bool:
@@ -77,7 +115,7 @@ def to_number(word: str) -> float:
     word = word.strip()
     if is_number(word):
         return float(word.lower().replace("d", "e"))
-    if _DECIMAL_COMMA.fullmatch(word):
+    if _DECIMAL_COMMA.fullmatch(word[:100]):
         raise McsmrffError(
             f"'{word}' has a decimal comma or a thousands separator. Write numbers as in 1234.5."
         )
@@ -86,10 +124,8 @@ def to_number(word: str) -> float:
 
 def number_at(word: str, path: Path, line: int | None) -> float:
     """A finite number, or an error that names the place."""
-    try:
+    with at_line(path, line):
         value = to_number(word)
-    except McsmrffError as error:
-        raise file_error(path, line, str(error)) from None
     if not math.isfinite(value):
         raise file_error(path, line, f"'{word}' is not a finite number. Correct it.")
     return value

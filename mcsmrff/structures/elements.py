@@ -1,6 +1,7 @@
 """What the periodic table says, through ASE."""
 
 import math
+import re
 
 from ase.data import atomic_masses, atomic_numbers, chemical_symbols, covalent_radii, vdw_radii
 
@@ -17,8 +18,18 @@ def find_element(text: str) -> str | None:
 def element_symbol(text: str) -> str:
     symbol = find_element(text)
     if symbol is None:
-        raise McsmrffError(f"'{text}' is not a chemical element. Use a symbol such as Pb or Cl.")
+        raise McsmrffError(
+            f"'{text[:40]}' is not a chemical element. Use a symbol such as Pb or Cl."
+        )
     return symbol
+
+
+def element_of_label(label: str) -> str:
+    """The element of an atom's name, such as `Fe2`, `Fe_pv` or `O2-`, or of an atomic number."""
+    if re.fullmatch(r"[0-9]{1,3}", label) and 0 < int(label) < len(chemical_symbols):
+        return str(chemical_symbols[int(label)])
+    named = re.fullmatch(r"([A-Za-z]{1,2})[0-9_./+-].*", label)
+    return (named and find_element(named[1])) or element_symbol(label)
 
 
 def atomic_number(element: str) -> int:

@@ -67,6 +67,10 @@ class Frame:
         """The name under which this frame is weighted and reported."""
         return str(self.info.get("group") or self.info.get("config_type") or self.species)
 
+    @property
+    def has_labels(self) -> bool:
+        return any(label is not None for label in (self.energy, self.forces, self.stress))
+
     def unlabelled(self) -> Self:
         return replace(self, energy=None, forces=None, stress=None, energies=None)
 
@@ -85,6 +89,8 @@ class Frame:
         lattice = self.cell[list(self.pbc)]
         if len(lattice) and np.linalg.det(lattice @ lattice.T) < 1e-12:
             return "it is periodic, but its cell vectors are missing or lie in one plane"
+        if self.multiplicity is not None and self.multiplicity < 1:
+            return "its multiplicity is below 1"
         if len(self.bonds) and (self.bonds.min() < 0 or self.bonds.max() >= len(self)):
             return f"a bond names an atom outside 0 to {len(self) - 1}"
         if (self.bonds[:, 0] == self.bonds[:, 1]).any():

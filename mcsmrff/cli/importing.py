@@ -1,0 +1,60 @@
+"""The command that gathers other programs' results."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mcsmrff.cli.console import PATH, force_option
+from mcsmrff.errors import McsmrffError
+
+
+@click.command("import")
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="OUT.extxyz", type=PATH, required=True)
+@click.option("--energy-key", metavar="KEY", help="Key of the energy, or `none`.")
+@click.option("--forces-key", metavar="KEY", help="Column of the forces, or `none`.")
+@click.option("--stress-key", metavar="KEY", help="Key of the stress, or `none`.")
+@click.option("--virial-key", metavar="KEY", help="Key of a virial, to take the stress from.")
+@click.option("--energy-unit", metavar="UNIT", help="eV, meV, hartree, Ry, kcal/mol or kJ/mol.")
+@click.option("--length-unit", metavar="UNIT", help="angstrom, bohr or nm.")
+@click.option("--force-unit", metavar="UNIT", help="As hartree/bohr.  [default: energy/length]")
+@click.option("--stress-unit", metavar="UNIT", help="As GPa or kbar.  [default: energy/length^3]")
+@click.option("--stress-order", metavar="ORDER", help="[default: xx,yy,zz,yz,xz,xy]")
+@click.option(
+    "--stress-positive", type=click.Choice(["tension", "compression"]), help="[default: tension]"
+)
+@click.option("--gradients", is_flag=True, help="The force columns hold gradients.")
+@force_option
+def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) -> None:
+    """Gather calculations into one extended XYZ file.
+
+    PATH is a file, a job folder, a folder of job folders, or a glob. Keys and units apply to the
+    formats that leave them open: XYZ, potfit and ASE's. Exits 1 if no frame is usable.
+    """
+    from mcsmrff.fitting.screening import screen
+    from mcsmrff.fitting.summary import announce
+    from mcsmrff.formats.extxyz import extxyz_text
+    from mcsmrff.formats.frames import read_paths
+    from mcsmrff.formats.output import refuse_to_overwrite, write_file
+    from mcsmrff.formats.read_options import ReadOptions
+    from mcsmrff.formats.reading import warn_of
+    from mcsmrff.settings.data import DataSettings
+
+    try:
+        options = ReadOptions.named(stated)
+    except McsmrffError as error:
+        raise click.UsageError(str(error)) from None
+    refuse_to_overwrite([output], force)
+    reading = read_paths(paths, options, strict=False, earlier_result=output)
+    reading.log_notes()
+    warn_of(reading.left_out)
+    if not reading.frames:
+        raise McsmrffError("No frame is usable, so nothing was written.")
+    announce(reading.frames, reading.frames)
+    labelled = [frame for frame in reading.frames if frame.has_labels]
+    warn_of(screen(labelled, DataSettings(), "none")[1], "imported, but unfit for fitting:")
+    write_file(output, extxyz_text(reading.frames))
+    count = len(reading.frames)
+    left_out = f", {len(reading.left_out)} left out" if reading.left_out else ""
+    click.echo(f"{count} frame{'s' * (count != 1)} written to {output}{left_out}")

@@ -1,0 +1,98 @@
+"""What a set of frames holds, in a few lines."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting.suspicions import spread_sample, suspicions
+from mcsmrff.progress import logger
+from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.neighbours import find_pairs
+
+REACH = 6.0  # Å
+SURVEYED_ATOMS = 50_000
+MOST_SPECIES, MOST_PAIRS = 20, 66  # rows of each table
+_LABELS = ("energy", "forces", "stress")
+
+
+def announce(kept: Sequence[Frame], read: Sequence[Frame]) -> None:
+    """Logs the frames kept. Suspicion falls on all that were read: wrong units make outliers."""
+    if kept:
+        logger.info("%s", summary(kept))
+    for suspicion in suspicions(read):
+        logger.warning("%s", suspicion)
+
+
+def summary(frames: Sequence[Frame]) -> str:
+    return "\n".join([*_species_lines(frames), *_distance_lines(frames)])
+
+
+def _species_lines(frames: Sequence[Frame]) -> list[str]:
+    groups = defaultdict(list)
+    for frame in frames:
+        groups[frame.formula, frame.charge or 0.0].append(frame)
+    rows = [
+        [formula, f"{charge:+g}" if charge else "0", str(len(members)), *_label_counts(members)]
+        for (formula, charge), members in sorted(groups.items(), key=lambda item: -len(item[1]))
+    ]
+    energies, forces, stresses = _label_counts(frames)
+    lines = [
+        f"{len(frames)} frame{'s' * (len(frames) != 1)}: "
+        f"{energies} with energy, {forces} with forces, {stresses} with stress",
+        *_table(["formula", "charge", "frames", *_LABELS], rows, MOST_SPECIES),
+    ]
+    charges = Counter(formula for formula, _ in groups)
+    if several := [formula for formula, count in charges.items() if count > 1]:
+        names = ", ".join(several[:MOST_SPECIES])
+        lines.append(f"More than one total charge, each with its own energy offset: {names}")
+    return lines
+
+
+def _label_counts(frames: Sequence[Frame]) -> list[str]:
+    return [str(sum(getattr(frame, name) is not None for frame in frames)) for name in _LABELS]
+
+
+def _type_names(frame: Frame) -> list[str]:
+    types = frame.types or (NO_TYPE,) * len(frame)
+    return [a + b * (b != NO_TYPE) for a, b in zip(frame.symbols, types, strict=True)]
+
+
+def _distance_lines(frames: Sequence[Frame]) -> list[str]:
+    surveyed = spread_sample(frames, SURVEYED_ATOMS)
+    names = sorted({name for frame in surveyed for name in _type_names(frame)})
+    if not surveyed or len(names) > 1000:
+        return []
+    shortest, longest = np.full((len(names),) * 2, np.inf), np.zeros((len(names),) * 2)
+    for frame in surveyed:
+        with suppress(McsmrffError):  # a fit refuses a crowded frame, and says why
+            pairs = find_pairs(frame, REACH)
+            kinds = np.searchsorted(names, _type_names(frame))
+            flat = kinds[pairs.i] * len(names) + kinds[pairs.j]
+            np.minimum.at(shortest.ravel(), flat, pairs.distance)
+            np.maximum.at(longest.ravel(), flat, pairs.distance)
+    rows, unseen = [], []
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        if np.isfinite(shortest[i, j]):
+            rows.append([f"{names[i]}-{names[j]}", f"{shortest[i, j]:.2f}", f"{longest[i, j]:.2f}"])
+        else:
+            unseen.append(f"{names[i]}-{names[j]}")
+    sampled = f", in {len(surveyed)} of the frames" if len(surveyed) < len(frames) else ""
+    lines = [f"Distances up to {REACH:g} Å{sampled}:"]
+    lines += _table(["pair", "shortest", "longest"], rows, MOST_PAIRS) if rows else []
+    if unseen:
+        more = ", ..." if len(unseen) > MOST_PAIRS else ""
+        lines.append(f"  never so close: {', '.join(unseen[:MOST_PAIRS])}{more}")
+    return lines
+
+
+def _table(headings: list[str], rows: list[list[str]], most: int) -> list[str]:
+    shown = [headings, *rows[:most]]
+    first, *widths = (max(map(len, column)) for column in zip(*shown, strict=True))
+    lines = [
+        "  ".join(["", name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in shown
+    ]
+    return lines + [f"  and {len(rows) - most} more"] * (len(rows) > most)

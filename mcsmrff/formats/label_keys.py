@@ -1,0 +1,42 @@
+"""Which of a file's keys may name an energy, forces or a stress."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+# In our own files, says that keys such as `dft_energy` are notes and not rival labels.
+SETTLED = "mcsmrff_labels"
+# Keys by which a file states its own units, and the option that each stands for.
+UNIT_KEYS = {
+    f"{word}_unit{plural}": f"{word.replace('forces', 'force')}_unit"
+    for word in ("energy", "length", "force", "forces", "stress")
+    for plural in ("", "s")
+}
+
+_QUANTITIES = {
+    "energy": "energy",
+    **dict.fromkeys(("force", "forces", "gradient", "gradients"), "forces"),
+    **dict.fromkeys(("stress", "virial", "virials"), "stress"),
+}
+# Settings, statistics and parts of the total, as in `cut_off_energy` or `energy_per_atom`.
+_OTHER_MEANING = re.compile(
+    r"cut(off)?|tol(erance)?|thr(eshold)?|conv|weights?|sigma|units?|err(or)?|std|var(iance)?|rmse?"
+    r"|mae|max|min|per|atom|local|site|kin(etic)?|fermi|homo|lumo|band|hull|zero|shift|offset"
+    r"|calculate|has|mask"
+)
+
+
+class LabelKey(NamedTuple):
+    quantity: str  # energy, forces or stress
+    word: str  # the part of the key that says so, such as `virial`
+    family: str  # the rest, such as `dft`
+
+
+@lru_cache(maxsize=4096)
+def label_key(key: str) -> LabelKey | None:
+    words = re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", key).lower())
+    naming = [word for word in words if word in _QUANTITIES]
+    if len(naming) != 1 or any(map(_OTHER_MEANING.fullmatch, words)):
+        return None
+    words.remove(naming[0])
+    return LabelKey(_QUANTITIES[naming[0]], naming[0], "_".join(words))

@@ -1,0 +1,99 @@
+"""From the paths that a user gives to the files worth reading."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.formats.readers import orca
+from mcsmrff.formats.readers.table import READERS, Holds, Reader, reader_for
+from mcsmrff.formats.text import read_head
+
+PathName = str | PathLike[str]
+_EMPTY = "the file is empty."
+_OUTPUT_NAME = re.compile(r"(?!slurm-)(.*\.(out|log|pwo|nwo|extxyz)|OUTCAR.*|vasprun.*)(\.gz)?")
+
+
+@dataclass(frozen=True)
+class Found:
+    path: Path
+    named: bool  # by the user, and not met in a folder or through a glob
+    reader: Reader | None = None
+    problem: str = ""  # why there is no reader
+
+    @property
+    def holds(self) -> Holds | None:
+        return self.reader.holds if self.reader else None
+
+    @property
+    def folder(self) -> str:
+        return os.path.abspath(self.path.parent)  # noqa: PTH100 - links stay where they lie
+
+
+def expand(pattern: PathName) -> list[Path]:
+    if os.path.exists(pattern):  # noqa: PTH110 - Path.exists raises on a name that is too long
+        return [Path(pattern)]
+    matches = glob.glob(str(pattern), recursive=True)  # noqa: PTH207 - patterns may be absolute
+    if not matches:
+        raise file_error(str(pattern), None, "no such file or folder. Check the path.")
+    return sorted(map(Path, matches))
+
+
+def find_files(patterns: Iterable[PathName]) -> list[Found]:
+    """In the order given, folders by name, and each file once."""
+    files: dict[Path, Found] = {}
+    for pattern in patterns:
+        found: list[Found] = []
+        for path in expand(pattern):
+            found += (
+                _in_folder(path) if path.is_dir() else [_identified(path, path == Path(pattern))]
+            )
+        if not found:
+            raise file_error(str(pattern), None, f"it holds no file of frames. {_formats()}")
+        for file in found:
+            files.setdefault(file.path.resolve(), file)
+    unzipped = {path.with_name(f"{path.name}.gz") for path in files}
+    return [file for path, file in files.items() if path not in unzipped]
+
+
+def _in_folder(top: Path) -> Iterator[Found]:
+    visited = set()
+    for folder, folders, names in os.walk(top, followlinks=True):
+        if (real := Path(folder).resolve()) in visited:
+            folders.clear()
+            continue
+        visited.add(real)
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        files = [_identified(Path(folder, x), False) for x in sorted(names) if x[0] != "."]
+        has_job = any(file.holds is Holds.CALCULATION for file in files)
+        for file in files:
+            # A job's other logs are of no interest. What may be a job that died at once is.
+            unknown = file.problem.endswith(_formats())
+            if file.reader or (
+                _OUTPUT_NAME.fullmatch(file.path.name) and not (unknown and has_job)
+            ):
+                yield file
+
+
+def _identified(path: Path, named: bool) -> Found:
+    if not path.is_file():
+        return Found(path, named, problem="it is not an ordinary file.")
+    try:
+        head = read_head(path)
+    except McsmrffError as error:
+        return Found(path, named, problem=str(error).removeprefix(f"{path}: "))
+    is_engrad = orca.is_engrad(head) or path.name.removesuffix(".gz").endswith(".engrad")
+    if is_engrad and not orca.is_output(head) and (output := orca.output_of(path)):
+        return _identified(output, named)
+    if reader := reader_for(head):
+        return Found(path, named, reader)
+    unknown = f"the format is not recognised. {_formats()}"
+    return Found(path, named, problem=unknown if head.strip() else _EMPTY)
+
+
+def _formats() -> str:
+    return f"These are read: {', '.join(reader.name for reader in READERS)}."

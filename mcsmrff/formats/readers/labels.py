@@ -1,0 +1,239 @@
+"""Finds the labels among a frame's keys, for the formats in which users name them."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.errors import McsmrffError, file_error, suggest
+from mcsmrff.formats.label_keys import SETTLED, UNIT_KEYS, label_key
+from mcsmrff.formats.read_options import IGNORE, ReadOptions
+from mcsmrff.formats.readers.source import Source
+from mcsmrff.formats.text import to_number
+from mcsmrff.structures.frame import VOIGT, Frame
+
+_CHARGE_KEYS = ("charge", "total_charge", "net_charge")
+_SPIN_KEYS = ("multiplicity", "spin_multiplicity", "mult")
+
+# Per-atom vectors by name, converted only if they are chosen.
+Vectors = Mapping[str, Callable[[], Floats]]
+
+
+class ChoiceNeeded(McsmrffError):
+    """The file is sound, and the user must say which keys to read."""
+
+
+def numbers(value: Any, name: str, *sizes: int) -> Floats:
+    if isinstance(value, str):
+        value = [to_number(word) for word in value.split()]
+    try:
+        array = np.ravel(value)
+        if array.dtype.kind not in "iuf":
+            raise ValueError
+    except ValueError:
+        raise McsmrffError(f"{name} must be made of numbers.") from None
+    if sizes and len(array) not in sizes:
+        raise McsmrffError(f"{name} has {len(array)} numbers and needs {sizes[-1]}.")
+    return array.astype(float)
+
+
+def in_our_units(frame: Frame, options: ReadOptions) -> Frame:
+    factors = {
+        "positions": options.length,
+        "cell": options.length,
+        "energy": options.energy,
+        "energies": options.energy,
+        "forces": -options.force if options.gradients else options.force,
+        "stress": options.stress,
+    }
+    scaled = {
+        name: getattr(frame, name) * factor
+        for name, factor in factors.items()
+        if factor != 1 and getattr(frame, name) is not None
+    }
+    return replace(frame, **scaled) if scaled else frame
+
+
+class Labeller:
+    """Labels the frames of one file."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        options = source.options
+        self._asked = {
+            quantity: [key.strip() for key in keys.split(",")]
+            for quantity, keys in (
+                ("energy", options.energy_key),
+                ("forces", options.forces_key),
+                ("stress", options.stress_key or options.virial_key),
+            )
+            if keys
+        }
+        self._unmet = {name for name, keys in self._asked.items() if keys != [IGNORE]}
+        self._offered: set[str] = set()
+
+    def label(self, frame: Frame, values: Mapping[str, Any], vectors: Vectors) -> Frame:
+        """`frame` in our units, with its labels, charge and bonds. Other values become its info."""
+        info = dict(values)
+        settled = bool(info.pop(SETTLED, False))
+        stated = {
+            UNIT_KEYS[key.lower()]: str(info.pop(key))
+            for key in values
+            if key.lower() in UNIT_KEYS and not settled
+        }
+        options = replace(self._source.options, **stated) if stated else self._source.options  # type: ignore[arg-type]
+        for name, unit in stated.items():
+            self._source.note(f"{name.replace('_', ' ')} {unit}, as the file states")
+        labels = _state(info)
+        try:
+            chosen = self._choose(info, vectors, settled)
+            labels |= self._labels(chosen, frame, info, vectors, options)
+        except McsmrffError:
+            if self._source.needs_labels:
+                raise
+            chosen = {}
+        rivals = [] if settled else filter(label_key, values)
+        for key in {*chosen.values(), *rivals}:
+            info.pop(key, None)
+        return in_our_units(replace(frame, info=info, **labels), options)
+
+    def finish(self) -> None:
+        """Refuses a key that the user gave and no frame has."""
+        for quantity in sorted(self._unmet) if self._offered else ():
+            asked = ",".join(self._asked[quantity])
+            advice = suggest(asked, sorted(self._offered))
+            message = f"no frame has the {quantity} key '{asked}'. {advice}"
+            raise ChoiceNeeded(str(file_error(self._source.path, None, message)))
+
+    def _choose(self, info: Mapping[str, Any], vectors: Vectors, settled: bool) -> dict[str, str]:
+        if self._unmet:
+            self._offered.update(vectors, (key for key in info if not isinstance(info[key], str)))
+        chosen: dict[str, str] = {}
+        open_choices = {}
+        for quantity in ("energy", "forces", "stress"):
+            keys: Collection[str] = vectors if quantity == "forces" else info
+            if quantity in self._asked:
+                found = _spelled(self._asked[quantity], keys)[:1]
+                self._unmet -= {quantity} if found else set()
+            elif settled:
+                found = [quantity] if quantity in keys else []
+            else:
+                found = _candidates(quantity, keys, chosen.get("energy"))
+            if len(found) > 1:
+                open_choices[quantity] = found
+            elif found:
+                chosen[quantity] = found[0]
+        if open_choices:
+            raise _choice_needed(open_choices)
+        for quantity, key in chosen.items():
+            if key != quantity:
+                self._source.note(f"{quantity} from the key '{key}'")
+        if "free_energy" in info and chosen.get("energy") == "energy" and not settled:
+            self._source.note("energy from the key 'energy', not 'free_energy'")
+        return chosen
+
+    def _labels(
+        self,
+        chosen: Mapping[str, str],
+        frame: Frame,
+        info: Mapping[str, Any],
+        vectors: Vectors,
+        options: ReadOptions,
+    ) -> dict[str, Any]:
+        labels: dict[str, Any] = {}
+        if key := chosen.get("energy"):
+            labels["energy"] = float(numbers(info[key], key, 1)[0])
+        if key := chosen.get("forces"):
+            named_gradient = _word(key).startswith("gradient") and not options.gradients
+            labels["forces"] = -vectors[key]() if named_gradient else vectors[key]()
+        if key := chosen.get("stress"):
+            stress = labels["stress"] = _stress(key, info[key], frame, options)
+            for twin in [] if "stress" in self._asked else _virials_of(key, info):
+                if _disagree(stress, _stress(twin, info[twin], frame, options)):
+                    raise ChoiceNeeded(
+                        f"'{twin}' is not minus '{key}' times the volume. "
+                        f"Choose with --stress-key {key} or --virial-key {twin}."
+                    )
+        return labels
+
+
+def _state(info: dict[str, Any]) -> dict[str, Any]:
+    """Takes the total charge, the multiplicity and the bonds out of `info`."""
+    state: dict[str, Any] = {}
+    for key in _spelled(_CHARGE_KEYS, info)[:1]:
+        state["charge"] = float(numbers(info.pop(key), key, 1)[0])
+    for key in _spelled(_SPIN_KEYS, info)[:1]:
+        multiplicity = float(numbers(info.pop(key), key, 1)[0])
+        if not multiplicity.is_integer():
+            raise McsmrffError(f"{key} must be a whole number.")
+        state["multiplicity"] = int(multiplicity)
+    for key in _spelled(["bonds"], info):
+        bonds = numbers(info.pop(key), key)
+        if len(bonds) % 2 or not ((bonds == np.rint(bonds)) & (np.abs(bonds) < 2**53)).all():
+            raise McsmrffError("bonds must list pairs of atom indices, counted from 0.")
+        state["bonds"] = bonds.astype(np.int64).reshape(-1, 2)
+    return state
+
+
+def _spelled(names: Collection[str], keys: Collection[str]) -> list[str]:
+    """The keys that are among `names`, in any case. An exact match comes first."""
+    exact = [name for name in names if name in keys]
+    return exact or [key for name in names for key in keys if key.lower() == name.lower()]
+
+
+def _word(key: str) -> str:
+    return parts.word if (parts := label_key(key)) else ""
+
+
+def _family(key: str) -> str | None:
+    return parts.family if (parts := label_key(key)) else None
+
+
+def _virials_of(stress_key: str, keys: Collection[str]) -> list[str]:
+    if _word(stress_key) != "stress":
+        return []
+    return [k for k in keys if _word(k).startswith("virial") and _family(k) == _family(stress_key)]
+
+
+def _candidates(quantity: str, keys: Collection[str], energy_key: str | None) -> list[str]:
+    found = [key for key in keys if (parts := label_key(key)) and parts.quantity == quantity]
+    if len(found) < 2:
+        return found
+    # A free energy or a virial comes from the same calculation as its twin, and is no rival.
+    twins = {twin for key in found for twin in _virials_of(key, found)}
+    twins |= {key for key in found if "free" in str(_family(key)).split("_")}
+    found = [key for key in found if key not in twins] or found
+    # Having chosen `dft_energy`, a user means `dft_forces` too.
+    related = [key for key in found if energy_key and _family(key) == _family(energy_key)]
+    return related if related and _family(energy_key or "") else found
+
+
+def _choice_needed(candidates: Mapping[str, list[str]]) -> ChoiceNeeded:
+    lists = "; ".join(f"{name}: {', '.join(keys)}" for name, keys in candidates.items())
+    flags = " ".join(f"--{name}-key {keys[0]}" for name, keys in candidates.items())
+    settings = ", ".join(f"{name}_key" for name in candidates)
+    return ChoiceNeeded(
+        f"several keys could hold a label ({lists}). Choose, as in `mcsmrff import {flags}`, "
+        f"or with {settings} in the project's `data` section."
+    )
+
+
+def _disagree(stress: Floats | None, other: Floats | None) -> bool:
+    if stress is None or other is None:
+        return False
+    return bool(np.abs(stress - other).max() > 1e-5 + 0.01 * np.abs(stress).max())
+
+
+def _stress(key: str, value: Any, frame: Frame, options: ReadOptions) -> Floats | None:
+    """In Voigt order, and such that `in_our_units` finishes the conversion."""
+    values = numbers(value, key, 6, 9)
+    tensor = values.reshape(3, 3) if len(values) == 9 else None
+    # Halved first, so that a symmetric tensor keeps its bits.
+    stress = values[options.voigt_order] if tensor is None else (tensor / 2 + tensor.T / 2)[VOIGT]
+    if not options.virial_key and not _word(key).startswith("virial"):
+        return stress
+    if not frame.volume:
+        return None
+    return -stress * options.energy / (frame.volume * options.length**3) / options.stress

@@ -1,0 +1,88 @@
+"""VASP's POSCAR and CONTCAR."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.errors import file_error
+from mcsmrff.formats.readers.source import Source
+from mcsmrff.formats.text import at_line, is_number, number_at, worded_lines
+from mcsmrff.structures.elements import element_of_label, find_element
+from mcsmrff.structures.frame import Frame
+
+Line = tuple[int, list[str]]
+_NUMERIC = re.compile(r"[-+]?[.,]?\d[-+\d.,eEdD]*")
+
+
+def is_poscar(head: str) -> bool:
+    # An XDATCAR starts the same way, and holds many configurations.
+    return _body(head[:4000]) is not None and "configuration=" not in head[:4000]
+
+
+def _body(text: str) -> list[Line] | None:
+    """The lines from the scale on. The title before it may be blank, or look like anything."""
+    lines = list(worded_lines(text.replace("!", "#")))
+    for start in (1, 0):
+        counts = [sum(bool(_NUMERIC.fullmatch(x)) for x in row) for _, row in lines[start:][:4]]
+        vectors = [len(row) for _, row in lines[start + 1 : start + 4]]
+        if counts[1:] == vectors == [3, 3, 3] and counts[0] and len(lines) > start + 4:
+            return lines[start:]
+    return None
+
+
+def read_poscar(source: Source) -> list[Frame]:
+    path = source.path
+    lines = iter(_body(source.text) or [])
+
+    def take(what: str) -> Line:
+        if (line := next(lines, None)) is None:
+            raise file_error(path, None, f"it ends before the {what}. Is it cut short?")
+        return line
+
+    scale_line = take("scale")
+    cell = _vectors(source, (take("cell") for _ in range(3)))
+    scale = _scale(source, scale_line, cell)
+    line, words = take("elements")
+    if is_number(words[0]):
+        names = source.text.lstrip().partition("\n")[0].split()  # VASP 4 has only the title
+        if len(names) != len(words) or not all(map(find_element, names)):
+            raise file_error(path, line, "no element is named. Add a line such as `Si O` above.")
+    else:
+        names, (line, words) = words, take("counts")
+    if len(names) != len(words):
+        raise file_error(path, line, f"{len(names)} elements need as many counts.")
+    counts = [source.atom_count(word, line) for word in words]
+    total = source.atom_count(str(sum(counts)), line)
+    with at_line(path, line - 1):
+        symbols = tuple(np.repeat([element_of_label(name) for name in names], counts).tolist())
+    line, words = take("positions")
+    if words[0][0] in "sS":
+        line, words = take("positions")
+    if words[0][0] not in "cCkKdDfF":
+        raise file_error(path, line, "expected `Direct` or `Cartesian`.")
+    table = _vectors(source, (take(f"last of {total} positions") for _ in range(total)))
+    # Velocities may follow too, but only after a blank line or a heading.
+    after, extra = next(lines, (0, []))
+    if after == line + total + 1 and len(extra) >= 3 and all(map(is_number, extra[:3])):
+        raise file_error(path, after, f"the counts announce only {total} atoms.")
+    positions = table * scale if words[0][0] in "cCkK" else table @ (cell * scale)
+    return [Frame(symbols, positions, cell * scale, (True, True, True), source=str(path))]
+
+
+def _vectors(source: Source, lines: Iterator[Line]) -> Floats:
+    rows = []
+    for line, words in lines:
+        if len(words) < 3:
+            raise file_error(source.path, line, "expected three numbers.")
+        rows.append([number_at(word, source.path, line) for word in words[:3]])
+    return np.array(rows)
+
+
+def _scale(source: Source, numbered: Line, cell: Floats) -> Floats:
+    """One factor, one for each axis, or minus the volume."""
+    line, words = numbered
+    width = 3 if len(words) >= 3 and all(map(_NUMERIC.fullmatch, words[:3])) else 1
+    scale = np.array([number_at(word, source.path, line) for word in words[:width]])
+    return np.cbrt(-scale / abs(np.linalg.det(cell))) if width == 1 and scale[0] < 0 else scale

@@ -1,0 +1,186 @@
+"""Plain XYZ, and extended XYZ in its usual dialects."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.formats.extxyz import PLAIN_COLUMNS
+from mcsmrff.formats.extxyz_comment import parse_comment
+from mcsmrff.formats.read_options import ENERGY_UNITS
+from mcsmrff.formats.readers.labels import Labeller, numbers
+from mcsmrff.formats.readers.source import Source
+from mcsmrff.formats.text import at_line, is_number, to_number
+from mcsmrff.structures.elements import element_of_label
+from mcsmrff.structures.frame import TYPE_COLUMN, Frame
+
+LONGEST_COMMENT = 2**24  # characters; it holds the bonds
+_COLUMN_NAMES = {"positions": "pos", "symbols": "species", "element": "species", "numbers": "z"}
+_UNIT_AFTER_ENERGY = re.compile(
+    rf"energy\s*=\s*[-+.\de]+\s+\(?({'|'.join(map(re.escape, ENERGY_UNITS))})s?\)?(?![\w/]|\s*=)",
+    re.I,
+)
+_element = lru_cache(maxsize=1024)(element_of_label)
+
+
+def is_xyz(head: str) -> bool:
+    counted = re.match(r"\s*+\d+[ \t]*\n(.*)", head)
+    if not counted:
+        return False
+    below = head[counted.end() :].lstrip()
+    return (
+        "=" in counted[1] + below[:100] or re.match(r"\w+\S?[ \t,;]+[-+.\d]|$", below) is not None
+    )
+
+
+def read_xyz(source: Source) -> Iterator[Frame]:
+    lines = source.text.rstrip().split("\n")
+    labeller = Labeller(source)
+    start = 0
+    while start < len(lines):
+        word = lines[start].strip()
+        if not word:
+            start += 1
+            continue
+        if not is_number(word):
+            message = "expected the number of atoms. Check the count of the frame before it."
+            raise file_error(source.path, start + 1, message)
+        count = source.atom_count(word, start + 1)
+        comment, *rows = _frame_lines(lines, start, count)
+        if len(rows) < count:
+            message = f"this frame announces {count} atoms and has {len(rows)}. Is it cut short?"
+            raise file_error(source.path, start + 1, message)
+        with at_line(source.path, comment + 1):
+            values = _comment_values(lines[comment])
+            layout = _take(values, "properties")
+            cell, pbc = _lattice(values)
+        table = _Table(source, lines, rows, layout, comment + 1)
+        frame = table.structure(cell, pbc, f"{source.path}, line {start + 1}")
+        with at_line(source.path, comment + 1):
+            frame = labeller.label(frame, values, table.vectors())
+        yield frame
+        start = rows[-1] + 1
+    labeller.finish()
+
+
+def _frame_lines(lines: list[str], start: int, count: int) -> list[int]:
+    """The indices of a frame's comment and atoms. Only the comment may be blank."""
+    found = [start + 1]
+    for index in range(start + 2, len(lines)):
+        line = lines[index]
+        if len(found) == 1 and "=" in line and not lines[found[0]].strip():
+            found = [index]
+        elif line and not line.isspace():
+            found.append(index)
+            if len(found) > count:
+                break
+    return found
+
+
+def _comment_values(comment: str) -> dict[str, Any]:
+    if len(comment) > LONGEST_COMMENT:
+        raise McsmrffError(f"this line is longer than the limit of {LONGEST_COMMENT} characters.")
+    values = parse_comment(comment)
+    if "Properties" not in values and (unit := _UNIT_AFTER_ENERGY.search(comment)):
+        values["energy_unit"] = unit[1]
+    return values
+
+
+def _take(values: dict[str, Any], name: str) -> Any:
+    found = [values.pop(key) for key in list(values) if key.lower() == name]
+    return found[-1] if found else None
+
+
+def _lattice(values: dict[str, Any]) -> tuple[Floats, tuple[bool, ...]]:
+    lattice, pbc = _take(values, "lattice"), _take(values, "pbc")
+    cell = np.zeros((3, 3)) if lattice is None else numbers(lattice, "Lattice", 9).reshape(3, 3)
+    if pbc is None:
+        return cell, (bool(cell.any()),) * 3
+    flags = pbc.tolist() if isinstance(pbc, np.ndarray) else [pbc] * 3 if pbc in (0, 1) else pbc
+    if not isinstance(flags, list) or len(flags) != 3 or any(x not in (0, 1) for x in flags):
+        raise McsmrffError('pbc must be three flags, as in pbc="T T F".')
+    return cell, tuple(map(bool, flags))
+
+
+@lru_cache(maxsize=64)
+def _spans(layout: str) -> dict[str, range]:
+    """The columns of each property."""
+    parts = layout.strip().split(":")
+    if len(parts) % 3 or not all(re.fullmatch(r"[1-9][0-9]{0,4}", x) for x in parts[2::3]):
+        raise McsmrffError(f"Properties must read like {PLAIN_COLUMNS}.")
+    spans: dict[str, range] = {}
+    first = 0
+    for name, width in zip(parts[::3], map(int, parts[2::3]), strict=True):
+        known = _COLUMN_NAMES.get(name.lower(), name.lower())
+        name = known if known in ("species", "pos", "z", TYPE_COLUMN, "energies") else name
+        if name in spans:
+            raise McsmrffError(f"Properties names '{name}' twice.")
+        spans[name] = range(first, first + width)
+        first += width
+    if (len(spans.get("species", spans.get("z", ()))), len(spans.get("pos", ()))) != (1, 3):
+        raise McsmrffError(f"Properties must include {PLAIN_COLUMNS}.")
+    if any(name.lower() in ("force", "forces") and len(spans[name]) != 3 for name in spans):
+        raise McsmrffError("Properties must give the forces three columns, as in forces:R:3.")
+    return spans
+
+
+class _Table:
+    """The atoms of one frame."""
+
+    def __init__(
+        self, source: Source, lines: list[str], rows: list[int], layout: Any, line: int
+    ) -> None:
+        self._source, self._rows = source, rows
+        with at_line(source.path, line):
+            self._spans = _spans(PLAIN_COLUMNS if layout is None else str(layout))
+        width = max(span.stop for span in self._spans.values())
+        table = [lines[row].split() for row in rows]
+        for row, words in zip(rows, table, strict=True):
+            if len(words) > width and layout is None:
+                source.note("columns after x y z are not read, as no Properties= names them")
+            elif len(words) != width:
+                message = f"found {len(words)} columns; Properties has {layout or PLAIN_COLUMNS}."
+                raise file_error(source.path, row + 1, message)
+        self._columns = list(zip(*table, strict=False))
+
+    def structure(self, cell: Floats, pbc: tuple[bool, ...], name: str) -> Frame:
+        spans = self._spans
+        species = self._columns[(spans.get("species") or spans["z"])[0]]
+        return Frame(
+            symbols=tuple(self._converted(species, _element)),
+            positions=self._numbers("pos"),
+            cell=cell,
+            pbc=pbc,
+            energies=self._numbers("energies")[:, 0] if "energies" in spans else None,
+            types=self._columns[spans[TYPE_COLUMN][0]] if TYPE_COLUMN in spans else None,
+            source=name,
+        )
+
+    def vectors(self) -> dict[str, Any]:
+        names = (name for name, span in self._spans.items() if len(span) == 3 and name != "pos")
+        return {name: partial(self._numbers, name) for name in names}
+
+    def _numbers(self, name: str) -> Floats:
+        columns = [self._columns[index] for index in self._spans[name]]
+        letters = "".join(map("".join, columns))
+        try:
+            if "_" in letters or not letters.isascii():  # Python would read 1_0 as 10
+                raise ValueError
+            values = [list(map(float, column)) for column in columns]
+        except ValueError:
+            values = [self._converted(column, to_number) for column in columns]
+        return np.array(values).T.copy()
+
+    def _converted(self, column: Sequence[str], convert: Any) -> list[Any]:
+        values = []
+        try:
+            for word in column:
+                values.append(convert(word))
+        except McsmrffError as error:
+            line = self._rows[len(values)] + 1
+            raise file_error(self._source.path, line, str(error)) from None
+        return values
