@@ -22,6 +22,7 @@ from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.project import Project, load_project
 
 MOST_FAILURES_NAMED = 10
+FAILURE_LIST = "left-out.txt"
 
 
 def generate(project: PathName, *, force: bool = False) -> Path:
@@ -49,7 +50,7 @@ def generate(project: PathName, *, force: bool = False) -> Path:
         _warn_of_doubts(section, seed, labeller, sampler)
     with working_in(cache.folder):
         reading = label(loaded, sample(loaded, section, seeds, sampler))
-        _report_failures(reading)
+        _report_failures(reading, cache.folder / FAILURE_LIST)
         content = extxyz_text(reading.frames).encode()
         if existing not in (None, content) and not force:
             message = "holds other frames. Pass --force to replace it; the new ones are cached."
@@ -104,11 +105,12 @@ def _warn_of_doubts(
         )
 
 
-def _report_failures(reading: Reading) -> None:
+def _report_failures(reading: Reading, listing: Path) -> None:
+    write_file(listing, "".join(f"{x.source}: {x.reason}\n" for x in reading.left_out))
     for entry in reading.left_out[:MOST_FAILURES_NAMED]:
         logger.warning("left out %s: %s", entry.source, entry.reason)
     if (others := len(reading.left_out) - MOST_FAILURES_NAMED) > 0:
-        logger.warning("left out %d more", others)
+        logger.warning("left out %d more, which %s lists", others, listing)
     if not reading.frames:
         first = reading.left_out[0]
         raise McsmrffError(

@@ -36,7 +36,7 @@ class FolderCode(Labeller):
         if {path.name for path in folder.iterdir()} <= set(self.input_files(frame)):
             raise NoResult("it has not run")
         try:
-            reading = read_paths([folder])
+            reading = read_paths([folder], strict=False)
         except McsmrffError as error:
             raise NoResult(str(error)) from None
         reasons = [entry.reason for entry in reading.left_out]

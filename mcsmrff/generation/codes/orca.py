@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mcsmrff.errors import McsmrffError
-from mcsmrff.generation.codes.folders import FolderCode, NoResult, coordinate_lines
+from mcsmrff.generation.codes.folders import FolderCode, coordinate_lines
 from mcsmrff.generation.codes.labeller import SetupError
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.frame import Frame
@@ -56,7 +56,7 @@ class Orca(FolderCode):
                 )
             try:
                 return self.collect(frame, folder)
-            except NoResult:
+            except McsmrffError as error:
                 complaint = done.stderr.decode(errors="replace").strip()[-200:]
-                message = f"{self._program} ended with status {done.returncode} and no result"
-                raise McsmrffError(message + f": {complaint}" * bool(complaint)) from None
+                ending = f"{self._program} ended with status {done.returncode}"
+                raise McsmrffError(f"{ending}: {error}. {complaint}") from None

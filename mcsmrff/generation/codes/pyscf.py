@@ -1,6 +1,9 @@
 """Labels from density functional theory in PySCF."""
 
+import re
 import warnings
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
@@ -10,8 +13,6 @@ from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
-
-KRYPTON = 36
 
 
 class Pyscf(Labeller):
@@ -65,15 +66,19 @@ class Pyscf(Labeller):
         """The one that the basis was made for. Without it PySCF would run, and be wrong."""
         from pyscf import gto
 
-        try:
-            return gto.basis.load_ecp(self._basis, element)
-        except (RuntimeError, OSError, TypeError):
-            if atomic_number(element) <= KRYPTON:
-                return None
+        # Diffuse functions do not change the core potential, which PySCF files without them.
+        for name in (self._basis, re.sub(r"^(aug|ma)-", "", self._basis.lower())):
+            with suppress(RuntimeError, OSError, TypeError):
+                if potential := gto.basis.load_ecp(name, element):
+                    return potential
+        shells = gto.format_basis({element: self._basis})[element]
+        tightest = max(row[0] for shell in shells for row in shell if isinstance(row, Sequence))
+        if tightest < atomic_number(element) ** 2:  # too diffuse for a 1s orbital
             raise SetupError(
-                f"PySCF has no core potential for {element} in '{self._basis}'. "
-                "Choose a basis that has one, such as def2-SVP."
-            ) from None
+                f"'{self._basis}' leaves out the core of {element}, and PySCF has no core "
+                "potential of that name. Choose another basis, such as def2-SVP."
+            )
+        return None
 
     def _solver(self, molecule: Any) -> Any:
         from pyscf import dft

@@ -17,7 +17,11 @@ from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
 
 # Mixer damping, and electronic temperatures in K that each start from the last one's charges.
 # All attempts end at the same temperature, so all labels lie on one energy surface.
-ATTEMPTS = ((0.4, (300,)), (0.1, (300,)), (0.2, (10_000, 5000, 2500, 1200, 600, 300)))
+ATTEMPTS = (
+    (0.4, (300,)),
+    (0.2, (10_000, 5000, 2500, 1200, 600, 300)),
+    (0.05, tuple(round(300 * 1.3**step) for step in range(17, -1, -1))),
+)
 THINNEST_CELL = 8.0  # Å between opposite faces
 VACUUM = 20.0  # Å
 HEAVIEST_ELEMENT = 86
