@@ -8,12 +8,13 @@ import numpy as np
 
 from mcsmrff.formats.text import is_number, to_number
 
-TRUTH = {"t": True, "true": True, "f": False, "false": False}
+_TRUTH = {"t": True, "true": True, "f": False, "false": False}
 _JSON = "_JSON "
 _NAMES = ("group", "config_type")  # text, even where they look like numbers
+_WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
 _FIELD = re.compile(
     r"""(?<![^\s,;"])(?:"([^"=]+)"|([^\s=",;]+))\s*=\s*"""
-    r"""(?:"((?:[^"\\]|\\.)*+)"|'([^'=]*)'|\{([^{}]*)\}|(\[[^="]*\])|(\S*))"""
+    r"""(?:"((?:[^"\\]|\\.)*+)"|'([^'=]*)'|\{([^{}]*)\}|(\[[^="]*\])|([TF] [TF] [TF]\b|\S*))"""
 )
 
 
@@ -22,7 +23,8 @@ def parse_comment(line: str) -> dict[str, Any]:
     values = {}
     for quoted_key, key, quoted, single, braced, listed, bare in _FIELD.findall(line):
         key = quoted_key or key
-        text = re.sub(r"\\(.)", r"\1", quoted) or single or braced or listed or bare.rstrip(",;")
+        quoted = re.sub(r"\\(.)", r"\1", quoted) if "\\" in quoted else quoted
+        text = quoted or single or braced or listed or bare.rstrip(",;")
         values[key] = _typed(key, text)
     return values
 
@@ -38,12 +40,12 @@ def _typed(key: str, text: str) -> Any:
     if key in _NAMES or not words:
         return text
     values: list[Any]
-    if all(len(word) < 19 and re.fullmatch(r"[+-]?[0-9]+", word) for word in words):
+    if all(map(_WHOLE.fullmatch, words)):
         values = [int(word) for word in words]
     elif all(map(is_number, words)):
-        values = [to_number(word) for word in words]
-    elif all(word.lower() in TRUTH for word in words):
-        values = [TRUTH[word.lower()] for word in words]
+        values = list(map(to_number, words))
+    elif all(word.lower() in _TRUTH for word in words):
+        values = [_TRUTH[word.lower()] for word in words]
     else:
         return text
     return values[0] if len(values) == 1 else np.array(values)

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from ase import Atoms
 from ase.calculators.singlepoint import SinglePointCalculator
+from ase.data import atomic_numbers
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.errors import McsmrffError
@@ -103,7 +104,10 @@ class Frame:
         return self
 
     def to_atoms(self) -> Atoms:
-        atoms = Atoms(self.symbols, self.positions, cell=self.cell, pbc=self.pbc, info=self.info)
+        numbers = [atomic_numbers[symbol] for symbol in self.symbols]
+        atoms = Atoms(
+            numbers=numbers, positions=self.positions, cell=self.cell, pbc=self.pbc, info=self.info
+        )
         for key in ("charge", "multiplicity"):
             if getattr(self, key) is not None:
                 atoms.info[key] = getattr(self, key)

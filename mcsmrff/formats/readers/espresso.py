@@ -113,7 +113,7 @@ def _cartesian(table: Floats, option: str | None, cell: Floats, alat: float) -> 
 
 def read_input(source: Source) -> list[Frame]:
     text = re.sub(r"[!#].*", "", source.text)
-    pairs = re.findall(r"\b(\w++(?:\(\d\))?)\s*=\s*([^\s,/]+(?:,\d+(?=\s))?)", text)
+    pairs = re.findall(r"\b(\w++(?:\(\d\))?)\s*=\s*([^\s,/]+(?:,\d+)?)", text)
     words = {key.lower(): word for key, word in pairs}
     with at_line(source.path, None):
         if "space_group" in words or "nat" not in words:

@@ -63,7 +63,8 @@ def find_files(patterns: Iterable[PathName]) -> list[Found]:
 def _in_folder(top: Path) -> Iterator[Found]:
     visited = set()
     for folder, folders, names in os.walk(top, followlinks=True):
-        if (real := Path(folder).resolve()) in visited:
+        is_run = bool(visited) and "forcefield.yaml" in names  # it holds copies of fitted frames
+        if (real := Path(folder).resolve()) in visited or is_run:
             folders.clear()
             continue
         visited.add(real)

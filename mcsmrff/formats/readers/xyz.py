@@ -24,17 +24,17 @@ _UNIT_AFTER_ENERGY = re.compile(
     rf"energy\s*=\s*[-+.\de]+\s+\(?({'|'.join(map(re.escape, ENERGY_UNITS))})s?\)?(?![\w/]|\s*=)",
     re.I,
 )
+_ATOM_ROW = re.compile(r"\s*+(?:[A-Za-z][\w+-]*+|\d{1,3})[ \t,;]++[-+.\d][^=]*$")
 _element = lru_cache(maxsize=1024)(element_of_label)
 
 
 def is_xyz(head: str) -> bool:
-    counted = re.match(r"\s*+\d+[ \t]*\n(.*)", head)
+    """A count, and then keys or an atom. Many other files also begin with a count."""
+    counted = re.match(r"\s*+\d+[ \t]*\n", head)
     if not counted:
         return False
-    below = head[counted.end() :].lstrip()
-    return (
-        "=" in counted[1] + below[:100] or re.match(r"\w+\S?[ \t,;]+[-+.\d]|$", below) is not None
-    )
+    lines = [line for line in head[counted.end() :].split("\n", 8)[:8] if line.strip()][:2]
+    return any("=" in line or _ATOM_ROW.match(line) for line in lines)
 
 
 def read_xyz(source: Source) -> Iterator[Frame]:
@@ -68,16 +68,18 @@ def read_xyz(source: Source) -> Iterator[Frame]:
 
 
 def _frame_lines(lines: list[str], start: int, count: int) -> list[int]:
-    """The indices of a frame's comment and atoms. Only the comment may be blank."""
+    """The indices of a frame's comment and atoms. The comment may be blank, or follow a blank."""
     found = [start + 1]
     for index in range(start + 2, len(lines)):
         line = lines[index]
-        if len(found) == 1 and "=" in line and not lines[found[0]].strip():
+        if not line or line.isspace():
+            continue
+        if len(found) == 1 and not lines[found[0]].strip() and not _ATOM_ROW.match(line):
             found = [index]
-        elif line and not line.isspace():
+        else:
             found.append(index)
-            if len(found) > count:
-                break
+        if len(found) > count:
+            break
     return found
 
 
