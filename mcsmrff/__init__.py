@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from mcsmrff.fitting.workflow import fit
     from mcsmrff.formats.frames import read_frames
     from mcsmrff.formats.models import load_model
+    from mcsmrff.formats.solvents import add_molecules
     from mcsmrff.generation.workflow import generate
     from mcsmrff.settings.starter import init_project
     from mcsmrff.validation.workflow import validate
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Calculator": "engines.calculator",
     "McsmrffError": "errors",
+    "add_molecules": "formats.solvents",
     "build_plugin": "engines.lammps.plugin",
     "evaluate": "engines",
     "export": "exporting",
@@ -36,6 +38,7 @@ _HOMES = {
 __all__ = [
     "Calculator",
     "McsmrffError",
+    "add_molecules",
     "build_plugin",
     "evaluate",
     "export",

@@ -2,20 +2,24 @@
 
 from pathlib import Path
 
-from mcsmrff.engines.lammps.export import lammps_files, large_enough
+from mcsmrff.engines.lammps.export import lammps_files, large_enough, system_files
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, bind, whole_for
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.kim import kim_files
-from mcsmrff.formats.lammps_input import DATA_FILE
+from mcsmrff.formats.lammps_input import DATA_FILE, INPUT_FILE
+from mcsmrff.formats.lammps_tables import self_energies
+from mcsmrff.formats.legacy import legacy_files
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.output import write_folder
+from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.text import in_full
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
 
-FORMATS = ("lammps", "kim")
+FORMATS = ("lammps", "lammps-stock", "kim", "mcsmrff-2016")
 
 
 def export(
@@ -34,17 +38,17 @@ def export(
         if word not in choices:
             raise McsmrffError(f"Unknown {what} '{word}'. {suggest(word, choices)}")
     frame = None if structure is None else _first(as_frames(structure))
-    forcefield = forcefield if frame is None else whole_for(forcefield, frame)
+    forcefield = forcefield if frame is None else covering(whole_for(forcefield, frame), [frame])
     if forcefield.partial:
         gap = next(key for term in forcefield.terms for key in term.gaps)
         raise McsmrffError(
             f"The model lacks the entry {' '.join(gap)}. Choose fewer types with --species."
         )
     if format.startswith("lammps"):
-        system = None if frame is None else _system(forcefield, frame)
-        files = lammps_files(forcefield, LAMMPS_UNITS[chosen_units], system)
+        files = _for_lammps(forcefield, LAMMPS_UNITS[chosen_units], frame, format != "lammps")
     else:
-        files = kim_files(forcefield, Path(output).resolve().name)
+        name = Path(output).resolve().name
+        files = kim_files(forcefield, name) if format == "kim" else legacy_files(forcefield)
         if frame is not None or chosen_units != forcefield.default_units:
             logger.warning("The format %s holds no structure, and has units of its own.", format)
     return write_folder(Path(output), files, force)
@@ -54,6 +58,24 @@ def _first(frames: list[Frame]) -> Frame:
     if len(frames) > 1:
         logger.warning("%d structures were given; the export holds the first.", len(frames))
     return frames[0]
+
+
+def _for_lammps(
+    model: ForceField, units: LammpsUnits, frame: Frame | None, stock: bool
+) -> dict[str, str]:
+    files = lammps_files(model, units, stock)
+    if frame is None:
+        return files
+    system = _system(model, frame)
+    files |= system_files(model, units, system)
+    if stock and model.molecular:
+        constant = self_energies(model)[system.type_indices].sum() * units.per_ev
+        note = (
+            f"The tables omit a constant self-energy of {in_full(constant)} {units.energy_label}."
+        )
+        files[INPUT_FILE] = f"# {note}\n{files[INPUT_FILE]}"
+        logger.info(note)
+    return files
 
 
 def _system(model: ForceField, frame: Frame) -> System:

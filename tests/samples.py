@@ -5,6 +5,7 @@ from functools import cache
 from itertools import combinations_with_replacement, product
 
 import numpy as np
+import pytest
 import yaml
 from ase import Atoms
 from ase.build import bulk
@@ -249,3 +250,19 @@ def known_mcsmrff():
     coulomb = Coulomb.of({(name,): [charge] for name, charge in charges.items()})
     terms = LennardJones.of(lj), coulomb, Tersoff.of(tersoff)
     return ForceField("mcsmrff", element_types(*charges), terms)
+
+
+def assert_same(first, second, tolerance=1e-8):
+    assert first.energy / len(first) == pytest.approx(second.energy / len(first), abs=tolerance)
+    np.testing.assert_allclose(first.energies, second.energies, atol=tolerance, rtol=0)
+    np.testing.assert_allclose(first.forces, second.forces, atol=tolerance, rtol=0)
+    assert (first.stress is None) == (second.stress is None)
+    if first.stress is not None:
+        np.testing.assert_allclose(first.stress, second.stress, atol=tolerance, rtol=0)
+
+
+def assert_engines_agree(model, frames):
+    reference = predict(model, frames, "numpy")
+    for engine in ("fast", "lammps"):
+        for expected, found in zip(reference, predict(model, frames, engine), strict=True):
+            assert_same(expected, found)

@@ -7,6 +7,10 @@ import click
 import mcsmrff
 from mcsmrff.cli.console import PATH, force_option, species_option
 
+opls_option = click.option(
+    "--opls", metavar="FILE.prm", type=PATH, help="A Tinker table for molecules that MODEL lacks."
+)
+
 
 @click.command()
 @click.argument("model", type=PATH)
@@ -14,20 +18,38 @@ from mcsmrff.cli.console import PATH, force_option, species_option
 @click.option(
     "--structure", metavar="FILE", type=PATH, help="Also write system.data and in.lammps."
 )
-@click.option("--format", "format_", type=click.Choice(["lammps", "kim"]), default="lammps")
+@click.option(
+    "--format",
+    "format_",
+    type=click.Choice(["lammps", "lammps-stock", "kim", "mcsmrff-2016"]),
+    default="lammps",
+    help="lammps-stock needs no plugin.  [default: lammps]",
+)
 @click.option(
     "--units", type=click.Choice(["real", "metal"]), help="[default: real for MCSMRFF, else metal]"
 )
+@click.option(
+    "--add", "additions", metavar="FILE", type=PATH, multiple=True,
+    help="Add the OPLS-AA molecule of this CML or LigParGen file. May be repeated.",
+)  # fmt: skip
+@opls_option
 @species_option
 @force_option
 def export(
     model: Path, output: Path, structure: Path | None, format_: str, units: str | None,
-    species: str, force: bool,
+    additions: tuple[Path, ...], opls: Path | None, species: str, force: bool,
 ) -> None:  # fmt: skip
     """Write the files that run MODEL in LAMMPS."""
+    from mcsmrff.formats.frames import as_frames
+    from mcsmrff.formats.solvents import covering
+
     loaded = mcsmrff.load_model(model, species=species)
+    if additions:
+        loaded = mcsmrff.add_molecules(loaded, additions, opls=opls)
+    frames = None if structure is None else as_frames(structure)
+    loaded = covering(loaded, (frames or [])[:1], opls)
     paths = mcsmrff.export(
-        loaded, output, structure=structure, format=format_, units=units, force=force
+        loaded, output, structure=frames, format=format_, units=units, force=force
     )
     click.echo("\n".join(map(str, paths)))
 
@@ -39,18 +61,21 @@ def export(
 @click.option(
     "--engine", type=click.Choice(["fast", "numpy", "lammps"]), default="fast", show_default=True
 )
+@opls_option
 @species_option
 @force_option
 def evaluate(
-    model: Path, paths: tuple[str, ...], output: Path, engine: str, species: str, force: bool
-) -> None:
+    model: Path, paths: tuple[str, ...], output: Path, engine: str, opls: Path | None,
+    species: str, force: bool,
+) -> None:  # fmt: skip
     """Predict every structure given, in order, with no energy offset."""
     from mcsmrff.engines import predict
     from mcsmrff.formats.extxyz import extxyz_text
     from mcsmrff.formats.frames import as_frames
     from mcsmrff.formats.output import refuse_to_overwrite, write_file
+    from mcsmrff.formats.solvents import covering
 
     refuse_to_overwrite([output], force)
-    frames = predict(mcsmrff.load_model(model, species=species), as_frames(paths), engine)
-    write_file(output, extxyz_text(frames))
+    loaded, frames = mcsmrff.load_model(model, species=species), as_frames(paths)
+    write_file(output, extxyz_text(predict(covering(loaded, frames, opls), frames, engine)))
     click.echo(f"{len(frames)} structures written to {output}")

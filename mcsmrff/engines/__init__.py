@@ -11,6 +11,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import bind, whole_for
 from mcsmrff.formats.frames import Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
+from mcsmrff.formats.solvents import covering
 from mcsmrff.structures.frame import Frame
 
 # Imported on use: Numba and LAMMPS each take a while to load.
@@ -28,6 +29,7 @@ def predictions(model: ForceField, frames: Sequence[Frame], engine: str) -> list
         raise McsmrffError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
     if model.partial:
         return [predictions(whole_for(model, frame), [frame], engine)[0] for frame in frames]
+    model = covering(model, frames)
     systems = [bind(model, frame) for frame in frames]
     return import_module(f"mcsmrff.engines.{ENGINES[engine]}").predict(model, systems)
 

@@ -12,6 +12,7 @@ from mcsmrff.engines import predict, predictions
 from mcsmrff.engines.hessian import hessian
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.models import ModelSource, load_model
+from mcsmrff.formats.solvents import covering
 from mcsmrff.structures.frame import Frame
 
 
@@ -32,7 +33,8 @@ class Calculator(AseCalculator):
         system_changes: Sequence[str] = tuple(all_changes),
     ) -> None:
         super().calculate(atoms, properties, system_changes)
-        (frame,) = predict(self._model, [self._frame(atoms)], self._engine)
+        frame = self._frame(atoms)
+        (frame,) = predict(self._model, [frame], self._engine)
         self.results = {
             "energy": frame.energy,
             "free_energy": frame.energy,
@@ -44,14 +46,18 @@ class Calculator(AseCalculator):
 
     def get_virial(self, atoms: Atoms | None = None) -> Floats:
         """(3, 3) in eV: −stress × volume, which a cluster has too."""
-        (result,) = predictions(self._model, [self._frame(atoms)], self._engine)
+        frame = self._frame(atoms)
+        (result,) = predictions(self._model, [frame], self._engine)
         return -voigt_6_to_full_3x3_stress(result.strain_derivative)
 
     def get_hessian(self, atoms: Atoms | None = None) -> Floats:
         """(3 atoms, 3 atoms) in eV/Å², ordered x, y, z of the first atom and so on."""
-        return hessian(self._model, self._frame(atoms), self._engine)
+        frame = self._frame(atoms)
+        return hessian(self._model, frame, self._engine)
 
     def _frame(self, atoms: Atoms | None) -> Frame:
         if atoms is None and self.atoms is None:
             raise McsmrffError("This calculator has seen no atoms yet. Pass them.")
-        return Frame.from_atoms(self.atoms if atoms is None else atoms).checked()
+        frame = Frame.from_atoms(self.atoms if atoms is None else atoms).checked()
+        self._model = covering(self._model, [frame])
+        return frame

@@ -1,29 +1,18 @@
 """A project's model and training frames, put together as something to minimise."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mcsmrff.arrays import Floats
-from mcsmrff.errors import suggest
 from mcsmrff.fitting.dataset import dealing_order
 from mcsmrff.fitting.objective import Example, Map, Objective
 from mcsmrff.fitting.space import ParameterSpace
-from mcsmrff.forcefield.guesses import draft
-from mcsmrff.forcefield.guesses.request import Request, RequestError
-from mcsmrff.forcefield.mixing import merged
+from mcsmrff.forcefield.guesses.charges import SCALE
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.overrides import Override, apply_overrides
-from mcsmrff.forcefield.parameters import Blueprint
-from mcsmrff.forcefield.system import bind
-from mcsmrff.forcefield.term import key_name
-from mcsmrff.forcefield.terms.nonbonded import Nonbonded
-from mcsmrff.formats.models import load_model
 from mcsmrff.settings.fit import FitSettings
-from mcsmrff.settings.project import Project
-from mcsmrff.structures.frame import Frame
 
 SEARCH_ATOMS = 1500  # a larger training set is searched on a sample of about this size
 
@@ -35,6 +24,7 @@ class Problem:
     settings: FitSettings
     seed: int
     has_start: bool
+    remarks: list[str] = field(default_factory=list)  # for the user
     _objectives: dict[bool, Objective] = field(default_factory=dict)
     _map: Map = map
 
@@ -74,7 +64,9 @@ class Problem:
         return [self.examples[order[int((n + 0.5) * len(order) / count)]] for n in range(count)]
 
     def model(self, x: Floats) -> ForceField:
-        return replace(self.space.model(x), offsets=self.objective().offsets(x))
+        model = self.space.model(x)
+        scale = {name: value for name, value in self.space.named_values(x).items() if name == SCALE}
+        return replace(model, offsets=self.objective().offsets(x), notes=model.notes | scale)
 
     def fingerprint(self) -> str:
         """Changes with anything that changes the result."""
@@ -90,75 +82,3 @@ class Problem:
             for array in (*arrays, example.system.type_indices):
                 digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
-
-
-def pose(project: Project, frames: Sequence[Frame], start: ForceField | None = None) -> Problem:
-    """`start` takes the place of the project's own."""
-    settings = project.settings.model
-    if settings is None:
-        raise project.error(("model",), "this section is missing. Add it, with at least `form:`.")
-    weights = _frame_weights(project, frames)
-    frames = [frame for frame in frames if weights[frame] > 0]
-    request = Request(
-        form=settings.form,
-        reactive=list(dict.fromkeys(settings.reactive)),
-        charges=settings.charges,
-        nonbonded=Nonbonded(**settings.nonbonded.model_dump()),
-        start=start or starting_model(project),
-        mixing=settings.mixing != "none",
-        convention=settings.convention,
-    )
-    overrides = {name: Override(**item.model_dump()) for name, item in settings.parameters.items()}
-    try:
-        blueprint = draft(request, frames)
-        apply_overrides(blueprint, overrides)
-    except RequestError as error:
-        raise project.error(("model", *error.place), str(error)) from None
-    space = _checked_space(project, blueprint)
-    model = space.model(space.centre)
-    examples = [Example(bind(model, frame), weights[frame]) for frame in frames]
-    fit = project.settings.fit
-    return Problem(space, examples, fit, project.settings.seed, request.start is not None)
-
-
-def starting_model(project: Project) -> ForceField | None:
-    settings = project.settings.model
-    if settings is None or not settings.start:
-        return None
-    species = settings.species if len(settings.start) == 1 else []
-    return merged([load_model(path, species=species).plainly_named() for path in settings.start])
-
-
-def _checked_space(project: Project, blueprint: Blueprint) -> ParameterSpace:
-    """Refuses bounds within which the fit could reach a model that LAMMPS would not load."""
-    place = ("model", "parameters")
-    try:
-        blueprint.keep_in_order()
-        space = ParameterSpace(blueprint)
-        models = [space.model(corner) for corner in (space.centre, space.lower)]
-    except (ZeroDivisionError, OverflowError):
-        raise project.error(place, "these values give an infinite energy. Check them.") from None
-    for term in (term for model in models for term in model.terms):
-        for key, fault in term.faults():
-            message = f"they allow a {term.kind} entry {key_name(key)} in which {fault}."
-            raise project.error(place, f"{message} Change the values or bounds.")
-    return space
-
-
-def _frame_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, float]:
-    groups = project.settings.fit.weights.groups
-    known = sorted({name for frame in frames for name in (frame.group, frame.species)})
-    for name in groups:
-        if name not in known:
-            message = f"no training frame is in this group. {suggest(name, known)}"
-            raise project.error(("fit", "weights", "groups", name), message)
-    weights = {x: groups.get(x.group, groups.get(x.species, 1.0)) for x in frames}
-    by_quantity = project.settings.fit.weights
-    counted = (
-        weight and getattr(by_quantity, quantity) and getattr(frame, quantity) is not None
-        for frame, weight in weights.items()
-        for quantity in ("energy", "forces", "stress")
-    )
-    if not any(counted):
-        raise project.error(("fit", "weights"), "no label of the data has a weight. Raise one.")
-    return weights

@@ -11,7 +11,8 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import checkpoint as checkpoints
 from mcsmrff.fitting.checkpoint import Checkpoint
 from mcsmrff.fitting.dataset import Dataset, load_dataset
-from mcsmrff.fitting.problem import Problem, pose
+from mcsmrff.fitting.posing import pose
+from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.run_folder import TEST_FILE, metrics_of, parameter_table, run_files
 from mcsmrff.fitting.search import Search, start_count
 from mcsmrff.fitting.workers import workers_for
@@ -21,6 +22,7 @@ from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
+from mcsmrff.formats.solvents import covering
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project, load_project
 
@@ -90,12 +92,16 @@ def fit_dataset(
 def _announce(problem: Problem, dataset: Dataset) -> None:
     model = problem.space.model(problem.space.centre)
     for frame in dataset.test:
-        bind(model, frame)  # an unknown type should stop the fit now, not after it
+        bind(
+            covering(model, [frame]), frame
+        )  # an unknown type should stop the fit now, not after it
     by_reason = defaultdict(list)
     for entry in dataset.left_out:
         by_reason[entry.reason].append(entry.source)
     for reason, sources in by_reason.items():
         logger.warning("left out, because %s:\n  %s", reason, "\n  ".join(sources))
+    for remark in problem.remarks:
+        logger.warning("%s", remark)
     if unseen := model.notes["unseen_pairs"]:
         logger.warning(
             "the data never shows %s in range. These pairs are not fitted, and only repel.",

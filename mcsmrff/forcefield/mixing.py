@@ -41,7 +41,7 @@ MIXING_RULES: dict[str, tuple[Callable[..., complex], tuple[str, ...]]] = {
 
 def mixed(term: Tersoff, chi: Mapping[frozenset[str], float] | None = None) -> Tersoff:
     """The term with its gaps filled. The centre gives the angular and bond-order parameters."""
-    entries = dict(zip(term.keys, term.values.tolist(), strict=True))
+    entries = term.entries()
     for i, j, k in term.gaps:
         own, other = term.entry(i, i, i), term.entry(k, k, k)
         sources = {f"{name}_i": own[name] for name in own} | {f"{x}_j": other[x] for x in other}
@@ -58,12 +58,10 @@ def mixed(term: Tersoff, chi: Mapping[frozenset[str], float] | None = None) -> T
 
 def merged(models: Sequence[ForceField]) -> ForceField:
     """One start from several. The first to hold an entry wins, and Tersoff's gaps are mixed."""
-    tables: dict[type[Term], dict[Key, list[float]]] = {}
+    tables: dict[type[Term], dict[Key, Sequence[float]]] = {}
     for model in reversed(models):
         for term in model.terms:
-            tables.setdefault(type(term), {}).update(
-                zip(term.keys, term.values.tolist(), strict=True)
-            )
+            tables.setdefault(type(term), {}).update(term.entries())
     terms = [kind.of(entries) for kind, entries in tables.items()]
     return replace(
         models[0],

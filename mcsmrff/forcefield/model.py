@@ -8,6 +8,7 @@ from mcsmrff.forcefield.offsets import Offsets
 from mcsmrff.forcefield.term import Term
 from mcsmrff.forcefield.terms.nonbonded import Nonbonded
 from mcsmrff.structures.elements import mass
+from mcsmrff.structures.molecules import Molecule
 
 AnyTerm = TypeVar("AnyTerm", bound=Term)
 
@@ -21,6 +22,8 @@ class AtomType:
     element: str
     mass: float
     label: str | None = None
+    # ε and σ for partners that are added later. A fitted pair may owe its wall to Tersoff.
+    mixing_lj: tuple[float, float] | None = None
 
     @property
     def name(self) -> str:
@@ -35,6 +38,7 @@ class ForceField:
     nonbonded: Nonbonded = field(default_factory=Nonbonded)
     offsets: Offsets = field(default_factory=Offsets)
     notes: dict[str, Any] = field(default_factory=dict)  # provenance; no energy depends on it
+    molecules: tuple[Molecule, ...] = ()  # to type structures that come without types
 
     @classmethod
     def of_term(cls, term: Term, elements: Mapping[str, str] | None = None, **notes: Any) -> Self:
@@ -46,6 +50,10 @@ class ForceField:
     @property
     def type_names(self) -> tuple[str, ...]:
         return tuple(self.types)
+
+    @property
+    def bare_elements(self) -> set[str]:
+        return {kind.element for kind in self.types.values() if kind.label is None}
 
     @property
     def molecular(self) -> bool:
@@ -87,4 +95,10 @@ class ForceField:
     def restricted(self, type_names: Collection[str]) -> Self:
         types = {name: kind for name, kind in self.types.items() if name in type_names}
         terms = [term.restricted(types) for term in self.terms]
-        return replace(self, types=types, terms=tuple(term for term in terms if term.keys))
+        labels = {kind.label for kind in types.values()}
+        return replace(
+            self,
+            types=types,
+            terms=tuple(term for term in terms if term.keys),
+            molecules=tuple(x for x in self.molecules if set(x.labels) <= labels),
+        )

@@ -12,6 +12,7 @@ from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Bonds
 from mcsmrff.forcefield.terms.nonbonded import Nonbonded
 from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.molecules import typed_like
 from mcsmrff.structures.neighbours import Pairs, find_pairs
 from mcsmrff.structures.topology import Topology
 
@@ -66,13 +67,14 @@ def whole_for(model: ForceField, frame: Frame) -> ForceField:
 
 
 def typed_system(model: ForceField, frame: Frame) -> System:
+    frame = typed_like(frame, model.molecules, model.bare_elements) if model.molecules else frame
     names = _type_names(model.types, frame)
     index = {name: number for number, name in enumerate(model.types)}
     known_bonds = model.term(Bonds).rows
 
     def counts(i: int, j: int) -> bool:
-        # A line drawn between two bare elements, such as Pb-Cl, is the reactive term's job.
-        labelled = model.types[names[i]].label or model.types[names[j]].label
+        # A line drawn to a bare element, such as Pb-Cl or Pb-O, is the reactive term's job.
+        labelled = model.types[names[i]].label and model.types[names[j]].label
         return model.molecular and bool(labelled or (names[i], names[j]) in known_bonds)
 
     kept = np.array([counts(i, j) for i, j in frame.bonds.tolist()], dtype=bool)
@@ -90,7 +92,8 @@ def _type_names(types: Mapping[str, AtomType], frame: Frame) -> tuple[str, ...]:
             what = element if label == NO_TYPE else f"{element} of type {label}"
             raise McsmrffError(
                 f"{frame.source}: atom {atom + 1} is {what}, and the model knows only "
-                f"{', '.join(types)}. Use a model that covers it."
+                f"{', '.join(types)}. Use a model that covers it, or for MCSMRFF give the atom an "
+                "OPLS-AA type."
             )
         names.append(name)
     return tuple(names)

@@ -60,6 +60,9 @@ class Term:
     def entry(self, *key: str) -> dict[str, float]:
         return dict(zip(self.fields, self.values[self.rows[key]].tolist(), strict=True))
 
+    def entries(self) -> dict[Key, Sequence[float]]:
+        return dict(zip(self.keys, self.values.tolist(), strict=True))
+
     def column(self, name: str) -> Floats:
         return self.values[:, self.fields.index(name)]
 
@@ -74,8 +77,7 @@ class Term:
         return type(self)(self.keys, self.values * factors)
 
     def restricted(self, type_names: Collection[str]) -> Self:
-        entries = zip(self.keys, self.values.tolist(), strict=True)
-        return self.of({key: row for key, row in entries if set(key) <= set(type_names)})
+        return self.of({x: row for x, row in self.entries().items() if set(x) <= set(type_names)})
 
     def cutoff(self) -> float:
         """The range in Å that the parameters set. Zero if they set none."""

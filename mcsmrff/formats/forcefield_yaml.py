@@ -19,9 +19,11 @@ from mcsmrff.formats.yaml_document import (
     Number,
     Positive,
     Schema,
+    Whole,
     YamlDocument,
     dump_yaml,
 )
+from mcsmrff.structures.molecules import Molecule
 
 FILE_NAME = "forcefield.yaml"
 FORMAT_VERSION = 1
@@ -48,6 +50,12 @@ class _TypeSchema(Schema):
     element: Element
     mass: Positive
     label: Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,16}$")] | None = None
+    mixing_lj: tuple[NotNegative, NotNegative] | None = None
+
+
+class _MoleculeSchema(Schema):
+    types: list[str] = Field(min_length=1)
+    bonds: list[tuple[Whole, Whole]] = []
 
 
 class _OffsetsSchema(Schema):
@@ -62,6 +70,8 @@ class _NotesSchema(Schema):
     shortest_trained: dict[str, Positive] = {}
     unseen_pairs: list[str] = []
     unfinished: bool = False
+    charge_scale: Number = 1.0
+    opls_table: str = ""
 
 
 class _FileSchema(Schema):
@@ -71,6 +81,7 @@ class _FileSchema(Schema):
     types: dict[TypeName, _TypeSchema] = Field(min_length=1)
     nonbonded: NonbondedSchema = NonbondedSchema()
     terms: dict[str, dict[str, dict[str, Number]]]
+    molecules: list[_MoleculeSchema] = []
     offsets: _OffsetsSchema = _OffsetsSchema()
     notes: _NotesSchema = _NotesSchema()
 
@@ -87,6 +98,12 @@ def forcefield_text(model: ForceField) -> str:
     content["terms"] = {
         term.kind: {key_name(key): term.entry(*key) for key in term.keys} for term in model.terms
     }
+    if model.molecules:
+        name_of = {kind.label: name for name, kind in model.types.items()}
+        content["molecules"] = [
+            {"types": [name_of[x] for x in molecule.labels], "bonds": molecule.bonds}
+            for molecule in model.molecules
+        ]
     content["offsets"] = asdict(model.offsets)
     content["notes"] = model.notes
     return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
@@ -112,6 +129,9 @@ def read_forcefield(path: Path) -> ForceField:
         nonbonded=Nonbonded(**content.nonbonded.model_dump()),
         offsets=Offsets(**content.offsets.model_dump()),
         notes=content.notes.model_dump(exclude_unset=True),
+        molecules=tuple(
+            _read_molecule(document, content, n) for n in range(len(content.molecules))
+        ),
     )
     everywhere = (LennardJones, Coulomb) if model.molecular else FORM_TERMS[model.form]
     for kind in everywhere:
@@ -119,6 +139,17 @@ def read_forcefield(path: Path) -> ForceField:
             message = f"there is no entry for the type {missing[0]}. Add one."
             raise document.error(("terms", kind.kind), message)
     return model
+
+
+def _read_molecule(document: YamlDocument, content: _FileSchema, number: int) -> Molecule:
+    molecule = content.molecules[number]
+    kinds = [content.types[name] for name in molecule.types if name in content.types]
+    labels = tuple(kind.label for kind in kinds if kind.label)
+    if len(labels) < len(molecule.types):
+        raise document.error(("molecules", number, "types"), "name only types that have a label.")
+    if not all(i != j and 0 <= min(i, j) <= max(i, j) < len(labels) for i, j in molecule.bonds):
+        raise document.error(("molecules", number, "bonds"), "join two of its atoms, from 0 up.")
+    return Molecule(tuple(kind.element for kind in kinds), labels, tuple(molecule.bonds))
 
 
 def _read_term(document: YamlDocument, content: _FileSchema, kind: str) -> Term:

@@ -216,9 +216,9 @@ def _stillinger_weber_text(term: StillingerWeber) -> str:
         names = PAIR_FIELDS if key[1] == key[2] else ("lambda", "costheta0")
         if lost := differing(term.folded(*key), converted.folded(*key), names, SEVEN_DIGITS):
             raise McsmrffError(
-                f"{refusal}the entry {' '.join(key)} has its own {', '.join(lost)}. OpenKIM has one "
-                "set for each pair, one costheta0, and λ_ijk = √(λ_ij λ_ik). Use --format lammps, "
-                "or refit with `convention: openkim`."
+                f"{refusal}the entry {' '.join(key)} has its own {', '.join(lost)}. OpenKIM has "
+                "one set for each pair, one costheta0, and λ_ijk = √(λ_ij λ_ik). Use --format "
+                "lammps, or refit with `convention: openkim`."
             )
     lines = [f"# Written by mcsmrff: i j {' '.join(PAIR_FIELDS)}", str(len(term.types))]
     lines += [f"{' '.join(key)} {in_full(*pair.values())}" for key, pair in pairs.items()]

@@ -73,8 +73,9 @@ def data_text(model: ForceField, system: System) -> str:
             f"{number} {row + 1} {' '.join(map(str, atoms + 1))}"
             for number, (row, atoms) in enumerate(zip(rows, chains.atoms, strict=True), 1)
         ]
-    blocks = [[f"{system.frame.formula}, written by mcsmrff"], counts, _box_lines(box, positions)]
-    blocks += [[title, "", *lines] for title, lines in sections.items() if lines]
+    title = f"{system.frame.formula}, written by mcsmrff for boundary {box.boundary}"
+    blocks = [[title], counts, _box_lines(box, positions)]
+    blocks += [[name, "", *lines] for name, lines in sections.items() if lines]
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 

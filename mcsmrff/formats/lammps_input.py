@@ -11,6 +11,13 @@ from mcsmrff.forcefield.terms.bonded import Impropers
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.formats.lammps_data import Box, atom_style, bonded_terms
 from mcsmrff.formats.lammps_potential import potential_text
+from mcsmrff.formats.lammps_tables import (
+    POINTS_IN_LAMMPS,
+    TABLE_FILE,
+    self_energies,
+    table_lines,
+    table_weights,
+)
 from mcsmrff.formats.text import in_full
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import refuse_crowding
@@ -40,7 +47,7 @@ def plugin_style(model: ForceField) -> str | None:
 
 
 def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None) -> dict[str, str]:
-    """`forcefield.lmp` and the potential files that it names."""
+    """`forcefield.lmp` and the files that it names. With no `plugin`, MCSMRFF uses pair tables."""
     numbered = ", ".join(f"{number} = {name}" for number, name in enumerate(model.types, 1))
     lines = [
         f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
@@ -52,22 +59,39 @@ def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None)
             "# On another machine, load the plugin first or set LAMMPS_PLUGIN_PATH.",
             f"if \"$(is_available(pair,{style})) == 0\" then 'plugin load {quoted(plugin)}'",
         ]
-    files = {}
-    many_body = [term for term in model.terms if isinstance(term, MANY_BODY_TERMS)]
-    styles = [term.kind for term in many_body]
-    if model.molecular:
-        settings = model.nonbonded
-        styles.insert(0, f"{INOUT} {in_full(settings.alpha, settings.r_inner, settings.r_outer)}")
-    lines += ["", f"pair_style {'hybrid/overlay ' * model.molecular}{' '.join(styles)}"]
-    if model.molecular:
-        lines += _lennard_jones_lines(model, units)
-    for term in many_body:
+    files, styles = {}, []
+    coefficients: list[str] = []
+    settings, tabulated = model.nonbonded, model.molecular and plugin is None
+    if tabulated:
+        styles = [f"table spline {POINTS_IN_LAMMPS}"] * len(table_weights(model))
+        coefficients, files[TABLE_FILE] = table_lines(model, units)
+        constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
+        lines += ["", "# The tables leave out the Coulomb self-energy. For each atom, add:"]
+        lines += [f"#   {name} {in_full(value)} {units.energy_label}" for name, value in constants]
+    elif model.molecular:
+        styles = [f"{INOUT} {in_full(settings.alpha, settings.r_inner, settings.r_outer)}"]
+        coefficients = _lennard_jones_lines(model, units)
+    for term in (term for term in model.terms if isinstance(term, MANY_BODY_TERMS)):
         file_name = f"forcefield.{term.kind}"
         files[file_name] = potential_text(term, units)
         mapping = " ".join(name if name in term.types else "NULL" for name in model.types)
-        lines.append(f"pair_coeff * * {f'{term.kind} ' * model.molecular}{file_name} {mapping}")
+        styles.append(term.kind)
+        coefficients.append(
+            f"pair_coeff * * {f'{term.kind} ' * model.molecular}{file_name} {mapping}"
+        )
+    lines += [
+        "",
+        f"pair_style {'hybrid/overlay ' * model.molecular}{' '.join(styles)}",
+        *coefficients,
+    ]
     if model.molecular:
-        lines += _molecular_lines(model, units)
+        lj, coulomb = settings.special_lj, settings.special_coulomb
+        lines += [*_molecular_lines(model, units), ""]
+        if tabulated and len(table_weights(model)) > 1:
+            # LAMMPS lets a sub-style have its own weight only if this one is neither 0 nor 1.
+            lj = coulomb = tuple((settings.listed[1:] / 2).tolist())
+            lines.append("# Here 0.5 only keeps a pair in the list: pair_modify gives the weights.")
+        lines.append(f"special_bonds lj {in_full(*lj)} coul {in_full(*coulomb)}")
     return {COMMANDS_FILE: "\n".join(lines) + "\n", **files}
 
 
@@ -93,8 +117,7 @@ def _molecular_lines(model: ForceField, units: LammpsUnits) -> list[str]:
             f"{term.kind}_coeff {number} {in_full(*row)}{shape}  # {key_name(key)}"
             for number, (key, row) in enumerate(rows, 1)
         ]
-    lj, coulomb = in_full(*model.nonbonded.special_lj), in_full(*model.nonbonded.special_coulomb)
-    return [*lines, "", f"special_bonds lj {lj} coul {coulomb}"]
+    return lines
 
 
 def input_text(model: ForceField, frame: Frame, units: LammpsUnits) -> str:

@@ -184,8 +184,24 @@ def _inner_schema(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_inner_schema, get_args(annotation))), None)
 
 
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_tuple(self, items: tuple[Any, ...]) -> yaml.Node:
+        return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=True)
+
+
+_Dumper.add_representer(tuple, _Dumper.represent_tuple)
+
+
 def dump_yaml(content: Any) -> str:
     """Innermost mappings and lists take one line each. Floats keep every bit."""
-    return yaml.safe_dump(
-        content, sort_keys=False, default_flow_style=None, width=10**6, allow_unicode=True
+    return yaml.dump(
+        content,
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=None,
+        width=10**6,
+        allow_unicode=True,
     )

@@ -7,10 +7,15 @@ from dataclasses import dataclass, replace
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.frames import as_frames, expand
 from mcsmrff.generation.electrons import electron_fault
+from mcsmrff.settings.examples import typing_by_examples
+from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.settings.generate import GenerateSettings, SeedSettings
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import supercell
+
+
+KEPT_KEYS = ("group", "config_type", PARAMETERS_KEY)
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ def load_seeds(project: Project) -> list[Frame]:
 
 def read_seeds(project: Project) -> list[Seed]:
     section = project.settings.generate
-    seeds = []
+    seeds, with_types = [], typing_by_examples(project)
     uses: Counter[str] = Counter()
     for number, entry in enumerate(section.seeds if section else []):
         try:
@@ -41,7 +46,7 @@ def read_seeds(project: Project) -> list[Seed]:
                 for frame in as_frames(path):
                     uses[path.stem] += 1
                     name = path.stem + (f"#{uses[path.stem]}" if uses[path.stem] > 1 else "")
-                    seeds.append(Seed(_prepared(frame, entry, name), entry))
+                    seeds.append(Seed(_prepared(with_types(frame), entry, name), entry))
         except McsmrffError as error:
             raise project.error(("generate", "seeds", number), str(error)) from None
     return seeds
@@ -49,7 +54,7 @@ def read_seeds(project: Project) -> list[Seed]:
 
 def _prepared(frame: Frame, entry: SeedSettings, name: str) -> Frame:
     # The rest of a file's remarks may describe a calculation that is not ours.
-    groups = {key: value for key, value in frame.info.items() if key in ("group", "config_type")}
+    groups = {key: value for key, value in frame.info.items() if key in KEPT_KEYS}
     frame = replace(
         frame.unlabelled(),
         charge=frame.charge if entry.charge is None else float(entry.charge),

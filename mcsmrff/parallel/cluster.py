@@ -32,7 +32,7 @@ class Cluster:
             self._client.submit(_call, function, self._shared, _Parcel(task), pure=False): task
             for task in tasks
         }
-        for future in distributed.as_completed(futures):
+        for future in distributed.as_completed(futures, loop=self._client.loop):
             try:
                 yield futures[future], future.result()
             except distributed.KilledWorker:

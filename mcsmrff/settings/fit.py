@@ -3,6 +3,7 @@
 from typing import Literal
 
 from mcsmrff.formats.yaml_document import Count, NotNegative, Positive, Schema
+from mcsmrff.settings.values import PositiveEnergy
 
 
 class Weights(Schema):
@@ -12,6 +13,7 @@ class Weights(Schema):
     forces: NotNegative = 1.0
     stress: NotNegative = 1.0
     groups: dict[str, NotNegative] = {}
+    window: PositiveEnergy | None = None
 
 
 class FitSettings(Schema):

@@ -1,5 +1,6 @@
 """The `model` section: the form, and what the user knows about its parameters."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
@@ -7,11 +8,14 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.forms import FORM_TERMS
 from mcsmrff.formats.forcefield_yaml import NonbondedSchema
-from mcsmrff.formats.yaml_document import Element, Number, Schema
+from mcsmrff.formats.yaml_document import Number, Schema, as_schema_error
+from mcsmrff.settings.opls import OplsSettings
 from mcsmrff.settings.values import Energy, OneOrMore, ProjectPath, Range
+from mcsmrff.structures.elements import element_symbol
 
 FORMS_OF_KEY = {
-    **dict.fromkeys(("reactive", "charges", "nonbonded"), ("mcsmrff",)),
+    **dict.fromkeys(("reactive", "charges", "nonbonded", "opls", "molecules"), ("mcsmrff",)),
+    **dict.fromkeys(("refit_bonded", "fit_charges"), ("mcsmrff",)),
     "mixing": ("mcsmrff", "tersoff"),
     "convention": ("sw",),
 }
@@ -29,6 +33,17 @@ def _short_form(value: Any) -> Any:
     return {"value": value} if isinstance(value, str | float | int) else value
 
 
+def _element_or_label(text: str) -> str:
+    """Also takes a type's name in a force field, such as H233."""
+    if found := re.fullmatch(r"[A-Za-z]{0,2}([0-9_]\w{0,15})", text, re.A):
+        return found[1]
+    with as_schema_error():
+        return element_symbol(text)
+
+
+ElementOrLabel = Annotated[str, AfterValidator(_element_or_label)]
+
+
 class ParameterSettings(Schema):
     value: Energy | None = None
     bounds: Range[Energy] | None = None
@@ -44,8 +59,12 @@ class ParameterSettings(Schema):
 
 class ModelSettings(Schema):
     form: Annotated[str, AfterValidator(_form)] = "mcsmrff"
-    reactive: OneOrMore[Element] = []
-    charges: dict[Element, Number] = {}
+    reactive: OneOrMore[ElementOrLabel] = []
+    charges: dict[ElementOrLabel, Number] = {}
+    fit_charges: Literal["auto", "scale", "by_type"] = "auto"
+    refit_bonded: bool = False
+    molecules: OneOrMore[ProjectPath] = []
+    opls: OplsSettings = OplsSettings()
     nonbonded: NonbondedSchema = NonbondedSchema()
     mixing: Literal["none", "tersoff1989"] = "none"
     convention: Literal["openkim", "lammps"] = "openkim"

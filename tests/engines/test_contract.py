@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies
 from samples import (
+    assert_engines_agree,
     awkward_cells,
     chain_molecule,
     ionic_model,
@@ -44,22 +45,6 @@ CASES = [
     (molecular_model(), MOLECULES["large cell"]),
 ]
 TERM_CASES = {term.kind: (model, frame) for model, frame in CASES[::-1] for term in model.terms}
-
-
-def assert_same(first, second, tolerance=1e-8):
-    assert first.energy / len(first) == pytest.approx(second.energy / len(first), abs=tolerance)
-    np.testing.assert_allclose(first.energies, second.energies, atol=tolerance, rtol=0)
-    np.testing.assert_allclose(first.forces, second.forces, atol=tolerance, rtol=0)
-    assert (first.stress is None) == (second.stress is None)
-    if first.stress is not None:
-        np.testing.assert_allclose(first.stress, second.stress, atol=tolerance, rtol=0)
-
-
-def assert_engines_agree(model, frames):
-    reference = predict(model, frames, "numpy")
-    for engine in ("fast", "lammps"):
-        for expected, found in zip(reference, predict(model, frames, engine), strict=True):
-            assert_same(expected, found)
 
 
 def test_every_term_has_a_case():

@@ -11,7 +11,7 @@ from mcsmrff import fit, load_model
 from mcsmrff.engines import predict
 from mcsmrff.fitting.dataset import hold_out, load_dataset
 from mcsmrff.fitting.metrics import compare, summarise
-from mcsmrff.fitting.problem import pose
+from mcsmrff.fitting.posing import pose
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.settings.project import load_project

@@ -62,7 +62,7 @@ class MffKernel:
         pair_rows, most = np.einsum("ijjj->ij", self._rows), self._neighbours.most
         reach = with_row_maximum((values[:, REACH] * values[:, SIGMA])[pair_rows])
         rows, width = most * (most + 3) // 2, columns.width
-        shapes = (most, most), rows, (rows, width), (rows, width), (2, width)
+        shapes = (most, most), (rows,), (rows, width), (rows, width), (2, width)
         _add_mff(
             *(self._neighbours, values[self._rows], reach, columns.of[self._rows], columns.first),
             radial_part(self._term, values, columns.of, pair_rows, most),

@@ -26,8 +26,8 @@ class Radial(NamedTuple):
 def radial_part(term: Term, values: Floats, column_of: Ints, rows: Ints, most: int) -> Radial:
     """`rows` (kinds, kinds) picks each pair's entry."""
     fields = [term.fields.index(name) for name in FIELDS]
-    picked = (np.ascontiguousarray(table[rows][..., fields]) for table in (values, column_of))
-    return Radial(next(picked), next(picked), np.zeros((most, 8)))
+    picked = rows[..., None], fields
+    return Radial(values[picked], column_of[picked], np.zeros((most, 8)))
 
 
 @inlined

@@ -6,6 +6,7 @@ from mcsmrff.engines.lammps.session import GLOBAL, PER_ATOM, Session, open_sessi
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
+from mcsmrff.formats.lammps_tables import self_energies
 from mcsmrff.structures.frame import VOIGT
 
 TENSOR_FROM_LAMMPS = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
@@ -30,8 +31,11 @@ def _predict_one(session: Session, system: System) -> Prediction:
     copies = len(session.system.frame) // count
     pressure = session.compute("virial", GLOBAL)[TENSOR_FROM_LAMMPS]
     virial = pressure * session.thermo("vol") / units.pressure_per_energy_density / units.per_ev
+    energies = session.compute("energies", PER_ATOM)[:count] / units.per_ev
+    if session.tabulated:
+        energies += self_energies(session.model)[system.type_indices]
     return Prediction(
-        energies=session.compute("energies", PER_ATOM)[:count] / units.per_ev,
+        energies=energies,
         forces=session.forces()[:count],
         strain_derivative=-(session.rotation @ virial @ session.rotation.T)[VOIGT] / copies,
     )

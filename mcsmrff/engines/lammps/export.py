@@ -1,9 +1,9 @@
 """The files that run a model in LAMMPS."""
 
-
 import numpy as np
 
 from mcsmrff.engines.lammps.plugin import build_plugin
+from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, bind
 from mcsmrff.formats.lammps_data import Box, data_text
@@ -20,14 +20,18 @@ from mcsmrff.units import LammpsUnits
 ROOM_TO_MOVE = 1.15  # a molecule may stretch this much in MD and still fit its box
 
 
-def lammps_files(
-    model: ForceField, units: LammpsUnits, system: System | None = None
-) -> dict[str, str]:
-    files = forcefield_files(model, units, build_plugin() if plugin_style(model) else None)
-    if system is not None:
-        files[DATA_FILE] = data_text(model, system)
-        files[INPUT_FILE] = input_text(model, system.frame, units)
-    return files
+def lammps_files(model: ForceField, units: LammpsUnits, stock: bool = False) -> dict[str, str]:
+    if stock and model.form == "mff":
+        raise McsmrffError(
+            "A stock LAMMPS has no style for MFF. Use --format lammps with our plugin, or "
+            "--format kim for a LAMMPS with the KIM package."
+        )
+    plugin = build_plugin() if plugin_style(model) and not stock else None
+    return forcefield_files(model, units, plugin)
+
+
+def system_files(model: ForceField, units: LammpsUnits, system: System) -> dict[str, str]:
+    return {DATA_FILE: data_text(model, system), INPUT_FILE: input_text(model, system.frame, units)}
 
 
 def large_enough(model: ForceField, system: System) -> System:

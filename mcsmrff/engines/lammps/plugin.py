@@ -31,6 +31,10 @@ def find_compiler() -> list[str] | None:
     return next((command for command in candidates if shutil.which(command[0])), None)
 
 
+def can_have_plugin() -> bool:
+    return plugin_path().exists() or find_compiler() is not None
+
+
 def build_plugin() -> Path:
     """The path of the LAMMPS plugin, which is built first if the cache does not have it."""
     plugin = plugin_path()
@@ -40,7 +44,8 @@ def build_plugin() -> Path:
     if compiler is None:
         named = f" (CXX is '{os.environ['CXX']}')" if os.environ.get("CXX") else ""
         raise McsmrffError(
-            f"The LAMMPS plugin needs a C++ compiler, and none was found{named}. {INSTALL_COMPILER}"
+            f"The LAMMPS plugin needs a C++ compiler, and none was found{named}. "
+            f"{INSTALL_COMPILER} MCSMRFF also runs without it: export with --format lammps-stock."
         )
     logger.info("Building the LAMMPS plugin, once for this LAMMPS version")
     headers = [installed_file("lammps", "pair.h").parent, installed_file("mpich", "mpi.h").parent]

@@ -5,19 +5,22 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcsmrff.arrays import Floats
-from mcsmrff.engines.lammps.export import lammps_files, large_enough
+from mcsmrff.engines.lammps.export import lammps_files, large_enough, system_files
 from mcsmrff.engines.lammps.library import lammps_class
+from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
 from mcsmrff.formats.lammps_data import Box
-from mcsmrff.formats.lammps_input import INPUT_FILE, quoted
+from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, quoted
+from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
 
@@ -29,10 +32,23 @@ class LammpsError(McsmrffError):
     """LAMMPS stopped with an error, as it does when a simulation blows up."""
 
 
+@cache
+def _say_once(warning: str) -> None:
+    logger.warning(warning)
+
+
 class Session:
     def __init__(self, model: ForceField, folder: Path, instance: Any) -> None:
         self.model = model
         self.units = LAMMPS_UNITS[model.default_units]
+        self.tabulated = model.molecular and not can_have_plugin()
+        if self.tabulated:
+            _say_once(
+                "there is no C++ compiler for the plugin, so LAMMPS runs on the pair tables of "
+                "--format lammps-stock. Forces are good to about 1e-4 kcal/mol/Å."
+            )
+        self._forcefield = lammps_files(model, self.units, stock=self.tabulated)
+        self._write(self._forcefield, folder)
         self._folder = folder
         self._lammps = instance
 
@@ -40,18 +56,17 @@ class Session:
         """Exports the system and runs its `in.lammps`. `self.system` may be a supercell of it."""
         self.system = large_enough(self.model, system)
         self.rotation = Box.around(self.system.frame).rotation
-        files = lammps_files(self.model, self.units, self.system)
-        for name, text in files.items():
-            (self._folder / name).write_text(self._with_full_paths(text, files), encoding="utf-8")
+        self._write(system_files(self.model, self.units, self.system), self._folder)
         self.run("clear", f"include {quoted(self._folder / INPUT_FILE)}")
 
-    def _with_full_paths(self, text: str, files: dict[str, str]) -> str:
+    def _write(self, files: dict[str, str], folder: Path) -> None:
         """An export names its files relative to its folder, and we never change directory."""
-        names = "|".join(map(re.escape, files))
-        pattern = rf"^((?:include|read_data|pair_coeff) (?:.* )?)({names})(?= |$)"
-        return re.sub(
-            pattern, lambda found: found[1] + quoted(self._folder / found[2]), text, flags=re.M
-        )
+        names = "|".join(map(re.escape, [*self._forcefield, DATA_FILE]))
+        pattern = re.compile(rf"^((?:include|read_data|pair_coeff) (?:.* )?)({names})(?= |$)", re.M)
+        for name, text in files.items():
+            if name in (COMMANDS_FILE, INPUT_FILE):
+                text = pattern.sub(lambda found: found[1] + quoted(folder / found[2]), text)
+            (folder / name).write_text(text, encoding="utf-8")
 
     def run(self, *commands: str) -> None:
         try:

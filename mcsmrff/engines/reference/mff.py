@@ -1,4 +1,4 @@
-"""E = Σ_pairs φ2 + Σ_(two or three bonds of one atom) ελ Π f(r) [1 − exp(−Q Σ (cos θ − cos θ0)²)]"""
+"""E = Σ_pairs φ2 + Σ_(2 or 3 arms of one atom) ελ Π f(r) [1 − exp(−Q Σ (cos θ − cos θ0)²)]"""
 
 from itertools import combinations
 from types import SimpleNamespace

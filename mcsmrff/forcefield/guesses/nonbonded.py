@@ -1,36 +1,39 @@
-"""Lennard-Jones parameters and charges."""
+"""Lennard-Jones parameters. Two OPLS-AA types keep their listed ones, and the rest is fitted."""
 
+import math
 from dataclasses import replace
-from functools import partial
 from itertools import combinations_with_replacement
-from operator import mul
 
-from mcsmrff.forcefield.guesses.request import Request
-from mcsmrff.forcefield.guesses.survey import Survey
-from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.guesses.request import (
+    LARGEST_DEFAULT,
+    SIGMA_PER_MINIMUM,
+    TYPICAL_DEPTH,
+    Request,
+)
+from mcsmrff.forcefield.guesses.survey import PairSurvey, Survey
+from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.parameters import (
     Blueprint,
     Formula,
     Parameter,
+    constant,
     geometric_mean,
-    linear,
     logarithmic,
     parameter_name,
 )
-from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
-
-TYPICAL_DEPTH = 0.005  # eV
-LARGEST_DEFAULT = 4.0  # Å; the radii of neutral atoms overstate those of large cations
-SIGMA_PER_MINIMUM = 2 ** (-1 / 6)
+from mcsmrff.forcefield.terms.nonbonded import LennardJones
 
 
 def add_lennard_jones(blueprint: Blueprint, request: Request, survey: Survey) -> None:
-    types = blueprint.base.type_names
-    own = {name: blueprint.add("lj", (name,), _own_size(name, types, survey)) for name in types}
+    types = blueprint.base.types
+    bare = [name for name, kind in types.items() if kind.label is None]
+    own = {name: blueprint.add("lj", (name,), _own_size(name, bare, survey)) for name in bare}
     template = blueprint.template(LennardJones)
     for i, j in combinations_with_replacement(types, 2):
         pair = survey.pair(i, j)
-        if pair.felt:
+        if i not in own or j not in own:
+            mixed = _with_molecule(types[i], types[j], pair, fitted=i in own or j in own)
+        elif pair.felt:
             mixed = {
                 field: blueprint.parameters[name].taken_from(
                     name if i == j else Formula(geometric_mean, (name, own[j][field]))
@@ -44,7 +47,24 @@ def add_lennard_jones(blueprint: Blueprint, request: Request, survey: Survey) ->
         template.set((i, j), blueprint.add("lj", (i, j), mixed))
 
 
-def _own_size(name: str, types: tuple[str, ...], survey: Survey) -> dict[str, Parameter]:
+def _with_molecule(
+    first: AtomType, second: AtomType, pair: PairSurvey, fitted: bool
+) -> dict[str, Parameter]:
+    """OPLS-AA's geometric mean. For an ion that the data shows nearby, that is only the start."""
+    assert first.mixing_lj and second.mixing_lj
+    epsilon, sigma = (
+        math.sqrt(a * b) for a, b in zip(first.mixing_lj, second.mixing_lj, strict=True)
+    )
+    if not (fitted and pair.seen and epsilon * sigma > 0):
+        return {"epsilon": constant(epsilon), "sigma": constant(sigma)}
+    start = min(sigma, 1.05 * pair.shortest)  # not far up the wall
+    return {
+        "epsilon": logarithmic(epsilon, (epsilon / 30, epsilon * 30), 1.0),
+        "sigma": logarithmic(start, (min(0.6 * sigma, 0.9 * start), 1.4 * sigma), 0.15),
+    }
+
+
+def _own_size(name: str, types: list[str], survey: Survey) -> dict[str, Parameter]:
     """Small enough that no pair of the data starts far up the repulsive wall.
 
     A reactive type starts smaller still: Tersoff's exponential wall extrapolates better than r⁻¹².
@@ -63,18 +83,6 @@ def _size(sigma: float, shrink: float = 1.0) -> dict[str, Parameter]:
     }
 
 
-def add_charges(blueprint: Blueprint, request: Request, survey: Survey) -> None:
-    """One scale on the formal charges, which keeps every neutral formula neutral."""
-    blueprint.parameters["charge_scale"] = linear(0.8, (0.0, 1.3), 0.3, (0.5, 1.0))
-    template = blueprint.template(Coulomb)
-    for name in blueprint.base.types:
-        formal = request.charges[name]
-        charge = linear(formal, (formal - 2, formal + 2), 0.3)
-        scaled = Formula(partial(mul, formal), ("charge_scale",))
-        charge = charge.taken_from(scaled) if formal else replace(charge, fixed=True)
-        template.set((name,), blueprint.add("coulomb", (name,), {"charge": charge}))
-
-
 def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
     values: dict[str, float] = {}
     lj = start.term(LennardJones)
@@ -88,11 +96,4 @@ def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, floa
             for field, partner in lj.entry(j, j).items():
                 if partner > 0 and (mixed := lj.entry(i, j)[field]) > 0:
                     values[parameter_name("lj", (i,), field)] = mixed**2 / partner
-
-    for (name,), (charge,) in zip(
-        start.term(Coulomb).keys, start.term(Coulomb).values, strict=True
-    ):
-        parameter = blueprint.parameters.get(parameter_name("coulomb", (name,), "charge"))
-        if parameter and parameter.source and start.types[name].label is None:
-            values["charge_scale"] = float(charge / parameter.value)
     return values

@@ -5,9 +5,15 @@ from dataclasses import dataclass, field
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import AtomType, ForceField
+from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.forcefield.terms.nonbonded import Nonbonded
-from mcsmrff.structures.elements import mass
-from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.elements import contact_radius, mass
+from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.molecules import Molecule, distinct_topologies, molecules_of, typed_like
+
+TYPICAL_DEPTH = 0.005  # eV
+LARGEST_DEFAULT = 4.0  # Å; the radii of neutral atoms overstate those of large cations
+SIGMA_PER_MINIMUM = 2 ** (-1 / 6)
 
 
 class RequestError(McsmrffError):
@@ -20,6 +26,8 @@ class RequestError(McsmrffError):
 
 @dataclass(frozen=True)
 class Request:
+    """`reactive` and the keys of `charges` are elements or OPLS-AA labels."""
+
     form: str
     reactive: Sequence[str] = ()
     charges: Mapping[str, float] = field(default_factory=dict)
@@ -27,22 +35,72 @@ class Request:
     start: ForceField | None = None
     mixing: bool = False
     convention: str = "openkim"
+    opls: OplsTable = field(default_factory=lambda: OplsTable(""))
+    examples: Sequence[Frame] = ()  # typed molecules, for the frames that have no types
+    refit_bonded: bool = False
+    fit_charges: str = "scale"
+
+    def formal_charge(self, kind: AtomType) -> float:
+        if kind.label is None:
+            return self.charges[kind.element]
+        return self.charges.get(kind.label, self.opls.atoms[kind.label].charge)
 
 
-def choose_types(
-    request: Request, frames: Sequence[Frame]
-) -> tuple[dict[str, AtomType], list[str]]:
-    """All types, and the names of those that the many-body term acts on."""
+def choose_types(request: Request, frames: Sequence[Frame]) -> tuple[ForceField, list[str]]:
+    """A model with types and no terms, and the names of those that the many-body term acts on."""
     present = sorted({symbol for frame in frames for symbol in frame.symbols})
     if request.form != "mcsmrff":
-        return {element: AtomType(element, mass(element)) for element in present}, present
-    for element in request.reactive:
-        if element not in present:
-            message = f"no frame holds {element}; the data has {', '.join(present)}. Remove it."
-            raise RequestError(("reactive",), message)
-    for element in present:
-        if element not in request.charges:
-            message = f"the data holds {element}. Give its formal charge, or 0 if it has none."
+        types = {element: AtomType(element, mass(element)) for element in present}
+        return ForceField(request.form, types, ()), present
+
+    frames, molecules = _typed(request, frames)
+    found = {
+        (element, None if label == NO_TYPE else label): frame
+        for frame in frames
+        for element, label in zip(
+            frame.symbols, frame.types or (NO_TYPE,) * len(frame), strict=True
+        )
+    }
+    reactive = []
+    for name in request.reactive:
+        if not (matching := sorted((x for x in found if name in x), key=str)):
+            held = ", ".join(sorted(element + (label or "") for element, label in found))
+            raise RequestError(
+                ("reactive",), f"no frame holds {name}; the data has {held}. Remove it."
+            )
+        reactive += matching
+    types = {}
+    for element, label in dict.fromkeys([*reactive, *sorted(found, key=str)]):
+        if label is None and element not in request.charges:
+            message = (
+                f"the data holds {element} with no OPLS-AA type, first in "
+                f"{found[element, None].source}. Give its formal charge, or 0 if it has none. If "
+                "it belongs to a molecule, name a typed copy of that under model.molecules."
+            )
             raise RequestError(("charges",), message)
-    elements = dict.fromkeys([*request.reactive, *present])
-    return {name: AtomType(name, mass(name)) for name in elements}, list(request.reactive)
+        kind = _atom_type(request.opls, element, label)
+        types[kind.name] = kind
+    base = ForceField(request.form, types, (), request.nonbonded, molecules=tuple(molecules))
+    return base, list(dict.fromkeys(element + (label or "") for element, label in reactive))
+
+
+def _typed(request: Request, frames: Sequence[Frame]) -> tuple[list[Frame], list[Molecule]]:
+    """One frame for each topology, with the labels that count, and the molecules among them."""
+    bare = {*request.reactive, *request.charges}
+
+    def relabelled(some: Sequence[Frame]) -> list[Frame]:
+        distinct = distinct_topologies(some)
+        return [request.opls.relabelled(x, request.reactive, request.charges) for x in distinct]
+
+    frames = relabelled(frames)
+    known = molecules_of([*frames, *relabelled(request.examples)])
+    known += request.start.molecules if request.start else ()
+    frames = [typed_like(frame, known, bare) for frame in frames]
+    return frames, molecules_of(frames)
+
+
+def _atom_type(table: OplsTable, element: str, label: str | None) -> AtomType:
+    listed = table.atoms[label] if label else table.ion(element)
+    diameter = SIGMA_PER_MINIMUM * min(2 * contact_radius(element), LARGEST_DEFAULT)
+    size = (listed.epsilon, listed.sigma) if listed else (TYPICAL_DEPTH, diameter)
+    return AtomType(element, listed.mass if listed and label else mass(element), label, size)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from mcsmrff.forcefield.guesses import mff, nonbonded, sw, tersoff
+from mcsmrff.forcefield.guesses import charges, mff, nonbonded, sw, tersoff
 from mcsmrff.forcefield.guesses.request import RequestError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import Blueprint, Formula
@@ -44,6 +44,6 @@ def begin_from(start: ForceField, blueprint: Blueprint) -> None:
 def _underlying(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
     """Values for the parameters that reach the tables only through a formula."""
     values: dict[str, float] = {}
-    for guesses in (nonbonded, tersoff, sw, mff):
+    for guesses in (nonbonded, charges, tersoff, sw, mff):
         values |= guesses.underlying_values(start, blueprint)
     return values

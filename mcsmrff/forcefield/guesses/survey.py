@@ -53,6 +53,7 @@ class Survey:
         self.systems = systems
         self.reactive = reactive
         self._names = names = model.type_names
+        self._listed = {x for x, kind in model.types.items() if kind.label and x not in reactive}
         elements = [kind.element for kind in model.types.values()]
         covalent, contact = (
             np.add.outer(radii, radii)
@@ -82,7 +83,11 @@ class Survey:
             "shortest_trained": {
                 key_name(key): round(pair.shortest, 4) for key, pair in pairs.items() if pair.seen
             },
-            "unseen_pairs": [key_name(key) for key, pair in pairs.items() if not pair.seen],
+            "unseen_pairs": [
+                key_name(key)
+                for key, pair in pairs.items()
+                if not pair.seen and not set(key) & self._listed  # those follow OPLS-AA
+            ],
         }
 
 

@@ -83,8 +83,8 @@ def add_tersoff(blueprint: Blueprint, request: Request, survey: Survey) -> None:
         bonds[i, i] = _add_pair(blueprint, (i, i), survey.pair(i, i))
     for i, j in combinations(types, 2):
         if request.mixing:
-            own = bonds[i, i], bonds[j, j]
-            bonds[i, j] = bonds[j, i] = _add_mixed_pair(blueprint, (i, j), survey.pair(i, j), own)
+            like = bonds[i, i], bonds[j, j]
+            bonds[i, j] = bonds[j, i] = _add_mixed_pair(blueprint, (i, j), survey.pair(i, j), like)
         else:
             bonds[i, j] = bonds[j, i] = _add_pair(blueprint, (i, j), survey.pair(i, j))
 
@@ -141,7 +141,8 @@ def _add_mixed_pair(
 
 
 def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
-    term, values = start.term(Tersoff), {}
+    term = start.term(Tersoff)
+    values: dict[str, float] = {}
     for i, j, k in term.keys:
         if j == k:
             own = dimer_of(term.entry(i, j, k))

@@ -8,6 +8,5 @@ from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 MANY_BODY_TERMS: tuple[type[Term], ...] = (Tersoff, StillingerWeber, Mff)
-TERMS: dict[str, type[Term]] = {
-    term.kind: term for term in (LennardJones, Coulomb, *MANY_BODY_TERMS, *BONDED_TERMS)
-}
+_ALL: tuple[type[Term], ...] = (LennardJones, Coulomb, *MANY_BODY_TERMS, *BONDED_TERMS)
+TERMS = {term.kind: term for term in _ALL}

@@ -23,7 +23,7 @@ class Mff(Term):
         return float((self.column("a") * self.column("sigma")).max(initial=0.0))
 
     def entry_faults(self, key: Key, entry: dict[str, float]) -> Iterator[str]:
-        """The driver's ties, with symmetry in j, k and l, leave one cutoff and one set per centre."""
+        """With symmetry in j, k and l, the driver's ties leave one cutoff for all blocks."""
         if entry["sigma"] == 0:
             yield "sigma is 0, and distances are divided by it; make it positive"
         i, j, k, last = key

@@ -1,0 +1,115 @@
+"""Charges: one scale on the ions' and the molecules' totals, and on request one shift per type."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.linalg import qr
+
+from mcsmrff.arrays import Floats
+from mcsmrff.forcefield.charges import hydrogens_on_carbon, shares, type_counts
+from mcsmrff.forcefield.guesses.request import Request
+from mcsmrff.forcefield.guesses.survey import Survey
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.parameters import Blueprint, Formula, linear, parameter_name
+from mcsmrff.forcefield.terms.nonbonded import Coulomb
+from mcsmrff.progress import logger
+from mcsmrff.structures.molecules import formula_of
+
+SCALE = "charge_scale"
+
+
+def add_charges(blueprint: Blueprint, request: Request, survey: Survey) -> None:
+    """A neutral formula stays neutral, and a neutral molecule keeps OPLS-AA's charges."""
+    base = blueprint.base
+    formal = {name: request.formal_charge(kind) for name, kind in base.types.items()}
+    blueprint.parameters[SCALE] = linear(0.8, (0.0, 1.3), 0.3, (0.5, 1.0))
+    factors = {name: {SCALE: rate} for name, rate in _scaling_rates(base, formal).items()}
+    movable = _movable_types(base, request, survey)
+    for free, moves in (_neutral_shifts(base, survey, formal, movable) if movable else {}).items():
+        spread = 0.3 if base.types[free].label is None else 0.2
+        shift = blueprint.add("coulomb", (free,), {"shift": linear(0.0, (-1.5, 1.5), spread)})
+        for name, move in moves.items():
+            factors[name][shift["shift"]] = move
+
+    template = blueprint.template(Coulomb)
+    for name, value in formal.items():
+        charge = replace(linear(value, (value - 2, value + 2), 0.3), fixed=True)
+        if used := {source: factor for source, factor in factors[name].items() if factor}:
+            formula = partial(_affine, value - used.get(SCALE, 0.0), tuple(used.values()))
+            charge = replace(charge, fixed=False).taken_from(Formula(formula, tuple(used)))
+        template.set((name,), blueprint.add("coulomb", (name,), {"charge": charge}))
+
+
+def _affine(constant: float, factors: tuple[float, ...], *values: complex) -> complex:
+    return constant + sum(factor * x for factor, x in zip(factors, values, strict=True))
+
+
+def _scaling_rates(base: ForceField, formal: dict[str, float]) -> dict[str, float]:
+    """d(charge)/d(scale) for each type."""
+    labelled = {name: formal[name] for name, kind in base.types.items() if kind.label}
+    if not labelled:
+        return formal
+    totals = type_counts(base.molecules, list(labelled)) @ list(labelled.values())
+    for molecule, total in zip(base.molecules, totals, strict=True):
+        if abs(total - round(total)) > 0.005:
+            logger.warning(
+                "the charges of %s add up to %+.3f. Check its labels and model.charges.",
+                *(formula_of(molecule.symbols), total),
+            )
+    return formal | shares(base.molecules, labelled, totals.round().tolist())
+
+
+def _movable_types(base: ForceField, request: Request, survey: Survey) -> list[str]:
+    """By default, the polar types of a refitted molecule that Tersoff acts on, and no solvent's."""
+    if request.fit_charges == "by_type":
+        return list(base.types)
+    if request.fit_charges == "scale" or not request.refit_bonded:
+        return []
+    reacting, kept = set(), hydrogens_on_carbon(base.molecules)
+    for names in (set(molecule.type_names) for molecule in base.molecules):
+        if names & set(survey.reactive):
+            reacting |= names
+        else:
+            kept |= names
+    return [name for name in base.types if name in reacting - kept]
+
+
+def _neutral_shifts(
+    base: ForceField, survey: Survey, formal: dict[str, float], movable: list[str]
+) -> dict[str, dict[str, float]]:
+    """For each independent type, the move of all that keeps molecules and neutral frames so."""
+    names = list(formal)
+    frames: Floats = np.unique(
+        [np.bincount(x.type_indices, minlength=len(names)) for x in survey.systems], axis=0
+    ).astype(float)
+    neutral = np.abs(frames @ list(formal.values())) < 0.5
+    kept = np.vstack(
+        [type_counts(base.molecules, names), frames[neutral] if neutral.any() else frames]
+    )
+    kept, names = kept[:, [names.index(name) for name in movable]], movable
+    order, rank = qr(kept, mode="r", pivoting=True)[1], np.linalg.matrix_rank(kept)
+    bound, shifts = order[:rank], {}
+    for free in order[rank:]:
+        moves = -np.linalg.lstsq(kept[:, bound], kept[:, free])[0]
+        others = {names[n]: float(x) for n, x in zip(bound, moves, strict=True) if abs(x) > 1e-12}
+        shifts[names[free]] = {names[free]: 1.0, **others}
+    return shifts
+
+
+def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+    """The scale and shifts that come nearest to the start's charges."""
+    wanted, rows = [], []
+    for (name,), (charge,) in start.term(Coulomb).entries().items():
+        parameter = blueprint.parameters.get(parameter_name("coulomb", (name,), "charge"))
+        if parameter and isinstance(formula := parameter.source, Formula):
+            unit = np.eye(len(formula.inputs))
+            constant = formula.function(*0 * unit[0]).real
+            rates = [formula.function(*row).real - constant for row in unit]
+            rows.append(dict(zip(formula.inputs, rates, strict=True)))
+            wanted.append(charge - constant)
+    sources = list(dict.fromkeys(source for row in rows for source in row))
+    if not sources:
+        return {}
+    matrix = np.array([[row.get(source, 0.0) for source in sources] for row in rows])
+    return dict(zip(sources, np.linalg.lstsq(matrix, wanted)[0].tolist(), strict=True))

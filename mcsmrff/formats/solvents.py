@@ -1,0 +1,53 @@
+"""Gives a model the OPLS-AA molecules of the structures that it is to run on."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.extension import extended
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import bind
+from mcsmrff.formats.frames import PathName, Structures, as_frames
+from mcsmrff.formats.models import ModelSource, load_model
+from mcsmrff.formats.opls_tables import DEFAULT_NAME, load_table
+from mcsmrff.progress import logger
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.molecules import distinct_topologies, formula_of
+
+
+def add_molecules(
+    model: ModelSource, structures: Structures, *, opls: PathName | None = None
+) -> ForceField:
+    """An MCSMRFF model with the OPLS-AA types and bonded terms that the structures need.
+
+    `opls` is a Tinker .prm file to take them from, in place of the built-in table.
+    """
+    model, frames = load_model(model), as_frames(structures)
+    if not model.molecular:
+        raise McsmrffError(
+            f"Only MCSMRFF takes OPLS-AA molecules, and this is a {model.form} model."
+        )
+    own_table = model.notes.get("opls_table", DEFAULT_NAME)
+    if opls is None and own_table != DEFAULT_NAME:
+        raise McsmrffError(
+            f"{frames[0].source}: it needs types or bonded terms that the model lacks, and the "
+            f"model's numbers are those of {own_table}. Name that file with --opls."
+        )
+    result = extended(model, frames, load_table(None if opls is None else Path(opls), frames))
+    if added := result.molecules[len(model.molecules) :]:
+        formulas = ", ".join(formula_of(molecule.symbols) for molecule in added)
+        logger.info("Added %s with OPLS-AA parameters, which the fit has not tested.", formulas)
+    return result
+
+
+def covering(
+    model: ForceField, frames: Sequence[Frame], opls: PathName | None = None
+) -> ForceField:
+    """The model itself, unless labelled atoms of the frames need more."""
+    if model.molecular:
+        for frame in distinct_topologies(frame for frame in frames if frame.types):
+            try:
+                bind(model, frame)
+            except McsmrffError:
+                model = add_molecules(model, frame, opls=opls)
+    return model

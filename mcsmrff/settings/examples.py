@@ -1,0 +1,39 @@
+"""The typed molecules of a project, by which structures without types get theirs."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.frames import as_frames
+from mcsmrff.settings.project import Project
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.molecules import molecules_of, typed_like
+
+
+def typed_examples(project: Project) -> list[Frame]:
+    """Those of `model.molecules`, then the seeds that have types."""
+    settings, examples = project.settings, []
+    for number, path in enumerate(settings.model.molecules if settings.model else []):
+        try:
+            frames = as_frames(path)
+        except McsmrffError as error:
+            raise project.error(("model", "molecules", number), str(error)) from None
+        if not any(frame.types for frame in frames):
+            message = f"{path} has no types. Give a CML file with labels, or a LigParGen data file."
+            raise project.error(("model", "molecules", number), message)
+        examples += frames
+    for seed in settings.generate.seeds if settings.generate else []:
+        with suppress(McsmrffError):  # a fit to finished frames does not need its seeds
+            examples += as_frames(seed.path)
+    return [frame for frame in examples if frame.types]
+
+
+def typing_by_examples(project: Project) -> Callable[[Frame], Frame]:
+    """Gives an untyped structure the types and bonds of the project's molecules."""
+    model = project.settings.model
+    if model is not None and model.form != "mcsmrff":
+        return lambda frame: frame
+    molecules = [molecule for molecule in molecules_of(typed_examples(project)) if molecule.bonds]
+    covalent = {symbol for molecule in molecules for symbol in molecule.symbols}
+    named = {*model.reactive, *model.charges} if model else set()
+    return lambda frame: typed_like(frame, molecules, named | (set(frame.symbols) - covalent))

@@ -1,0 +1,94 @@
+"""The `model.opls` section: which OPLS-AA table to use, and what to add to it or change."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainSerializer
+
+from mcsmrff.forcefield.guesses.request import RequestError
+from mcsmrff.forcefield.opls import OplsAtom, OplsTable
+from mcsmrff.formats.opls_tables import KINDS, LABEL_PATTERN, load_table
+from mcsmrff.formats.text import is_number, to_number
+from mcsmrff.formats.yaml_document import Element, NotNegative, Number, Schema, Whole
+from mcsmrff.settings.values import Energy, ProjectPath
+from mcsmrff.structures.elements import mass
+from mcsmrff.structures.frame import Frame
+
+
+def _with_unit(value: Any) -> Any:
+    """OPLS-AA is published in kcal/mol and projects are in eV, so a bare number is a trap."""
+    if isinstance(value, str) and is_number(value) and to_number(value) != 0:
+        raise ValueError(f"give the unit, as in `{value} kcal/mol` or `{value} eV`.")
+    return value
+
+
+# The resolved settings of a run must read back, so the unit is written too.
+StatedEnergy = Annotated[
+    Energy, BeforeValidator(_with_unit), PlainSerializer(lambda x: f"{x!r} eV")
+]
+Stiffness = Annotated[StatedEnergy, Field(ge=0)]
+
+
+class TypeSettings(Schema):
+    element: Element | None = None
+    charge: Number | None = None
+    epsilon: Stiffness | None = None
+    sigma: NotNegative | None = None
+    like: Whole | None = None
+
+
+class BondSettings(Schema):
+    k: Stiffness
+    r0: NotNegative
+
+
+class AngleSettings(Schema):
+    k: Stiffness
+    theta0: Annotated[Number, Field(ge=0, le=180)]
+
+
+class DihedralSettings(Schema):
+    k1: StatedEnergy = 0.0
+    k2: StatedEnergy = 0.0
+    k3: StatedEnergy = 0.0
+    k4: StatedEnergy = 0.0
+
+
+class ImproperSettings(Schema):
+    k: Stiffness
+
+
+class OplsSettings(Schema):
+    table: ProjectPath | None = None
+    types: dict[Annotated[str, Field(pattern=f"^{LABEL_PATTERN}$")], TypeSettings] = {}
+    bonds: dict[str, BondSettings] = {}
+    angles: dict[str, AngleSettings] = {}
+    dihedrals: dict[str, DihedralSettings] = {}
+    impropers: dict[str, ImproperSettings] = {}
+
+    def load(self, frames: Iterable[Frame]) -> OplsTable:
+        table = load_table(Path(self.table) if self.table else None, frames)
+        own = OplsTable("", {label: _atom(table, label, x) for label, x in self.types.items()})
+        for kind, term in KINDS.items():
+            for name, entry in getattr(self, f"{kind}s").items():
+                key = tuple(name.split("-"))
+                if len(key) != term.arity or not set(key) <= {*table.atoms, *own.atoms, "*"}:
+                    message = f"join {term.arity} type numbers of {table.name} with hyphens."
+                    raise RequestError(("opls", f"{kind}s", name), message)
+                own.by_label.setdefault(kind, {})[key] = tuple(dict(entry).values())
+        return table.overridden_by(own)
+
+
+def _atom(table: OplsTable, label: str, settings: TypeSettings) -> OplsAtom:
+    given = {name: value for name, value in settings if value is not None and name != "like"}
+    if settings.element:
+        given["mass"] = mass(settings.element)
+    listed = table.atoms.get(label if settings.like is None else str(settings.like))
+    if listed is None and (len(given) < 5 or settings.like is not None):
+        message = (
+            "a new type needs `like:` and a listed type, or element, charge, epsilon and sigma."
+        )
+        raise RequestError(("opls", "types", label), message)
+    return OplsAtom(**given) if listed is None else replace(listed, **given)

@@ -1,0 +1,156 @@
+"""Kinds of molecule, and how a structure without types gets them by matching its own to these."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.arrays import Ints
+from mcsmrff.errors import McsmrffError
+from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.topology import Topology
+
+LONGEST_BOND = 1.3  # times the sum of the covalent radii
+
+
+@dataclass(frozen=True)
+class Molecule:
+    symbols: tuple[str, ...]
+    labels: tuple[str, ...]
+    bonds: tuple[tuple[int, int], ...]
+    info: tuple[tuple[str, Any], ...] = ()  # what a frame needs in order to use these labels
+
+    @property
+    def type_names(self) -> list[str]:
+        return [symbol + label for symbol, label in zip(self.symbols, self.labels, strict=True)]
+
+    @property
+    def signature(self) -> tuple[Any, ...]:
+        """Equal for two molecules that need the same types and bond types."""
+        pairs = (sorted((self.labels[i], self.labels[j])) for i, j in self.bonds)
+        return tuple(sorted(self.labels)), tuple(sorted(map(tuple, pairs)))
+
+
+PARAMETERS_KEY = "opls_parameters"  # in a frame's info: the parameters of labels of its own
+
+
+def distinct_topologies(frames: Iterable[Frame]) -> list[Frame]:
+    found: dict[tuple[Any, ...], Frame] = {}
+    for frame in frames:
+        found.setdefault((frame.symbols, frame.types, frame.bonds.tobytes()), frame)
+    return list(found.values())
+
+
+def molecules_of(frames: Iterable[Frame]) -> list[Molecule]:
+    """One of each kind among the labelled atoms. A lone ion is a molecule too."""
+    kinds: dict[tuple[Any, ...], Molecule] = {}
+    for frame in distinct_topologies(frame for frame in frames if frame.types):
+        labels = np.array(frame.types)
+        bonds = frame.bonds[(labels[frame.bonds] != NO_TYPE).all(axis=1)]
+        info = tuple((key, frame.info[key]) for key in frame.info if key == PARAMETERS_KEY)
+        for atoms, links in _components(frame, bonds):
+            if labels[atoms[0]] != NO_TYPE:
+                symbols = tuple(frame.symbols[atom] for atom in atoms)
+                molecule = Molecule(symbols, tuple(labels[atoms].tolist()), links, info)
+                kinds.setdefault(molecule.signature, molecule)
+    return list(kinds.values())
+
+
+def typed_like(frame: Frame, molecules: Sequence[Molecule], bare: Collection[str]) -> Frame:
+    """Types the atoms that have none. Those of the elements in `bare` may stay without."""
+    labels = list(frame.types or (NO_TYPE,) * len(frame))
+    untyped = np.array(labels) == NO_TYPE
+    elements = {frame.symbols[atom] for atom in np.flatnonzero(untyped)}
+    # Matching would gain nothing for a molecule that is made of bare elements alone.
+    known = [x for x in molecules if not set(x.symbols) <= set(bare)]
+    if not any(set(x.symbols) & elements - set(bare) for x in known):
+        return frame
+    bonds, info = [frame.bonds[~untyped[frame.bonds].all(axis=1)]], dict(frame.info)
+    strays, answers = [], {}
+    for atoms, links in _components(frame, _covalent_bonds(frame, untyped, known)):
+        if not untyped[atoms[0]]:
+            continue
+        shape = tuple(frame.symbols[atom] for atom in atoms), links
+        if shape not in answers:
+            answers[shape] = _match(*shape, known)
+        if (found := answers[shape]) is None:
+            strays += [atoms] * (not set(shape[0]) <= set(bare))
+            continue
+        for atom, label in zip(atoms, found.labels, strict=True):
+            labels[atom] = label
+        bonds.append(np.array(atoms)[np.array(links, dtype=np.int64).reshape(-1, 2)])
+        for key, text in found.info:
+            if text not in info.get(key, ""):
+                info[key] = f"{info[key]}; {text}" if key in info else text
+    if strays:
+        raise McsmrffError(_stray_message(frame, strays, molecules))
+    return replace(frame, types=tuple(labels), bonds=np.concatenate(bonds), info=info)
+
+
+def _components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[int, int], ...]]]:
+    """Each connected group's atoms, and its bonds counted within the group."""
+    groups = [[site[0] for site in x] for x in Topology(replace(frame, bonds=bonds)).molecules]
+    place = {atom: (n, k) for n, atoms in enumerate(groups) for k, atom in enumerate(atoms)}
+    links: list[list[tuple[int, int]]] = [[] for _ in groups]
+    for i, j in np.unique(np.sort(bonds, axis=1), axis=0).tolist():
+        links[place[i][0]].append((place[i][1], place[j][1]))
+    return list(zip(groups, map(tuple, links), strict=True))
+
+
+def _covalent_bonds(frame: Frame, untyped: Any, molecules: Sequence[Molecule]) -> Ints:
+    """Only between elements that some molecule joins, so that no ionic contact counts."""
+    joined = {frozenset((x.symbols[i], x.symbols[j])) for x in molecules for i, j in x.bonds}
+    radii = np.array([covalent_radius(symbol) for symbol in frame.symbols])
+    longest = max((sum(map(covalent_radius, [*pair, *pair][:2])) for pair in joined), default=0)
+    pairs = find_pairs(frame, LONGEST_BOND * longest)
+    stretch = pairs.distance / (radii[pairs.i] + radii[pairs.j])
+    close = (pairs.i < pairs.j) & untyped[pairs.i] & untyped[pairs.j] & (stretch < LONGEST_BOND)
+    candidates = np.column_stack([pairs.i, pairs.j])[close][np.argsort(stretch[close])]
+    bonds = []
+    full: set[int] = set()
+    for i, j in candidates.tolist():
+        if frozenset((frame.symbols[i], frame.symbols[j])) in joined and not {i, j} & full:
+            bonds.append((i, j))
+            full |= {atom for atom in (i, j) if frame.symbols[atom] == "H"}
+    return np.array(bonds, dtype=np.int64).reshape(-1, 2)
+
+
+def _match(
+    symbols: tuple[str, ...], bonds: tuple[tuple[int, int], ...], molecules: Sequence[Molecule]
+) -> Molecule | None:
+    """The first molecule with the same graph, its labels put in the order of `symbols`."""
+    import networkx
+
+    def graph(elements: Sequence[str], links: Sequence[tuple[int, int]]) -> Any:
+        result = networkx.Graph()
+        result.add_nodes_from((atom, {"element": name}) for atom, name in enumerate(elements))
+        result.add_edges_from(links)
+        return result
+
+    for molecule in molecules:
+        if sorted(molecule.symbols) == sorted(symbols) and len(molecule.bonds) == len(bonds):
+            graphs = graph(symbols, bonds), graph(molecule.symbols, molecule.bonds)
+            if (image := networkx.vf2pp_isomorphism(*graphs, node_label="element")) is not None:
+                labels = tuple(molecule.labels[image[atom]] for atom in range(len(symbols)))
+                return Molecule(symbols, labels, bonds, molecule.info)
+    return None
+
+
+def formula_of(symbols: Iterable[str]) -> str:
+    return "".join(f"{name}{n if n > 1 else ''}" for name, n in sorted(Counter(symbols).items()))
+
+
+def _stray_message(frame: Frame, strays: list[list[int]], molecules: Sequence[Molecule]) -> str:
+    first = strays[0]
+    atoms = ", ".join(f"{atom + 1} ({frame.symbols[atom]})" for atom in first[:12])
+    others = f", and neither do {len(strays) - 1} more groups" if len(strays) > 1 else ""
+    return (
+        f"{frame.source}: atoms {atoms}{', ...' * (len(first) > 12)} form "
+        f"{formula_of(frame.symbols[atom] for atom in first)}, which matches no known molecule"
+        f"{others}. Known: {', '.join(formula_of(x.symbols) for x in molecules)}. Give that "
+        "molecule as a CML file with OPLS-AA labels, or as a LigParGen data file."
+    )
