@@ -14,6 +14,7 @@ from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.units import KCAL_PER_EV
 
 OVERLAP = 0.45  # Å; the bond of H2 is 0.74
+SEARCHED = 2.0  # Å; a shorter search is slower, as it cuts the cell into very many bins
 
 
 def screen(
@@ -36,14 +37,14 @@ def _fault_alone(frame: Frame, settings: DataSettings, offsets: str) -> str | No
     if len(frame) == 1 and not frame.periodic and has_own_zero(frame, offsets):
         return "a lone atom has no forces, and its energy would only set its own offset"
     try:
-        close = find_pairs(frame, OVERLAP)
+        close = find_pairs(frame, SEARCHED)
     except McsmrffError as error:
         return str(error).removeprefix(f"{frame.source}: ").removesuffix(".")
-    if len(close):
+    if close.distance.min(initial=SEARCHED) < OVERLAP:
         pair = close.distance.argmin()
         first, second = sorted((close.i[pair] + 1, close.j[pair] + 1))
         return f"atoms {first} and {second} overlap, at {close.distance[pair]:.2f} Å"
-    largest = 0 if frame.forces is None else np.linalg.norm(frame.forces, axis=1).max()
+    largest = 0 if frame.forces is None else np.hypot.reduce(frame.forces, axis=1).max()
     if largest > settings.max_force:
         return f"a force of {largest:.0f} eV/Å is past data.max_force"
     return None

@@ -61,7 +61,7 @@ def find_files(patterns: Iterable[PathName]) -> list[Found]:
 
 
 def _in_folder(top: Path) -> Iterator[Found]:
-    visited = set()
+    visited: set[Path] = set()
     for folder, folders, names in os.walk(top, followlinks=True):
         is_run = bool(visited) and "forcefield.yaml" in names  # it holds copies of fitted frames
         if (real := Path(folder).resolve()) in visited or is_run:
