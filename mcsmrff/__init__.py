@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mcsmrff.formats.models import load_model
     from mcsmrff.formats.solvents import add_molecules
     from mcsmrff.generation.workflow import generate
+    from mcsmrff.refinement.workflow import refine
     from mcsmrff.settings.starter import init_project
     from mcsmrff.validation.workflow import validate
 
@@ -33,6 +34,7 @@ _HOMES = {
     "init_project": "settings.starter",
     "load_model": "formats.models",
     "read_frames": "formats.frames",
+    "refine": "refinement.workflow",
     "validate": "validation.workflow",
 }
 __all__ = [
@@ -47,6 +49,7 @@ __all__ = [
     "init_project",
     "load_model",
     "read_frames",
+    "refine",
     "validate",
 ]
 

@@ -19,6 +19,7 @@ for command in (
     import_,
     fitting.fit,
     fitting.validate,
+    fitting.refine,
     models.export,
     models.evaluate,
     setup.plugin,

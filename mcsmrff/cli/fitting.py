@@ -1,37 +1,78 @@
 """Commands that fit a force field and prove it."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 import mcsmrff
-from mcsmrff.cli.console import PATH, force_option, print_table
+from mcsmrff.cli.console import PATH, force_option, print_table, species_option
+
+if TYPE_CHECKING:
+    from mcsmrff.validation.checks import Verdict
+
+run_option = click.option(
+    "-o", "--output", metavar="RUN", type=PATH, help="[default: run, beside PROJECT]"
+)
 
 
 @click.command()
 @click.argument("project", type=PATH)
-@click.option("-o", "--output", metavar="RUN", type=PATH, help="[default: run, beside PROJECT]")
+@run_option
 @force_option
 def fit(project: Path, output: Path | None, force: bool) -> None:
     """Fit a force field. The same command resumes an interrupted fit."""
     from mcsmrff.fitting.metrics import error_rows
 
     result = mcsmrff.fit(project, output, force=force)
-    errors: dict = {
-        part: result.metrics[part] for part in ("train", "test") if part in result.metrics
-    }
+    errors = {part: row for part, row in result.metrics.items() if part in ("train", "test")}
     print_table(error_rows(errors, result.model.default_units))
     click.echo(f"\nThe force field is in {result.folder}")
 
 
 @click.command()
 @click.argument("run", type=PATH)
-def validate(run: Path) -> None:
-    """Check a fit in LAMMPS. Exits 1 if a check fails."""
+@click.option("-o", "--output", metavar="DIR", type=PATH, help="For the report.  [default: RUN]")
+@click.option("--project", metavar="FILE", type=PATH, help="Take the settings from this project.")
+@click.option(
+    "--structure", "structures", metavar="FILE", type=PATH, multiple=True,
+    help="Also run MD on this structure. May be repeated.",
+)  # fmt: skip
+@click.option("--folds", metavar="K", type=click.IntRange(2), help="Also cross-validate the fit.")
+@species_option
+def validate(
+    run: Path, output: Path | None, project: Path | None, structures: tuple[Path, ...],
+    folds: int | None, species: str,
+) -> None:  # fmt: skip
+    """Check a fit, or any MODEL, in LAMMPS. Exits 1 if a check fails."""
+    _conclude(
+        mcsmrff.validate(
+            run, output=output, project=project, structures=structures, folds=folds, species=species
+        )
+    )
+
+
+@click.command()
+@click.argument("project", type=PATH)
+@run_option
+@force_option
+def refine(project: Path, output: Path | None, force: bool) -> None:
+    """Repeat MD, labelling and fitting until validation passes. Resumes."""
+    result = mcsmrff.refine(project, output, force=force)
+    click.echo(f"After {result.rounds} fits and {result.labelled} new frames:\n")
+    if not result.verdict.passed:
+        click.echo("The budget is spent. Raise refine.budget and repeat to go on.", err=True)
+    _conclude(result.verdict)
+
+
+def _conclude(verdict: "Verdict") -> None:
     from mcsmrff.fitting.metrics import error_rows
 
-    verdict = mcsmrff.validate(run)
-    print_table(error_rows(verdict.errors, verdict.units))
+    if verdict.errors:
+        print_table(error_rows(verdict.errors, verdict.units))
+        click.echo()
     for check in verdict.checks:
-        click.echo(f"{'pass' if check.passed else 'FAIL'}  {check.name}: {check.finding}")
+        status = check.status if check.status == "pass" else check.status.upper()
+        click.echo(f"{status}  {check.name}: {check.finding}")
+    click.echo(f"\n{'Passed' if verdict.passed else 'Failed'}. The report is {verdict.report}")
     raise SystemExit(0 if verdict.passed else 1)

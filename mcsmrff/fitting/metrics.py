@@ -9,7 +9,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS
+from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS, LammpsUnits
 
 Errors = dict[str, float | int | None]
 
@@ -56,15 +56,20 @@ def summarise(comparisons: Sequence[Comparison]) -> Errors:
     return summary
 
 
-def error_rows(errors: dict[str, Errors], units: str) -> list[list[str]]:
-    """A table of RMSEs, headings first, in the units that the model is exported in."""
-    energy, per_ev = LAMMPS_UNITS[units].energy_label, LAMMPS_UNITS[units].per_ev
-    columns = {
+def error_columns(units: LammpsUnits) -> dict[str, tuple[str, float]]:
+    """Each RMSE's heading, and the factor to the unit that the heading names."""
+    energy, per_ev = units.energy_label, units.per_ev
+    return {
         "energy_rmse": (f"Energy, {energy}", per_ev),
         "energy_per_atom_rmse": ("Energy, meV/atom", 1000.0),
         "force_rmse": (f"Force, {energy}/Å", per_ev),
         "stress_rmse": ("Stress, GPa", GPA_PER_EV_A3),
     }
+
+
+def error_rows(errors: dict[str, Errors], units: str) -> list[list[str]]:
+    """A table of RMSEs, headings first, in the units that the model is exported in."""
+    columns = error_columns(LAMMPS_UNITS[units])
     shown = [key for key in columns if any(row[key] is not None for row in errors.values())]
     rows = [["RMSE", "Frames", *(columns[key][0] for key in shown)]]
     for name, row in errors.items():

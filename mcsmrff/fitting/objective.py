@@ -15,6 +15,7 @@ from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator, in_batches
 from mcsmrff.fitting.loss import Loss
 from mcsmrff.fitting.space import ParameterSpace
+from mcsmrff.fitting.targets import PreparedTarget, Target
 from mcsmrff.fitting.zeros import OffsetDesign
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import Offsets
@@ -83,7 +84,7 @@ class _Block:
 class Objective:
     def __init__(
         self, space: ParameterSpace, examples: Sequence[Example], settings: FitSettings,
-        over_batches: Map = map,
+        targets: Sequence[Target] = (), over_batches: Map = map,
     ) -> None:  # fmt: skip
         self.space, self._map = space, over_batches
         self._loss = Loss(settings.loss, settings.loss_scale)
@@ -94,6 +95,7 @@ class Objective:
             for batch in in_batches([example.system for example in examples])
         ]
         self._blocks = list(self._map(lambda batch: _Block(model, batch, settings), batches))
+        self._targets = [PreparedTarget(target, model) for target in targets]
         frames = [example.system.frame for example in examples]
         self._with_energy = [n for n, frame in enumerate(frames) if frame.energy is not None]
         self._design = OffsetDesign([frames[n] for n in self._with_energy], settings.offsets)
@@ -108,10 +110,13 @@ class Objective:
         self.rows = sum(block.rows for block in self._blocks) + np.count_nonzero(self._scales)
 
     def cost(self, x: Floats) -> float:
-        return self.misfit(x) * (1 + self._prior_share(x))
+        with np.errstate(all="ignore"):
+            share = np.square(self._penalties(x, derivatives=False)).sum()
+            cost = self.misfit(x) * (1 + float(share))
+        return cost if cost >= 0 else np.inf
 
     def misfit(self, x: Floats) -> float:
-        """The cost without the prior."""
+        """The cost without the prior and the targets."""
         with np.errstate(all="ignore"):
             return float(self._data_gram(x, None)[0][0, 0])
 
@@ -119,27 +124,35 @@ class Objective:
         return self._design.named((self._baseline + self._data_gram(x, None)[1])[:, 0])
 
     def data_gram(self, x: Floats) -> Floats:
-        """Of [r J] in the optimiser's variables, without the prior."""
-        chain = np.zeros((self.space.width + 1, len(x) + 1))
-        chain[0, 0], chain[1:, 1:] = 1.0, self.space.chain(x)
+        """Of [r J] in the optimiser's variables, for the frames alone."""
+        chain = self._chain(x)
         return chain.T @ self._data_gram(x, self.space.layout)[0] @ chain
 
     def gram(self, x: Floats) -> Floats:
-        """With the prior, whose residuals are scaled by the present RMS misfit.
+        """With the prior and the targets, whose residuals are scaled by the present misfit.
 
-        That is how a noise level enters Bayes's rule. It makes the pull independent of units,
+        That is how a noise level enters Bayes's rule. It makes their pull independent of units,
         and lets it vanish where the model can fit the data exactly.
         """
-        gram = self.data_gram(x)
+        gram, penalties = self.data_gram(x), self._penalties(x, derivatives=True)
         misfit = max(gram[0, 0], 1e-300)
-        noise = np.sqrt(self._prior * misfit / self.rows)
-        distance = self.space.prior_matrix @ (x - self.space.centre)
-        jacobian = self.space.prior_matrix + np.outer(distance, gram[0, 1:] / misfit)
-        return gram + gram_of(noise * distance, noise * jacobian)
+        jacobian = penalties[:, 1:] + np.outer(penalties[:, 0], gram[0, 1:] / misfit)
+        return gram + misfit * gram_of(penalties[:, 0], jacobian)
 
-    def _prior_share(self, x: Floats) -> float:
-        distance = self.space.prior_matrix @ (x - self.space.centre)
-        return float(self._prior * (distance @ distance) / self.rows)
+    def _penalties(self, x: Floats, derivatives: bool) -> Floats:
+        """Rows of [residual, its derivatives by the variables]."""
+        prior = np.sqrt(self._prior / self.rows) * self.space.prior_matrix
+        blocks = [np.column_stack([prior @ (x - self.space.centre), *[prior] * derivatives])]
+        if self._targets:
+            tables, layout = self.space.tables(x), self.space.layout if derivatives else None
+            rows = np.vstack([target.rows(tables, layout) for target in self._targets])
+            blocks.append(rows @ self._chain(x) if derivatives else rows)
+        return np.vstack(blocks)
+
+    def _chain(self, x: Floats) -> Floats:
+        chain = np.zeros((self.space.width + 1, len(x) + 1))
+        chain[0, 0], chain[1:, 1:] = 1.0, self.space.chain(x)
+        return chain
 
     def _data_gram(self, x: Floats, layout: list[Columns] | None) -> tuple[Floats, Floats]:
         tables = self.space.tables(x)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcsmrff.errors import suggest
+from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.fitting.objective import Example
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.space import ParameterSpace
+from mcsmrff.fitting.targets import Target, guard, property_targets
 from mcsmrff.forcefield.guesses import draft
 from mcsmrff.forcefield.guesses.request import Request, RequestError
 from mcsmrff.forcefield.mixing import merged
@@ -22,9 +23,11 @@ from mcsmrff.forcefield.terms.nonbonded import Nonbonded
 from mcsmrff.formats.models import load_model
 from mcsmrff.settings.examples import typed_examples
 from mcsmrff.settings.model import ModelSettings
+from mcsmrff.settings.named import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 
+MOST_ELASTIC_ATOMS = 64
 OTHER_STATE_WEIGHT = 0.01
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
@@ -62,11 +65,38 @@ def pose(project: Project, frames: Sequence[Frame], start: ForceField | None = N
         for species, count in Counter(frame.species for frame in doubted).items()
     ]
     window = project.settings.fit.weights.window or (OPLS_WINDOW if model.molecules else None)
-    for frame, height in _heights(frames).items() if window else ():
-        weights[frame] *= (window / max(height, window)) ** 3
+    if window:
+        for frame, height in _heights(frames).items():
+            weights[frame] *= (window / max(height, window)) ** 3
     examples = list(map(Example, systems, (weights[frame] for frame in frames)))
     fit = project.settings.fit
-    return Problem(space, examples, fit, project.settings.seed, request.start is not None, remarks)
+    targets = [*guard(model, fit.guard), *_property_targets(project, model)]
+    has_start = request.start is not None
+    return Problem(space, examples, fit, project.settings.seed, has_start, targets, remarks=remarks)
+
+
+def _property_targets(project: Project, model: ForceField) -> list[Target]:
+    entries, frames = project.settings.structures, named_structures(project)
+    compared = {other for entry in entries.values() for other in entry.energy_above}
+    typed = {}
+    for name, frame in frames.items():
+        entry = entries[name]
+        if name in compared or (entry.has_targets and entry.weight):
+            try:
+                typed[name] = bind(model, frame).frame
+            except McsmrffError as error:
+                raise project.error(("structures", name), str(error)) from None
+        if (
+            (entry.elastic or entry.bulk_modulus)
+            and entry.weight
+            and len(frame) > MOST_ELASTIC_ATOMS
+        ):
+            message = (
+                f"a target on moduli takes a cell of up to {MOST_ELASTIC_ATOMS} atoms. Give the "
+                "unit cell, or `weight: 0` to check them without fitting."
+            )
+            raise project.error(("structures", name), message)
+    return list(property_targets(typed, entries))
 
 
 def _other_oxidation_states(

@@ -6,10 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from mcsmrff.arrays import Floats
 from mcsmrff.fitting.dataset import dealing_order
 from mcsmrff.fitting.objective import Example, Map, Objective
 from mcsmrff.fitting.space import ParameterSpace
+from mcsmrff.fitting.targets import Target
 from mcsmrff.forcefield.guesses.charges import SCALE
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.settings.fit import FitSettings
@@ -24,6 +27,8 @@ class Problem:
     settings: FitSettings
     seed: int
     has_start: bool
+    targets: list[Target] = field(default_factory=list)
+    earlier: dict[str, float] = field(default_factory=dict)  # a fit's values, to start from too
     remarks: list[str] = field(default_factory=list)  # for the user
     _objectives: dict[bool, Objective] = field(default_factory=dict)
     _map: Map = map
@@ -54,7 +59,7 @@ class Problem:
         if whole not in self._objectives:
             examples = self.examples if whole else self._sample()
             self._objectives[whole] = Objective(
-                self.space, examples, self.settings, lambda *work: self._map(*work)
+                self.space, examples, self.settings, self.targets, lambda *work: self._map(*work)
             )
         return self._objectives[whole]
 
@@ -72,9 +77,13 @@ class Problem:
         """Changes with anything that changes the result."""
         space, settings = self.space, self.settings.model_copy(update={"time_budget": None})
         header = (settings, self.seed, self.has_start, space.names, space.blueprint.base.nonbonded)
-        digest = hashlib.sha256(repr((header, space.parameters)).encode())
+        digest = hashlib.sha256(repr((header, space.parameters, self.earlier)).encode())
         for table in space.tables(space.centre):
             digest.update(table.tobytes())
+        for target in self.targets:
+            asked = getattr(target.misses, "args", ())
+            for array in (target.weight, *asked, *(frame.positions for frame in target.frames)):
+                digest.update(np.asarray(array).tobytes())
         for example in self.examples:
             frame = example.system.frame
             digest.update(repr((example.weight, frame.energy, frame.species, frame.pbc)).encode())

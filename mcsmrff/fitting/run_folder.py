@@ -1,32 +1,38 @@
 """What a fit leaves on disk."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, replace
+from io import StringIO
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.plugin import plugin_path
 from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
 from mcsmrff.fitting.dataset import Dataset
 from mcsmrff.fitting.metrics import compare, summarise
-from mcsmrff.fitting.space import ParameterSpace
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.terms import MANY_BODY_TERMS
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName, read_paths
 from mcsmrff.formats.lammps_input import forcefield_files
 from mcsmrff.formats.models import load_model
+from mcsmrff.formats.text import read_text
 from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
 
 FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.yaml"
 METRICS_FILE = "metrics.json"
 PARAMETERS_FILE = "parameters.csv"
+RIVALS_FOLDER = "rivals"
+REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.json"
+START_FILE = "start.yaml"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
 
@@ -36,6 +42,8 @@ class Run:
     model: ForceField
     project: Project
     dataset: Dataset
+    start: ForceField | None = None
+    parameters: pd.DataFrame | None = None
 
 
 def open_run(folder: PathName) -> Run:
@@ -49,7 +57,27 @@ def open_run(folder: PathName) -> Run:
         read_paths([path / name]).frames if (path / name).exists() else []
         for name in (TRAIN_FILE, TEST_FILE)
     )
-    return Run(path, model, load_project(path / SETTINGS_FILE), Dataset(train, test, []))
+    project = load_project(path / SETTINGS_FILE)
+    start = load_model(path / START_FILE) if (path / START_FILE).exists() else None
+    return Run(
+        path, model, project, Dataset(train, test, []), start, _parameters(path / PARAMETERS_FILE)
+    )
+
+
+def _parameters(path: Path) -> pd.DataFrame | None:
+    if not path.exists():
+        return None
+    try:
+        table = pd.read_csv(StringIO(read_text(path)), float_precision="round_trip")
+        return (
+            table.astype({"value": float, "error": float})
+            .fillna({"remark": ""})
+            .set_index("name")[["value", "error", "start", "lower", "upper", "role", "remark"]]
+        )
+    except (ValueError, KeyError):
+        raise file_error(
+            path, None, "it is not as the fit wrote it. Restore or delete it."
+        ) from None
 
 
 def metrics_of(model: ForceField, dataset: Dataset, cost: float) -> dict[str, Any]:
@@ -64,38 +92,38 @@ def metrics_of(model: ForceField, dataset: Dataset, cost: float) -> dict[str, An
     }
 
 
-def parameter_table(space: ParameterSpace, x: Floats) -> pd.DataFrame:
-    """Every name that `model.parameters` can refer to, with what became of it."""
-    blueprint, fitted = space.blueprint, space.named_values(x)
-    rows = []
-    for name in blueprint.in_order([*blueprint.used(), *space.names]):
-        parameter, inputs = blueprint.parameters[name], blueprint.inputs(name)
-        role = "fitted" if name in space.names else "fixed"
-        if inputs:
-            role = (
-                f"{'tied to' if isinstance(parameter.source, str) else 'from'} {' '.join(inputs)}"
-            )
-        bounds = parameter.bounds if role == "fitted" else (None, None)
-        rows.append((name, fitted[blueprint.root(name)], blueprint.value(name), *bounds, role))
-    table = pd.DataFrame(rows, columns=["name", "value", "start", "lower", "upper", "role"])
-    return table.sort_values(["role", "name"], key=lambda column: column.map(_listing_order))
-
-
-def _listing_order(text: str) -> str:
-    return {"fitted": "0", "fixed": "1"}.get(text, "2" if " " in text else text)
-
-
 def run_files(
-    model: ForceField, settings: Settings, dataset: Dataset, metrics: dict[str, Any],
-    parameters: pd.DataFrame,
+    model: ForceField, start: ForceField, settings: Settings, dataset: Dataset,
+    metrics: dict[str, Any], parameters: pd.DataFrame,
 ) -> dict[str, str]:  # fmt: skip
     # The fit itself needs no compiler, so the plugin is only named here, not built.
     files = forcefield_files(model, LAMMPS_UNITS[model.default_units], plugin_path())
     files[SETTINGS_FILE] = settings.text()
-    files[TRAIN_FILE] = extxyz_text(dataset.train)
+    files[TRAIN_FILE] = extxyz_text(map(_with_source, dataset.train))
     if dataset.test:
-        files[TEST_FILE] = extxyz_text(dataset.test)
+        files[TEST_FILE] = extxyz_text(map(_with_source, dataset.test))
     files[PARAMETERS_FILE] = parameters.to_csv(index=False)
+    files[START_FILE] = forcefield_yaml.forcefield_text(start)
     files[METRICS_FILE] = json.dumps(metrics, indent=2) + "\n"
     files[forcefield_yaml.FILE_NAME] = forcefield_yaml.forcefield_text(model)
     return files
+
+
+def _with_source(frame: Frame) -> Frame:
+    """So that a report can say where a poorly fitted frame came from."""
+    return replace(frame, info={"source": frame.source, **frame.info})
+
+
+def remove_outdated(folder: Path, written: Collection[str]) -> None:
+    """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
+    potentials = [f"forcefield.{term.kind}" for term in MANY_BODY_TERMS]
+    for name in (TEST_FILE, REPORT_FILE, VERDICT_FILE, *potentials):
+        if name not in written:
+            (folder / name).unlink(missing_ok=True)
+    remove_report_parts(folder, written)
+
+
+def remove_report_parts(folder: Path, kept: Collection[str]) -> None:
+    for path in (folder / REPORT_FOLDER).glob("*"):
+        if path.suffix in (".png", ".csv") and f"{REPORT_FOLDER}/{path.name}" not in kept:
+            path.unlink()

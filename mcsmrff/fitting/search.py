@@ -46,6 +46,8 @@ def run_leg(problem: Problem, leg: Leg) -> Point:
 def start_count(problem: Problem) -> int:
     if problem.settings.starts:
         return problem.settings.starts
+    if problem.earlier:
+        return 8
     return 1 if problem.has_start else 8 if len(problem.space.names) <= 20 else 16
 
 
@@ -53,6 +55,8 @@ class Search:
     def __init__(self, problem: Problem, checkpoint: Checkpoint, run_legs: RunLegs) -> None:
         self._problem, self._checkpoint, self._run_legs = problem, checkpoint, run_legs
         starts = problem.space.starts(start_count(problem), np.random.default_rng(problem.seed))
+        if problem.earlier:
+            starts[-1] = problem.space.nearest(problem.earlier)
         self._points = {n: Point(x, math.inf, settled=False) for n, x in enumerate(starts)}
         self._running = list(self._points)
 

@@ -1,5 +1,6 @@
 """The optimiser's variables, and the exact map from them to the terms' tables."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -125,11 +126,19 @@ class ParameterSpace:
     def starts(self, count: int, rng: np.random.Generator) -> Floats:
         """The central guess, then a Latin hypercube. Followers start with their leader."""
         if count == 1 or not self.names:
-            return self.centre[None]
+            return self.centre[None].copy()
         low, high = self._search
         points = low + (high - low) * qmc.LatinHypercube(len(low), rng=rng).random(count - 1)
         points = self.centre + (points - self.centre)[:, self._leaders]
         return np.clip(np.vstack([self.centre, points]), self.lower, self.upper)
+
+    def nearest(self, values: Mapping[str, float]) -> Floats:
+        """The point with these values, within the bounds. The rest take the central guess."""
+        wanted = [
+            min(max(values.get(name, item.value), item.bounds[0]), item.bounds[1])
+            for name, item in zip(self.names, self.parameters, strict=True)
+        ]
+        return np.clip(list(map(_coordinate, self.parameters, wanted)), self.lower, self.upper)
 
     def values(self, x: Floats) -> Floats:
         """The free parameters in their own units."""

@@ -1,6 +1,8 @@
 """`fit`: from a project file to a run folder."""
 
+import math
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,9 +13,10 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import checkpoint as checkpoints
 from mcsmrff.fitting.checkpoint import Checkpoint
 from mcsmrff.fitting.dataset import Dataset, load_dataset
+from mcsmrff.fitting.parameter_table import parameter_table
 from mcsmrff.fitting.posing import pose
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.run_folder import TEST_FILE, metrics_of, parameter_table, run_files
+from mcsmrff.fitting.run_folder import RIVALS_FOLDER, metrics_of, remove_outdated, run_files
 from mcsmrff.fitting.search import Search, start_count
 from mcsmrff.fitting.workers import workers_for
 from mcsmrff.forcefield.model import ForceField
@@ -52,22 +55,16 @@ def _refuse_finished(folder: Path, force: bool) -> None:
 
 
 def fit_dataset(
-    project: Project, dataset: Dataset, folder: Path, force: bool, start: ForceField | None = None
-) -> FitResult:
-    problem = pose(project, dataset.train, start)
+    project: Project, dataset: Dataset, folder: Path, force: bool,
+    earlier: Mapping[str, float] | None = None, rivals: int = 0,
+) -> FitResult:  # fmt: skip
+    """`earlier` values make one of the starts. The next best `rivals` are written too."""
+    problem = replace(pose(project, dataset.train), earlier=dict(earlier or {}))
     _announce(problem, dataset)
     with working_in(folder):
         _refuse_finished(folder, force)
         path = folder / checkpoints.FILE_NAME
-        checkpoint = Checkpoint(path, problem.fingerprint())
-        if path.exists():
-            try:
-                checkpoint.resume()
-                logger.info("Resuming after %d finished legs", len(checkpoint.points))
-            except McsmrffError:
-                if not force:
-                    raise
-        checkpoint.save()
+        checkpoint = _open_checkpoint(path, problem, force)
         with workers_for(problem, project.settings.parallel) as run_legs:
             search = Search(problem, checkpoint, run_legs)
             try:
@@ -75,18 +72,34 @@ def fit_dataset(
             except KeyboardInterrupt:
                 _keep_unfinished(problem, search, folder)
                 raise
-            model = problem.model(best.x)
+            model, start = problem.model(best.x), problem.model(problem.space.centre)
             metrics = metrics_of(model, dataset, problem.objective().cost(best.x))
-        parameters = parameter_table(problem.space, best.x)
-        files = run_files(model, project.settings, dataset, metrics, parameters)
+            parameters = parameter_table(problem, best.x)
+        files = run_files(model, start, project.settings, dataset, metrics, parameters)
+        others = [x for x in search.ranking()[1:] if math.isfinite(x.cost)][:rivals]
+        for number, point in enumerate(others, 1):
+            text = forcefield_yaml.forcefield_text(problem.space.model(point.x))
+            files[f"{RIVALS_FOLDER}/{number}.yaml"] = text
         write_folder(folder, files, force=True)
-        if not dataset.test:
-            (folder / TEST_FILE).unlink(missing_ok=True)
+        remove_outdated(folder, files)
         path.unlink()  # last, as its absence marks the run as finished
     if plugin_style(model):
         with suppress(McsmrffError):  # export and validate say what is missing
             build_plugin()
     return FitResult(folder, model, metrics)
+
+
+def _open_checkpoint(path: Path, problem: Problem, force: bool) -> Checkpoint:
+    checkpoint = Checkpoint(path, problem.fingerprint())
+    if path.exists():
+        try:
+            checkpoint.resume()
+            logger.info("Resuming after %d finished legs", len(checkpoint.points))
+        except McsmrffError:
+            if not force:
+                raise
+    checkpoint.save()
+    return checkpoint
 
 
 def _announce(problem: Problem, dataset: Dataset) -> None:

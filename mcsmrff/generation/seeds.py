@@ -8,12 +8,11 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.frames import as_frames, expand
 from mcsmrff.generation.electrons import electron_fault
 from mcsmrff.settings.examples import typing_by_examples
-from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.settings.generate import GenerateSettings, SeedSettings
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.structures.topology import supercell
-
 
 KEPT_KEYS = ("group", "config_type", PARAMETERS_KEY)
 

@@ -22,6 +22,7 @@ class FitSettings(Schema):
     loss_scale: Positive = 0.3
     offsets: Literal["auto", "element", "formula", "none"] = "auto"
     prior: NotNegative = 1.0
+    guard: NotNegative = 1.0
     starts: Count | None = None
     steps: Count = 200
     time_budget: Positive | None = None

@@ -14,7 +14,8 @@ from mcsmrff.settings.fit import FitSettings
 from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.parallel import ParallelSettings
-from mcsmrff.settings.validate import ValidateSettings
+from mcsmrff.settings.structures import StructureSettings
+from mcsmrff.settings.validate import RefineSettings, ValidateSettings
 
 FILE_NAME = "project.yaml"
 
@@ -25,8 +26,10 @@ class Settings(Schema):
     generate: GenerateSettings | None = None
     data: DataSettings = DataSettings()
     model: ModelSettings | None = None
+    structures: dict[str, StructureSettings] = {}
     fit: FitSettings = FitSettings()
-    validation: ValidateSettings = Field(ValidateSettings(), alias="validate")
+    validation: ValidateSettings = Field(default=ValidateSettings(), alias="validate")
+    refine: RefineSettings = RefineSettings()
     parallel: ParallelSettings = ParallelSettings()
 
     def text(self) -> str:

@@ -1,9 +1,38 @@
-"""The `validate` section: which checks to run, and what passes."""
+"""The `validate` and `refine` sections: which checks to run, what passes, and how to get there."""
 
-from mcsmrff.formats.yaml_document import Positive, Schema
+from typing import Annotated
+
+from pydantic import Field
+
+from mcsmrff.formats.yaml_document import Count, NotNegative, Number, Positive, Schema, Whole
+from mcsmrff.settings.values import PositiveEnergy
+
+Share = Annotated[Number, Field(ge=0, le=1)]
 
 
 class ValidateSettings(Schema):
+    folds: Annotated[Count, Field(ge=2, le=1000)] | None = None
+    max_energy_error: PositiveEnergy | None = None
+    max_force_error: Positive | None = None
+    min_wall: PositiveEnergy = 2.0
+    max_hole: PositiveEnergy = 0.5
     temperature: Positive = 300.0
-    nve_time: Positive = 1.0
-    max_drift: Positive = 1e-3
+    pressure: Number = 1.0
+    timestep: Positive | None = None
+    nve_time: NotNegative = 1.0
+    nvt_time: NotNegative = 3.0
+    npt_time: NotNegative = 3.0
+    max_drift: PositiveEnergy = 1e-3
+    min_approach: NotNegative = 0.75
+    min_coordination_kept: Share = 0.9
+    max_expansion: Positive = 0.05
+    lattice_tolerance: Positive = 0.02
+    property_tolerance: Positive = 0.15
+
+
+class RefineSettings(Schema):
+    budget: Annotated[Whole, Field(ge=0)] = 200
+    batch: Count = 20
+    min_rounds: Annotated[Whole, Field(ge=0)] = 0
+    max_atoms: Count = 100
+    heating: Annotated[Number, Field(ge=1, le=10)] = 1.5

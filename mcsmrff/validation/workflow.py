@@ -1,72 +1,132 @@
-"""`validate`: proves a run in LAMMPS."""
+"""`validate`: proves a force field in LAMMPS, and writes the report."""
 
-from dataclasses import dataclass
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
 
-import numpy as np
+from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
+from mcsmrff.fitting import run_folder
+from mcsmrff.fitting.dataset import Dataset, load_dataset
+from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import bind, whole_for
+from mcsmrff.formats.frames import PathName, Structures, as_frames
+from mcsmrff.formats.lammps_input import plugin_style
+from mcsmrff.formats.models import load_model
+from mcsmrff.formats.output import working_in, write_folder
+from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.yaml_document import YamlDocument
+from mcsmrff.progress import logger
+from mcsmrff.settings import project as projects
+from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.structures.frame import Frame
+from mcsmrff.validation.accuracy import (
+    accuracy_checks,
+    coverage_checks,
+    engine_check,
+    measure_accuracy,
+)
+from mcsmrff.validation.checks import Check, Verdict
+from mcsmrff.validation.holes import hole_checks
+from mcsmrff.validation.references import property_checks, property_lines
+from mcsmrff.validation.report import Findings, report_files
+from mcsmrff.validation.subjects import subjects_of
+from mcsmrff.validation.trials import PROGRESS_FILE, run_trials
 
-from mcsmrff.engines import predict
-from mcsmrff.engines.lammps.session import LammpsError, open_session
-from mcsmrff.fitting.metrics import Errors, compare, summarise
-from mcsmrff.fitting.run_folder import Run, open_run
-from mcsmrff.forcefield.system import bind
-from mcsmrff.formats.frames import PathName
 
-AGREEMENT = 1e-8  # eV/atom and eV/Å
-TIMESTEP = 0.5  # fs
+def validate(
+    run: PathName,
+    *,
+    output: PathName | None = None,
+    project: PathName | None = None,
+    structures: Structures | None = None,
+    folds: int | None = None,
+    species: Sequence[str] = (),
+) -> Verdict:
+    """Checks a run folder or any other model, and writes `report.html` into `output`.
 
-
-@dataclass(frozen=True)
-class Check:
-    name: str
-    passed: bool
-    finding: str
-
-
-@dataclass(frozen=True)
-class Verdict:
-    checks: list[Check]
-    errors: dict[str, Errors]
-    units: str
-
-    @property
-    def passed(self) -> bool:
-        return all(check.passed for check in self.checks)
+    `project` gives the settings in place of the run's own, and the data for a model that has none.
+    """
+    opened = _open(Path(run), project, species)
+    given = as_frames(structures) if structures else []
+    return validate_run(opened, opened.folder if output is None else Path(output), given, folds)
 
 
-def validate(run: PathName) -> Verdict:
-    opened = open_run(run)
-    parts = {"train": opened.dataset.train, "test": opened.dataset.test}
-    found = {
-        name: compare(opened.model, frames, "lammps") for name, frames in parts.items() if frames
-    }
-    lammps = [item.predicted for items in found.values() for item in items]
-    gap = max(
-        max(np.abs(a.energies - b.energies).max(), np.abs(a.forces - b.forces).max())  # type: ignore[operator]
-        for a, b in zip(lammps, predict(opened.model, lammps, "numpy"), strict=True)
+def _open(path: Path, project: PathName | None, species: Sequence[str]) -> Run:
+    if any((path / name).exists() for name in (run_folder.SETTINGS_FILE, "checkpoint.json")):
+        run = open_run(path)
+        return replace(run, project=load_project(project)) if project else run
+    model = load_model(path, species=species)
+    if project is None and (path / projects.FILE_NAME).exists():
+        project = path
+    loaded = load_project(project) if project else Project(Settings(), YamlDocument(path))
+    settings = loaded.settings
+    has_data = settings.data.train or (
+        settings.generate and Path(settings.generate.output).exists()
     )
-    checks = [
-        Check("LAMMPS against NumPy", gap < AGREEMENT, f"differ by {gap:.1e}"),
-        _drift(opened),
-    ]
-    errors = {name: summarise(items) for name, items in found.items()}
-    return Verdict(checks, errors, opened.model.default_units)
+    dataset = load_dataset(loaded) if has_data else Dataset([], [], [])
+    return Run(path if path.is_dir() else Path(f"{path.stem}-validation"), model, loaded, dataset)
 
 
-def _drift(run: Run) -> Check:
-    settings, frame = run.project.settings.validation, max(run.dataset.train, key=len)
-    with open_session(run.model) as session:
-        session.load(bind(run.model, frame))
-        session.run(
-            f"velocity all create {settings.temperature} {run.project.settings.seed + 1} mom yes",
-            f"timestep {TIMESTEP * session.units.per_femtosecond}",
-            "fix motion all nve",
-            "run 0",
+def validate_run(
+    run: Run, folder: Path, given: Sequence[Frame] = (), folds: int | None = None
+) -> Verdict:
+    settings, model = run.project.settings, run.model
+    subjects = subjects_of(run, given)
+    cases = [(_for_frame(model, subject.frame), subject) for subject in subjects]
+    if can_have_plugin() and plugin_style(model):
+        build_plugin()  # once, and not in each worker
+    with working_in(folder):
+        logger.info("Comparing with the reference data, and scanning for holes")
+        accuracy = measure_accuracy(run, folds or settings.validation.folds)
+        checks = list(accuracy_checks(run, accuracy))
+        if frames := run.dataset.train + run.dataset.test or [x.frame for x in subjects]:
+            checks.append(engine_check(model, frames))
+        checks += [*coverage_checks(run), *hole_checks(model, settings.validation)]
+        runs, properties = run_trials(cases, settings, folder)
+        for subject in subjects:
+            checks += [x for md in runs if md.structure == subject.name for x in md.checks]
+            checks += property_checks(subject, properties, settings.validation)
+        if not subjects:
+            checks.append(Check("MD", "warn", "there is no structure to run. Give --structure."))
+        lines = [line for subject in subjects for line in property_lines(subject, properties)]
+        values = {
+            x.name: {y.name: y.value for y in lines if y.structure == x.name} for x in subjects
+        }
+        verdict = Verdict(
+            checks, accuracy.errors(), values, model.default_units, folder / REPORT_FILE
         )
-        before = session.energy("etotal")
-        try:
-            session.run(f"run {round(1000 * settings.nve_time / TIMESTEP)}")
-        except LammpsError as error:
-            return Check("Energy conservation", False, str(error))
-        drift = abs(session.energy("etotal") - before) / len(session.system.frame)
-    finding = f"drifts by {1000 * drift:.2g} meV/atom in {settings.nve_time:g} ps"
-    return Check("Energy conservation", drift < settings.max_drift, finding)
+
+        logger.info("Writing the report")
+        files = report_files(Findings(run, verdict, accuracy, runs, properties, lines))
+        files[VERDICT_FILE] = _verdict_text(verdict)
+        write_folder(folder, files, force=True)
+        run_folder.remove_report_parts(folder, files)
+        (folder / PROGRESS_FILE).unlink(missing_ok=True)
+    return verdict
+
+
+def _for_frame(model: ForceField, frame: Frame) -> ForceField:
+    whole = covering(whole_for(model, frame), [frame])
+    bind(whole, frame).pairs(
+        0.1
+    )  # a structure that cannot run is the user's to mend, and no finding
+    return whole
+
+
+def _verdict_text(verdict: Verdict) -> str:
+    content = {"format_version": run_folder.FORMAT_VERSION, "passed": verdict.passed}
+    content |= {name: value for name, value in asdict(verdict).items() if name != "report"}
+    return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+
+
+def saved_verdict(folder: Path) -> Verdict | None:
+    try:
+        saved = json.loads((folder / VERDICT_FILE).read_text(encoding="utf-8"))
+        checks = [Check(**check) for check in saved["checks"]]
+        return Verdict(
+            checks, saved["errors"], saved["properties"], saved["units"], folder / REPORT_FILE
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None

@@ -14,10 +14,10 @@ TENSOR_FROM_LAMMPS = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
 
 def predict(model: ForceField, systems: Sequence[System]) -> list[Prediction]:
     with open_session(model) as session:
-        return [_predict_one(session, system) for system in systems]
+        return [predict_one(session, system) for system in systems]
 
 
-def _predict_one(session: Session, system: System) -> Prediction:
+def predict_one(session: Session, system: System) -> Prediction:
     system.pairs(0.1)  # refuses atoms that lie on top of each other
     session.load(system)
     session.run(

@@ -31,6 +31,10 @@ SCALAR, VECTOR = 0, 1
 class LammpsError(McsmrffError):
     """LAMMPS stopped with an error, as it does when a simulation blows up."""
 
+    @property
+    def reason(self) -> str:
+        return re.sub(r"\s*\(src/.*", "", str(self).partition("LAMMPS stopped: ")[2])
+
 
 @cache
 def _say_once(warning: str) -> None:
@@ -73,7 +77,7 @@ class Session:
             for command in commands:
                 self._lammps.command(command)
         except Exception as error:  # the module raises plain Exception
-            reason = str(error).strip().split("\n")[0].removeprefix("ERROR: ")
+            reason = str(error).strip().split("\n")[0].partition(": ")[2] or str(error)
             raise LammpsError(f"{self.system.frame.source}: LAMMPS stopped: {reason}") from None
 
     def thermo(self, keyword: str) -> float:
@@ -95,12 +99,18 @@ class Session:
         """The structure as it is now."""
         low, high, xy, yz, xz, *_ = self._lammps.extract_box()
         x, y, z = np.subtract(high, low)
-        vectors = np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]]) @ self.rotation.T
         start = self.system.frame
+        # The box may be another cell of the same lattice, so only its deformation is taken over.
+        box = Box.around(start).vectors
+        now = np.array([[x, 0, 0], [xy, y, 0], [xz, yz, z]])
+        for row, column in ((2, 1), (2, 0), (1, 0)):  # undoes LAMMPS's flips of a tilted box
+            tilts = now[row, column] / now[column, column] - box[row, column] / box[column, column]
+            now[row] -= np.rint(tilts) * now[column]
+        deformation = self.rotation @ np.linalg.solve(box, now) @ self.rotation.T
         return replace(
             start.unlabelled(),
             positions=self._in_order(self._lammps.numpy.extract_atom("x")) @ self.rotation.T,
-            cell=np.where(np.array(start.pbc)[:, None], vectors, start.cell),
+            cell=start.cell @ deformation if all(start.pbc) else start.cell,
         )
 
     def _in_order(self, values: Floats) -> Floats:

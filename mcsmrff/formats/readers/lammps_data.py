@@ -74,7 +74,10 @@ class _DataFile:
 
 
 def is_data_file(head: str) -> bool:
-    return all(re.search(x, head, re.M) for x in (r"^\s*\d+\s+atoms\b", r"^\s*\d+\s+atom\s+types"))
+    return all(
+        re.search(x, head, re.M)
+        for x in (r"^[ \t]*\d+[ \t]+atoms\b", r"^[ \t]*\d+[ \t]+atom[ \t]+types")
+    )
 
 
 def read_data_file(source: Source) -> list[Frame]:

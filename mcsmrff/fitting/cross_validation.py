@@ -1,0 +1,46 @@
+"""k-fold cross-validation: each frame is predicted by a whole fit that never saw it."""
+
+from collections.abc import Sequence
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting.dataset import dealing_order
+from mcsmrff.fitting.metrics import Comparison, compare
+from mcsmrff.fitting.posing import pose
+from mcsmrff.fitting.problem import Problem
+from mcsmrff.fitting.workers import search_alone
+from mcsmrff.parallel import open_workers
+from mcsmrff.parallel.workers import Crash
+from mcsmrff.progress import progress
+from mcsmrff.settings.project import Project
+from mcsmrff.structures.frame import Frame
+
+
+def cross_validate(project: Project, frames: Sequence[Frame], folds: int) -> list[Comparison]:
+    if not 2 <= folds <= len(frames):
+        raise McsmrffError(f"{len(frames)} frames make 2 to {len(frames)} folds, not {folds}.")
+    order = dealing_order(frames, project.settings.seed)
+    # Posed here, as a remote worker may not see the files that the project names.
+    tasks = [
+        (
+            fold,
+            pose(project, [frames[n] for n in sorted(set(order) - set(order[fold::folds]))]),
+            [frames[n] for n in order[fold::folds]],
+        )
+        for fold in range(folds)
+    ]
+    results = {}
+    with (
+        open_workers(project.settings.parallel, None) as workers,
+        progress("Cross-validating", folds) as advance,
+    ):
+        for (fold, _, _), result in workers.run(_one_fold, tasks):
+            if isinstance(result, Crash):
+                raise McsmrffError(f"Fold {fold + 1}: {result.reason}. Lower parallel.workers.")
+            results[fold] = result
+            advance("")
+    return [comparison for fold in sorted(results) for comparison in results[fold]]
+
+
+def _one_fold(shared: None, task: tuple[int, Problem, list[Frame]]) -> list[Comparison]:
+    _, problem, held_out = task
+    return compare(problem.model(search_alone(problem).x), held_out)

@@ -1,0 +1,58 @@
+"""Where each pair's untested short range begins, for the fit's guard and for validation."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+from mcsmrff.arrays import Floats
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.term import key_name
+from mcsmrff.forcefield.terms import MANY_BODY_TERMS
+from mcsmrff.forcefield.terms.nonbonded import LennardJones
+from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.frame import NO_TYPE, Frame
+
+SHORTEST_BOND = 0.75  # of the sum of the covalent radii; the triple bond of N2 has 0.77
+BOND_WELL = 3.0  # between a trained bond and that, a well may be this many times deeper
+
+
+@dataclass(frozen=True)
+class Wall:
+    """Nothing is known of the pair below `start`. Distances are in Å."""
+
+    types: tuple[str, str]
+    start: float
+    covalent: float
+    trained: bool
+
+    @property
+    def name(self) -> str:
+        return key_name(self.types)
+
+    def leniency(self, r: float) -> float:
+        """A dimer's bond is shorter than a crystal's, so some fall there is no hole."""
+        bonded = self.start < 1.25 * self.covalent
+        return BOND_WELL if bonded and r > SHORTEST_BOND * self.covalent else 1.0
+
+
+def walls_of(model: ForceField) -> list[Wall]:
+    """Of the pairs that the model is answerable for, which leaves out those of plain OPLS-AA."""
+    shortest, lj = model.notes.get("shortest_trained", {}), model.term(LennardJones)
+    own = {name for x in model.terms if isinstance(x, MANY_BODY_TERMS) for name in x.types}
+    own |= {name for name, kind in model.types.items() if kind.label is None}
+    walls = []
+    for pair in combinations_with_replacement(model.types, 2):
+        # A molecule's hydrogen with no wall of its own is shielded by its neighbour.
+        sized = pair in lj.rows and all(lj.entry(*pair).values())
+        if set(pair) <= own or (set(pair) & own and sized):
+            covalent = sum(covalent_radius(model.types[name].element) for name in pair)
+            known = shortest.get(key_name(pair), shortest.get(key_name(pair[::-1])))
+            start = known or covalent * (1.0 if shortest else SHORTEST_BOND)
+            walls.append(Wall(pair, start, covalent, known is not None))
+    return walls
+
+
+def loose_atoms(model: ForceField, names: tuple[str, ...], positions: Floats) -> Frame:
+    """Atoms of these types, with no bonds."""
+    kinds = [model.types[name] for name in names]
+    labels = tuple(kind.label or NO_TYPE for kind in kinds)
+    return Frame(tuple(kind.element for kind in kinds), positions, types=labels, source="a scan")

@@ -1,0 +1,1 @@
+"""Repeats MD, labelling and fitting until a force field holds."""

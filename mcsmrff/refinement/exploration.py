@@ -1,0 +1,131 @@
+"""Runs MD with a fit, and chooses the snapshots that would teach it most."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.walls import walls_of
+from mcsmrff.formats.solvents import covering
+from mcsmrff.parallel import open_workers
+from mcsmrff.parallel.workers import Crash
+from mcsmrff.progress import progress
+from mcsmrff.settings.project import Settings
+from mcsmrff.structures.crystals import at_least
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.validation.dynamics import Conditions, simulate
+from mcsmrff.validation.stability import conditions_for, is_bulk
+from mcsmrff.validation.subjects import Subject
+
+LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for one k-point
+EXPLORED_TIME = (2.0, 10.0)  # ps, the least and the most for one run
+DEEPEST_CONTACT = 0.7  # of the shortest trained distance; beyond it a snapshot is a wreck
+LARGEST_SWELLING = 1.4
+MOST_CANDIDATES, MOST_COMPARED = 150, 600
+SHELLS = np.arange(0.8, 6.0, 0.25)  # Å
+
+
+def explore(
+    model: ForceField, subjects: Sequence[Subject], settings: Settings, seed: int
+) -> list[Frame]:
+    """Snapshots from the validation's temperature and from a hotter one, up to any collapse."""
+    tasks: list[tuple[int, Frame, Conditions]] = []
+    for subject in subjects:
+        small = at_least(subject.frame, LABELLED_BOX)
+        frame = small if len(small) <= settings.refine.max_atoms else subject.frame
+        if len(frame) <= settings.refine.max_atoms and subject.settings.md:
+            ensemble = "NPT" if is_bulk(frame) and settings.validation.npt_time else "NVT"
+            usual = conditions_for(subject, ensemble, settings.validation, seed)
+            usual = replace(usual, time=float(np.clip(usual.time, *EXPLORED_TIME)))
+            hot = replace(usual, temperature=usual.temperature * settings.refine.heating)
+            tasks += [
+                (len(tasks) + n, frame, conditions) for n, conditions in enumerate((usual, hot))
+            ]
+    found = {}
+    with (
+        open_workers(settings.parallel, covering(model, [x for _, x, _ in tasks])) as workers,
+        progress("Exploring", len(tasks)) as advance,
+    ):
+        for (number, _, _), result in workers.run(_snapshots, tasks):
+            found[number] = [] if isinstance(result, Crash) else result
+            advance("")
+    return [frame for number in sorted(found) for frame in found[number]]
+
+
+def _snapshots(model: ForceField, task: tuple[int, Frame, Conditions]) -> list[Frame]:
+    _, frame, conditions = task
+    with open_session(model) as session:
+        trajectory = simulate(session, frame, conditions)
+        # A run that collapses at once is watched again, more closely.
+        for _ in range(2):
+            if trajectory.failure and len(trajectory.times) < 10:
+                lasted = max(trajectory.times, default=0.0)
+                shorter = replace(
+                    trajectory.conditions, time=lasted + trajectory.conditions.time / 20
+                )
+                trajectory = simulate(session, frame, shorter)
+    index, start = model.type_names.index, trajectory.system.frame
+    limits = np.zeros((len(model.types),) * 2)
+    for wall in walls_of(model):
+        limits[index(wall.types[0]), index(wall.types[1])] = DEEPEST_CONTACT * wall.start
+    frames = []
+    for time, snapshot, closest in list(
+        zip(trajectory.times, trajectory.frames, trajectory.closest, strict=True)
+    )[1:]:
+        swelling = snapshot.volume / start.volume if all(start.pbc) else 1.0
+        if (closest < limits).any() or not 1 / LARGEST_SWELLING < swelling < LARGEST_SWELLING:
+            break
+        where = f"{frame.source} at {conditions.temperature:g} K, {time:.3f} ps"
+        info = start.info | {"seed": frame.source, "recipe": "refine"}
+        frames.append(replace(snapshot, source=where, info=info))
+    return frames[:: len(frames) // MOST_CANDIDATES + 1]
+
+
+def choose(
+    candidates: Sequence[Frame], committee: Sequence[ForceField], known: Sequence[Frame], count: int
+) -> list[Frame]:
+    """One by one, the most disputed frame that is far from all that are known or chosen."""
+    if not candidates:
+        return []
+    model = covering(committee[0], candidates)
+    disputed = _disagreement(committee, candidates)
+    known = known[:: len(known) // MOST_COMPARED + 1]
+    described, familiar = (
+        np.array([_description(model, x) for x in part]) for part in (candidates, known)
+    )
+    distance = cdist(described, familiar).min(axis=1)
+    chosen: list[int] = []
+    while len(chosen) < count and distance.max() > 0:
+        chosen.append(int((distance * disputed).argmax()))
+        distance = np.minimum(distance, cdist(described, described[chosen[-1:]])[:, 0])
+    return [candidates[index] for index in sorted(chosen)]
+
+
+def _disagreement(committee: Sequence[ForceField], frames: Sequence[Frame]) -> Floats:
+    """From 1 to 4, by the rank of each frame's most disputed force."""
+    if len(committee) < 2:
+        return np.ones(len(frames))
+    votes = zip(*(predict(member, frames) for member in committee), strict=True)
+    spreads = [np.std([x.forces for x in each], axis=0).max() for each in votes]
+    return 1 + 3 * np.argsort(np.argsort(spreads, kind="stable")) / len(frames)
+
+
+def _description(model: ForceField, frame: Frame) -> Floats:
+    """For each pair of types, a smeared count of neighbours by distance.
+
+    The square root gives weight to the rare short contacts, which are what a fit lacks.
+    """
+    types, pairs = bind(model, frame).type_indices, find_pairs(frame, SHELLS[-1])
+    counts = []
+    for i, j in combinations_with_replacement(range(len(model.types)), 2):
+        distances = pairs.distance[(types[pairs.i] == i) & (types[pairs.j] == j)]
+        counts.append(np.exp(-(((distances[:, None] - SHELLS) / 0.2) ** 2)).sum(axis=0) / SHELLS**2)
+    return np.sqrt(np.concatenate(counts) / len(frame))

@@ -1,0 +1,203 @@
+"""`refine`: rounds of fitting, validating, exploring and labelling.
+
+Each round is a run folder under `rounds/`. The files that it holds say how far it has come, so an
+interrupted refinement goes on from there.
+"""
+
+import hashlib
+import shutil
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.fitting import checkpoint
+from mcsmrff.fitting.dataset import Dataset, load_dataset
+from mcsmrff.fitting.run_folder import (
+    REPORT_FOLDER,
+    RIVALS_FOLDER,
+    SETTINGS_FILE,
+    Run,
+    open_run,
+    remove_outdated,
+)
+from mcsmrff.fitting.screening import screen
+from mcsmrff.fitting.workflow import DEFAULT_RUN, fit_dataset
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.formats import forcefield_yaml
+from mcsmrff.formats.extxyz import extxyz_text
+from mcsmrff.formats.frames import PathName, read_paths
+from mcsmrff.formats.models import load_model
+from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
+from mcsmrff.generation.labelling import label
+from mcsmrff.generation.workflow import generate
+from mcsmrff.progress import logger
+from mcsmrff.refinement.exploration import choose, explore
+from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.structures.frame import Frame
+from mcsmrff.validation.checks import Verdict
+from mcsmrff.validation.subjects import subjects_of
+from mcsmrff.validation.workflow import saved_verdict, validate_run
+
+ROUNDS_FOLDER = "rounds"
+CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
+FINGERPRINT_FILE = "fingerprint"
+RIVALS = 3
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """`folder` is a run folder with the last round's fit and report."""
+
+    folder: Path
+    model: ForceField
+    verdict: Verdict
+    rounds: int
+    labelled: int
+
+
+def refine(project: PathName, output: PathName | None = None, *, force: bool = False) -> Refinement:
+    """Adds frames from MD and refits, until validation passes or `refine.budget` is spent."""
+    loaded = load_project(project)
+    settings, folder = (
+        loaded.settings,
+        loaded.folder / DEFAULT_RUN if output is None else Path(output),
+    )
+    if settings.generate is None:
+        message = "this section is missing. Add it, with the `method` that labelled your frames."
+        raise loaded.error(("generate",), message)
+    if (
+        settings.generate.seeds
+        and not settings.data.train
+        and not Path(settings.generate.output).exists()
+    ):
+        generate(project)
+    dataset, labelled = load_dataset(loaded), 0
+    with working_in(folder):
+        _begin(folder, settings, dataset, force)
+        run = None
+        for number in count():
+            logger.info("Round %d, with %d frames labelled so far", number, labelled)
+            run = _fitted(loaded, dataset, folder / ROUNDS_FOLDER / f"{number:02d}", run)
+            verdict = saved_verdict(run.folder) or validate_run(run, run.folder)
+            _publish(run.folder, folder)
+            for check in (check for check in verdict.checks if check.status == "fail"):
+                logger.info("Fails %s: %s", check.name, check.finding)
+            room = min(settings.refine.batch, settings.refine.budget - labelled)
+            if room <= 0 or (verdict.passed and number >= settings.refine.min_rounds):
+                break
+            chosen = _chosen(loaded, run, number, room)
+            labelled += len(chosen)
+            dataset = _with_frames(dataset, _added(loaded, run, chosen), settings)
+    assert run is not None
+    verdict = replace(verdict, report=folder / verdict.report.name)
+    return Refinement(folder, run.model, verdict, number + 1, labelled)
+
+
+def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> None:
+    """Rounds go on only from the same data and settings. The budget may grow between calls."""
+    rounds = folder / ROUNDS_FOLDER
+    fingerprint = _fingerprint(settings, dataset)
+    marker = rounds / FINGERPRINT_FILE
+    if marker.exists() and marker.read_text() == fingerprint:
+        return
+    if marker.exists() and not force:
+        message = (
+            "it belongs to a refinement with other data or settings. Restore those to resume it, "
+            "choose another folder, or pass --force to start afresh; labels are cached."
+        )
+        raise file_error(rounds, None, message)
+    if marker.exists():
+        shutil.rmtree(rounds)
+    elif not _holds_the_same_fit(folder, fingerprint):
+        refuse_to_overwrite(
+            [folder / forcefield_yaml.FILE_NAME, folder / checkpoint.FILE_NAME, rounds], force
+        )
+    (folder / checkpoint.FILE_NAME).unlink(missing_ok=True)
+    write_file(marker, fingerprint)
+
+
+def _fingerprint(settings: Settings, dataset: Dataset) -> str:
+    shaping = settings.model_dump(
+        mode="json", exclude={"parallel": True, "refine": {"budget", "min_rounds"}}
+    )
+    frames = [(x.positions.tolist(), x.energy) for x in dataset.train + dataset.test]
+    return hashlib.sha256(repr((shaping, frames)).encode()).hexdigest()
+
+
+def _holds_the_same_fit(folder: Path, fingerprint: str) -> bool:
+    """The first round repeats such a fit, so replacing it loses nothing."""
+    if not (folder / SETTINGS_FILE).exists() or (folder / checkpoint.FILE_NAME).exists():
+        return False
+    run = open_run(folder)
+    return _fingerprint(run.project.settings, run.dataset) == fingerprint
+
+
+def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) -> Run:
+    if (
+        not (folder / forcefield_yaml.FILE_NAME).exists()
+        or (folder / checkpoint.FILE_NAME).exists()
+    ):
+        earlier = (
+            None if last is None or last.parameters is None else last.parameters["value"].to_dict()
+        )
+        fit_dataset(project, dataset, folder, force=False, earlier=earlier, rivals=RIVALS)
+    return replace(open_run(folder), project=project)
+
+
+def _publish(source: Path, folder: Path) -> None:
+    """Makes the top folder a run folder of the latest round."""
+    paths = [*source.glob("*.*"), *source.glob(f"{REPORT_FOLDER}/*")]
+    files = {
+        str(path.relative_to(source)): path.read_bytes()
+        for path in paths
+        if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, ADDED_FILE)
+    }
+    write_folder(folder, files, force=True)
+    remove_outdated(folder, files)
+
+
+def _chosen(project: Project, run: Run, number: int, room: int) -> list[Frame]:
+    path = run.folder / CHOSEN_FILE
+    if not path.exists():
+        settings = project.settings
+        snapshots = explore(
+            run.model, subjects_of(run), settings, 1000 * settings.seed + number + 1
+        )
+        rivals = [
+            load_model(rival) for rival in sorted((run.folder / RIVALS_FOLDER).glob("*.yaml"))
+        ]
+        frames = choose(snapshots, [run.model, *rivals], run.dataset.train, room)
+        if not frames:
+            raise McsmrffError(
+                f"MD gave no frame to label. Name a sound structure of at most refine.max_atoms "
+                f"({settings.refine.max_atoms}) atoms as a seed or under `structures`. The last "
+                f"fit and its report are in {run.folder}."
+            )
+        write_file(path, extxyz_text(frames))
+    return read_paths([path]).frames
+
+
+def _added(project: Project, run: Run, chosen: list[Frame]) -> list[Frame]:
+    path = run.folder / ADDED_FILE
+    if not path.exists():
+        reading = label(project, chosen)
+        for entry in reading.left_out:
+            logger.warning("left out %s: %s", entry.source, entry.reason)
+        if not reading.frames:
+            raise McsmrffError(
+                f"No frame of {run.folder / CHOSEN_FILE} could be labelled. Check generate.method."
+            )
+        write_file(path, extxyz_text(reading.frames))
+    return read_paths([path]).frames
+
+
+def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Dataset:
+    """All go into the fit. The held-out frames stay the same, so that rounds can be compared."""
+    kept, left_out = screen(dataset.train + added, settings.data, settings.fit.offsets)
+    if lost := set(dataset.train) - set(kept):
+        logger.warning(
+            "%d earlier frames are now outliers. Is generate.method the one that labelled them?",
+            len(lost),
+        )
+    return Dataset(kept, dataset.test, dataset.left_out + left_out)

@@ -1,0 +1,57 @@
+"""The structures that a project names, at their reference lattices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.formats.frames import as_frames
+from mcsmrff.settings.project import Project
+from mcsmrff.settings.structures import StructureSettings
+from mcsmrff.structures.crystals import built_crystal, lattice_of, with_cell
+from mcsmrff.structures.frame import Frame
+
+LARGEST_RESCALING = 0.15
+OF_CRYSTALS = ("lattice", "bulk_modulus", "elastic", "vacancy_energy", "ground_state", "repeat")
+
+
+def named_structures(project: Project) -> dict[str, Frame]:
+    frames, entries = {}, project.settings.structures
+    for name, entry in entries.items():
+        try:
+            frames[name] = replace(_structure(entry).unlabelled(), source=name)
+        except McsmrffError as error:
+            raise project.error(("structures", name), str(error)) from None
+    for name, entry in entries.items():
+        for other in entry.energy_above:
+            place = ("structures", name, "energy_above", other)
+            if other not in frames:
+                raise project.error(place, f"no structure has this name. {suggest(other, frames)}")
+            first, second = frames[name], frames[other]
+            if sorted(first.symbols * len(second)) != sorted(second.symbols * len(first)):
+                raise project.error(place, "the two need the same elements in the same ratio.")
+    return frames
+
+
+def _structure(entry: StructureSettings) -> Frame:
+    if entry.path is None:
+        frame = built_crystal(entry.formula or "", (entry.crystal or "").lower(), entry.lattice)
+    else:
+        frame, *others = as_frames(entry.path)
+        if others:
+            raise McsmrffError(f"{entry.path} holds {len(others) + 1} structures. Keep one.")
+    for key in OF_CRYSTALS:
+        if getattr(entry, key) and not all(frame.pbc):
+            raise McsmrffError(f"`{key}` needs a cell that is periodic in all three directions.")
+    if entry.ground_state and len(set(frame.symbols)) > 1:
+        raise McsmrffError("`ground_state` is for one element. Use `energy_above` for compounds.")
+    if not entry.lattice:
+        return frame
+    given = lattice_of(frame)
+    factors = np.broadcast_to(np.divide(entry.lattice, given[: len(entry.lattice)]), 3)
+    if np.abs(factors - 1).max() > LARGEST_RESCALING:
+        raise McsmrffError(
+            f"`lattice` is far from this cell's {', '.join(f'{x:.3f}' for x in given)} Å. Give the "
+            "lengths of this very cell, or a unit cell with `repeat`."
+        )
+    return with_cell(frame, frame.cell * factors[:, None])

@@ -1,0 +1,117 @@
+"""Building, measuring and deforming crystals."""
+
+from dataclasses import replace
+
+import numpy as np
+from ase import Atoms
+from ase.build import bulk
+from ase.cell import Cell
+from ase.stress import voigt_6_to_full_3x3_strain
+
+from mcsmrff.arrays import Floats
+from mcsmrff.errors import McsmrffError
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.topology import Topology, supercell
+
+CRYSTALS = (
+    *("sc", "fcc", "bcc", "diamond", "zincblende", "rocksalt", "cesiumchloride", "fluorite"),
+    *("hcp", "wurtzite"),
+)
+
+
+def built_crystal(formula: str, name: str, lattice: list[float]) -> Frame:
+    """A cubic one comes in its conventional cell."""
+    try:
+        c = lattice[2] if lattice[1:] else None
+        cubic = name not in ("hcp", "wurtzite")
+        return Frame.from_atoms(bulk(formula, name, a=lattice[0], c=c, cubic=cubic))
+    except (ValueError, KeyError, RuntimeError, AssertionError, IndexError):
+        raise McsmrffError(
+            f"'{formula}' does not make a '{name}' crystal. Check the formula, and choose from "
+            f"{', '.join(CRYSTALS)}, or give a `path`."
+        ) from None
+
+
+def lattice_of(frame: Frame) -> Floats:
+    """The lengths of the cell's vectors. A primitive fcc or bcc cell gives the cube's edge."""
+    lengths, angles = np.split(Cell(frame.cell).cellpar(), 2)
+    if np.ptp(lengths) < 0.01 * lengths[0]:
+        for angle, edge_per_length in ((60.0, np.sqrt(2)), (109.47, 2 / np.sqrt(3))):
+            if np.abs(angles - angle).max() < 1:
+                return lengths * edge_per_length
+    return lengths
+
+
+def with_cell(frame: Frame, cell: Floats) -> Frame:
+    """Each molecule moves with its centre and keeps its shape."""
+    topology, deformation = Topology(frame), np.linalg.solve(frame.cell, cell)
+    positions = topology.whole_positions()
+    for molecule in topology.molecules:
+        atoms = [site[0] for site in molecule]
+        positions[atoms] += positions[atoms].mean(axis=0) @ (deformation - np.eye(3))
+    return replace(frame.unlabelled(), positions=positions, cell=cell)
+
+
+def strained(frame: Frame, strain: Floats) -> Frame:
+    """Every atom follows the strain, which is in Voigt order with engineering shears."""
+    deformation = voigt_6_to_full_3x3_strain(strain)
+    return replace(
+        frame.unlabelled(), positions=frame.positions @ deformation, cell=frame.cell @ deformation
+    )
+
+
+def at_least(frame: Frame, width: float) -> Frame:
+    """The smallest supercell with that many Å between its faces."""
+    heights = 1 / np.linalg.norm(np.linalg.inv(Cell(frame.cell).complete()), axis=0)
+    repeats = np.where(frame.pbc, np.ceil(width / heights), 1).astype(int)
+    return supercell(frame, tuple(repeats.tolist())) if repeats.max() > 1 else frame
+
+
+def selected(frame: Frame, atoms: list[int]) -> Frame:
+    """Those atoms with their bonds, and no total charge."""
+    number = np.full(len(frame), -1)
+    number[atoms] = np.arange(len(atoms))
+    bonds = number[frame.bonds]
+    return replace(
+        frame.unlabelled(),
+        symbols=tuple(frame.symbols[atom] for atom in atoms),
+        positions=frame.positions[atoms],
+        types=frame.types and tuple(frame.types[atom] for atom in atoms),
+        bonds=bonds[(bonds >= 0).all(axis=1)],
+        charge=None,
+    )
+
+
+def constituents(frame: Frame) -> list[list[list[int]]]:
+    """For each kind of molecule or lone atom, the atoms of each of its copies."""
+    labels = frame.types or frame.symbols
+    kinds: dict[tuple[tuple[str, str], ...], list[list[int]]] = {}
+    for molecule in Topology(frame).molecules:
+        atoms = [site[0] for site in molecule]
+        kinds.setdefault(tuple(sorted((frame.symbols[n], labels[n]) for n in atoms)), []).append(
+            atoms
+        )
+    return list(kinds.values())
+
+
+def isolated_parts(frame: Frame) -> list[tuple[Frame, int]]:
+    """One of each constituent in vacuum, as it is in the frame, and how many the frame holds."""
+    whole = Topology(frame).whole_positions()
+    loose = replace(frame, positions=whole, cell=np.zeros((3, 3)), pbc=(False,) * 3)
+    return [(selected(loose, copies[0]), len(copies)) for copies in constituents(frame)]
+
+
+def rival_lattices(element: str, volume: float) -> dict[str, Frame]:
+    """The common lattices of one element, each with this volume for an atom."""
+    lattices = {name: bulk(element, name, a=1) for name in ("diamond", "fcc", "bcc", "sc", "hcp")}
+    tin, hexagon = np.diag([1, 1, 0.55]), np.array([[1, 0, 0], [-0.5, 0.75**0.5, 0], [0, 0, 0.95]])
+    sites = [[0, 0, 0], [0.5, 0.5, 0.5], [0, 0.5, 0.25], [0.5, 0, 0.75]]
+    lattices["beta-tin"] = Atoms([element] * 4, scaled_positions=sites, cell=tin, pbc=True)
+    lattices["simple hexagonal"] = Atoms([element], cell=hexagon, pbc=True)
+    for atoms in lattices.values():
+        stretch = (volume * len(atoms) / atoms.get_volume()) ** (1 / 3)
+        atoms.set_cell(atoms.cell * stretch, scale_atoms=True)
+    return {name: Frame.from_atoms(atoms, name) for name, atoms in lattices.items()}
+
+
+RIVAL_VOLUMES = np.geomspace(0.6, 1.7, 25)  # relative to the crystal's own

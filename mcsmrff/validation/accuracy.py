@@ -1,0 +1,152 @@
+"""Errors against the reference labels, computed by LAMMPS, and what the data leaves open."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.plugin import can_have_plugin
+from mcsmrff.fitting.cross_validation import cross_validate
+from mcsmrff.fitting.metrics import Comparison, Errors, compare, summarise
+from mcsmrff.fitting.parameter_table import AT_BOUND, UNDETERMINED
+from mcsmrff.fitting.run_folder import Run
+from mcsmrff.fitting.zeros import OffsetDesign
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.validation.checks import Check, judged
+
+AGREEMENT, TABLE_AGREEMENT = 1e-7, 1e-4  # eV/atom and eV/Å, or relative where those are large
+CROSS_CHECKED_ATOMS = 1500
+POOR_FORCES = 0.5  # an error above this share of the forces themselves
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """Both are by part: train, test and, on request, cross-validated."""
+
+    model: dict[str, list[Comparison]]
+    start: dict[str, list[Comparison]]
+
+    def errors(self) -> dict[str, Errors]:
+        rows = {part: summarise(items) for part, items in self.model.items()}
+        return rows | {f"{part}, starting model": summarise(x) for part, x in self.start.items()}
+
+    def by_group(self) -> pd.DataFrame:
+        rows = []
+        for part, items in self.model.items():
+            for group in sorted({item.reference.group for item in items}):
+                own, start = (
+                    summarise([x for x in source if x.reference.group == group])
+                    for source in (items, self.start.get(part, []))
+                )
+                names = [name for name in own if name.endswith("rmse")]
+                rows.append(
+                    {"part": part, "group": group, "frames": own["frames"]}
+                    | {name: own[name] for name in names}
+                    | {f"start_{name}": start[name] for name in names}
+                )
+        return pd.DataFrame(rows)
+
+    def by_element(self) -> pd.DataFrame:
+        rows = []
+        for part, items in self.model.items():
+            start = _force_errors(self.start.get(part, []))
+            for element, error in sorted(_force_errors(items).items()):
+                row = {"force_rmse": error, "start_force_rmse": start.get(element)}
+                rows.append({"part": part, "element": element, **row})
+        return pd.DataFrame(rows)
+
+
+def _force_errors(items: Sequence[Comparison]) -> dict[str, float]:
+    squares = defaultdict(list)
+    for item in items:
+        errors = item.error("force").reshape(-1, 3)
+        for element, square in zip(item.reference.symbols, (errors**2).mean(axis=1), strict=False):
+            squares[element].append(square)
+    return {element: float(np.sqrt(np.mean(values))) for element, values in squares.items()}
+
+
+def measure_accuracy(run: Run, folds: int | None) -> Accuracy:
+    parts = {"train": run.dataset.train, "test": run.dataset.test}
+    parts = {name: frames for name, frames in parts.items() if frames}
+    model = _with_offsets(run, run.model)
+    own = {name: compare(model, frames, "lammps") for name, frames in parts.items()}
+    if folds:
+        frames = run.dataset.train + ([] if run.project.settings.data.test else run.dataset.test)
+        own["cross-validated"] = cross_validate(run.project, frames, folds)
+    start = {name: compare(run.start, x) for name, x in parts.items()} if run.start else {}
+    return Accuracy(own, start)
+
+
+def _with_offsets(run: Run, model: ForceField) -> ForceField:
+    """A potential file has no offsets, so it gets those that suit the training frames best."""
+    frames = [frame for frame in run.dataset.train if frame.energy is not None]
+    if model.offsets.elements or model.offsets.species or not frames:
+        return model
+    predicted = np.array([[frame.energy] for frame in predict(model, frames)], dtype=float)
+    gaps = np.array([[frame.energy] for frame in frames], dtype=float) - predicted
+    design = OffsetDesign(frames, run.project.settings.fit.offsets)
+    weights = np.array([len(frame) ** -2.0 for frame in frames])
+    return replace(model, offsets=design.named(design.solve(gaps, weights)[:, 0]))
+
+
+def accuracy_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
+    if not accuracy.model:
+        return
+    settings, units = run.project.settings.validation, LAMMPS_UNITS[run.model.default_units]
+    part = list(accuracy.model)[-1]  # the one that is farthest from the fit
+    errors = summarise(accuracy.model[part])
+    if (energy := errors["energy_per_atom_rmse"]) is not None:
+        good = energy <= (settings.max_energy_error or np.inf)
+        yield judged("Energy error", good, f"{1000 * energy:.3g} meV/atom RMSE ({part})")
+    if (force := errors["force_rmse"]) is not None:
+        wanted = [
+            x.reference.forces for x in accuracy.model[part] if x.reference.forces is not None
+        ]
+        size = max(float(np.sqrt(np.mean(np.concatenate(wanted) ** 2))), 1e-12)
+        finding = (
+            f"{force * units.per_ev:.3g} {units.energy_label}/Å RMSE ({part}), "
+            f"{force / size:.0%} of the forces themselves"
+        )
+        if settings.max_force_error is not None:
+            yield judged("Force error", force <= settings.max_force_error, finding)
+        else:
+            yield judged("Force error", force <= POOR_FORCES * size, finding, "warn")
+
+
+def engine_check(model: ForceField, frames: Sequence[Frame]) -> Check:
+    sample = frames[:: max(1, sum(map(len, frames)) // CROSS_CHECKED_ATOMS)]
+    gap = 0.0
+    for one, other in zip(*(predict(model, sample, x) for x in ("lammps", "numpy")), strict=True):
+        first, second = (np.column_stack([x.energies, x.forces]) for x in (one, other))
+        gap = max(gap, np.abs(first - second).max() / max(1.0, np.abs(second).max()))
+    limit = TABLE_AGREEMENT if model.molecular and not can_have_plugin() else AGREEMENT
+    finding = f"energies and forces differ by at most {gap:.0e} on {len(sample)} structures"
+    # Rounding in a potential file leaves LAMMPS's result open by more than the limit.
+    ambiguous = "source" in model.notes
+    return judged("LAMMPS against NumPy", gap < limit, finding, "warn" if ambiguous else "fail")
+
+
+def coverage_checks(run: Run) -> Iterator[Check]:
+    if "unseen_pairs" in run.model.notes:
+        unseen = ", ".join(run.model.notes["unseen_pairs"])
+        finding = (
+            f"the training data never saw {unseen} in range, so these pairs are not fitted and "
+            "only repel. Add frames that have them."
+            if unseen
+            else "the training data shows every pair in range"
+        )
+        yield judged("Pairs in the data", not unseen, finding, "warn")
+    if run.parameters is not None:
+        fitted = run.parameters[run.parameters["role"] == "fitted"]
+        findings = []
+        for remark in (UNDETERMINED, AT_BOUND):
+            if names := fitted.index[fitted["remark"] == remark].tolist():
+                listed = ", ".join(names[:4]) + ", ..." * (len(names) > 4)
+                findings.append(f"{len(names)} of {len(fitted)} {remark}: {listed}")
+        finding = "; ".join(findings) or f"the data determines all {len(fitted)}"
+        yield judged("Parameters", not findings, finding, "warn")

@@ -1,0 +1,139 @@
+"""MD in LAMMPS, watched snapshot by snapshot so that a collapse ends it early."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines.lammps.session import LammpsError, Session
+from mcsmrff.forcefield.system import System, bind
+from mcsmrff.forcefield.terms.nonbonded import Nonbonded
+from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+
+WATCHED_RANGE = 4.5  # Å
+COLLAPSED = 0.45  # of the sum of the covalent radii
+LONGEST_STRETCH = 100  # steps between two looks at the structure
+FEWEST_SNAPSHOTS = 40
+BAR_PER_PRESSURE_UNIT = {"metal": 1.0, "real": 1.01325}
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """K, bar, ps and fs"""
+
+    ensemble: str
+    temperature: float
+    pressure: float
+    time: float
+    timestep: float | None
+    seed: int
+
+
+@dataclass
+class Trajectory:
+    """Each list has one entry for each snapshot. `closest` is by pair of type indices."""
+
+    conditions: Conditions
+    system: System
+    times: list[float] = field(default_factory=list)
+    frames: list[Frame] = field(default_factory=list)
+    temperatures: list[float] = field(default_factory=list)
+    potential: list[float] = field(default_factory=list)  # eV/atom, like the next
+    total: list[float] = field(default_factory=list)
+    closest: list[Floats] = field(default_factory=list)
+    failure: str | None = None
+
+
+def timestep_for(session: Session) -> float:
+    """In fs: 0.5 with hydrogen, and up to 2 for heavy atoms."""
+    lightest = min(session.model.types[name].mass for name in set(session.system.type_names))
+    return float(np.clip(round(0.35 * np.sqrt(lightest), 1), 0.5, 2.0))
+
+
+def simulate(session: Session, frame: Frame, conditions: Conditions) -> Trajectory:
+    session.load(bind(session.model, frame))
+    trajectory = Trajectory(conditions, session.system)
+    try:
+        for time in _advance(session, conditions):
+            _record(session, trajectory, time)
+            if trajectory.failure:
+                break
+    except LammpsError as error:
+        time = trajectory.times[-1] if trajectory.times else 0.0
+        trajectory.failure = f"after {time:.2f} ps, LAMMPS stopped: {error.reason}"
+    return trajectory
+
+
+def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
+    timestep, unit = conditions.timestep or timestep_for(session), session.units.per_femtosecond
+    frame, temperature = session.system.frame, conditions.temperature
+    steps = max(1, round(1000 * conditions.time / timestep))
+    stretch = int(np.clip(steps // FEWEST_SNAPSHOTS, 1, LONGEST_STRETCH))
+    seed = conditions.seed % 10**8 + 1  # LAMMPS takes 1 to 9e8
+    commands = [
+        f"timestep {timestep * unit}",
+        f"velocity all create {temperature} {seed} mom yes" + " rot yes" * (not frame.periodic),
+    ]
+    if conditions.ensemble == "NPT":
+        pressure = conditions.pressure / BAR_PER_PRESSURE_UNIT[session.units.name]
+        commands.append(f"fix motion all nph aniso {pressure} {pressure} {1000 * unit}")
+    else:
+        commands.append("fix motion all nve")
+    if conditions.ensemble != "NVE":
+        # Langevin, as a Nosé-Hoover chain does not bring a small cluster to equilibrium.
+        commands.append(
+            f"fix heat all langevin {temperature} {temperature} {200 * unit} {seed} zero yes"
+        )
+    session.run(*commands, "run 0 post no")
+    yield 0.0
+    for done in range(0, steps, stretch):
+        count = min(stretch, steps - done)
+        session.run(f"run {count} pre no post no")
+        yield (done + count) * timestep / 1000
+
+
+def _record(session: Session, trajectory: Trajectory, time: float) -> None:
+    frame, start = session.frame(), trajectory.system
+    temperature, conditions = session.thermo("temp"), trajectory.conditions
+    if frame.fault() or not np.isfinite(temperature):
+        trajectory.failure = f"after {time:.2f} ps the positions are no longer finite"
+        return
+    if all(frame.pbc) and not 0.4 < (swelling := frame.volume / start.frame.volume) < 2.5:
+        trajectory.failure = f"after {time:.2f} ps the volume is {swelling:.2g} times the start's"
+        return
+    closest = closest_approaches(moved(start, frame), len(session.model.types))
+    trajectory.times.append(time)
+    trajectory.frames.append(frame)
+    trajectory.temperatures.append(temperature)
+    trajectory.potential.append(session.energy("pe") / len(frame))
+    trajectory.total.append(session.energy("etotal") / len(frame))
+    trajectory.closest.append(closest)
+
+    radii = np.array([covalent_radius(kind.element) for kind in session.model.types.values()])
+    squeeze = closest / np.add.outer(radii, radii)
+    if squeeze.min() < COLLAPSED:
+        pair = np.unravel_index(squeeze.argmin(), squeeze.shape)
+        names = "-".join(session.model.type_names[index] for index in pair)
+        trajectory.failure = f"after {time:.2f} ps, {names} collapsed to {closest[pair]:.2f} Å"
+    elif temperature > 10 * conditions.temperature + 5000:
+        trajectory.failure = f"after {time:.2f} ps the temperature ran away to {temperature:.0f} K"
+
+
+def moved(system: System, frame: Frame) -> System:
+    """The same atoms at the frame's positions, with 1-2 and 1-3 pairs left out of its lists."""
+    return System(frame, system.type_names, system.type_indices, Nonbonded())
+
+
+def closest_approaches(system: System, type_count: int) -> Floats:
+    closest = np.full((type_count, type_count), np.inf)
+    pairs = find_pairs(
+        system.frame, WATCHED_RANGE, system.topology if len(system.frame.bonds) else None
+    )
+    pairs = pairs.select(system.nonbonded.listed[pairs.separation])
+    np.minimum.at(
+        closest, (system.type_indices[pairs.i], system.type_indices[pairs.j]), pairs.distance
+    )
+    return closest

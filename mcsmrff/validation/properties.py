@@ -1,0 +1,166 @@
+"""Static properties of crystals and molecules, from relaxations in LAMMPS."""
+
+from dataclasses import dataclass, field, replace
+from math import gcd
+
+import numpy as np
+from ase import units
+from scipy.linalg import null_space
+
+from mcsmrff.engines import predict
+from mcsmrff.engines.hessian import hessian
+from mcsmrff.engines.lammps.engine import predict_one
+from mcsmrff.engines.lammps.export import large_enough
+from mcsmrff.engines.lammps.session import LammpsError, Session
+from mcsmrff.forcefield.system import bind
+from mcsmrff.structures.crystals import (
+    RIVAL_VOLUMES,
+    at_least,
+    constituents,
+    isolated_parts,
+    lattice_of,
+    rival_lattices,
+    selected,
+    strained,
+)
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.units import GPA_PER_EV_A3
+from mcsmrff.validation.stability import SMALLEST_BOX, is_bulk
+from mcsmrff.validation.subjects import Subject
+
+STRAIN = 2e-3
+FORCE_LEFT = 1e-6  # eV/Å
+LARGEST_CELL, LARGEST_MOLECULE = 300, 60  # atoms; larger structures are only run in MD
+WAVENUMBER = 1e10 * np.sqrt(units._e / units._amu) / (2 * np.pi * 100 * units._c)  # of 1 eV/Å²/u
+
+
+@dataclass
+class Properties:
+    """In eV, Å, GPa and 1/cm. All of it is plain data."""
+
+    structure: str
+    values: dict[str, float] = field(default_factory=dict)
+    equation_of_state: list[list[float]] = field(default_factory=list)  # volume and energy per atom
+    frequencies: list[float] = field(default_factory=list)  # negative for imaginary ones
+    rivals: dict[str, float] = field(default_factory=dict)  # eV/atom above this crystal
+    energy: float | None = None  # relaxed, per atom
+    failure: str | None = None
+
+
+def measure_properties(session: Session, subject: Subject) -> Properties:
+    result, frame = Properties(subject.name), bind(session.model, subject.frame).frame
+    try:
+        if is_bulk(frame) and len(frame) <= LARGEST_CELL:
+            _of_crystal(session, frame, result)
+        elif not frame.periodic and len(frame) <= LARGEST_MOLECULE:
+            _of_molecule(session, frame, result)
+    except LammpsError as error:
+        result.failure = f"LAMMPS stopped during the relaxation: {error.reason}"
+    except Collapse as error:
+        result.failure = str(error)
+    return result
+
+
+class Collapse(Exception):
+    pass
+
+
+def relaxed(session: Session, frame: Frame, with_cell: bool = False) -> Frame:
+    """Labelled by the model. It is a supercell if LAMMPS needs one for the frame's molecules."""
+    session.load(bind(session.model, frame))
+    start = session.system.frame
+    minimise = f"minimize 0 {FORCE_LEFT * session.units.per_ev} 500 2000"
+    if with_cell:
+        session.run("change_box all triclinic", "fix cell all box/relax tri 0 vmax 0.001")
+    # box/relax measures strain from the box that it began with, so it is begun again.
+    for _ in range(4 if with_cell else 1):
+        session.run(minimise)
+        found = session.frame()
+        if found.fault() or (with_cell and not 0.4 < found.volume / start.volume < 2.5):
+            raise Collapse("it collapses or flies apart when it is relaxed")
+    if len(find_pairs(found, 0.45)):
+        raise Collapse("two atoms fall on to each other when it is relaxed")
+    return predict_one(session, bind(session.model, found)).onto(found)
+
+
+def _energy(frame: Frame) -> float:
+    assert frame.energy is not None
+    return frame.energy
+
+
+def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
+    model, values = session.model, result.values
+    crystal = relaxed(session, given, with_cell=True)
+    loaded = large_enough(model, bind(model, given)).frame
+    copies = np.linalg.norm(loaded.cell, axis=1) / np.linalg.norm(given.cell, axis=1)
+    unit = replace(given, cell=crystal.cell / copies.round()[:, None])
+    values |= dict(zip("abc", lattice_of(unit).tolist(), strict=True))
+    result.energy = _energy(crystal) / len(crystal)
+    parts, counts = zip(*isolated_parts(crystal), strict=True)
+    apart = np.dot([_energy(part) for part in predict(model, parts, "numpy")], counts)
+    values["cohesive energy"] = float(apart / len(crystal) - result.energy)
+
+    swollen = [
+        relaxed(session, strained(crystal, x * np.repeat([1, 0], 3)))
+        for x in np.linspace(-0.02, 0.02, 7)
+    ]
+    result.equation_of_state = [[x.volume / len(x), _energy(x) / len(x)] for x in swollen]
+    stresses = [
+        [relaxed(session, strained(crystal, strain)).stress for strain in sign * STRAIN * np.eye(6)]
+        for sign in (1, -1)
+    ]
+    moduli = np.subtract(*np.array(stresses, dtype=float)) / (2 * STRAIN) * GPA_PER_EV_A3
+    moduli = (moduli + moduli.T) / 2
+    values["bulk modulus"] = float(moduli[:3, :3].mean())
+    values |= {f"C{i + 1}{j + 1}": float(moduli[i, j]) for i in range(6) for j in range(i, 6)}
+    values["vacancy energy"] = _vacancy_energy(session, crystal)
+    if len(set(crystal.symbols)) == 1:
+        result.rivals = _rivals(session, crystal)
+
+
+def _vacancy_energy(session: Session, crystal: Frame) -> float:
+    """Of one formula unit's vacancies, each made alone. The unit joins the rest of the crystal."""
+    large = relaxed(session, at_least(crystal, SMALLEST_BOX))
+    kinds = constituents(large)
+    units_in_cell = gcd(*map(len, kinds))
+    total = _energy(large) / units_in_cell
+    for copies in kinds:
+        holed = selected(large, sorted(set(range(len(large))) - set(copies[0])))
+        total += len(copies) / units_in_cell * (_energy(relaxed(session, holed)) - _energy(large))
+    return total
+
+
+def _rivals(session: Session, crystal: Frame) -> dict[str, float]:
+    lowest: dict[str, float] = {}
+    for volume in crystal.volume / len(crystal) * RIVAL_VOLUMES:
+        lattices = rival_lattices(crystal.symbols[0], volume)
+        for name, frame in zip(
+            lattices, predict(session.model, list(lattices.values())), strict=True
+        ):
+            above = _energy(frame) / len(frame) - _energy(crystal) / len(crystal)
+            lowest[name] = min(above, lowest.get(name, above))
+    return lowest
+
+
+def _of_molecule(session: Session, given: Frame, result: Properties) -> None:
+    molecule = relaxed(session, given)
+    result.energy = _energy(molecule) / len(molecule)
+    before, after = (x.positions - x.positions.mean(axis=0) for x in (given, molecule))
+    # The best rotation is not unique for a straight molecule, but the distance that it leaves is.
+    left, _, right = np.linalg.svd(after.T @ before)
+    left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    result.values["RMS shift on relaxing"] = float(
+        np.sqrt(((after @ left @ right - before) ** 2).sum(axis=1).mean())
+    )
+
+    names = bind(session.model, molecule).type_names
+    root_masses = np.sqrt([session.model.types[name].mass for name in names])[:, None]
+    weighted = hessian(session.model, molecule, "numpy") / np.outer(
+        *[np.repeat(root_masses, 3)] * 2
+    )
+    rigid = [root_masses * np.broadcast_to(axis, after.shape) for axis in np.eye(3)]
+    rigid += [root_masses * np.cross(axis, after) for axis in np.eye(3)]
+    internal = null_space(np.reshape(rigid, (6, -1)), rcond=1e-3)
+    squares = np.linalg.eigvalsh(internal.T @ weighted @ internal)
+    result.frequencies = (WAVENUMBER * np.sign(squares) * np.sqrt(np.abs(squares))).tolist()

@@ -1,0 +1,116 @@
+"""Each property beside its reference, and the checks that follow."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsmrff.settings.validate import ValidateSettings
+from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.subjects import Subject
+
+SMALLEST_SCALE = {"eV/atom": 0.1, "eV": 0.1, "GPa": 10.0, "1/cm": 100.0}  # for relative errors
+FAR_FROM_THE_SEED = 0.5  # Å
+IMAGINARY = -20.0  # 1/cm
+
+
+@dataclass(frozen=True)
+class Line:
+    structure: str
+    name: str
+    unit: str
+    value: float
+    reference: float | None
+
+    def __str__(self) -> str:
+        known = "" if self.reference is None else f" (reference {self.reference:.4g})"
+        return f"{self.name} = {self.value:.4g} {self.unit}{known}"
+
+    def within(self, settings: ValidateSettings) -> bool:
+        if self.reference is None:
+            return True
+        tolerance = settings.lattice_tolerance if self.unit == "Å" else settings.property_tolerance
+        scale = max(abs(self.reference), SMALLEST_SCALE.get(self.unit, 0.0))
+        return abs(self.value - self.reference) <= tolerance * scale
+
+
+def property_lines(subject: Subject, measured: Mapping[str, Properties]) -> list[Line]:
+    own, known = measured[subject.name], subject.settings
+    references = {
+        **dict(zip("abc", known.lattice, strict=False)),
+        "cohesive energy": known.cohesive_energy,
+        "bulk modulus": known.bulk_modulus,
+        "vacancy energy": known.vacancy_energy,
+        **{f"C{''.join(sorted(name[1:]))}": value for name, value in known.elastic.items()},
+    }
+    lines = []
+    for name, value in own.values.items():
+        unit = "GPa" if name[0] == "C" or "modulus" in name else "Å"
+        unit = {"cohesive energy": "eV/atom", "vacancy energy": "eV"}.get(name, unit)
+        if name[0] != "C" or abs(value) > 0.5 or name in references:
+            lines.append(Line(subject.name, name, unit, value, references.get(name)))
+    for name, gap in known.energy_above.items():
+        if own.energy is not None and (other := measured[name].energy) is not None:
+            atoms, unit = (1, "eV/atom") if subject.frame.periodic else (len(subject.frame), "eV")
+            lines.append(
+                Line(subject.name, f"energy above {name}", unit, atoms * (own.energy - other), gap)
+            )
+    lines += [
+        Line(subject.name, f"energy of the {name} lattice above it", "eV/atom", gap, None)
+        for name, gap in own.rivals.items()
+    ]
+    # If only some frequencies are given, they are taken as the highest.
+    given: list[float | None] = [*[None] * len(own.frequencies), *sorted(known.frequencies)]
+    modes = zip(own.frequencies, given[len(given) - len(own.frequencies) :], strict=True)
+    return lines + [
+        Line(subject.name, f"mode {n}", "1/cm", *pair) for n, pair in enumerate(modes, 1)
+    ]
+
+
+def property_checks(
+    subject: Subject, measured: Mapping[str, Properties], settings: ValidateSettings
+) -> Iterator[Check]:
+    own, name = measured[subject.name], f"Properties, {subject.name}"
+    lines = property_lines(subject, measured)
+    if own.failure:
+        yield Check(name, "fail", own.failure)
+    elif missed := [line for line in lines if not line.within(settings)]:
+        yield Check(name, "fail", "; ".join(map(str, missed)))
+    elif doubt := _doubt(own):
+        yield Check(name, "warn", doubt)
+    elif lines:
+        headline = (
+            "a",
+            "cohesive energy",
+            "bulk modulus",
+            "C11",
+            "C12",
+            "C44",
+            "RMS shift on relaxing",
+        )
+        shown = [x for x in lines if x.name in headline or x.reference is not None]
+        yield Check(name, "pass", "; ".join(map(str, shown)))
+    elif subject.settings.has_targets:
+        yield Check(name, "warn", "it is too large or too open for these to be measured")
+    if own.rivals:
+        best = min(own.rivals, key=own.rivals.__getitem__)
+        good = own.rivals[best] > -1e-3
+        finding = f"none of {len(own.rivals)} common lattices lies lower"
+        finding = finding if good else f"{best} lies {-own.rivals[best]:.3f} eV/atom lower"
+        otherwise = "fail" if subject.settings.ground_state else "warn"
+        yield judged(f"Ground state, {subject.name}", good, finding, otherwise)  # type: ignore[arg-type]
+
+
+def _doubt(own: Properties) -> str | None:
+    if "C11" in own.values:
+        moduli = [
+            [own.values[f"C{min(i, j)}{max(i, j)}"] for i in range(1, 7)] for j in range(1, 7)
+        ]
+        if (softest := np.linalg.eigvalsh(moduli)[0]) < 0:
+            return f"at 0 K it is unstable to a strain, with a modulus of {softest:.3g} GPa"
+    if (shift := own.values.get("RMS shift on relaxing", 0)) > FAR_FROM_THE_SEED:
+        return f"it relaxes to another shape, {shift:.2f} Å away"
+    if min(own.frequencies, default=0) < IMAGINARY:
+        return f"it relaxes to a saddle point, with a mode of {-own.frequencies[0]:.0f}i/cm"
+    return None

@@ -1,0 +1,147 @@
+"""`report.html`: one self-contained page. Its figures and tables are also written alone."""
+
+import base64
+from dataclasses import asdict, dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from mcsmrff.engines.lammps.plugin import plugin_path
+from mcsmrff.fitting.run_folder import REPORT_FILE, REPORT_FOLDER, Run
+from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.term import key_name
+from mcsmrff.formats.lammps_input import forcefield_files
+from mcsmrff.formats.solvents import covering
+from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
+from mcsmrff.validation.accuracy import Accuracy
+from mcsmrff.validation.checks import Verdict
+from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.references import Line
+from mcsmrff.validation.report import curves, figures, tables
+from mcsmrff.validation.stability import Stability
+
+TEMPLATE = Path(__file__).with_name("report.html.jinja")
+HISTOGRAM_ATOMS = 20_000
+FORM_NAMES = {"mcsmrff": "MCSMRFF", "tersoff": "Tersoff", "sw": "Stillinger-Weber", "mff": "MFF"}
+
+
+@dataclass(frozen=True)
+class Findings:
+    run: Run
+    verdict: Verdict
+    accuracy: Accuracy
+    dynamics: list[Stability]
+    properties: dict[str, Properties]
+    lines: list[Line]
+
+
+@dataclass
+class _Parts:
+    """What the page shows, by name, and the same as files."""
+
+    shown: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, str | bytes] = field(default_factory=dict)
+
+    def figure(self, name: str, png: bytes) -> None:
+        self.files[f"{REPORT_FOLDER}/{name}.png"] = png
+        self.shown[name] = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+
+    def table(self, name: str, table: pd.DataFrame) -> None:
+        if len(table):
+            self.files[f"{REPORT_FOLDER}/{name}.csv"] = tables.csv_text(table)
+            numeric = [any(isinstance(x, int | float) for x in table[name]) for name in table]
+            rows = [[_cell(x) for x in row] for row in table.itertuples(index=False)]
+            self.shown[name] = {"headings": list(table), "numeric": numeric, "rows": rows}
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.4g}".replace("-", "−", value < 0) if isinstance(value, float) else str(value)
+
+
+def report_files(findings: Findings) -> dict[str, str | bytes]:
+    model, verdict, parts = findings.run.model, findings.verdict, _Parts()
+    units = LAMMPS_UNITS[model.default_units]
+    parts.table("checks", pd.DataFrame(map(asdict, verdict.checks)))
+    with figures.styled():
+        _add_accuracy(parts, findings, units)
+        _add_curves(parts, findings.run, units)
+        structures = _add_dynamics(parts, findings.dynamics)
+        if crystals := [x for x in findings.properties.values() if x.equation_of_state]:
+            parts.figure("equation-of-state", figures.equations_of_state(crystals))
+    parts.table("properties", tables.property_table(findings.lines))
+    _add_parameters(parts, findings.run)
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    lammps = {} if model.partial else forcefield_files(model, units, Path(plugin_path().name))
+    page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
+        title=f"{FORM_NAMES[model.form]} force field for {', '.join(model.types)}",
+        verdict=verdict,
+        counts={x: sum(c.status == x for c in verdict.checks) for x in ("pass", "warn", "fail")},
+        parts=parts.shown,
+        structures=structures,
+        lammps=lammps,
+        citation=model.notes.get("citation"),
+        versions={name: metadata.version(name) for name in ("mcsmrff", "lammps")},
+    )
+    return {REPORT_FILE: page, **parts.files}
+
+
+def _add_accuracy(parts: _Parts, findings: Findings, units: LammpsUnits) -> None:
+    accuracy = findings.accuracy
+    if not accuracy.model:
+        return
+    overall = pd.DataFrame([{"part": part, **row} for part, row in findings.verdict.errors.items()])
+    total_energies = ["energy_rmse", "start_energy_rmse"]
+    for name, table in {
+        "errors": overall.drop(columns=[name for name in overall if name.endswith("mae")]),
+        "errors-by-group": accuracy.by_group().drop(columns=total_energies),
+        "errors-by-element": accuracy.by_element(),
+        "worst-frames": tables.worst_frames(accuracy.model),
+    }.items():
+        parts.table(name, tables.in_units(table, units))
+    if any(
+        row[name] is not None
+        for row in findings.verdict.errors.values()
+        for name in row
+        if "rmse" in name
+    ):
+        parts.figure("parity", figures.parity(accuracy.model, units))
+
+
+def _add_curves(parts: _Parts, run: Run, units: LammpsUnits) -> None:
+    frames = run.dataset.train
+    frames = frames[:: sum(map(len, frames)) // HISTOGRAM_ATOMS + 1]
+    model = covering(run.model, frames)
+    systems = [bind(model, frame) for frame in frames]
+    if pairs := curves.pair_curves(model, systems):
+        parts.figure("pair-curves", figures.over_histograms(pairs, "Distance, Å", units))
+    if angles := curves.angular_curves(model, systems, pairs):
+        parts.figure("angular-curves", figures.over_histograms(angles, "Angle, degrees", units))
+
+
+def _add_dynamics(parts: _Parts, runs: list[Stability]) -> list[str]:
+    """Files are numbered, as a structure's name may be anything."""
+    names = list(dict.fromkeys(run.structure for run in runs))
+    for number, name in enumerate(names, 1):
+        own = [run for run in runs if run.structure == name]
+        parts.figure(f"md-{number}", figures.traces(own))
+        if compared := [run for run in own if run.distributions]:
+            parts.figure(f"distributions-{number}", figures.distributions(compared[-1]))
+    parts.table("contacts", tables.contact_table(runs))
+    return names
+
+
+def _add_parameters(parts: _Parts, run: Run) -> None:
+    if run.parameters is not None:
+        fitted = run.parameters[run.parameters["role"] == "fitted"].drop(columns="role")
+        table = fitted.reset_index().rename(columns={"error": "standard error"})
+        parts.table("parameters", table.rename(columns=str.capitalize))
+    for term in run.model.terms:
+        table = pd.DataFrame(term.values, columns=list(term.fields))
+        table.insert(0, "Types", list(map(key_name, term.keys)))
+        parts.table(f"term-{term.kind}", table)

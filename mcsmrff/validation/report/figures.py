@@ -1,0 +1,170 @@
+"""The report's figures, as PNG."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from io import BytesIO
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from mcsmrff.arrays import Floats
+from mcsmrff.fitting.metrics import Comparison
+from mcsmrff.units import GPA_PER_EV_A3, LammpsUnits
+from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.report.curves import Curve
+from mcsmrff.validation.stability import RDF_EDGES, Stability
+
+# Okabe and Ito's colours, which readers with any colour vision tell apart.
+BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#9A9A9A"
+ENSEMBLE_COLOURS = {"NVE": GREEN, "NVT": BLUE, "NPT": ORANGE}
+MOST_POINTS = 6000
+STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a structure's name is text, whatever it holds
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with matplotlib.rc_context(STYLE):
+        yield
+
+
+def _panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, list[Any]]:
+    rows = math.ceil(count / columns)
+    figure = Figure((10, height * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
+
+
+def _png(figure: Figure) -> bytes:
+    stream = BytesIO()
+    figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
+    return stream.getvalue()
+
+
+def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
+    lowest: dict[str, float] = {}
+    for frame in (item.reference for items in parts.values() for item in items):
+        if frame.energy is not None:
+            lowest[frame.species] = min(frame.energy, lowest.get(frame.species, frame.energy))
+
+    def points(items: list[Comparison], quantity: str) -> tuple[Floats, Floats]:
+        wanted: list[Floats] = [np.zeros(0)]
+        errors = list(wanted)
+        for item in items:
+            frame = item.reference
+            if len(error := item.error(quantity)):
+                height = ((frame.energy or 0) - lowest.get(frame.species, 0)) / len(frame)
+                value = {"force": frame.forces, "stress": frame.stress}.get(quantity, height)
+                wanted.append(np.ravel(value))  # type: ignore[arg-type]
+                errors.append(error)
+        return np.concatenate(wanted), np.concatenate(errors)
+
+    quantities = {
+        "energy_per_atom": ("Energy above the formula's lowest", "meV/atom", 1000.0),
+        "force": ("Force components", f"{units.energy_label}/Å", units.per_ev),
+        "stress": ("Stress components", "GPa", GPA_PER_EV_A3),
+    }
+    found = {name: {part: points(x, name) for part, x in parts.items()} for name in quantities}
+    found = {name: sets for name, sets in found.items() if any(len(x) for x, _ in sets.values())}
+    figure, axes = _panels(len(found), height=3.4)
+    for panel, (name, sets) in zip(axes, found.items(), strict=True):
+        title, unit, factor = quantities[name]
+        for colour, (part, (wanted, error)) in zip(
+            (BLUE, ORANGE, GREEN), sets.items(), strict=False
+        ):
+            if len(wanted):
+                shown = slice(None, None, len(wanted) // MOST_POINTS + 1)
+                label = f"{part}: {factor * np.sqrt(np.mean(error**2)):.3g}"
+                x, y = factor * wanted[shown], factor * (wanted + error)[shown]
+                panel.scatter(
+                    x, y, s=5 if len(x) > 500 else 12, c=colour, alpha=0.6, lw=0, label=label
+                )
+        limits = (
+            min(*panel.get_xlim(), *panel.get_ylim()),
+            max(*panel.get_xlim(), *panel.get_ylim()),
+        )
+        panel.plot(limits, limits, color=GREY, lw=0.8, zorder=0)
+        panel.set(title=title, xlabel=f"Reference, {unit}", ylabel=f"Force field, {unit}")
+        panel.set(xlim=limits, ylim=limits, aspect="equal")
+        panel.legend(title="RMSE", loc="upper left", alignment="left", handletextpad=0)
+    return _png(figure)
+
+
+def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits) -> bytes:
+    figure, axes = _panels(len(curves), height=2.5)
+    for panel, curve in zip(axes, curves, strict=True):
+        if len(curve.trained):
+            behind = panel.twinx()
+            behind.hist(curve.trained, np.linspace(curve.x[0], curve.x[-1], 60), color="#DADADA")
+            behind.set_axis_off()
+            panel.set_zorder(1)
+            panel.patch.set_visible(False)
+        panel.axhline(0, color=GREY, lw=0.6)
+        panel.plot(curve.x, curve.energy * units.per_ev, color=BLUE)
+        if curve.edge:
+            panel.axvline(curve.edge, color=ORANGE, lw=1, ls="--")
+        # Enough of the wall to see it, and not so much that the well is lost.
+        outside = curve.energy[curve.x >= (curve.edge or curve.x[len(curve.x) // 4])]
+        low, high = (
+            max(min(curve.energy.min(), 0), outside.min() - 6),
+            min(curve.energy.max(), outside.max() + 3),
+        )
+        margin = 0.06 * max(high - low, 0.01)
+        panel.set_ylim((low - margin) * units.per_ev, (max(high, 0) + margin) * units.per_ev)
+        panel.set(title=curve.name, xlabel=axis_label, ylabel=f"Energy, {units.energy_label}")
+    return _png(figure)
+
+
+def traces(runs: Sequence[Stability]) -> bytes:
+    """One row, for the runs of one structure."""
+    labels = {
+        "total": "NVE total energy, meV/atom",
+        "potential": "Potential energy, meV/atom",
+        "closest": "Closest approach, Å",
+        "volume": "Volume, Å³/atom",
+    }
+    if not any("volume" in run.traces for run in runs):
+        labels = {name: x for name, x in labels.items() if name != "volume"}
+        labels["temperature"] = "Temperature, K"
+    figure, axes = _panels(4, 4, 2.3)
+    for panel, (name, label) in zip(axes, labels.items(), strict=True):
+        for run in runs:
+            values = np.array(run.traces.get(name, []))
+            if len(values) and (name != "total" or run.ensemble == "NVE"):
+                values = 1000 * (values - values[0]) if "meV" in label else values
+                colour = ENSEMBLE_COLOURS[run.ensemble]
+                panel.plot(run.traces["time"], values, color=colour, lw=1, label=run.ensemble)
+        panel.set(xlabel="Time, ps", title=label)
+    if any(run.traces.get("time") for run in runs):
+        figure.legend(*axes[1].get_legend_handles_labels(), loc="outside right center")
+    return _png(figure)
+
+
+def distributions(run: Stability) -> bytes:
+    shown = list(run.distributions.items())[:8]
+    figure, axes = _panels(len(shown), 4 if len(shown) in (4, 7, 8) else 3, 2.1)
+    for panel, (pair, (before, after)) in zip(axes, shown, strict=True):
+        panel.stairs(before, RDF_EDGES, fill=True, color="#CFCFCF", label="before")
+        panel.stairs(after, RDF_EDGES, color=BLUE, label="after")
+        # The peaks of a perfect crystal are as high as the bins are narrow.
+        panel.set(title=pair, xlabel="Distance, Å", xlim=(1, 7), ylim=(0, 1.6 * max(after) or 1))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    return _png(figure)
+
+
+def equations_of_state(crystals: Sequence[Properties]) -> bytes:
+    figure, axes = _panels(len(crystals))
+    for panel, crystal in zip(axes, crystals, strict=True):
+        volume, energy = np.array(crystal.equation_of_state).T
+        panel.plot(volume, 1000 * (energy - energy.min()), "o-", color=BLUE, ms=4)
+        panel.set(title=crystal.structure, xlabel="Volume, Å³/atom", ylabel="Energy, meV/atom")
+    return _png(figure)

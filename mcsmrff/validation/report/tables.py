@@ -1,0 +1,79 @@
+"""The report's tables, with units in their headings."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mcsmrff.fitting.metrics import Comparison, error_columns
+from mcsmrff.units import LammpsUnits
+from mcsmrff.validation.references import Line
+from mcsmrff.validation.stability import Stability
+
+WORST_FRAMES = 10
+
+
+def in_units(table: pd.DataFrame, units: LammpsUnits) -> pd.DataFrame:
+    """A table with the keys of `metrics.json`, as it is to be read."""
+    table = table.dropna(axis=1, how="all")
+    headings = {name: name.capitalize() for name in table.columns}
+    for name, (heading, factor) in error_columns(units).items():
+        for column, title in (
+            (name, heading),
+            (f"start_{name}", f"Start: {heading.lower().split(',')[0]}"),
+        ):
+            if column in table:
+                table = table.assign(**{column: table[column].astype(float) * factor})
+                headings[column] = title
+    return table.rename(columns=headings)
+
+
+def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
+    """By the default weights of a fit."""
+    rows = []
+    for part, items in parts.items():
+        for item in items:
+            frame, energy, forces = (
+                item.reference,
+                item.error("energy_per_atom"),
+                item.error("force"),
+            )
+            rows.append(
+                {
+                    "frame": Path(str(frame.info.get("source", frame.source))).name,
+                    "part": part,
+                    "group": frame.group,
+                    "energy_per_atom_rmse": energy[0] if len(energy) else None,
+                    "force_rmse": np.sqrt(np.mean(forces**2)) if len(forces) else None,
+                    "misfit": (1000 * energy @ energy + forces @ forces) / len(frame),
+                }
+            )
+    return pd.DataFrame(rows).nlargest(WORST_FRAMES, "misfit").drop(columns="misfit")
+
+
+def property_table(lines: Sequence[Line]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        map(asdict, lines), columns=["structure", "name", "value", "reference", "unit"]
+    )
+    return table.rename(columns={"name": "property"}).rename(columns=str.capitalize)
+
+
+def contact_table(runs: Sequence[Stability]) -> pd.DataFrame:
+    rows = [
+        {"structure": x.structure, "ensemble": x.ensemble, **row} for x in runs for row in x.pairs
+    ]
+    lengths = {"closest": "Closest, Å", "shortest_trained": "Trained to, Å", "shell": "Shell, Å"}
+    return pd.DataFrame(rows).rename(
+        columns=lambda x: lengths.get(x, x.replace("_", " ").capitalize())
+    )
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """A spreadsheet would run a cell that begins like a formula, so that gets an apostrophe."""
+
+    def as_text(cell: object) -> object:
+        return f"'{cell}" if isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@") else cell
+
+    return table.map(as_text).to_csv(index=False)

@@ -1,0 +1,104 @@
+"""The structures that a force field is tried on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from math import gcd
+from pathlib import Path
+
+from ase.build import bulk
+from ase.data import atomic_numbers, reference_states
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting.run_folder import Run
+from mcsmrff.formats.frames import expand
+from mcsmrff.generation.seeds import load_seeds
+from mcsmrff.progress import logger
+from mcsmrff.settings.named import named_structures
+from mcsmrff.settings.project import Project
+from mcsmrff.settings.structures import StructureSettings
+from mcsmrff.structures.frame import Frame
+
+FROM_THE_DATA = 3
+NOTHING_KNOWN = StructureSettings(path="unnamed")
+
+
+@dataclass(frozen=True)
+class Subject:
+    name: str
+    frame: Frame
+    settings: StructureSettings = NOTHING_KNOWN
+
+
+def subjects_of(run: Run, given: Sequence[Frame] = ()) -> list[Subject]:
+    """The named structures and the seeds. Without any, the best of the training frames."""
+    project = _without_lost_files(run.project)
+    entries = project.settings.structures
+    subjects = [Subject(name, x, entries[name]) for name, x in named_structures(project).items()]
+    subjects += [Subject(Path(frame.source.split(",")[0]).stem, frame) for frame in given]
+    named_files = {entry.path for entry in entries.values()}
+    named_seeds = {Path(path).stem for path in named_files if path}
+    for frame in load_seeds(project):
+        if frame.info["seed"] not in named_seeds:
+            subjects.append(Subject(frame.info["seed"], frame))
+    subjects = subjects or _from_the_data(run.dataset.train) or _elemental_crystals(run)
+    distinct: dict[str, Subject] = {}
+    for subject in subjects:
+        name = subject.name + f" ({len(distinct) + 1})" * (subject.name in distinct)
+        if len(subject.frame) > 1 or subject.frame.periodic:
+            distinct[name] = Subject(
+                name, replace(subject.frame.unlabelled(), source=name), subject.settings
+            )
+    return list(distinct.values())
+
+
+def _without_lost_files(project: Project) -> Project:
+    """A run folder may have been moved away from the structures that its settings name."""
+
+    def found(path: str | None) -> bool:
+        try:
+            return path is None or bool(expand(path))
+        except McsmrffError:
+            logger.warning("%s is not there, so nothing is checked on it.", path)
+            return False
+
+    settings = project.settings
+    kept = {name: entry for name, entry in settings.structures.items() if found(entry.path)}
+    structures = {
+        name: entry.model_copy(
+            update={"energy_above": {x: gap for x, gap in entry.energy_above.items() if x in kept}}
+        )
+        for name, entry in kept.items()
+    }
+    generate, model = settings.generate, settings.model
+    if generate:
+        generate = generate.model_copy(
+            update={"seeds": [x for x in generate.seeds if found(x.path)]}
+        )
+    if model:
+        model = model.model_copy(update={"molecules": list(filter(found, model.molecules))})
+    update = {"structures": structures, "generate": generate, "model": model}
+    return replace(project, settings=settings.model_copy(update=update))
+
+
+def _from_the_data(frames: Sequence[Frame]) -> list[Subject]:
+    """The lowest in energy of each of the commonest clusters and crystal compositions."""
+    families: dict[object, list[Frame]] = {}
+    for frame in frames:
+        counts = {element: frame.symbols.count(element) for element in sorted(set(frame.symbols))}
+        unit = reduce(gcd, counts.values())
+        ratio = tuple((element, count // unit) for element, count in counts.items())
+        families.setdefault(ratio if frame.periodic else frame.species, []).append(frame)
+    common = sorted(families.values(), key=len, reverse=True)[:FROM_THE_DATA]
+    best = [min(x, key=lambda f: (f.energy is None, (f.energy or 0) / len(f))) for x in common]
+    return [Subject(frame.species, frame) for frame in best]
+
+
+def _elemental_crystals(run: Run) -> list[Subject]:
+    (element, *others) = run.model.bare_elements or {"X"}
+    symmetry = (reference_states[atomic_numbers[element]] or {}).get("symmetry")
+    if others or run.model.molecular or symmetry not in ("diamond", "fcc", "bcc", "hcp"):
+        return []
+    return [
+        Subject(f"{symmetry} {element}", Frame.from_atoms(bulk(element, cubic=symmetry != "hcp")))
+    ]
