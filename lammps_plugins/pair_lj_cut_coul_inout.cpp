@@ -100,6 +100,8 @@ void PairLJCutCoulInOut::init_style()
   const double gaussian = 2.0 * alpha * INVERSE_SQRT_PI * std::exp(-alpha * alpha * outer * outer);
   potential_at_outer = std::erfc(alpha * outer) / outer;
   slope_at_outer = -(potential_at_outer + gaussian) / outer;
+  if (alpha * outer > 100.0) error->all(FLERR, "lj/cut/coul/inout: ALPHA times R_OUTER exceeds 100");
+  screening.fill(alpha, outer);
 }
 
 double PairLJCutCoulInOut::init_one(int i, int j)
@@ -128,56 +130,83 @@ inline PairLJCutCoulInOut::Interaction PairLJCutCoulInOut::interact(
   // Another sub-style can keep a fully excluded pair in the neighbour list.
   if (lj_weight == 0.0 && coulomb_weight == 0.0) return {0.0, 0.0, 0.0};
 
-  const double r = std::sqrt(rsq), inverse_r = 1.0 / r;
-  const double inverse_r6 = 1.0 / (rsq * rsq * rsq);
+  // The root and the division do not wait for each other.
+  const double r = std::sqrt(rsq), inverse_r2 = 1.0 / rsq, inverse_r = r * inverse_r2;
+  const double inverse_r6 = inverse_r2 * inverse_r2 * inverse_r2;
   const double repulsion = lj_weight * pair.c12 * inverse_r6 * inverse_r6;
   const double dispersion = lj_weight * pair.c6 * inverse_r6;
   const double lj = repulsion - dispersion;
-  const double lj_slope = (6.0 * dispersion - 12.0 * repulsion) * inverse_r;
 
-  const double screened = (std::erfc(alpha * r) - (1.0 - coulomb_weight)) * inverse_r;
-  const double gaussian = 2.0 * alpha * INVERSE_SQRT_PI * std::exp(-alpha * alpha * rsq);
+  const ScreeningTable::Value screened = screening(rsq);
+  const double bare = coulomb_weight * inverse_r;
   const double coulomb =
-      charge_product * (screened - potential_at_outer - slope_at_outer * (r - outer));
-  const double coulomb_slope = -charge_product * ((screened + gaussian) * inverse_r + slope_at_outer);
+      charge_product * (bare - screened.value - potential_at_outer - slope_at_outer * (r - outer));
+  const double force_over_r = (12.0 * repulsion - 6.0 * dispersion) * inverse_r2 +
+      charge_product * (bare * inverse_r2 + 2.0 * screened.by_rsq + slope_at_outer * inverse_r);
 
-  const double u = std::max(0.0, r - pair.switch_start) * pair.inverse_switch_width;
+  // max(0, x) in arithmetic, because a branch here would be mispredicted for every other pair.
+  const double beyond = r - pair.switch_start;
+  const double u = 0.5 * (beyond + std::fabs(beyond)) * pair.inverse_switch_width;
   const double fade = 1.0 - u * u * u * (10.0 + u * (6.0 * u - 15.0));
-  const double fade_slope = -30.0 * u * u * (1.0 - u) * (1.0 - u) * pair.inverse_switch_width;
-  const double slope = fade * (lj_slope + coulomb_slope) + fade_slope * (lj + coulomb);
-  return {fade * lj, fade * coulomb, -slope * inverse_r};
+  const double fading = 30.0 * pair.inverse_switch_width * (u - u * u) * (u - u * u);
+  return {fade * lj, fade * coulomb, fade * force_over_r + fading * inverse_r * (lj + coulomb)};
+}
+
+// Copies the neighbours within the cutoff into `near`, with no branch, and returns their number.
+int PairLJCutCoulInOut::gather(int i)
+{
+  const int listed = list->numneigh[i], *entries = list->firstneigh[i];
+  if (static_cast<int>(near.size()) < listed) near.resize(listed);
+  const double *x = atom->x[0], own[3] = {x[3 * i], x[3 * i + 1], x[3 * i + 2]};
+  const double outer_squared = outer * outer;
+  Neighbour *next = near.data();
+  for (int n = 0; n < listed; n++) {
+    const double *other = x + 3 * static_cast<size_t>(entries[n] & NEIGHMASK);
+    const double dx = own[0] - other[0], dy = own[1] - other[1], dz = own[2] - other[2];
+    const double rsq = dx * dx + dy * dy + dz * dz;
+    *next = {{dx, dy, dz}, rsq, entries[n]};
+    next += rsq < outer_squared;
+  }
+  return next - near.data();
+}
+
+template <bool TALLY> void PairLJCutCoulInOut::add_pairs(int i, int count)
+{
+  const double *q = atom->q, *lj_weights = force->special_lj, *coulomb_weights = force->special_coul;
+  const double own_charge = force->qqrd2e * q[i];
+  const int *type = atom->type, nlocal = atom->nlocal, newton = force->newton_pair;
+  const Prepared *partners = &prepared[type[i] * stride];
+  double *__restrict f = atom->f[0];
+  double sum[3] = {0.0, 0.0, 0.0};
+
+  for (const Neighbour *other = near.data(), *end = other + count; other < end; other++) {
+    const int special = sbmask(other->entry), j = other->entry & NEIGHMASK;
+    const Prepared &types = partners[type[j]];
+    const Interaction pair = special
+        ? interact(types, other->rsq, own_charge * q[j], lj_weights[special], coulomb_weights[special])
+        : interact(types, other->rsq, own_charge * q[j], 1.0, 1.0);
+    const double *d = other->d;
+    for (int axis = 0; axis < 3; axis++) sum[axis] += pair.force_over_r * d[axis];
+    if (newton || j < nlocal)
+      for (int axis = 0; axis < 3; axis++)
+        f[3 * static_cast<size_t>(j) + axis] -= pair.force_over_r * d[axis];
+    if (TALLY)
+      ev_tally(i, j, nlocal, newton, pair.lj, pair.coulomb, pair.force_over_r, d[0], d[1], d[2]);
+  }
+  for (int axis = 0; axis < 3; axis++) f[3 * static_cast<size_t>(i) + axis] += sum[axis];
 }
 
 void PairLJCutCoulInOut::compute(int eflag, int vflag)
 {
   ev_init(eflag, vflag);
-  double **x = atom->x, **f = atom->f;
-  const double *q = atom->q;
-  const int nlocal = atom->nlocal, newton = force->newton_pair;
   const double self_energy = -force->qqrd2e *
       (0.5 * (potential_at_outer - outer * slope_at_outer) + alpha * INVERSE_SQRT_PI);
 
   for (int centre = 0; centre < list->inum; centre++) {
     const int i = list->ilist[centre];
-    const Prepared *partners = &prepared[atom->type[i] * stride];
-    if (eflag_either) ev_tally(i, i, nlocal, 0, 0.0, self_energy * q[i] * q[i], 0.0, 0.0, 0.0, 0.0);
-
-    for (int n = 0; n < list->numneigh[i]; n++) {
-      const int special = sbmask(list->firstneigh[i][n]);
-      const int j = list->firstneigh[i][n] & NEIGHMASK;
-      const double d[3] = {x[i][0] - x[j][0], x[i][1] - x[j][1], x[i][2] - x[j][2]};
-      const double rsq = d[0] * d[0] + d[1] * d[1] + d[2] * d[2];
-      if (rsq >= outer * outer) continue;
-
-      const Interaction pair = interact(partners[atom->type[j]], rsq, force->qqrd2e * q[i] * q[j],
-                                        force->special_lj[special], force->special_coul[special]);
-      for (int axis = 0; axis < 3; axis++) {
-        f[i][axis] += pair.force_over_r * d[axis];
-        if (newton || j < nlocal) f[j][axis] -= pair.force_over_r * d[axis];
-      }
-      if (evflag)
-        ev_tally(i, j, nlocal, newton, pair.lj, pair.coulomb, pair.force_over_r, d[0], d[1], d[2]);
-    }
+    const double own = self_energy * atom->q[i] * atom->q[i];
+    if (eflag_either) ev_tally(i, i, atom->nlocal, 0, 0.0, own, 0.0, 0.0, 0.0, 0.0);
+    evflag ? add_pairs<true>(i, gather(i)) : add_pairs<false>(i, gather(i));
   }
   if (vflag_fdotr) virial_fdotr_compute();
 }

@@ -5,6 +5,7 @@
 #define MCSMRFF_PAIR_LJ_CUT_COUL_INOUT_H
 
 #include "pair.h"
+#include "screening_table.h"
 
 #include <vector>
 
@@ -39,6 +40,14 @@ class PairLJCutCoulInOut : public Pair {
     double lj, coulomb, force_over_r;
   };
 
+  // A neighbour within the cutoff. `entry` is as in the neighbour list, with its special bits.
+  struct Neighbour {
+    double d[3], rsq;
+    int entry;
+  };
+
+  ScreeningTable screening;
+  std::vector<Neighbour> near;
   double alpha = 0.0, default_inner = 0.0, outer = 0.0;
   double potential_at_outer = 0.0, slope_at_outer = 0.0;
   double **epsilon = nullptr, **sigma = nullptr, **inner = nullptr;
@@ -47,6 +56,8 @@ class PairLJCutCoulInOut : public Pair {
 
   void allocate();
   double checked_inner(const char *);
+  int gather(int);
+  template <bool TALLY> void add_pairs(int, int);
   Interaction interact(const Prepared &, double, double, double, double) const;
   template <typename T> void read_and_share(FILE *, T *, int);
 };

@@ -17,9 +17,8 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import bind
 from mcsmrff.forcefield.walls import Wall, loose_atoms, walls_of
 from mcsmrff.settings.structures import StructureSettings
-from mcsmrff.structures.crystals import RIVAL_VOLUMES, isolated_parts, rival_lattices, strained
+from mcsmrff.structures.crystals import isolated_parts, rival_lattices, strained
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.units import GPA_PER_EV_A3
 
 PRICE = 0.01  # a miss by one tolerance raises the cost by this share
@@ -145,18 +144,9 @@ def _energy_misses(factors: Floats, wanted: float, results: Results) -> Floats:
 
 
 def _ground_state_target(frame: Frame, weight: float) -> Target:
-    volumes = frame.volume / len(frame) * RIVAL_VOLUMES[::2]
-    rivals = [x for volume in volumes for x in rival_lattices(frame.symbols[0], volume).values()]
-    # Its own lattice is among them, and a close-packed twin can be as good as equal.
-    frames = [frame, *(rival for rival in rivals if _packing(rival) != _packing(frame))]
+    frames = [frame, *rival_lattices(frame, 13)]
     sizes = np.array([[len(each)] for each in frames])
     return Target(frames, partial(_ground_state_misses, sizes), weight)
-
-
-def _packing(frame: Frame) -> float:
-    """The cube of the nearest distance over the atomic volume, which tells lattices apart."""
-    volume = frame.volume / len(frame)
-    return round(find_pairs(frame, 1.3 * volume ** (1 / 3)).distance.min() ** 3 / volume, 2)
 
 
 def _ground_state_misses(sizes: Floats, results: Results) -> Floats:

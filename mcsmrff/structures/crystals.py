@@ -11,6 +11,7 @@ from ase.stress import voigt_6_to_full_3x3_strain
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology, supercell
 
 CRYSTALS = (
@@ -101,17 +102,24 @@ def isolated_parts(frame: Frame) -> list[tuple[Frame, int]]:
     return [(selected(loose, copies[0]), len(copies)) for copies in constituents(frame)]
 
 
-def rival_lattices(element: str, volume: float) -> dict[str, Frame]:
-    """The common lattices of one element, each with this volume for an atom."""
+def rival_lattices(crystal: Frame, volumes: int) -> list[Frame]:
+    """The other common lattices of one element, each at several volumes. `source` names it."""
+    element, volume = crystal.symbols[0], crystal.volume / len(crystal)
     lattices = {name: bulk(element, name, a=1) for name in ("diamond", "fcc", "bcc", "sc", "hcp")}
     tin, hexagon = np.diag([1, 1, 0.55]), np.array([[1, 0, 0], [-0.5, 0.75**0.5, 0], [0, 0, 0.95]])
     sites = [[0, 0, 0], [0.5, 0.5, 0.5], [0, 0.5, 0.25], [0.5, 0, 0.75]]
     lattices["beta-tin"] = Atoms([element] * 4, scaled_positions=sites, cell=tin, pbc=True)
     lattices["simple hexagonal"] = Atoms([element], cell=hexagon, pbc=True)
-    for atoms in lattices.values():
-        stretch = (volume * len(atoms) / atoms.get_volume()) ** (1 / 3)
-        atoms.set_cell(atoms.cell * stretch, scale_atoms=True)
-    return {name: Frame.from_atoms(atoms, name) for name, atoms in lattices.items()}
+    rivals = [Frame.from_atoms(atoms, name) for name, atoms in lattices.items()]
+    return [
+        with_cell(rival, rival.cell * (scale * volume * len(rival) / rival.volume) ** (1 / 3))
+        for rival in rivals
+        if abs(_packing(rival) - _packing(crystal)) > 0.01
+        for scale in np.geomspace(0.6, 1.7, volumes)
+    ]
 
 
-RIVAL_VOLUMES = np.geomspace(0.6, 1.7, 25)  # relative to the crystal's own
+def _packing(frame: Frame) -> float:
+    """The cube of the nearest distance over the atomic volume. Only fcc and hcp share theirs."""
+    volume = frame.volume / len(frame)
+    return float(find_pairs(frame, 1.3 * volume ** (1 / 3)).distance.min() ** 3 / volume)

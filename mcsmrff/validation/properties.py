@@ -14,7 +14,6 @@ from mcsmrff.engines.lammps.export import large_enough
 from mcsmrff.engines.lammps.session import LammpsError, Session
 from mcsmrff.forcefield.system import bind
 from mcsmrff.structures.crystals import (
-    RIVAL_VOLUMES,
     at_least,
     constituents,
     isolated_parts,
@@ -133,13 +132,9 @@ def _vacancy_energy(session: Session, crystal: Frame) -> float:
 
 def _rivals(session: Session, crystal: Frame) -> dict[str, float]:
     lowest: dict[str, float] = {}
-    for volume in crystal.volume / len(crystal) * RIVAL_VOLUMES:
-        lattices = rival_lattices(crystal.symbols[0], volume)
-        for name, frame in zip(
-            lattices, predict(session.model, list(lattices.values())), strict=True
-        ):
-            above = _energy(frame) / len(frame) - _energy(crystal) / len(crystal)
-            lowest[name] = min(above, lowest.get(name, above))
+    for rival in predict(session.model, rival_lattices(crystal, 25)):
+        above = _energy(rival) / len(rival) - _energy(crystal) / len(crystal)
+        lowest[rival.source] = min(above, lowest.get(rival.source, above))
     return lowest
 
 

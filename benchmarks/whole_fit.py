@@ -1,0 +1,69 @@
+"""The command `mcsmrff fit` on the silicon set, on two cores and on one, and its start-up."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import best_of, crystal_step, report, silicon_folder
+
+PROGRAM = str(Path(sys.executable).with_name("mcsmrff"))
+
+
+def mcsmrff(*arguments: object, **environment: str) -> str:
+    command = [PROGRAM, *map(str, arguments)]
+    variables = os.environ | environment
+    return subprocess.run(command, env=variables, check=True, capture_output=True, text=True).stderr
+
+
+def whole_fit(folder: Path) -> None:
+    data = {name: [str(silicon_folder() / f"{name}.extxyz")] for name in ("train", "test")}
+    for workers in (1, 2):
+        project = {"data": data, "model": {"form": "tersoff"}, "parallel": {"workers": workers}}
+        (folder / f"{workers}.yaml").write_text(json.dumps(project))
+    one, two = best_of(
+        3,
+        *(
+            lambda n=n: mcsmrff("fit", folder / f"{n}.yaml", "-o", folder / str(n), "--force")
+            for n in (1, 2)
+        ),
+    )
+    errors = json.loads((folder / "2/metrics.json").read_text())["test"]
+    same = len({(folder / name / "forcefield.yaml").read_text() for name in "12"}) == 1
+    report(
+        f"Default Tersoff fit, whole command, two cores: {two / crystal_step():.0f} crystal steps "
+        f"({two:.1f} s); test errors {1000 * errors['energy_per_atom_rmse']:.1f} meV/atom and "
+        f"{errors['force_rmse']:.3f} eV/Å"
+    )
+    report(
+        f"  {one / two:.2f} times as fast as on one core, with {'the same' if same else 'ANOTHER'} result"
+    )
+
+
+def start_up(folder: Path) -> None:
+    bare, helped = best_of(
+        10, lambda: subprocess.run([sys.executable, "-c", ""]), lambda: mcsmrff("--help")
+    )
+    report(f"mcsmrff --help: {helped:.2f} s, {helped / bare:.1f} times a bare Python")
+    mcsmrff("init", folder / "example", "--example", "mapbcl3")
+    commands = [
+        ("evaluate", model, structure, "-o", folder / "out.xyz", "--force")
+        for model, structure in (
+            (folder / "example", folder / "example/seeds/MAPbCl3.cml"),
+            ("si-sw-1985", silicon_folder() / "test.extxyz"),
+            ("si-mff-1989", silicon_folder() / "test.extxyz"),
+        )
+    ]
+    messages: list[str] = []
+    cache = {"MCSMRFF_CACHE": str(folder / "cache")}
+    cold, warm = best_of(1, *[lambda: messages.extend(mcsmrff(*x, **cache) for x in commands)] * 2)
+    told = "with" if "Compiling" in messages[0] else "WITHOUT"
+    report(f"First compilation of all kernels: {cold - warm:.0f} s, {told} a message")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        whole_fit(Path(scratch))
+        start_up(Path(scratch))
