@@ -8,8 +8,6 @@ import numpy as np
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.forcefield.system import System
 
-LANES = 4  # Jacobian columns are handled in groups of this many
-
 
 class Batch:
     def __init__(self, systems: Sequence[System], type_names: Sequence[str]) -> None:
@@ -52,7 +50,7 @@ class Columns(NamedTuple):
     """Which derivatives a term is asked for.
 
     `of` has the shape of the term's values. It gives each value's column, counted from `first`,
-    or -1. Values that share a column move as one. `width` is a multiple of LANES.
+    or -1. Values that share a column move as one.
     """
 
     of: Ints

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.engines.fast import bonded, mff, nonbonded, sw, tersoff
-from mcsmrff.engines.fast.batch import LANES, Batch, Columns, Jacobian, Kernel, Totals
+from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Kernel, Totals
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
@@ -31,7 +31,7 @@ def lay_out(columns_of_terms: Sequence[Ints]) -> list[Columns]:
     """Puts each term's columns after those of the term before it."""
     layout, first = [], 0
     for columns in columns_of_terms:
-        width = -(-(int(columns.max(initial=-1)) + 1) // LANES) * LANES
+        width = int(columns.max(initial=-1)) + 1
         layout.append(Columns(columns, first, width))
         first += width
     return layout

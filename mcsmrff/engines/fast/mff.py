@@ -5,27 +5,29 @@ Both are exponentials of sums, over u = ln f of the arms and v = −Q (cos − c
 dE/du is the star's energy, dE/dv is −TP, and a star needs no exponential of its own.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Totals
+from mcsmrff.engines.fast.batch import Columns, Jacobian, Totals
 from mcsmrff.engines.fast.compiling import inlined, kernel
-from mcsmrff.engines.fast.lanes import add_row, clear_row
+from mcsmrff.engines.fast.groups import Group, Neighbours, arrange, gather
+from mcsmrff.engines.fast.lane_math import exp
+from mcsmrff.engines.fast.lanes import Lanes, in_lanes
 from mcsmrff.engines.fast.shell import (
-    Neighbours,
+    ENERGY,
+    ManyBodyKernel,
+    OwnColumns,
     Shell,
     angle_row,
-    gather,
-    neighbours_for,
-    new_shell,
+    lane_arrays,
+    measure_angles,
     spread_forces,
     spread_rates,
-    with_row_maximum,
 )
 from mcsmrff.engines.fast.sw_pair import (
+    DECAY_COLUMNS,
     RATE,
     SLOPE,
     SLOPE_RATE,
@@ -39,167 +41,172 @@ from mcsmrff.forcefield.terms.mff import Mff
 REACH, SIGMA, LAMBDA, LAMBDA2, EPSILON, Q, COS0 = map(
     Mff.fields.index, ("a", "sigma", "lambda", "lambda2", "epsilon", "Q", "costheta0")
 )
-WHOLE, GAUSSIAN = range(2)
-NEGLIGIBLE = 1e-40  # a product of decays that cannot change a sum
 
 
 class Work(NamedTuple):
-    """Scratch space for one atom. Rows run over its arms and then over its angles."""
+    """Scratch space for one group. Rows run over its arms and then over its angles."""
 
-    gaussian: Floats  # (p, q): exp v
-    slope: Floats  # (rows): dE/du or dE/dv
-    moves: Floats  # (rows, columns): parameter derivatives of u or v
-    rates: Floats  # (rows, columns): and of `slope`
-    star: Floats  # (2, columns): of one star's T and then T − TP, and of its −TP
+    decay: Lanes  # (p, DECAY_COLUMNS)
+    gaussian: Lanes  # (p, q): exp v
+    slope: Lanes  # (rows): dE/du or dE/dv
+    moves: Lanes  # (rows, columns): parameter derivatives of u or v
+    rates: Lanes  # (rows, columns): and of `slope`
 
 
-class MffKernel:
-    def __init__(self, term: Mff, batch: Batch) -> None:
-        self._term, self._neighbours = term, neighbours_for(term, batch)
-        self._rows = term.row_table(term.types)
-
+class MffKernel(ManyBodyKernel):
     def add(self, values: Floats, columns: Columns, totals: Totals, jacobian: Jacobian) -> None:
-        pair_rows, most = np.einsum("ijjj->ij", self._rows), self._neighbours.most
-        reach = with_row_maximum((values[:, REACH] * values[:, SIGMA])[pair_rows])
-        rows, width = most * (most + 3) // 2, columns.width
-        shapes = (most, most), (rows,), (rows, width), (rows, width), (2, width)
-        _add_mff(
-            *(self._neighbours, values[self._rows], reach, columns.of[self._rows], columns.first),
-            radial_part(self._term, values, columns.of, pair_rows, most),
-            *(new_shell(self._neighbours, width), Work(*map(np.zeros, shapes)), totals, jacobian),
-        )
+        table, scratch, p = values[self.rows], self.scratch(columns), self.slots
+        reach = (values[:, REACH] * values[:, SIGMA])[np.einsum("ijjj->ij", self.rows)]
+        rows = p * (p + 1) // 2
+        shapes = (p, DECAY_COLUMNS), (p, p), (rows,), (rows, columns.width), (rows, columns.width)
+        radial, work = radial_part(self.term, table, scratch[1]), Work(*lane_arrays(*shapes))
+        _add_mff(*scratch, table, reach, radial, work, totals, jacobian)
 
 
 @kernel
 def _add_mff(
-    neighbours: Neighbours, table: Floats, reach: Floats, column_of: Ints, first: int,
-    radial: Radial, shell: Shell, work: Work, totals: Totals, jacobian: Jacobian,
+    neighbours: Neighbours, columns: OwnColumns, group: Group, shell_floats: Shell, table: Floats,
+    reach: Floats, radial: Radial, work_floats: Work, totals: Totals, jacobian: Jacobian,
 ) -> None:  # fmt: skip
-    for i in range(len(neighbours.kind)):
-        count = gather(i, neighbours, reach, shell)
-        own, frame = neighbours.kind[i], neighbours.frame[i]
-        sharpness, cos0 = table[own, own, own, own, Q], table[own, own, own, own, COS0]
-        add_radial(radial, own, i, frame, count, first, shell, totals, jacobian)
-        for p in range(count):
-            work.slope[p] = 0.0
-            for q in range(p):
-                work.gaussian[p, q] = math.exp(-sharpness * (shell.cos[p, q] - cos0) ** 2)
-                work.slope[count + angle_row(p, q)] = 0.0
-        totals.energies[i] += _sum_stars(table, own, count, radial, shell, work)
-        for p in range(count):
-            shell.by_r[p] += work.slope[p] * radial.decay[p, SLOPE]
-            for q in range(p):
-                by_v = work.slope[count + angle_row(p, q)]
-                shell.by_cos[p, q] = -2 * sharpness * (shell.cos[p, q] - cos0) * by_v
-        spread_forces(i, frame, count, shell, totals)
-        if work.star.shape[1]:
-            _moves(table, column_of, own, count, radial, shell, work)
-            _star_rates(table, column_of, own, frame, count, first, radial, shell, work, jacobian)
-            for p in range(count):
-                add_row(shell.r_rates, p, 0, radial.decay[p, SLOPE], work.rates, p)
-                for q in range(p):
-                    row, by_cos = angle_row(p, q), -2 * sharpness * (shell.cos[p, q] - cos0)
-                    add_row(shell.cos_rates, row, 0, by_cos, work.rates, count + row)
-            spread_rates(i, frame, count, shell, first, jacobian)
+    shell, work = in_lanes(shell_floats), in_lanes(work_floats)
+    dealt, total = 0, arrange(neighbours, reach, group)
+    while dealt < total:
+        dealt, own, count = gather(dealt, total, neighbours, reach, group, shell.geometry)
+        measure_angles(count, shell)
+        for derivatives in range(2 if columns.count[own] else 1):
+            add_radial(radial, own, count, group.kind, derivatives == 1, shell, work.decay)
+            if derivatives:
+                _moves(table, columns, own, count, group.kind, radial, shell, work)
+                _star_rates(table, columns, own, count, group.kind, shell, work)
+                spread_rates(count, own, neighbours.frame, columns, group, shell, jacobian)
+            else:
+                _add_stars(table, own, count, group.kind, shell, work)
+                spread_forces(count, neighbours.frame, group, shell, totals)
 
 
 @inlined
-def _sum_stars(
-    table: Floats, own: int, count: int, radial: Radial, shell: Shell, work: Work
-) -> float:
-    total, epsilon = 0.0, table[own, own, own, own, EPSILON]
+def _add_stars(table: Floats, own: int, count: int, kinds: Ints, shell: Shell, work: Work) -> None:
+    sharpness, cos0 = table[own, own, own, own, Q], table[own, own, own, own, COS0]
+    for p in range(count):
+        work.slope[p] = 0.0
+        for q in range(p):
+            off = shell.cos[p, q] - cos0
+            work.gaussian[p, q] = exp(-sharpness * off * off)
+            work.slope[count + angle_row(p, q)] = 0.0
     for p in range(count):
         for q in range(p):
-            j, k = shell.kind[p], shell.kind[q]
-            radial_pq = epsilon * radial.decay[p, VALUE] * radial.decay[q, VALUE]
-            if radial_pq < NEGLIGIBLE:
-                continue
-            whole = radial_pq * table[own, j, k, k, LAMBDA]
+            j, k, with_p, with_q = (
+                kinds[p],
+                kinds[q],
+                count + angle_row(p, 0),
+                count + angle_row(q, 0),
+            )
+            both = table[own, own, own, own, EPSILON] * work.decay[p, VALUE] * work.decay[q, VALUE]
+            whole = both * table[own, j, k, k, LAMBDA]
             by_v = -whole * work.gaussian[p, q]
             by_u = whole + by_v
             for s in range(q):
-                whole = (
-                    radial_pq * radial.decay[s, VALUE] * table[own, j, k, shell.kind[s], LAMBDA2]
-                )
+                whole = both * work.decay[s, VALUE] * table[own, j, k, kinds[s], LAMBDA2]
                 cut = -whole * work.gaussian[p, q] * work.gaussian[p, s] * work.gaussian[q, s]
                 by_u += whole + cut
                 by_v += cut
                 work.slope[s] += whole + cut
-                work.slope[count + angle_row(p, s)] += cut
-                work.slope[count + angle_row(q, s)] += cut
-            total += by_u
+                work.slope[with_p + s] += cut
+                work.slope[with_q + s] += cut
+            shell.sums[ENERGY, 0] += by_u
             work.slope[p] += by_u
             work.slope[q] += by_u
-            work.slope[count + angle_row(p, q)] += by_v
-    return total
+            work.slope[with_p + q] += by_v
+    for p in range(count):
+        shell.by_r[p] += work.slope[p] * work.decay[p, SLOPE]
+        for q in range(p):
+            half = -sharpness * (shell.cos[p, q] - cos0) * work.slope[count + angle_row(p, q)]
+            shell.by_cos[p, q] = shell.by_cos[q, p] = half
 
 
 @inlined
 def _moves(
-    table: Floats, column_of: Ints, own: int, count: int, radial: Radial, shell: Shell, work: Work
-) -> None:
-    """Fills `work.moves`, and adds what the parameters do to du/dr and dv/dcos."""
+    table: Floats, columns: OwnColumns, own: int, count: int, kinds: Ints, radial: Radial,
+    shell: Shell, work: Work,
+) -> None:  # fmt: skip
+    """Fills `work.moves`, and adds what the parameters do to E, du/dr and dv/dcos through them."""
     sharpness, cos0 = table[own, own, own, own, Q], table[own, own, own, own, COS0]
     for row in range(count * (count + 1) // 2):
-        clear_row(work.moves, row)
-        clear_row(work.rates, row)
+        for column in range(columns.count[own]):
+            work.moves[row, column] = work.rates[row, column] = 0.0
+
+    def move(
+        column: int, row: int, value: Lanes, slope_rates: Lanes, place: int, slope: Lanes
+    ) -> None:
+        if column >= 0:
+            work.moves[row, column] += value
+            shell.sums[ENERGY, column] += work.slope[row] * value
+            slope_rates[place, column] += work.slope[row] * slope
+
     for p in range(count):
         for field in range(3):
-            column = radial.column_of[own, shell.kind[p], field]
-            if column >= 0:
-                work.moves[p, column] += radial.decay[p, RATE + field]
-                shell.r_rates[p, column] += work.slope[p] * radial.decay[p, SLOPE_RATE + field]
+            value, slope = work.decay[p, RATE + field], work.decay[p, SLOPE_RATE + field]
+            move(radial.column_of[own, kinds[p], field], p, value, shell.r_rates, p, slope)
         for q in range(p):
-            row, off = angle_row(p, q), shell.cos[p, q] - cos0
-            column = column_of[own, own, own, own, Q]
-            if column >= 0:
-                work.moves[count + row, column] -= off * off
-                shell.cos_rates[row, column] -= 2 * off * work.slope[count + row]
-            column = column_of[own, own, own, own, COS0]
-            if column >= 0:
-                work.moves[count + row, column] += 2 * sharpness * off
-                shell.cos_rates[row, column] += 2 * sharpness * work.slope[count + row]
+            row, off, by_q = (
+                angle_row(p, q),
+                shell.cos[p, q] - cos0,
+                columns.of[own, own, own, own, Q],
+            )
+            move(by_q, count + row, -off * off, shell.cos_rates, row, -2 * off)
+            by_cos0, rate = columns.of[own, own, own, own, COS0], 2 * sharpness
+            move(by_cos0, count + row, rate * off, shell.cos_rates, row, rate)
 
 
 @inlined
 def _star_rates(
-    table: Floats, column_of: Ints, own: int, frame: int, count: int, first: int, radial: Radial,
-    shell: Shell, work: Work, jacobian: Jacobian,
-) -> None:  # fmt: skip
-    epsilon, star = table[own, own, own, own, EPSILON], work.star
-    epsilon_column = column_of[own, own, own, own, EPSILON]
+    table: Floats, columns: OwnColumns, own: int, count: int, kinds: Ints, shell: Shell, work: Work
+) -> None:
+    moves, rates, width = work.moves, work.rates, columns.count[own]
+    epsilon, by_epsilon = (
+        table[own, own, own, own, EPSILON],
+        columns.of[own, own, own, own, EPSILON],
+    )
     for p in range(count):
         for q in range(p):
-            j, k, pq = shell.kind[p], shell.kind[q], count + angle_row(p, q)
-            radial_pq = radial.decay[p, VALUE] * radial.decay[q, VALUE]
-            if epsilon * radial_pq < NEGLIGIBLE and epsilon > 0:
-                continue
-            # s = q stands for the star of two arms.
+            j, k, pq = kinds[p], kinds[q], count + angle_row(p, q)
+            both = work.decay[p, VALUE] * work.decay[q, VALUE]
+            # s = q stands for the star of two arms, in which the third arm has no weight.
             for s in range(q + 1):
-                m, field = shell.kind[s], LAMBDA if s == q else LAMBDA2
-                decays, gaussians = radial_pq, work.gaussian[p, q]
-                arms = p, q, s
-                angles = pq, count + angle_row(p, s), count + angle_row(q, s)
+                third, field = (1.0, LAMBDA2) if s < q else (0.0, LAMBDA)
+                ps, qs = count + angle_row(p, s), count + angle_row(q, s) if s < q else pq
+                decays, gaussians = both, work.gaussian[p, q]
                 if s < q:
-                    decays *= radial.decay[s, VALUE]
+                    decays *= work.decay[s, VALUE]
                     gaussians *= work.gaussian[p, s] * work.gaussian[q, s]
-                weight = table[own, j, k, m, field]
+                weight, by_weight = (
+                    table[own, j, k, kinds[s], field],
+                    columns.of[own, j, k, kinds[s], field],
+                )
                 whole = epsilon * weight * decays
-                clear_row(star, WHOLE)
-                clear_row(star, GAUSSIAN)
-                for arm in range(3 if s < q else 2):
-                    add_row(star, WHOLE, 0, whole, work.moves, arms[arm])
-                column = column_of[own, j, k, m, field]
-                if column >= 0:
-                    star[WHOLE, column] += epsilon * decays
-                if epsilon_column >= 0:
-                    star[WHOLE, epsilon_column] += weight * decays
-                add_row(star, GAUSSIAN, 0, -gaussians, star, WHOLE)
-                for angle in range(3 if s < q else 1):
-                    add_row(star, GAUSSIAN, 0, -whole * gaussians, work.moves, angles[angle])
-                add_row(star, WHOLE, 0, 1.0, star, GAUSSIAN)
-                add_row(jacobian.energy, frame, first, 1.0, star, WHOLE)
-                for arm in range(3 if s < q else 2):
-                    add_row(work.rates, arms[arm], 0, 1.0, star, WHOLE)
-                for angle in range(3 if s < q else 1):
-                    add_row(work.rates, angles[angle], 0, 1.0, star, GAUSSIAN)
+                for column in range(width):
+                    by_t = whole * (moves[p, column] + moves[q, column] + third * moves[s, column])
+                    if column == by_weight or column == by_epsilon:  # noqa: SIM109
+                        direct = decays * (
+                            epsilon * (column == by_weight) + weight * (column == by_epsilon)
+                        )
+                        shell.sums[ENERGY, column] += direct - direct * gaussians
+                        by_t += direct
+                    by_v = moves[pq, column] + third * (moves[ps, column] + moves[qs, column])
+                    cut = -gaussians * (by_t + whole * by_v)
+                    rates[p, column] += by_t + cut
+                    rates[q, column] += by_t + cut
+                    rates[pq, column] += cut
+                    if s < q:
+                        rates[s, column] += by_t + cut
+                        rates[ps, column] += cut
+                        rates[qs, column] += cut
+
+    sharpness, cos0 = table[own, own, own, own, Q], table[own, own, own, own, COS0]
+    for p in range(count):
+        for column in range(width):
+            shell.r_rates[p, column] += work.decay[p, SLOPE] * rates[p, column]
+        for q in range(p):
+            row, by_cos = angle_row(p, q), -2 * sharpness * (shell.cos[p, q] - cos0)
+            for column in range(width):
+                shell.cos_rates[row, column] += by_cos * rates[count + row, column]

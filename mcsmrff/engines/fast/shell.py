@@ -1,79 +1,93 @@
 """What the many-body kernels share.
 
-Each gives one atom's energy as a function of the distances r_p to its neighbours and the
-cosines between them. A kernel fills in dE/dr and dE/dcos, and their parameter derivatives.
-This module gathers the neighbours, and turns those slopes into forces and stresses.
+Each gives an atom's energy as a function of the distances r_p to its neighbours and the cosines
+between them, for a group of atoms at once. A kernel fills in dE/dr and dE/dcos, and their
+parameter derivatives. This module turns those slopes into forces and stresses.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast.batch import Batch, Jacobian, Totals
+from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Totals
 from mcsmrff.engines.fast.compiling import inlined
-from mcsmrff.engines.fast.lanes import add_row, clear_row
+from mcsmrff.engines.fast.groups import (
+    DISTANCE,
+    INVERSE,
+    Group,
+    Neighbours,
+    most_slots,
+    neighbours_for,
+    new_group,
+)
+from mcsmrff.engines.fast.lanes import LANES, Lanes, by_lane
 from mcsmrff.forcefield.term import Term
 
-DISTANCE, INVERSE = 3, 4  # columns of a neighbour's geometry, after its unit vector
+FORCE, STRAIN, ENERGY, OUTGOING = 0, 3, 9, 10  # rows of `Shell.sums`
 
 
-class Neighbours(NamedTuple):
-    """Atom i owns the pairs from first[i] to first[i + 1], nearest first."""
+class OwnColumns(NamedTuple):
+    """An atom's energy depends only on the entries that are centred on its kind."""
 
-    first: Ints
-    partner: Ints
-    geometry: Floats  # (pairs, 4): unit vector and distance
-    kind: Ints  # for each atom, its index in the term's types
-    frame: Ints  # for each atom
-    most: int
-
-
-def neighbours_for(term: Term, batch: Batch) -> Neighbours:
-    kind_of_type = [
-        term.types.index(name) if name in term.types else -1 for name in batch.type_names
-    ]
-    kind = np.array(kind_of_type)[batch.types]
-    counts, partners, geometries = [], [], []
-    for system, first in zip(batch.systems, batch.first_atom, strict=False):
-        pairs = system.pairs(term.cutoff())
-        pairs = pairs.select((kind[first + pairs.i] >= 0) & (kind[first + pairs.j] >= 0))
-        pairs = pairs.select(np.lexsort((pairs.distance, pairs.i)))
-        counts.append(np.bincount(pairs.i, minlength=len(system.frame)))
-        partners.append((first + pairs.j).astype(np.int32))
-        geometries.append(np.column_stack([pairs.vector / pairs.distance[:, None], pairs.distance]))
-    count = np.concatenate(counts)
-    return Neighbours(
-        first=np.concatenate([[0], np.cumsum(count)]),
-        partner=np.concatenate(partners),
-        geometry=np.concatenate(geometries),
-        kind=kind,
-        frame=batch.frame_of_atom,
-        most=int(count.max()),
-    )
+    of: Ints  # (kinds, ..., fields): the column among those of the centre, or -1
+    count: Ints  # (kinds)
+    in_jacobian: Ints  # (kinds, most columns)
 
 
 class Shell(NamedTuple):
-    """Scratch space for the neighbours p and q of one atom."""
+    """Scratch space for the slots p and q of one group. Each element is a set of lanes."""
 
-    atom: Ints  # (p)
-    kind: Ints  # (p)
-    geometry: Floats  # (p, 5)
-    cos: Floats  # (p, q)
-    by_r: Floats  # (p): dE/dr
-    by_cos: Floats  # (p, q): dE/dcos is the sum of this and its transpose
-    r_rates: Floats  # (p, columns): parameter derivatives of dE/dr
-    cos_rates: Floats  # (angle_row(p, q), columns): and of dE/dcos
-    gradient_rates: Floats  # (3 p + axis, columns)
+    geometry: Lanes  # (p, 6)
+    cos: Lanes  # (p, q)
+    shared_energy: Lanes  # (p): goes to the neighbour
+    by_r: Lanes  # (p): dE/dr
+    by_cos: Lanes  # (p, q): dE/dcos is the sum of this and its transpose
+    r_rates: Lanes  # (p, columns): parameter derivatives of dE/dr
+    cos_rates: Lanes  # (angle_row(p, q), columns): and of dE/dcos
+    across: Lanes  # (q, 3): the gradient of cos by the position of p
+    sums: Lanes  # (13, columns): the centre's totals, then one neighbour's gradient
 
 
-def new_shell(neighbours: Neighbours, width: int) -> Shell:
-    most = neighbours.most
-    return Shell(
-        *(np.zeros(most, dtype=np.int64), np.zeros(most, dtype=np.int64), np.zeros((most, 5))),
-        *(np.zeros((most, most)), np.zeros(most), np.zeros((most, most))),
-        *(np.zeros((rows, width)) for rows in (most, most * (most + 1) // 2, 3 * most)),
-    )
+class ManyBodyKernel:
+    def __init__(self, term: Term, batch: Batch) -> None:
+        self.term, self.rows = term, term.row_table(term.types)
+        self._neighbours = neighbours_for(term, batch)
+        self.slots = most_slots(self._neighbours)
+        self._own_columns: dict[tuple[bytes, int], OwnColumns] = {}
+
+    def scratch(self, columns: Columns) -> tuple[Neighbours, OwnColumns, Group, Shell]:
+        own, p = self._columns_by_centre(columns), self.slots
+        width = own.in_jacobian.shape[1]
+        shapes = (p, 6), (p, p), (p,), (p,), (p, p), (p, width), (p * (p - 1) // 2, width), (p, 3)
+        shell = Shell(*lane_arrays(*shapes, (OUTGOING + 3, max(width, 1))))
+        return self._neighbours, own, new_group(self._neighbours, p), shell
+
+    def _columns_by_centre(self, columns: Columns) -> OwnColumns:
+        key = columns.of.tobytes(), columns.first
+        if key not in self._own_columns:
+            tables = columns.of[self.rows]
+            used = [np.unique(table[table >= 0]) for table in tables]
+            of = [
+                np.where(x >= 0, np.searchsorted(own, x), -1)
+                for x, own in zip(tables, used, strict=True)
+            ]
+            most = max(map(len, used))
+            places = [columns.first + np.pad(own, (0, most - len(own))) for own in used]
+            self._own_columns[key] = OwnColumns(*map(np.array, (of, list(map(len, used)), places)))
+        return self._own_columns[key]
+
+
+def lane_arrays(*shapes: tuple[int, ...]) -> list[Floats]:
+    """Zeros, cut from one block so that no element straddles two cache lines."""
+    sizes = [LANES * math.prod(shape) for shape in shapes]
+    block = np.zeros(sum(sizes) + LANES)
+    start, arrays = -block.__array_interface__["data"][0] // 8 % LANES, []
+    for shape, size in zip(shapes, sizes, strict=True):
+        arrays.append(block[start : start + size].reshape(*shape, LANES))
+        start += size
+    return arrays
 
 
 @inlined
@@ -83,94 +97,124 @@ def angle_row(p: int, q: int) -> int:
 
 
 @inlined
-def gather(i: int, neighbours: Neighbours, reach: Floats, shell: Shell) -> int:
-    """Loads the neighbours within `reach[kind of i, kind of partner]`, and returns their number.
-
-    The last column of `reach` holds the largest value of its row.
-    """
-    count, own = 0, neighbours.kind[i]
+def measure_angles(count: int, shell: Shell) -> None:
+    """Begins a group."""
     geometry = shell.geometry
-    for pair in range(neighbours.first[i], neighbours.first[i + 1]):
-        r = neighbours.geometry[pair, DISTANCE]
-        if r >= reach[own, len(reach)]:
-            break
-        j = neighbours.partner[pair]
-        if r >= reach[own, neighbours.kind[j]]:
-            continue
-        x, y, z = (
-            neighbours.geometry[pair, 0],
-            neighbours.geometry[pair, 1],
-            neighbours.geometry[pair, 2],
-        )
-        shell.atom[count], shell.kind[count], shell.by_r[count] = j, neighbours.kind[j], 0.0
-        geometry[count, 0], geometry[count, 1], geometry[count, 2] = x, y, z
-        geometry[count, DISTANCE], geometry[count, INVERSE] = r, 1 / r
-        for q in range(count):
+    shell.sums[ENERGY, 0] = 0.0
+    for p in range(count):
+        x, y, z = geometry[p, 0], geometry[p, 1], geometry[p, 2]
+        geometry[p, INVERSE] = 1 / geometry[p, DISTANCE]
+        shell.by_r[p] = shell.cos[p, p] = shell.by_cos[p, p] = 0.0
+        for q in range(p):
             cos = x * geometry[q, 0] + y * geometry[q, 1] + z * geometry[q, 2]
-            shell.cos[count, q] = shell.cos[q, count] = cos
-            shell.by_cos[count, q] = shell.by_cos[q, count] = 0.0
-        shell.cos[count, count] = shell.by_cos[count, count] = 0.0
-        count += 1
-    return count
-
-
-def with_row_maximum(reach: Floats) -> Floats:
-    return np.column_stack([reach, reach.max(axis=1)])
+            shell.cos[p, q] = shell.cos[q, p] = cos
 
 
 @inlined
-def spread_forces(i: int, frame: int, count: int, shell: Shell, totals: Totals) -> None:
-    geometry, forces, strain = shell.geometry, totals.forces, totals.strain
+def _take_gradient(p: int, column: int, x: Lanes, y: Lanes, z: Lanes, shell: Shell) -> None:
+    """Of the energy by the position of neighbour p."""
+    sums, r = shell.sums, shell.geometry[p, DISTANCE]
+    to_x, to_y, to_z = r * shell.geometry[p, 0], r * shell.geometry[p, 1], r * shell.geometry[p, 2]
+    sums[OUTGOING, column], sums[OUTGOING + 1, column], sums[OUTGOING + 2, column] = x, y, z
+    sums[FORCE, column] += x
+    sums[FORCE + 1, column] += y
+    sums[FORCE + 2, column] += z
+    sums[STRAIN, column] += x * to_x
+    sums[STRAIN + 1, column] += y * to_y
+    sums[STRAIN + 2, column] += z * to_z
+    sums[STRAIN + 3, column] += y * to_z
+    sums[STRAIN + 4, column] += x * to_z
+    sums[STRAIN + 5, column] += x * to_y
+
+
+@inlined
+def spread_forces(count: int, frames: Ints, group: Group, shell: Shell, totals: Totals) -> None:
+    """Hands the group's results to the atoms, and leaves `shell.sums` at zero."""
+    geometry, sums, shared = shell.geometry, by_lane(shell.sums), by_lane(shell.shared_energy)
     for p in range(count):
-        x = y = z = along = 0.0
+        x = y = z = along = shell.cos[p, p]
         for q in range(count):
             slope = shell.by_cos[p, q] + shell.by_cos[q, p]
             x += slope * geometry[q, 0]
             y += slope * geometry[q, 1]
             z += slope * geometry[q, 2]
             along += slope * shell.cos[p, q]
-        r, inverse = geometry[p, DISTANCE], geometry[p, INVERSE]
+        inverse = geometry[p, INVERSE]
         along = shell.by_r[p] - along * inverse
-        x = x * inverse + along * geometry[p, 0]
-        y = y * inverse + along * geometry[p, 1]
-        z = z * inverse + along * geometry[p, 2]
-        for axis, gradient in enumerate((x, y, z)):
-            forces[i, axis] += gradient
-            forces[shell.atom[p], axis] -= gradient
-            strain[frame, axis] += gradient * r * geometry[p, axis]
-        strain[frame, 3] += y * r * geometry[p, 2]
-        strain[frame, 4] += x * r * geometry[p, 2]
-        strain[frame, 5] += x * r * geometry[p, 1]
+        x, y = x * inverse + along * geometry[p, 0], y * inverse + along * geometry[p, 1]
+        _take_gradient(p, 0, x, y, z * inverse + along * geometry[p, 2], shell)
+        for lane in range(LANES):
+            j = np.uint64(group.partner[p, lane])
+            totals.energies[j] += shared[p, lane]
+            for axis in range(3):
+                totals.forces[j, axis] -= sums[OUTGOING + axis, 0, lane]
+    for lane, i in enumerate(group.members):
+        if i >= 0:
+            totals.energies[i] += sums[ENERGY, 0, lane]
+            for axis in range(3):
+                totals.forces[i, axis] += sums[FORCE + axis, 0, lane]
+            for component in range(6):
+                totals.strain[frames[i], component] += sums[STRAIN + component, 0, lane]
+    for row in range(OUTGOING):
+        shell.sums[row, 0] = 0.0
 
 
 @inlined
 def spread_rates(
-    i: int, frame: int, count: int, shell: Shell, first: int, jacobian: Jacobian
-) -> None:
+    count: int, own: int, frames: Ints, columns: OwnColumns, group: Group, shell: Shell,
+    jacobian: Jacobian,
+) -> None:  # fmt: skip
     """Does for the parameter derivatives what `spread_forces` does, and zeroes them."""
-    geometry, rates = shell.geometry, shell.gradient_rates
+    geometry, across, sums, width = (
+        shell.geometry,
+        shell.across,
+        by_lane(shell.sums),
+        columns.count[own],
+    )
     for p in range(count):
-        for axis in range(3):
-            clear_row(rates, 3 * p + axis)
-            add_row(rates, 3 * p + axis, 0, geometry[p, axis], shell.r_rates, p)
-        clear_row(shell.r_rates, p)
-        for q in range(p):
-            row, cos = angle_row(p, q), shell.cos[p, q]
+        for q in range(count):
             for axis in range(3):
-                on_p = (geometry[q, axis] - cos * geometry[p, axis]) * geometry[p, INVERSE]
-                on_q = (geometry[p, axis] - cos * geometry[q, axis]) * geometry[q, INVERSE]
-                add_row(rates, 3 * p + axis, 0, on_p, shell.cos_rates, row)
-                add_row(rates, 3 * q + axis, 0, on_q, shell.cos_rates, row)
-            clear_row(shell.cos_rates, row)
+                off = geometry[q, axis] - shell.cos[p, q] * geometry[p, axis]
+                across[q, axis] = off * geometry[p, INVERSE]
+        for column in range(width):
+            along = shell.r_rates[p, column]
+            shell.r_rates[p, column] = 0.0
+            x, y, z = along * geometry[p, 0], along * geometry[p, 1], along * geometry[p, 2]
+            row = angle_row(p, 0) if p else 0
+            for q in range(p):
+                slope = shell.cos_rates[row + q, column]
+                x, y, z = (
+                    x + slope * across[q, 0],
+                    y + slope * across[q, 1],
+                    z + slope * across[q, 2],
+                )
+            row = angle_row(p + 1, p)
+            for q in range(p + 1, count):
+                slope = shell.cos_rates[np.uint64(row), column]
+                x, y, z = (
+                    x + slope * across[q, 0],
+                    y + slope * across[q, 1],
+                    z + slope * across[q, 2],
+                )
+                row += q
+            _take_gradient(p, column, x, y, z, shell)
+            place = np.uint64(columns.in_jacobian[own, column])
+            for lane in range(LANES):
+                for axis in range(3):
+                    force = np.uint64(3 * group.partner[p, lane] + axis)
+                    jacobian.forces[force, place] -= sums[OUTGOING + axis, column, lane]
 
-    for p in range(count):
-        r = geometry[p, DISTANCE]
-        for axis in range(3):
-            add_row(jacobian.forces, 3 * i + axis, first, 1.0, rates, 3 * p + axis)
-            add_row(jacobian.forces, 3 * shell.atom[p] + axis, first, -1.0, rates, 3 * p + axis)
-            add_row(
-                jacobian.strain, 6 * frame + axis, first, r * geometry[p, axis], rates, 3 * p + axis
-            )
-        add_row(jacobian.strain, 6 * frame + 3, first, r * geometry[p, 2], rates, 3 * p + 1)
-        add_row(jacobian.strain, 6 * frame + 4, first, r * geometry[p, 2], rates, 3 * p)
-        add_row(jacobian.strain, 6 * frame + 5, first, r * geometry[p, 1], rates, 3 * p)
+    for column in range(width):
+        place = np.uint64(columns.in_jacobian[own, column])
+        for lane, i in enumerate(group.members):
+            if i >= 0:
+                jacobian.energy[frames[i], place] += sums[ENERGY, column, lane]
+                for axis in range(3):
+                    jacobian.forces[3 * i + axis, place] += sums[FORCE + axis, column, lane]
+                for n in range(6):
+                    jacobian.strain[6 * frames[i] + n, place] += sums[STRAIN + n, column, lane]
+        for row in range(OUTGOING):
+            shell.sums[row, column] = 0.0
+    for row in range(count * (count - 1) // 2):
+        for column in range(width):
+            shell.cos_rates[row, column] = 0.0

@@ -1,23 +1,27 @@
 """The Stillinger-Weber potential."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Totals
+from mcsmrff.engines.fast.batch import Columns, Jacobian, Totals
 from mcsmrff.engines.fast.compiling import inlined, kernel
-from mcsmrff.engines.fast.lanes import add_row, clear_row
+from mcsmrff.engines.fast.groups import Group, Neighbours, arrange, gather
+from mcsmrff.engines.fast.lanes import Lanes, in_lanes
 from mcsmrff.engines.fast.shell import (
-    Neighbours,
+    ENERGY,
+    ManyBodyKernel,
+    OwnColumns,
     Shell,
     angle_row,
-    gather,
-    neighbours_for,
-    new_shell,
+    lane_arrays,
+    measure_angles,
     spread_forces,
     spread_rates,
-    with_row_maximum,
 )
 from mcsmrff.engines.fast.sw_pair import (
+    DECAY_COLUMNS,
     RATE,
     SLOPE,
     SLOPE_RATE,
@@ -31,99 +35,109 @@ from mcsmrff.forcefield.terms.sw import StillingerWeber
 EPSILON, LAMBDA, COS0 = map(StillingerWeber.fields.index, ("epsilon", "lambda", "costheta0"))
 
 
-class StillingerWeberKernel:
-    def __init__(self, term: StillingerWeber, batch: Batch) -> None:
-        self._term, self._neighbours = term, neighbours_for(term, batch)
-        self._rows = term.row_table(term.types)
+class Work(NamedTuple):
+    """Scratch space for one group."""
 
+    decay: Lanes  # (p, DECAY_COLUMNS)
+    involved: Lanes  # (p): the energy of the angles with this arm, which is dE/d(ln f)
+    moves: Lanes  # (p, columns): parameter derivatives of ln f
+
+
+class StillingerWeberKernel(ManyBodyKernel):
     def add(self, values: Floats, columns: Columns, totals: Totals, jacobian: Jacobian) -> None:
-        pair_rows, most = np.einsum("ijj->ij", self._rows), self._neighbours.most
-        reach = with_row_maximum(StillingerWeber(self._term.keys, values).reaches()[pair_rows])
-        _add_stillinger_weber(
-            *(self._neighbours, values[self._rows], reach, columns.of[self._rows], columns.first),
-            radial_part(self._term, values, columns.of, pair_rows, most),
-            *(new_shell(self._neighbours, columns.width), np.zeros((most + 1, columns.width))),
-            *(np.zeros(most), totals, jacobian),
-        )
+        table, scratch, p = values[self.rows], self.scratch(columns), self.slots
+        reach = StillingerWeber(self.term.keys, values).reaches()[np.einsum("ijj->ij", self.rows)]
+        radial = radial_part(self.term, table, scratch[1])
+        work = Work(*lane_arrays((p, DECAY_COLUMNS), (p,), (p, columns.width)))
+        _add_stillinger_weber(*scratch, table, reach, radial, work, totals, jacobian)
 
 
 @kernel
 def _add_stillinger_weber(
-    neighbours: Neighbours, table: Floats, reach: Floats, column_of: Ints, first: int,
-    radial: Radial, shell: Shell, rates: Floats, involved: Floats, totals: Totals,
-    jacobian: Jacobian,
+    neighbours: Neighbours, columns: OwnColumns, group: Group, shell_floats: Shell, table: Floats,
+    reach: Floats, radial: Radial, work_floats: Work, totals: Totals, jacobian: Jacobian,
 ) -> None:  # fmt: skip
-    """`involved` sums the angles' energies for each arm, which is dE/d(ln f)."""
-    for i in range(len(neighbours.kind)):
-        count = gather(i, neighbours, reach, shell)
-        own, frame = neighbours.kind[i], neighbours.frame[i]
-        add_radial(radial, own, i, frame, count, first, shell, totals, jacobian)
-        for p in range(count):
-            involved[p] = 0.0
-            for q in range(p):
-                j, k = shell.kind[p], shell.kind[q]
-                off, other_off = (
-                    shell.cos[p, q] - table[own, j, k, COS0],
-                    shell.cos[p, q] - table[own, k, j, COS0],
-                )
-                half = radial.decay[p, VALUE] * radial.decay[q, VALUE] / 2
-                pull = half * table[own, j, k, EPSILON] * table[own, j, k, LAMBDA] * off
-                other_pull = half * table[own, k, j, EPSILON] * table[own, k, j, LAMBDA] * other_off
-                energy = pull * off + other_pull * other_off
-                involved[p] += energy
-                involved[q] += energy
-                shell.by_cos[p, q] = 2 * (pull + other_pull)
-        for p in range(count):
-            totals.energies[i] += involved[p] / 6
-            totals.energies[shell.atom[p]] += involved[p] / 3
-            shell.by_r[p] += involved[p] * radial.decay[p, SLOPE]
-        spread_forces(i, frame, count, shell, totals)
-        if rates.shape[1]:
-            _angle_rates(
-                table, column_of, own, frame, count, first, radial, shell, rates, involved, jacobian
+    shell, work = in_lanes(shell_floats), in_lanes(work_floats)
+    dealt, total = 0, arrange(neighbours, reach, group)
+    while dealt < total:
+        dealt, own, count = gather(dealt, total, neighbours, reach, group, shell.geometry)
+        measure_angles(count, shell)
+        for stage in range(2 if columns.count[own] else 1):
+            add_radial(radial, own, count, group.kind, stage == 1, shell, work.decay)
+            if stage == 0:
+                _add_angles(table, own, count, group.kind, shell, work)
+                spread_forces(count, neighbours.frame, group, shell, totals)
+            else:
+                _angle_rates(table, columns, own, count, group.kind, radial, shell, work)
+                spread_rates(count, own, neighbours.frame, columns, group, shell, jacobian)
+
+
+@inlined
+def _add_angles(table: Floats, own: int, count: int, kinds: Ints, shell: Shell, work: Work) -> None:
+    """Half from entry i-j-k and half from i-k-j. Each of an angle's atoms gets a third."""
+    for p in range(count):
+        involved = shell.cos[p, p]
+        for q in range(p):
+            j, k, half = kinds[p], kinds[q], 0.5 * work.decay[p, VALUE] * work.decay[q, VALUE]
+            off, other_off = (
+                shell.cos[p, q] - table[own, j, k, COS0],
+                shell.cos[p, q] - table[own, k, j, COS0],
             )
-            spread_rates(i, frame, count, shell, first, jacobian)
+            pull = table[own, j, k, EPSILON] * table[own, j, k, LAMBDA] * half * off
+            other_pull = table[own, k, j, EPSILON] * table[own, k, j, LAMBDA] * half * other_off
+            energy = pull * off + other_pull * other_off
+            involved += energy
+            work.involved[q] += energy
+            shell.by_cos[p, q] = shell.by_cos[q, p] = pull + other_pull
+        work.involved[p] = involved
+    for p in range(count):
+        shell.sums[ENERGY, 0] += work.involved[p] * (1 / 6)
+        shell.shared_energy[p] += work.involved[p] * (1 / 3)
+        shell.by_r[p] += work.involved[p] * work.decay[p, SLOPE]
 
 
 @inlined
 def _angle_rates(
-    table: Floats, column_of: Ints, own: int, frame: int, count: int, first: int, radial: Radial,
-    shell: Shell, rates: Floats, involved: Floats, jacobian: Jacobian,
+    table: Floats, columns: OwnColumns, own: int, count: int, kinds: Ints, radial: Radial,
+    shell: Shell, work: Work,
 ) -> None:  # fmt: skip
-    """Row p of `rates` holds the parameter derivatives of ln f_p. Its last row is scratch."""
-    decay, both = radial.decay, len(rates) - 1
+    decay, width = work.decay, columns.count[own]
 
-    def add(column: int, p: int, q: int, factor: float, value: float, by_cos: float) -> None:
+    def add(column: int, p: int, q: int, factor: Lanes, value: Lanes, by_cos: float) -> None:
         if column >= 0:
-            jacobian.energy[frame, first + column] += factor * value
+            shell.sums[ENERGY, column] += factor * value
             shell.r_rates[p, column] += factor * value * decay[p, SLOPE]
             shell.r_rates[q, column] += factor * value * decay[q, SLOPE]
             shell.cos_rates[angle_row(p, q), column] += factor * by_cos
 
     for p in range(count):
-        clear_row(rates, p)
+        for column in range(width):
+            work.moves[p, column] = 0.0
         for field in range(3):
-            column = radial.column_of[own, shell.kind[p], field]
+            column = radial.column_of[own, kinds[p], field]
             if column >= 0:
-                rates[p, column] += decay[p, RATE + field]
-                shell.r_rates[p, column] += involved[p] * decay[p, SLOPE_RATE + field]
-        add_row(jacobian.energy, frame, first, involved[p], rates, p)
+                work.moves[p, column] += decay[p, RATE + field]
+                shell.sums[ENERGY, column] += work.involved[p] * decay[p, RATE + field]
+                shell.r_rates[p, column] += work.involved[p] * decay[p, SLOPE_RATE + field]
 
         for q in range(p):
-            row, energy = angle_row(p, q), 0.0
-            one_entry = shell.kind[p] == shell.kind[q]
+            row, energy, one_entry = angle_row(p, q), shell.cos[p, p], kinds[p] == kinds[q]
             share = decay[p, VALUE] * decay[q, VALUE] * (1.0 if one_entry else 0.5)
             for order in range(1 if one_entry else 2):
-                j, k = (shell.kind[q], shell.kind[p]) if order else (shell.kind[p], shell.kind[q])
+                j, k = (kinds[q], kinds[p]) if order else (kinds[p], kinds[q])
                 epsilon, strength = table[own, j, k, EPSILON], table[own, j, k, LAMBDA]
                 off = shell.cos[p, q] - table[own, j, k, COS0]
                 energy += share * epsilon * strength * off * off
-                add(column_of[own, j, k, EPSILON], p, q, share * strength * off, off, 2.0)
-                add(column_of[own, j, k, LAMBDA], p, q, share * epsilon * off, off, 2.0)
-                add(column_of[own, j, k, COS0], p, q, -2 * share * epsilon * strength, off, 1.0)
-            clear_row(rates, both)
-            add_row(rates, both, 0, 1.0, rates, p)
-            add_row(rates, both, 0, 1.0, rates, q)
-            add_row(shell.r_rates, p, 0, energy * decay[p, SLOPE], rates, both)
-            add_row(shell.r_rates, q, 0, energy * decay[q, SLOPE], rates, both)
-            add_row(shell.cos_rates, row, 0, shell.by_cos[p, q], rates, both)
+                add(columns.of[own, j, k, EPSILON], p, q, share * strength * off, off, 2.0)
+                add(columns.of[own, j, k, LAMBDA], p, q, share * epsilon * off, off, 2.0)
+                add(columns.of[own, j, k, COS0], p, q, -2 * epsilon * strength * share, off, 1.0)
+            on_p, on_q, by_cos = (
+                energy * decay[p, SLOPE],
+                energy * decay[q, SLOPE],
+                2 * shell.by_cos[p, q],
+            )
+            for column in range(width):
+                both = work.moves[p, column] + work.moves[q, column]
+                shell.r_rates[p, column] += on_p * both
+                shell.r_rates[q, column] += on_q * both
+                shell.cos_rates[row, column] += by_cos * both
