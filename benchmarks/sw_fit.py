@@ -81,10 +81,8 @@ if __name__ == "__main__":
         project, losses = load_project(folder), []
         (ours,) = best_of(5, lambda: losses.append(search_alone(pose(project, frames)).cost))
         report(
-            f"Stillinger-Weber fit, one core, neighbour lists included: a loss of {losses[0]:.1f} in "
-            f"{ours / step:.1f} crystal steps ({ours:.2f} s, at {1000 * step:.0f} ms a step)"
+            f"Stillinger-Weber fit, one core, with neighbour lists: a loss of {losses[0]:.1f} "
+            f"in {ours / step:.1f} crystal steps ({ours:.2f} s, at {1000 * step:.0f} ms a step)"
         )
         usual, loss = usual_method(pose(project, frames), frames, Path(folder))
-    report(
-        f"  by LAMMPS and finite differences: {loss:.1f} in {usual:.1f} s, {usual / ours:.0f} times as long"
-    )
+    report(f"  the usual method: {loss:.1f} in {usual:.1f} s, {usual / ours:.0f} times as long")

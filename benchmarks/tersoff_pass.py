@@ -30,8 +30,8 @@ def measure(name: str, model: ForceField) -> None:
         lambda: [evaluator.evaluate(values, layout)[0] for evaluator in evaluators],
     )
     report(
-        f"Tersoff, {name}: {lammps / plain:.1f} times as fast as LAMMPS ({1000 * plain:.1f} against "
-        f"{1000 * lammps:.0f} ms); with 12 Jacobian columns, {with_jacobian / plain:.1f} passes"
+        f"Tersoff, {name}: {lammps / plain:.1f} times as fast as LAMMPS ({1000 * plain:.1f} "
+        f"against {1000 * lammps:.0f} ms); with the Jacobian, {with_jacobian / plain:.1f} passes"
     )
 
 

@@ -37,9 +37,7 @@ def whole_fit(folder: Path) -> None:
         f"({two:.1f} s); test errors {1000 * errors['energy_per_atom_rmse']:.1f} meV/atom and "
         f"{errors['force_rmse']:.3f} eV/Å"
     )
-    report(
-        f"  {one / two:.2f} times as fast as on one core, with {'the same' if same else 'ANOTHER'} result"
-    )
+    report(f"  {one / two:.2f} times as fast as on one core; the same result: {same}")
 
 
 def start_up(folder: Path) -> None:

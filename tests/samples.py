@@ -11,6 +11,7 @@ from ase import Atoms
 from ase.build import bulk
 
 from mcsmrff.engines import predict
+from mcsmrff.fitting.metrics import compare, summarise
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
 from mcsmrff.forcefield.terms.mff import Mff
@@ -266,3 +267,8 @@ def assert_engines_agree(model, frames):
     for engine in ("fast", "lammps"):
         for expected, found in zip(reference, predict(model, frames, engine), strict=True):
             assert_same(expected, found)
+
+
+def relative_force_error(model, frames):
+    size = np.sqrt(np.mean(np.concatenate([frame.forces for frame in frames]) ** 2))
+    return summarise(compare(model, frames))["force_rmse"] / size

@@ -23,5 +23,6 @@ for command in (
     models.export,
     models.evaluate,
     setup.plugin,
+    setup.doctor,
 ):
     main.add_command(command)

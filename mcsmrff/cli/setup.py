@@ -10,7 +10,7 @@ from mcsmrff.cli.console import PATH, force_option
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--example", metavar="NAME", help="Copy a shipped example, such as cspbcl3.")
+@click.option("--example", metavar="NAME", help="Copy cspbcl3, mapbcl3 or silicon.")
 @force_option
 def init(folder: Path, example: str | None, force: bool) -> None:
     """Write a commented project file, or copy an example."""
@@ -21,3 +21,16 @@ def init(folder: Path, example: str | None, force: bool) -> None:
 def plugin() -> None:
     """Build the LAMMPS plugin if needed, and print its path."""
     click.echo(mcsmrff.build_plugin())
+
+
+@click.command()
+def doctor() -> None:
+    """Check LAMMPS, the compiler, the plugin and the reference methods."""
+    from mcsmrff.doctor import diagnose
+
+    broken = False
+    for diagnosis in diagnose():
+        status = "ok" if diagnosis.working else "BROKEN" if diagnosis.needed else "missing"
+        click.echo(f"{status:8}{diagnosis.part}: {diagnosis.finding}")
+        broken |= status == "BROKEN"
+    raise SystemExit(int(broken))

@@ -8,7 +8,7 @@ from ase import Atoms
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind, whole_for
+from mcsmrff.forcefield.system import bind, refuse_long_reach, whole_for
 from mcsmrff.formats.frames import Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.solvents import covering
@@ -30,6 +30,8 @@ def predictions(model: ForceField, frames: Sequence[Frame], engine: str) -> list
     if model.partial:
         return [predictions(whole_for(model, frame), [frame], engine)[0] for frame in frames]
     model = covering(model, frames)
+    for frame in frames:
+        refuse_long_reach(model, frame)
     systems = [bind(model, frame) for frame in frames]
     return import_module(f"mcsmrff.engines.{ENGINES[engine]}").predict(model, systems)
 

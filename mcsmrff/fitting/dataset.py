@@ -27,7 +27,7 @@ class Dataset:
 
 def load_dataset(project: Project) -> Dataset:
     settings = project.settings
-    generated = [settings.generate.output] if settings.generate else []
+    generated = [settings.generate.output] if settings.generate and settings.generate.seeds else []
     if not settings.data.train and not generated:
         raise project.error(("data", "train"), "name the frames to fit, as in `train: [jobs/]`.")
     train = _read(project, "train", settings.data.train or generated)

@@ -26,15 +26,16 @@ def descend(objective: Objective, x: Floats, steps: int) -> Point:
     """
     space = objective.space
 
-    def residuals(x: Floats) -> Floats:
-        return np.concatenate([[np.sqrt(objective.cost(x))], np.zeros(len(x))])
+    def residuals(step: Floats) -> Floats:
+        value = objective.cost(x + step) if step.any() else cost
+        return np.concatenate([[np.sqrt(value)], np.zeros(len(x))])
 
     if not np.isfinite(cost := objective.cost(x)):
         return Point(x, np.inf)
     if len(x) == 0 or cost == 0:
         return Point(x, cost)
     result = least_squares(
-        lambda step: residuals(x + step),
+        residuals,
         np.zeros_like(x),
         lambda step: _square_root(objective.gram(x + step))[:, 1:],
         bounds=(space.lower - x, space.upper - x),

@@ -77,20 +77,21 @@ def nearest_differences(frames: Sequence[Frame], starts: Sequence[Frame]) -> lis
 def _steps(first: Frame, others: Sequence[Frame]) -> Iterator[Difference]:
     if len(first) == 1 and not first.periodic:
         return
-    for second in others:
-        step = _in_cell(first, second) if first.periodic else _superposed(first, second)
-        small = np.linalg.norm(step.moves, axis=1).max() < LONGEST_MOVE
+    steps = _in_cell(first, others) if first.periodic else [_superposed(first, x) for x in others]
+    for step in steps:
+        small = np.square(step.moves).sum(axis=1).max() < LONGEST_MOVE**2
         if small and np.abs(step.strain).max() < LARGEST_STRAIN and step.size > 1e-8:
             yield step
 
 
-def _in_cell(first: Frame, second: Frame) -> Difference:
-    before, after = periodic_basis(first), periodic_basis(second)
+def _in_cell(first: Frame, others: Sequence[Frame]) -> list[Difference]:
+    before, after = periodic_basis(first), np.array([periodic_basis(other) for other in others])
     middle = (before + after) / 2
-    scaled = second.positions @ np.linalg.inv(after) - first.positions @ np.linalg.inv(before)
+    positions = np.array([other.positions for other in others])
+    scaled = positions @ np.linalg.inv(after) - first.positions @ np.linalg.inv(before)
     scaled -= np.rint(scaled) * first.pbc
-    strain = np.linalg.pinv(middle) @ (after - before)
-    return Difference(first, second, scaled @ middle, strain, np.eye(3))
+    steps = zip(others, scaled @ middle, np.linalg.pinv(middle) @ (after - before), strict=True)
+    return [Difference(first, second, moves, strain, np.eye(3)) for second, moves, strain in steps]
 
 
 def _superposed(first: Frame, second: Frame) -> Difference:

@@ -5,8 +5,9 @@ memory does not grow with rows times parameters.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -108,6 +109,12 @@ class Objective:
         self._baseline = self._design.solve(energies, self._relative**2)
         self._energies = (energies - self._design.matrix @ self._baseline)[:, 0]
         self.rows = sum(block.rows for block in self._blocks) + np.count_nonzero(self._scales)
+
+    def unguarded(self) -> Self:
+        """The same, with only the targets that the user asked for."""
+        twin = copy(self)
+        twin._targets = [target for target in self._targets if target.insistent]
+        return twin
 
     def cost(self, x: Floats) -> float:
         with np.errstate(all="ignore"):

@@ -19,7 +19,7 @@ from mcsmrff.forcefield.overrides import Override, apply_overrides
 from mcsmrff.forcefield.parameters import Blueprint
 from mcsmrff.forcefield.system import System, bind
 from mcsmrff.forcefield.term import key_name
-from mcsmrff.forcefield.terms.nonbonded import Nonbonded
+from mcsmrff.forcefield.terms.nonbonded import LennardJones, Nonbonded
 from mcsmrff.formats.models import load_model
 from mcsmrff.settings.examples import typed_examples
 from mcsmrff.settings.model import ModelSettings
@@ -32,6 +32,7 @@ OTHER_STATE_WEIGHT = 0.01
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
 OPLS_WINDOW = 0.3
+CLASH = 0.2  # eV
 
 
 def pose(project: Project, frames: Sequence[Frame], start: ForceField | None = None) -> Problem:
@@ -68,6 +69,16 @@ def pose(project: Project, frames: Sequence[Frame], start: ForceField | None = N
     if window:
         for frame, height in _heights(frames).items():
             weights[frame] *= (window / max(height, window)) ** 3
+    clashes = {
+        x: _worst_clash(model, y) for x, y in zip(frames, systems, strict=True) if model.molecules
+    }
+    if clashing := {frame: energy for frame, energy in clashes.items() if energy > CLASH}:
+        worst = max(clashing, key=clashing.__getitem__)
+        weights |= {frame: weights[frame] * (CLASH / x) ** 2 for frame, x in clashing.items()}
+        remarks.append(
+            f"in {len(clashing)} frames two OPLS-AA atoms are far up their r⁻¹² wall, which no "
+            f"fit can follow, so they get less weight. The worst is {worst.source}."
+        )
     examples = list(map(Example, systems, (weights[frame] for frame in frames)))
     fit = project.settings.fit
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
@@ -116,6 +127,18 @@ def _other_oxidation_states(
     # Otherwise the user's charges are partial ones, or none at all, and tell nothing.
     telling = ionic.any() and (ionic == ionic.round()).all() and len(found) < len(systems) / 2
     return found if telling else []
+
+
+def _worst_clash(model: ForceField, system: System) -> float:
+    """The largest repulsion between two atoms of molecules, which no fit can change."""
+    lj, pairs = model.term(LennardJones), system.pairs(3.0)
+    labelled = np.array([kind.label is not None for kind in model.types.values()])
+    first, second = system.type_indices[pairs.i], system.type_indices[pairs.j]
+    epsilon, sigma = lj.values[lj.row_table(model.type_names)[first, second]].T
+    repulsion = 4 * epsilon * (sigma / pairs.distance) ** 12
+    return float(
+        repulsion[labelled[first] & labelled[second] & (pairs.separation == 0)].max(initial=0)
+    )
 
 
 def _heights(frames: Sequence[Frame]) -> dict[Frame, float]:

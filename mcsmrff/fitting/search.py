@@ -7,7 +7,8 @@ the same result however the legs are spread over workers, and however often it i
 import math
 import time
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,17 @@ from mcsmrff.progress import logger, progress
 # The share of the starts that takes part in each round, and the steps that each then takes.
 ROUNDS = ((1.0, 20), (0.5, 25), (0.25, 50))
 POLISHING_LEG = 50
+REDRAWN_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Round:
+    count: int
+    steps: int
+    # The guard waits, or it would bar the way to a deep well for which the data has good evidence.
+    guarded: bool = False
+    whole: bool = False  # on all frames, not on the search's sample
+    redraws: bool = False  # new starts, made from the best
 
 
 @dataclass(frozen=True)
@@ -29,7 +41,8 @@ class Leg:
     round: int
     x: Floats
     steps: int
-    whole: bool  # on all frames, not on the search's sample
+    whole: bool
+    guarded: bool
 
     @property
     def name(self) -> str:
@@ -40,7 +53,8 @@ RunLegs = Callable[[Sequence[Leg]], Iterable[tuple[Leg, Point]]]
 
 
 def run_leg(problem: Problem, leg: Leg) -> Point:
-    return descend(problem.objective(leg.whole), leg.x, leg.steps)
+    objective = problem.objective(leg.whole)
+    return descend(objective if leg.guarded else objective.unguarded(), leg.x, leg.steps)
 
 
 def start_count(problem: Problem) -> int:
@@ -68,29 +82,49 @@ class Search:
     def _ranked(self, starts: Iterable[int]) -> list[int]:
         return sorted(starts, key=lambda start: (self._points[start].cost, start))
 
-    def _plan(self) -> list[tuple[int, int, bool]]:
-        """For each round: how many starts, how many steps, and whether it polishes."""
+    def _plan(self) -> list[Round]:
         count, steps = len(self._points), self._problem.settings.steps
-        plan = [(math.ceil(share * count), min(leg, steps), False) for share, leg in ROUNDS]
+        first, second, third = (
+            Round(math.ceil(share * count), min(n, steps)) for share, n in ROUNDS
+        )
+        plan = [first] if self._problem.sampled else []
+        if count > 1:
+            redrawn = len(self._redrawn(self._problem.space.centre))
+            hop = Round(redrawn, min(REDRAWN_STEPS, steps), redraws=True)
+            plan = [first, second, *[hop] * bool(redrawn), replace(third, guarded=True)]
         polished = 1 if self._problem.sampled else min(2, count)
         legs = [min(POLISHING_LEG, steps - done) for done in range(0, steps, POLISHING_LEG)]
-        return [*(plan if count > 1 else []), *((polished, leg, True) for leg in legs)]
+        return [*plan, *(Round(polished, leg, guarded=True, whole=True) for leg in legs)]
+
+    def _redrawn(self, x: Floats) -> list[Floats]:
+        tries = start_count(self._problem) // 4
+        return self._problem.space.redrawn(x, tries, np.random.default_rng([self._problem.seed, 1]))
+
+    def _entrants(self, round_: Round) -> list[int]:
+        if not round_.redraws:
+            self._running = self._ranked(self._running)[: round_.count]
+            return self._running
+        fresh = dict(enumerate(self._redrawn(self.ranking()[0].x), len(self._points)))
+        self._points |= {start: Point(x, math.inf, settled=False) for start, x in fresh.items()}
+        self._running += fresh
+        return list(fresh)
 
     def run(self, quiet: bool = False) -> Point:
         budget = self._problem.settings.time_budget
         deadline = time.monotonic() + (budget or math.inf)
-        plan, on_sample = self._plan(), self._problem.sampled
-        with progress("Fitting", sum(count for count, _, _ in plan), quiet) as advance:
-            for number, (count, steps, polishing) in enumerate(plan):
-                self._running = self._ranked(self._running)[:count]
-                fresh, on_sample = polishing and on_sample, on_sample and not polishing
+        plan = self._plan()
+        with progress("Fitting", sum(round_.count for round_ in plan), quiet) as advance:
+            for number, (last, round_) in enumerate(pairwise([plan[0], *plan])):
+                # A start that has settled goes on only if the cost that it is lowering changes.
+                same_cost = last.guarded == round_.guarded
+                same_cost &= last.whole == round_.whole or not self._problem.sampled
                 legs = []
-                for start in self._running:
+                for start in self._entrants(round_):
                     point = self._points[start]
-                    leg = Leg(start, number, point.x, steps, polishing)
+                    leg = Leg(start, number, point.x, round_.steps, round_.whole, round_.guarded)
                     if known := self._checkpoint.points.get(leg.name):
                         self._points[start] = known
-                    if known or (point.settled and not fresh):
+                    if known or (point.settled and same_cost):
                         advance(self._status())
                     else:
                         legs.append(leg)

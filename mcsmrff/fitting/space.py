@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.stats import qmc
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.engine import lay_out
@@ -128,9 +127,26 @@ class ParameterSpace:
         if count == 1 or not self.names:
             return self.centre[None].copy()
         low, high = self._search
-        points = low + (high - low) * qmc.LatinHypercube(len(low), rng=rng).random(count - 1)
+        # scipy.stats has this too, but takes longer to import than a small fit takes to run.
+        strata = rng.permuted(np.tile(np.arange(count - 1), (len(low), 1)), axis=1).T
+        points = low + (high - low) * (strata + rng.random(strata.shape)) / (count - 1)
         points = self.centre + (points - self.centre)[:, self._leaders]
         return np.clip(np.vstack([self.centre, points]), self.lower, self.upper)
+
+    def redrawn(self, x: Floats, tries: int, rng: np.random.Generator) -> list[Floats]:
+        """Copies of x, each with the parameters of one set of types drawn anew.
+
+        Each pair has local minima of its own, so no start is likely to find all the best at once.
+        """
+        owners = [
+            frozenset(name.split(".")[1].split("-")) if name.count(".") == 2 else None
+            for name in self.names
+        ]
+        searched = (self._search[0] < self._search[1])[self._leaders]
+        sets = dict.fromkeys(x for x, drawn in zip(owners, searched, strict=True) if x and drawn)
+        masks = [searched & [owner == types for owner in owners] for types in sets]
+        draws = self.starts(len(masks) * tries + 1, rng)[1:] if masks[1:] else []
+        return [np.where(mask, draw, x) for mask, draw in zip(masks * tries, draws, strict=False)]
 
     def nearest(self, values: Mapping[str, float]) -> Floats:
         """The point with these values, within the bounds. The rest take the central guess."""

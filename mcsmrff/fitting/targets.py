@@ -30,7 +30,8 @@ MODULUS_TOLERANCE = 0.02  # of the largest modulus asked for
 WALL_TOLERANCE = 0.3  # eV
 WALL_HEIGHT, DEEPEST_DIP = 3.0, 0.2  # eV; both stricter than what validation asks by default
 RIVAL_MARGIN = 0.03  # eV/atom
-STEP = 1e-3  # strain, and displacement in Å
+# A strain, and a displacement in Å. Smaller ones would let a fit hide a cutoff's kink beside them.
+STEP = 5e-3
 SOFTEST_MODE = 1e-3  # eV/Å²
 
 
@@ -50,11 +51,12 @@ class Target:
     frames: list[Frame]
     misses: Callable[[Results], Floats]
     weight: float
+    insistent: bool = True  # asked for by the user, so a large miss must not be cheap
 
 
 class PreparedTarget:
     def __init__(self, target: Target, widest: ForceField) -> None:
-        self._target = target
+        self._target, self.insistent = target, target.insistent
         self._evaluator = Evaluator(widest, [bind(widest, frame) for frame in target.frames])
 
     def rows(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
@@ -66,7 +68,20 @@ class PreparedTarget:
             np.column_stack([totals.forces.ravel(), jacobian.forces]),
             strain.reshape(len(energies), 6, -1),
         )
-        return np.sqrt(PRICE * self._target.weight) * self._target.misses(results)
+        rows = np.sqrt(PRICE * self._target.weight) * self._target.misses(results)
+        return _steepened(rows) if self.insistent else rows
+
+
+def _steepened(rows: Floats) -> Floats:
+    """Turns a sum of squares P into P (1 + P)².
+
+    The cost is the misfit times 1 + P. With P alone, a target's pull would fade as it is missed
+    by more, and a fit could give it up.
+    """
+    share = rows[:, 0] @ rows[:, 0]
+    steeper = (1 + share) * rows
+    steeper[:, 1:] += 2 * np.outer(rows[:, 0], rows[:, 0] @ rows[:, 1:])
+    return steeper
 
 
 def _minus(rows: Floats, values: Floats | float) -> Floats:
@@ -88,7 +103,7 @@ def guard(model: ForceField, weight: float) -> list[Target]:
         for wall, scan in zip(walls, distances, strict=True)
         for r in scan
     ]
-    return [Target(frames, partial(_guard_misses, np.array(floors)), weight)]
+    return [Target(frames, partial(_guard_misses, np.array(floors)), weight, insistent=False)]
 
 
 def _lowest_path(wall: Wall) -> tuple[Floats, Floats]:

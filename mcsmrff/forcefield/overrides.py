@@ -31,11 +31,19 @@ def _matching(blueprint: Blueprint, pattern: str) -> list[str]:
     """A pattern leaves tied and computed parameters as they are. A full name releases one."""
     if "*" not in pattern:
         return [_canonical(blueprint, pattern)]
-    names = [name for name in blueprint.parameters if fnmatchcase(name, pattern)]
+    names = [
+        name for name in blueprint.parameters if fnmatchcase(*map(_in_any_case, (name, pattern)))
+    ]
     if not names:
         raise McsmrffError(f"no parameter matches. {suggest(pattern, blueprint.parameters)}")
     # Only if all are computed, as every A is, does the pattern mean those.
     return [name for name in names if blueprint.parameters[name].source is None] or names
+
+
+def _in_any_case(name: str) -> str:
+    """Types may be typed in any case. A field may not, as Tersoff has both d and D."""
+    types, dot, field = name.rpartition(".")
+    return types.lower() + dot + field
 
 
 def _canonical(blueprint: Blueprint, name: str) -> str:
@@ -45,9 +53,10 @@ def _canonical(blueprint: Blueprint, name: str) -> str:
         types = key.split("-")
         if len(types) == 2 or (kind in TERMS and TERMS[kind].reversible):
             spellings.append(f"{kind}.{'-'.join(reversed(types))}.{field}")
-    for spelling in spellings:
-        if spelling in blueprint.parameters:
-            return spelling
+    known = {_in_any_case(each): each for each in blueprint.parameters}
+    for spelling in map(_in_any_case, spellings):
+        if spelling in known:
+            return known[spelling]
     raise McsmrffError(f"there is no parameter {name}. {suggest(name, blueprint.parameters)}")
 
 

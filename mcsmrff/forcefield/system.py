@@ -13,7 +13,7 @@ from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Bonds
 from mcsmrff.forcefield.terms.nonbonded import Nonbonded
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import typed_like
-from mcsmrff.structures.neighbours import Pairs, find_pairs
+from mcsmrff.structures.neighbours import Pairs, find_pairs, refuse_crowding
 from mcsmrff.structures.topology import Topology
 
 SAME_PLACE = 1e-4  # Å
@@ -52,6 +52,13 @@ def bind(model: ForceField, frame: Frame) -> System:
     return system
 
 
+def refuse_long_reach(model: ForceField, frame: Frame) -> None:
+    """A many-body term's work grows with the square or the cube of an atom's neighbours."""
+    for term in model.terms:
+        if term.most_neighbours and (frame.periodic or len(frame) > term.most_neighbours):
+            refuse_crowding(frame, term.cutoff(), term.most_neighbours)
+
+
 def whole_for(model: ForceField, frame: Frame) -> ForceField:
     """The model, or that part of a partial one which the frame needs."""
     if not model.partial:
@@ -84,16 +91,17 @@ def typed_system(model: ForceField, frame: Frame) -> System:
 
 def _type_names(types: Mapping[str, AtomType], frame: Frame) -> tuple[str, ...]:
     by_identity = {(kind.element, kind.label): name for name, kind in reversed(list(types.items()))}
-    labels = frame.types or (NO_TYPE,) * len(frame)
-    names = []
-    for atom, (element, label) in enumerate(zip(frame.symbols, labels, strict=True)):
+    atoms = list(zip(frame.symbols, frame.types or (NO_TYPE,) * len(frame), strict=True))
+    names = {}
+    for element, label in dict.fromkeys(atoms):
         name = by_identity.get((element, label)) or by_identity.get((element, None))
         if name is None:
+            atom = atoms.index((element, label))
             what = element if label == NO_TYPE else f"{element} of type {label}"
             raise McsmrffError(
                 f"{frame.source}: atom {atom + 1} is {what}, and the model knows only "
                 f"{', '.join(types)}. Use a model that covers it, or for MCSMRFF give the atom an "
                 "OPLS-AA type."
             )
-        names.append(name)
-    return tuple(names)
+        names[element, label] = name
+    return tuple(map(names.__getitem__, atoms))

@@ -13,6 +13,7 @@ from mcsmrff.arrays import Floats, Ints
 
 Key = tuple[str, ...]
 
+MOST_TYPES = 24  # of a many-body term, whose table grows with their third or fourth power
 ROUNDING = 2e-4  # published files give some numbers to four digits
 
 
@@ -32,6 +33,7 @@ class Term:
     ordered_fields: ClassVar[tuple[tuple[str, str], ...]] = ()  # (lesser, greater)
     reversible: ClassVar[bool] = False  # A-B also serves B-A
     complete: ClassVar[bool] = True  # every combination of its types needs an entry
+    most_neighbours: ClassVar[int | None] = None  # of one atom, within the term's cutoff
 
     keys: tuple[Key, ...]
     values: Floats

@@ -10,7 +10,7 @@ from mcsmrff.errors import suggest
 from mcsmrff.forcefield.forms import FORM_TERMS
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN, AtomType, ForceField
 from mcsmrff.forcefield.offsets import Offsets
-from mcsmrff.forcefield.term import Key, Term, key_name
+from mcsmrff.forcefield.term import MOST_TYPES, Key, Term, key_name
 from mcsmrff.forcefield.terms import TERMS
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones, Nonbonded
 from mcsmrff.formats.yaml_document import (
@@ -33,9 +33,9 @@ Weight = Annotated[Number, Field(ge=0, le=1)]
 
 
 class NonbondedSchema(Schema):
-    alpha: NotNegative = Nonbonded.alpha
+    alpha: Annotated[NotNegative, Field(le=1)] = Nonbonded.alpha
     r_inner: NotNegative = Nonbonded.r_inner
-    r_outer: Positive = Nonbonded.r_outer
+    r_outer: Annotated[Positive, Field(le=100)] = Nonbonded.r_outer
     special_lj: tuple[Weight, Weight, Weight] = Nonbonded.special_lj
     special_coulomb: tuple[Weight, Weight, Weight] = Nonbonded.special_coulomb
 
@@ -78,7 +78,7 @@ class _FileSchema(Schema):
     format_version: int
     units: Literal["metal"]
     form: str
-    types: dict[TypeName, _TypeSchema] = Field(min_length=1)
+    types: dict[TypeName, _TypeSchema] = Field(min_length=1, max_length=300)
     nonbonded: NonbondedSchema = NonbondedSchema()
     terms: dict[str, dict[str, dict[str, Number]]]
     molecules: list[_MoleculeSchema] = []
@@ -173,6 +173,8 @@ def _read_term(document: YamlDocument, content: _FileSchema, kind: str) -> Term:
             raise document.error(place, f"{missing[0]} is missing. Add it.")
         entries[key] = [entry[field] for field in term_class.fields]
     term = term_class.of(entries)
+    if term.most_neighbours and len(term.types) > MOST_TYPES:
+        raise document.error(("terms", kind), f"it has more types than the limit of {MOST_TYPES}.")
     for key, fault in term.faults():
         raise document.error(("terms", kind, key_name(key)), f"{fault}.")
     return term

@@ -9,10 +9,10 @@ import numpy as np
 
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.term import Key, Term, differing, key_name
+from mcsmrff.forcefield.term import MOST_TYPES, Key, Term, differing, key_name
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.sw import PAIR_FIELDS, StillingerWeber
-from mcsmrff.formats.lammps_potential import MOST_TYPES, potential_text, refuse_faults
+from mcsmrff.formats.lammps_potential import potential_text, refuse_faults
 from mcsmrff.formats.text import (
     LARGEST_SETTINGS_FILE,
     in_full,

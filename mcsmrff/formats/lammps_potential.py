@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mcsmrff.errors import file_error
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN
-from mcsmrff.forcefield.term import Key, Term
+from mcsmrff.forcefield.term import MOST_TYPES, Key, Term
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.forcefield.terms.tersoff import Tersoff
@@ -15,7 +15,6 @@ from mcsmrff.formats.text import in_full, is_number, number_at, worded_lines
 from mcsmrff.structures.elements import find_element
 from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
 
-MOST_TYPES = 24
 OTHER_TERSOFF_STYLES = {17: "tersoff/mod", 18: "tersoff/zbl or tersoff/mod/c"}
 
 

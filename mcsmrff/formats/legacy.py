@@ -82,8 +82,8 @@ def _settings(path: Path, text: str) -> Nonbonded:
     if _comment(text, CUTOFFS) is None:
         return Nonbonded(r_inner=0.0)  # that code ran without the switch
     line, values = _row(path, text, CUTOFFS)
-    if len(values) != 3 or not values[1] <= values[2] > 0:
-        raise file_error(path, line, "expected alpha, then the inner and the outer cutoff.")
+    if len(values) != 3 or values[0] > 1 or not values[1] <= values[2] <= 100 or values[2] == 0:
+        raise file_error(path, line, "expected alpha up to 1, then two rising cutoffs up to 100.")
     return Nonbonded(*values)  # type: ignore[arg-type]
 
 

@@ -5,6 +5,7 @@ wanted and the element `No` is never `false`.
 """
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -72,7 +73,10 @@ class YamlDocument:
     def read(cls, path: Path) -> "YamlDocument":
         document = cls(path)
         # YAML forbids tabs, which editors insert all the same.
-        text = read_text(path, LARGEST_SETTINGS_FILE).expandtabs(8)
+        typed = read_text(path, LARGEST_SETTINGS_FILE)
+        text = typed.expandtabs(_tab_width(typed, path))
+        # A comment in a Windows code page can hold characters that YAML refuses.
+        text = re.sub(r"(?m)(^|\s)#.*", lambda found: re.sub(r"[\x7f-\x9f]", "?", found[0]), text)
         try:
             document._refuse_deep_nesting(text)
             root = yaml.compose(text, Loader=yaml.BaseLoader)
@@ -160,6 +164,20 @@ class YamlDocument:
                     "or put a space after the comma if these are two numbers."
                 )
                 raise file_error(self.path, first.start_mark.line + 1, message)
+
+
+def _tab_width(text: str, path: Path) -> int:
+    """A tab is one level of indent, as wide as the file's other indents show a level to be."""
+    indents = [
+        (number, line[: len(line) - len(line.lstrip())])
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.strip()[:1] not in ("", "#")
+    ]
+    tabbed = [number for number, indent in indents if "\t" in indent]
+    spaced = [len(indent) for _, indent in indents if indent and "\t" not in indent]
+    if tabbed and spaced and (min(spaced) > 8 or any(size % min(spaced) for size in spaced)):
+        raise file_error(path, tabbed[0], "tabs and spaces are mixed in the indents. Use spaces.")
+    return min(spaced, default=2)
 
 
 def _explain(schema: type[BaseModel], fault: dict[str, Any]) -> str:

@@ -99,7 +99,7 @@ def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> N
     rounds = folder / ROUNDS_FOLDER
     fingerprint = _fingerprint(settings, dataset)
     marker = rounds / FINGERPRINT_FILE
-    if marker.exists() and marker.read_text() == fingerprint:
+    if marker.exists() and marker.read_text() == fingerprint and not force:
         return
     if marker.exists() and not force:
         message = (

@@ -1,13 +1,20 @@
 """The `parallel` section: where starts, folds and labelling jobs run."""
 
+import re
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from mcsmrff.formats.yaml_document import Count, Positive, Schema
 
 # These words go into a batch script, so they can hold nothing that a shell would act on.
 SlurmWord = Annotated[str, Field(pattern=r"^[\w.:,+-]+$")]
+
+
+def _scheduler(text: str) -> str:
+    if not re.fullmatch(r"local|slurm|(\w+://)?[\w.\[\]:-]+:\d+", text):
+        raise ValueError("give local, slurm, or an address such as tcp://head-node:8786.")
+    return text
 
 
 class SlurmSettings(Schema):
@@ -20,9 +27,7 @@ class SlurmSettings(Schema):
 
 class ParallelSettings(Schema):
     workers: Annotated[Count, Field(le=4096)] | None = None
-    scheduler: (
-        Annotated[str, Field(pattern=r"^(local|slurm|(\w+://)?[\w.\[\]:-]+:\d+)$")] | None
-    ) = None
+    scheduler: Annotated[str, AfterValidator(_scheduler)] | None = None
     slurm: SlurmSettings | None = None
     wait: Positive = 30.0
 

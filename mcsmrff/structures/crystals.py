@@ -10,6 +10,7 @@ from ase.stress import voigt_6_to_full_3x3_strain
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
+from mcsmrff.structures.elements import find_element
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology, supercell
@@ -25,7 +26,9 @@ def built_crystal(formula: str, name: str, lattice: list[float]) -> Frame:
     try:
         c = lattice[2] if lattice[1:] else None
         cubic = name not in ("hcp", "wurtzite")
-        return Frame.from_atoms(bulk(formula, name, a=lattice[0], c=c, cubic=cubic))
+        return Frame.from_atoms(
+            bulk(find_element(formula) or formula, name, a=lattice[0], c=c, cubic=cubic)
+        )
     except (ValueError, KeyError, RuntimeError, AssertionError, IndexError):
         raise McsmrffError(
             f"'{formula}' does not make a '{name}' crystal. Check the formula, and choose from "

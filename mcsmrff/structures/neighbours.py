@@ -34,39 +34,40 @@ class Pairs:
 
 def periodic_basis(frame: Frame) -> Floats:
     """The cell, with each open direction replaced by a unit vector normal to the others."""
+    if all(frame.pbc):
+        return frame.cell.copy()
     return np.array(complete_cell(frame.cell * np.array(frame.pbc)[:, None]))
 
 
 def find_pairs(frame: Frame, cutoff: float, topology: Topology | None = None) -> Pairs:
-    basis = periodic_basis(frame)
+    cutoff = max(cutoff, 0.1)
     refuse_crowding(frame, cutoff)
-    search = NeighborList(cutoff=max(cutoff, 0.1), full_list=True, sorted=True, n_threads=1)
-    first, second, shift, vector, distance = search.compute(
-        frame.positions, basis, list(frame.pbc), "ijSDd"
+    search = NeighborList(cutoff=cutoff, full_list=True, sorted=True, n_threads=1)
+    wanted = "ijDd" if topology is None else "ijDdS"
+    first, second, vector, distance, *shifts = search.compute(
+        frame.positions, periodic_basis(frame), list(frame.pbc), wanted
     )
     i, j = first.astype(np.int64), second.astype(np.int64)
     separation = np.zeros(len(i), dtype=np.int64)
     if topology is not None and (special := topology.separations):
         codes = np.array([key[0] * len(frame) + key[1] for key in special])
         candidates = np.flatnonzero(np.isin(i * len(frame) + j, codes))
-        keys = np.column_stack([i[candidates], j[candidates], shift[candidates]]).tolist()
+        keys = np.column_stack([i[candidates], j[candidates], shifts[0][candidates]]).tolist()
         separation[candidates] = [special.get(tuple(key), 0) for key in keys]
     return Pairs(i, j, vector, distance, separation)
 
 
-def refuse_crowding(frame: Frame, cutoff: float) -> float:
+def refuse_crowding(frame: Frame, cutoff: float, most: int = MOST_NEIGHBOURS) -> float:
     """Estimates the neighbours of one atom from the density, and refuses an absurd number."""
-    heights = 1 / np.linalg.norm(np.linalg.inv(periodic_basis(frame)), axis=0)
-    periodic = np.array(frame.pbc)
-    lattice = frame.cell[periodic]
-    ball = (1.0, 2 * cutoff, np.pi * cutoff**2, 4 / 3 * np.pi * cutoff**3)[len(lattice)]
-    images = ball / np.sqrt(np.linalg.det(lattice @ lattice.T))
-    depth = np.ptp(frame.positions @ np.linalg.inv(periodic_basis(frame)), axis=0) * heights
-    within_reach = np.prod(np.minimum(1.0, 2 * cutoff / np.maximum(depth[~periodic], cutoff)))
-    neighbours = float(len(frame) * images * within_reach)
-    if neighbours > MOST_NEIGHBOURS:
+    ball = (1.0, 2 * cutoff, np.pi * cutoff**2, 4 / 3 * np.pi * cutoff**3)[sum(frame.pbc)]
+    basis = periodic_basis(frame)
+    neighbours = float(len(frame) * ball / abs(np.linalg.det(basis)))
+    if not all(frame.pbc):
+        depths = np.ptp(frame.positions @ basis[~np.array(frame.pbc)].T, axis=0)
+        neighbours *= float(np.prod(2 * cutoff / np.maximum(depths, 2 * cutoff)))
+    if neighbours > most:
         raise McsmrffError(
             f"{frame.source}: each atom has about {neighbours:.0f} neighbours within {cutoff:g} Å, "
-            f"and the limit is {MOST_NEIGHBOURS}. Check that the cell and positions are in Å."
+            f"and the limit is {most}. Check that the cell, positions and cutoffs are in Å."
         )
     return neighbours

@@ -28,8 +28,8 @@ from mcsmrff.units import GPA_PER_EV_A3
 from mcsmrff.validation.stability import SMALLEST_BOX, is_bulk
 from mcsmrff.validation.subjects import Subject
 
-STRAIN = 2e-3
-FORCE_LEFT = 1e-6  # eV/Å
+STRAIN = 4e-3
+FORCE_LEFT, UNSETTLED = 1e-6, 1e-3  # eV/Å
 LARGEST_CELL, LARGEST_MOLECULE = 300, 60  # atoms; larger structures are only run in MD
 WAVENUMBER = 1e10 * np.sqrt(units._e / units._amu) / (2 * np.pi * 100 * units._c)  # of 1 eV/Å²/u
 
@@ -44,6 +44,7 @@ class Properties:
     frequencies: list[float] = field(default_factory=list)  # negative for imaginary ones
     rivals: dict[str, float] = field(default_factory=dict)  # eV/atom above this crystal
     energy: float | None = None  # relaxed, per atom
+    unsettled: bool = False
     failure: str | None = None
 
 
@@ -69,7 +70,7 @@ def relaxed(session: Session, frame: Frame, with_cell: bool = False) -> Frame:
     """Labelled by the model. It is a supercell if LAMMPS needs one for the frame's molecules."""
     session.load(bind(session.model, frame))
     start = session.system.frame
-    minimise = f"minimize 0 {FORCE_LEFT * session.units.per_ev} 500 2000"
+    minimise = f"minimize 0 {FORCE_LEFT * session.units.per_ev} 400 800"
     if with_cell:
         session.run("change_box all triclinic", "fix cell all box/relax tri 0 vmax 0.001")
     # box/relax measures strain from the box that it began with, so it is begun again.
@@ -100,6 +101,9 @@ def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
     apart = np.dot([_energy(part) for part in predict(model, parts, "numpy")], counts)
     values["cohesive energy"] = float(apart / len(crystal) - result.energy)
 
+    if np.abs(crystal.forces).max() > UNSETTLED:  # type: ignore[arg-type]
+        result.unsettled = True  # its stresses would drown those of a small strain
+        return
     swollen = [
         relaxed(session, strained(crystal, x * np.repeat([1, 0], 3)))
         for x in np.linspace(-0.02, 0.02, 7)

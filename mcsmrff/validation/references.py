@@ -103,6 +103,8 @@ def property_checks(
 
 
 def _doubt(own: Properties) -> str | None:
+    if own.unsettled:
+        return "its relaxation is too slow to converge, so moduli and vacancies were not measured"
     if "C11" in own.values:
         moduli = [
             [own.values[f"C{min(i, j)}{max(i, j)}"] for i in range(1, 7)] for j in range(1, 7)

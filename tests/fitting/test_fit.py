@@ -5,12 +5,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from commands import mcsmrff, refusal
-from samples import known_mcsmrff, labelled_clusters, perovskite, write_model, write_project
+from samples import (
+    known_mcsmrff,
+    labelled_clusters,
+    perovskite,
+    relative_force_error,
+    write_model,
+    write_project,
+)
 
 from mcsmrff import fit, load_model
 from mcsmrff.engines import predict
 from mcsmrff.fitting.dataset import hold_out, load_dataset
-from mcsmrff.fitting.metrics import compare, summarise
 from mcsmrff.fitting.posing import pose
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
@@ -28,11 +34,6 @@ def crystals(count, seed=0):
 
 def parameters(result):
     return pd.read_csv(result.folder / "parameters.csv", index_col="name")
-
-
-def relative_force_error(model, frames):
-    size = np.sqrt(np.mean(np.concatenate([frame.forces for frame in frames]) ** 2))
-    return summarise(compare(model, frames))["force_rmse"] / size
 
 
 def test_recovers_a_known_model_from_no_guess(tmp_path):

@@ -1,9 +1,22 @@
-# Tersoff silicon. Change the form to sw or mff to fit those to the same frames.
+# Tersoff silicon, from xTB clusters and the measured properties of the crystal.
+# xTB's SCF seldom converges for a rattled silicon crystal, so no cell is labelled.
 generate:
-  seeds:
-    - path: seeds/diamond.xyz
-      repeat: 2
-      recipes: {rattle: {count: 14, size: 0.25}, separate: 4, strain: 8, volume: 6, vacancy: 4}
+  seeds: [seeds/*.xyz]
+  recipes: {rattle: 20, separate: 10, bond: 0, angle: 0, md: 10}
 
 model:
-  form: tersoff
+  form: tersoff                      # or sw, or mff, without `parameters`
+  parameters:                        # first neighbours only, as the crystal has no frames
+    tersoff.Si-Si.R: {bounds: [2.7, 3.1]}
+    tersoff.Si-Si.D: {bounds: [0.1, 0.4]}
+
+structures:
+  diamond:
+    crystal: diamond
+    formula: Si
+    lattice: 5.431
+    cohesive_energy: 4.63
+    elastic: {C11: 166, C12: 64, C44: 80}
+    ground_state: true
+
+refine: {min_rounds: 1, budget: 60, max_atoms: 7}

@@ -12,7 +12,7 @@ from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
 
-ATOMS_IN_A_BATCH = 1000  # small enough for its Jacobian to stay in the processor's cache
+ATOMS_IN_A_BATCH = 1600  # small enough for its Jacobian to stay in the processor's cache
 
 KERNELS: dict[str, Callable[[Any, Batch], Kernel]] = {
     "lj": nonbonded.LennardJonesKernel,

@@ -148,7 +148,9 @@ def _viewed(context: Any, builder: Any, kind: Any, value: Any, target: Any) -> A
         strides.insert(0, builder.mul(strides[0], length))
     result = view(context, builder)
     data = builder.bitcast(source.data, result.data.type)
-    context.populate_array(result, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None)
+    context.populate_array(
+        result, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+    )
     return result._getvalue()
 
 

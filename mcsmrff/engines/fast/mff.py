@@ -73,7 +73,7 @@ def _add_mff(
     while dealt < total:
         dealt, own, count = gather(dealt, total, neighbours, reach, group, shell.geometry)
         measure_angles(count, shell)
-        for derivatives in range(2 if columns.count[own] else 1):
+        for derivatives in range(2 if columns.width[own] else 1):
             add_radial(radial, own, count, group.kind, derivatives == 1, shell, work.decay)
             if derivatives:
                 _moves(table, columns, own, count, group.kind, radial, shell, work)
@@ -132,7 +132,7 @@ def _moves(
     """Fills `work.moves`, and adds what the parameters do to E, du/dr and dv/dcos through them."""
     sharpness, cos0 = table[own, own, own, own, Q], table[own, own, own, own, COS0]
     for row in range(count * (count + 1) // 2):
-        for column in range(columns.count[own]):
+        for column in range(columns.width[own]):
             work.moves[row, column] = work.rates[row, column] = 0.0
 
     def move(
@@ -162,7 +162,7 @@ def _moves(
 def _star_rates(
     table: Floats, columns: OwnColumns, own: int, count: int, kinds: Ints, shell: Shell, work: Work
 ) -> None:
-    moves, rates, width = work.moves, work.rates, columns.count[own]
+    moves, rates, width = work.moves, work.rates, columns.width[own]
     epsilon, by_epsilon = (
         table[own, own, own, own, EPSILON],
         columns.of[own, own, own, own, EPSILON],

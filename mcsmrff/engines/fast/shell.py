@@ -32,7 +32,7 @@ class OwnColumns(NamedTuple):
     """An atom's energy depends only on the entries that are centred on its kind."""
 
     of: Ints  # (kinds, ..., fields): the column among those of the centre, or -1
-    count: Ints  # (kinds)
+    width: Ints  # (kinds)
     in_jacobian: Ints  # (kinds, most columns)
 
 
@@ -83,7 +83,8 @@ def lane_arrays(*shapes: tuple[int, ...]) -> list[Floats]:
     """Zeros, cut from one block so that no element straddles two cache lines."""
     sizes = [LANES * math.prod(shape) for shape in shapes]
     block = np.zeros(sum(sizes) + LANES)
-    start, arrays = -block.__array_interface__["data"][0] // 8 % LANES, []
+    start = -block.__array_interface__["data"][0] // 8 % LANES
+    arrays: list[Floats] = []
     for shape, size in zip(shapes, sizes, strict=True):
         arrays.append(block[start : start + size].reshape(*shape, LANES))
         start += size
@@ -169,7 +170,7 @@ def spread_rates(
         shell.geometry,
         shell.across,
         by_lane(shell.sums),
-        columns.count[own],
+        columns.width[own],
     )
     for p in range(count):
         for q in range(count):

@@ -62,7 +62,7 @@ def _add_stillinger_weber(
     while dealt < total:
         dealt, own, count = gather(dealt, total, neighbours, reach, group, shell.geometry)
         measure_angles(count, shell)
-        for stage in range(2 if columns.count[own] else 1):
+        for stage in range(2 if columns.width[own] else 1):
             add_radial(radial, own, count, group.kind, stage == 1, shell, work.decay)
             if stage == 0:
                 _add_angles(table, own, count, group.kind, shell, work)
@@ -101,7 +101,7 @@ def _angle_rates(
     table: Floats, columns: OwnColumns, own: int, count: int, kinds: Ints, radial: Radial,
     shell: Shell, work: Work,
 ) -> None:  # fmt: skip
-    decay, width = work.decay, columns.count[own]
+    decay, width = work.decay, columns.width[own]
 
     def add(column: int, p: int, q: int, factor: Lanes, value: Lanes, by_cos: float) -> None:
         if column >= 0:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.engines.fast.compiling import inlined
 from mcsmrff.engines.fast.groups import DISTANCE, INVERSE, LIVE
@@ -24,10 +26,9 @@ class Radial(NamedTuple):
 
 def radial_part(term: Term, table: Floats, columns: OwnColumns) -> Radial:
     """From the entries i-j-j, or i-j-j-j."""
-    kinds = range(len(table))
-    picked = [[[i]] for i in kinds], *[[[j] for j in kinds]] * (term.arity - 1)
-    fields = [term.fields.index(name) for name in FIELDS]
-    return Radial(table[*picked, fields], columns.of[*picked, fields])
+    kinds, fields = np.arange(len(table)), np.array([term.fields.index(name) for name in FIELDS])
+    picked = (kinds[:, None, None], *[kinds[:, None]] * (term.arity - 1), fields)
+    return Radial(table[picked], columns.of[picked])
 
 
 @inlined

@@ -66,7 +66,7 @@ def _add_tersoff(
         _bond_orders(tables, own, count, group.kind, shell, work)
         _add_bonds(tables, own, count, group.kind, shell, work)
         spread_forces(count, neighbours.frame, group, shell, totals)
-        if columns.count[own]:
+        if columns.width[own]:
             for p in range(count):
                 _share_rates(tables, columns, own, p, count, group.kind, shell, work)
                 _bond_rates(tables, columns, own, p, count, group.kind[p], shell, work)
@@ -197,7 +197,7 @@ def _share_rates(
 ) -> None:  # fmt: skip
     """What the three-body parameters do to ζ_p and its gradient, at a fixed dE/dζ_p."""
     j, weight = kinds[p], work.bond[p, WEIGHT]
-    for column in range(columns.count[own]):
+    for column in range(columns.width[own]):
         work.zeta_rates[column] = work.weight_rates[column] = 0.0
 
     def add(
@@ -303,7 +303,7 @@ def _bond_rates(
         -pull_slope * order1 * inverse,
         pull * (order1 - order2) * inverse * inverse,
     )
-    for column in range(columns.count[own]):
+    for column in range(columns.width[own]):
         work.weight_rates[column] += to_weight * work.zeta_rates[column]
         shell.sums[ENERGY, column] += bond[p, WEIGHT] * work.zeta_rates[column]
         shell.r_rates[p, column] += (
@@ -311,6 +311,6 @@ def _bond_rates(
         )
     for q in range(count):
         row, by_r, by_cos = angle_row(p, q), work.share[p, q, BY_R_Q], work.share[p, q, BY_COS]
-        for column in range(columns.count[own] if q != p else 0):
+        for column in range(columns.width[own] if q != p else 0):
             shell.r_rates[q, column] += by_r * work.weight_rates[column]
             shell.cos_rates[row, column] += by_cos * work.weight_rates[column]

@@ -61,7 +61,8 @@ class Survey:
         )
         reach = np.minimum(np.maximum(1.6 * covalent, 1.25 * contact), LONGEST_CONTACT)
         cutoff = FELT_UP_TO if model.molecular else reach.max()
-        nearest = np.concatenate([_nearest(system, len(names), cutoff) for system in systems])
+        cutoffs = min(1.3 * covalent.max(), cutoff), cutoff
+        nearest = np.concatenate([_nearest(system, len(names), cutoffs) for system in systems])
         types = np.concatenate([system.type_indices for system in systems])
         self._pairs = {}
         for i, j in combinations_with_replacement(range(len(names)), 2):
@@ -91,8 +92,14 @@ class Survey:
         }
 
 
-def _nearest(system: System, type_count: int, cutoff: float) -> np.ndarray:
-    pairs = system.pairs(cutoff)
+def _nearest(system: System, type_count: int, cutoffs: tuple[float, float]) -> np.ndarray:
+    """(atoms, types). For a single element, the short list mostly finds every partner."""
     nearest = np.full((len(system.frame), type_count), np.inf)
-    np.minimum.at(nearest, (pairs.i, system.type_indices[pairs.j]), pairs.distance)
+    for cutoff in cutoffs[type_count > 1 :]:
+        pairs = system.pairs(cutoff)
+        np.minimum.at(
+            nearest.ravel(), pairs.i * type_count + system.type_indices[pairs.j], pairs.distance
+        )
+        if np.isfinite(nearest).all():
+            break
     return nearest

@@ -159,13 +159,20 @@ def _dimer_and_cutoff(pair: PairSurvey, overlay: bool) -> dict[str, Parameter]:
     middle = (short + long) / 2
     low, high = (0.5, 4.0) if pair.bonded and not overlay else (0.02, 1.0)
     depth = math.sqrt(low * high) / (1 if pair.bonded else 3)
-    nearest, farthest = 0.9 * short, min(1.7 * long if pair.bonded else 1.4 * long, LONGEST_CONTACT)
-    reach = (min(1.2 * short, 0.9 * farthest), min(1.45 * long, 0.95 * farthest))
+    # In rattled frames an atom's nearest partner is closer than a bond is long.
+    bond = max(long, pair.covalent) if pair.bonded and not overlay else long
+    nearest, farthest = 0.9 * short, min((1.7 if pair.bonded else 1.4) * bond, LONGEST_CONTACT)
+    reach = (min(1.2 * short, 0.9 * farthest), min(1.45 * bond, 0.95 * farthest))
     widest = min(0.5 * long, nearest, 1.5)
     stiffness = 3.5 / middle
+    # Without charges to keep them apart, second neighbours may be able to form a strong bond.
+    closest, deepest = (short, high) if overlay else (min(short, 0.9 * pair.covalent), 4.0)
+    closest = short if pair.bonded else closest
     return {
-        "D0": logarithmic(depth, (1e-5, 30.0), 2.0, (depth * low / math.sqrt(low * high), high)),
-        "r0": linear(middle, (0.6 * short, 1.6 * long), 0.2 * long, (0.92 * short, 1.08 * long)),
+        "D0": logarithmic(depth, (1e-5, 30.0), 2.0, (depth * low / math.sqrt(low * high), deepest)),
+        "r0": linear(
+            middle, (0.6 * closest, 1.6 * long), 0.2 * long, (0.92 * closest, 1.08 * long)
+        ),
         "stiffness": logarithmic(stiffness, (0.3, 4.0), 0.3, (0.7 * stiffness, 1.4 * stiffness)),
         "S": Parameter(1.8, (1.02, 12.0), 0.5, 1.0, (1.3, 3.0)),
         "R": linear(sum(reach) / 2, (nearest, farthest), 0.25 * long, reach),

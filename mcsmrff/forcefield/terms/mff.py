@@ -18,6 +18,7 @@ class Mff(Term):
     )
     energy_fields = ("epsilon",)
     signed_fields = ("lambda", "lambda2", "costheta0")
+    most_neighbours = 200
 
     def cutoff(self) -> float:
         return float((self.column("a") * self.column("sigma")).max(initial=0.0))

@@ -22,6 +22,7 @@ class StillingerWeber(Term):
     fields = ("epsilon", "sigma", "a", "lambda", "gamma", "costheta0", "A", "B", "p", "q", "tol")
     energy_fields = ("epsilon",)
     signed_fields = ("costheta0",)
+    most_neighbours = 1000
 
     @classmethod
     def from_pairs(cls, pairs: Mapping[Key, Mapping[str, float]]) -> Self:

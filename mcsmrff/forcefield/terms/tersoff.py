@@ -20,6 +20,7 @@ class Tersoff(Term):
     energy_fields = ("A", "B")
     signed_fields = ("lambda3", "costheta0")
     ordered_fields = (("D", "R"),)
+    most_neighbours = 1000
 
     def cutoff(self) -> float:
         return float((self.column("R") + self.column("D")).max(initial=0.0))
