@@ -25,6 +25,9 @@ from mcsmrff.settings.fit import FitSettings
 
 Map = Callable[..., Iterable[Any]]
 
+# Beyond this many spreads the prior lets go, so that it cannot hold out against clear evidence.
+PRIOR_TAILS = Loss("cauchy", 3.0)
+
 
 @dataclass(frozen=True)
 class Example:
@@ -148,8 +151,9 @@ class Objective:
 
     def _penalties(self, x: Floats, derivatives: bool) -> Floats:
         """Rows of [residual, its derivatives by the variables]."""
-        prior = np.sqrt(self._prior / self.rows) * self.space.prior_matrix
-        blocks = [np.column_stack([prior @ (x - self.space.centre), *[prior] * derivatives])]
+        distances, slopes = PRIOR_TAILS.soften(self.space.prior_matrix @ (x - self.space.centre))
+        rates = [slopes[:, None] * self.space.prior_matrix] if derivatives else []
+        blocks = [np.sqrt(self._prior / self.rows) * np.column_stack([distances, *rates])]
         if self._targets:
             tables, layout = self.space.tables(x), self.space.layout if derivatives else None
             rows = np.vstack([target.rows(tables, layout) for target in self._targets])

@@ -22,7 +22,7 @@ from mcsmrff.progress import logger, progress
 # The share of the starts that takes part in each round, and the steps that each then takes.
 ROUNDS = ((1.0, 20), (0.5, 25), (0.25, 50))
 POLISHING_LEG = 50
-REDRAWN_STEPS = 30
+REDRAWN_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Search:
         return [*plan, *(Round(polished, leg, guarded=True, whole=True) for leg in legs)]
 
     def _redrawn(self, x: Floats) -> list[Floats]:
-        tries = start_count(self._problem) // 4
+        tries = start_count(self._problem) // 8
         return self._problem.space.redrawn(x, tries, np.random.default_rng([self._problem.seed, 1]))
 
     def _entrants(self, round_: Round) -> list[int]:

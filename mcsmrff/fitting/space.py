@@ -134,18 +134,17 @@ class ParameterSpace:
         return np.clip(np.vstack([self.centre, points]), self.lower, self.upper)
 
     def redrawn(self, x: Floats, tries: int, rng: np.random.Generator) -> list[Floats]:
-        """Copies of x, each with the parameters of one set of types drawn anew.
+        """Copies of x, each with the parameters of one pair or triplet drawn anew.
 
         Each pair has local minima of its own, so no start is likely to find all the best at once.
         """
-        owners = [
-            frozenset(name.split(".")[1].split("-")) if name.count(".") == 2 else None
-            for name in self.names
-        ]
+        owners = [name.split(".")[1] if name.count(".") == 2 else None for name in self.names]
         searched = (self._search[0] < self._search[1])[self._leaders]
         sets = dict.fromkeys(x for x, drawn in zip(owners, searched, strict=True) if x and drawn)
         masks = [searched & [owner == types for owner in owners] for types in sets]
-        draws = self.starts(len(masks) * tries + 1, rng)[1:] if masks[1:] else []
+        if len({name for types in sets for name in types.split("-")}) < 2:
+            return []
+        draws = self.starts(len(masks) * tries + 1, rng)[1:]
         return [np.where(mask, draw, x) for mask, draw in zip(masks * tries, draws, strict=False)]
 
     def nearest(self, values: Mapping[str, float]) -> Floats:

@@ -5,7 +5,7 @@ generate:
       recipes: {rattle: 20, rigid: 20, separate: 20, bond: 10, angle: 10, md: 15}
     - path: seeds/perovskite.xyz
       recipes:
-        {rattle: 12, rigid: 10, separate: 4, bond: 0, angle: 0, strain: 6, volume: 4, vacancy: 0}
+        {rattle: 12, rigid: 10, separate: 0, bond: 0, angle: 0, strain: 6, volume: 4, vacancy: 0}
 
 model:
   form: mcsmrff
