@@ -89,3 +89,83 @@ def hybrid_model():
 
 def without_types(frame):
     return replace(frame, types=None, bonds=np.zeros((0, 2), dtype=np.int64))
+
+
+TINKER = """
+vdwindex TYPE
+radiusrule GEOMETRIC
+radiustype SIGMA
+radiussize DIAMETER
+torsionunit 0.5
+atom 1 7 OW "Water O # 1" 8 15.999 2
+atom 2 8 HW "Water H" 1 1.008 1
+vdw 1 3.15 0.152
+vdw 2 0 0
+charge 1 -0.8
+charge 2 0.4
+bond 7 8 600.0 0.96
+angle 8 7 8 75.0 104.5
+"""
+FORMALDEHYDE = """LAMMPS data file in the layout of LigParGen
+
+4 atoms
+3 bonds
+3 angles
+1 impropers
+4 atom types
+
+-5 45 xlo xhi
+-5 45 ylo yhi
+-5 45 zlo zhi
+
+Masses
+
+1 12.011
+2 15.999
+3 1.008
+4 1.008
+
+Pair Coeffs
+
+1 0.1 3.7
+2 0.2 3.0
+3 0.02 2.4
+4 0.02 2.4
+
+Bond Coeffs
+
+1 570 1.23
+2 340 1.09
+
+Angle Coeffs
+
+1 35 123
+2 33 115
+
+Improper Coeffs
+
+1 10.5 -1 2
+
+Atoms
+
+2 1 2 -0.44 1.2 0 0.1
+1 1 1 0.3 0 0 0
+3 1 3 0.08 -0.6 0.9 0.2
+4 1 4 0.06 -0.5 -0.9 0.1
+
+Bonds
+
+1 1 1 2
+2 2 1 3
+3 2 1 4
+
+Angles
+
+1 1 2 1 3
+2 1 2 1 4
+3 2 3 1 4
+
+Impropers
+
+1 1 2 1 3 4
+"""

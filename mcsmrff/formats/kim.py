@@ -55,7 +55,7 @@ def read_counted(path: Path, lines: Lines, species: Sequence[str]) -> Term:
             f"expected a number of species from 1 to {MOST_TYPES}, and their parameters below."
         )
         raise file_error(path, line, message)
-    if any(is_number(word) for word in rest[0][1]):
+    if len(rest[0][1]) > 2 or any(is_number(word) for word in rest[0][1]):
         return _read_stillinger_weber(path, count, rest, species)
     return _read_mff(path, count, rest)
 
@@ -79,7 +79,7 @@ def _elements(words: Sequence[str], path: Path, line: int | None) -> list[str]:
 
 
 def _read_stillinger_weber(path: Path, count: int, lines: Lines, species: Sequence[str]) -> Term:
-    needed, named = count * (count + 1) // 2, not is_number(lines[0][1][0])
+    needed, named = count * (count + 1) // 2, lines[0][1][0][0].isalpha()
     if not named and len(set(species)) != count:
         message = (
             f"this layout does not name its {count} species. Give them in the file's order, as in "

@@ -10,12 +10,16 @@ data:
   # test: [other_calculations/]      # without it, a tenth of `train` is held out
 
 model:
-  form: mcsmrff
-  reactive: [Pb, Cl, Cs]             # the Tersoff types
+  form: mcsmrff                      # or tersoff, sw or mff, without the next two keys
+  reactive: [Pb, Cl, Cs]             # the Tersoff types: elements, or OPLS-AA type numbers
   charges: {Pb: 2, Cl: -1, Cs: 1}    # formal charges, the start for the fitted ones
+  # refit_bonded: true               # also adjust OPLS-AA bonds, angles and dihedrals
   # parameters:                      # a run's parameters.csv lists the names
   #   charge_scale: {value: 1, fixed: true}
   #   tersoff.Pb-Cl.R: {bounds: [3.0, 4.0]}
+
+# structures:                        # validation runs MD on these, and the fit aims at their values
+#   crystal: {path: crystal.cif, lattice: 5.6, temperature: 400}
 
 # fit:
 #   weights: {energy: 1000, forces: 1}

@@ -1,0 +1,111 @@
+"""The manual's commands run, and its references match the code."""
+
+import inspect
+import os
+import re
+import subprocess
+from typing import get_args
+
+import pytest
+from commands import BIN, CHECKOUT, thermo
+from pydantic import BaseModel
+
+import mcsmrff
+from mcsmrff.cli import main
+from mcsmrff.settings.project import Settings
+
+DOCS = CHECKOUT / "docs"
+BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
+
+
+def follow(page, folder):
+    """Saves each titled block and runs each block of commands. Returns the last one's output."""
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    for language, title, text in BLOCK.findall(page.read_text()):
+        if title:
+            (folder / title).parent.mkdir(exist_ok=True)
+            (folder / title).write_text(text)
+        elif language in ("sh", "python") and not text.startswith("scripts/"):  # those run us
+            command = ["bash", "-ec", text] if language == "sh" else ["python", "-c", text]
+            done = subprocess.run(
+                command, cwd=folder, env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_readme(tmp_path):
+    assert thermo(follow(CHECKOUT / "README.md", tmp_path), "PotEng")[0] < 0
+    assert (tmp_path / "run/report.html").exists()
+
+
+def test_the_tutorial(tmp_path):
+    volumes = thermo(follow(DOCS / "tutorial.md", tmp_path), "Volume")
+    assert (volumes[-1] / 16) ** (1 / 3) == pytest.approx(5.64, rel=0.03)
+
+
+def test_the_python_example(tmp_path):
+    assert "(24, 24)" in follow(DOCS / "python-api.md", tmp_path)
+
+
+def schemas_in(annotation):
+    if inspect.isclass(annotation) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [schema for part in get_args(annotation) for schema in schemas_in(part)]
+
+
+def settings_keys(schema, prefix=""):
+    """Each key, with its default and whether it only holds further keys."""
+    for name, field in schema.model_fields.items():
+        key, inner = prefix + (field.alias or name), schemas_in(field.annotation)
+        yield key, field.default, bool(inner)
+        for nested in inner:
+            yield from settings_keys(nested, f"{key}.")
+
+
+def test_the_settings_reference_matches_the_code():
+    pages = (DOCS / "project-file.md").read_text() + (
+        DOCS / "training-sets.md"
+    ).read_text().partition("## Keys")[2]
+    stated = {}
+    for keys, defaults in re.findall(r"^\| (`[a-z_][^|]*`) \|([^|]*)\|", pages, re.M):
+        keys, defaults = re.findall(r"`(.*?)`", keys), defaults.strip().split(", ")
+        stated |= dict(
+            zip(keys, defaults if len(defaults) == len(keys) else [""] * 9, strict=False)
+        )
+    keys = list(settings_keys(Settings))
+    assert {key for key, _, section in keys if not section} <= set(stated) <= {x[0] for x in keys}
+    for key, default, _ in keys:
+        if isinstance(default, int | float):
+            assert stated[key].strip("`") in (f"{default:g}", str(default).lower(), ""), key
+
+
+def test_the_command_reference_matches_the_code():
+    sections = re.split(r"^## `mcsmrff (\w+).*", (DOCS / "commands.md").read_text(), flags=re.M)
+    described = dict(zip(sections[1::2], sections[2::2], strict=True))
+    assert set(described) == set(main.commands)
+    for name, command in main.commands.items():
+        flags = {flag for option in command.params for flag in option.opts if flag.startswith("--")}
+        assert flags == set(re.findall(r"`(--[a-z-]+)", described[name])), name
+
+
+def test_the_api_reference_matches_the_code():
+    rows = dict(
+        re.findall(r"^\| `(\w+)(?:\((.*)\))?` \|", (DOCS / "python-api.md").read_text(), re.M)
+    )
+    assert set(rows) == set(mcsmrff.__all__)
+    for name in set(rows) - {"McsmrffError"}:
+        arguments = re.findall(r"(?:^|, )\**(\w+)", rows[name])
+        assert arguments == list(inspect.signature(getattr(mcsmrff, name)).parameters), name
+
+
+@pytest.mark.parametrize(
+    "page", [CHECKOUT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda x: x.name
+)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]

@@ -1,0 +1,60 @@
+"""`refine`, with the real xTB."""
+
+import json
+import shutil
+
+import pytest
+from commands import CHECKOUT, mcsmrff, refusal
+
+from mcsmrff import refine
+
+THIN = """
+generate:
+  seeds: [Si6.xyz]
+  recipes: {{rattle: {{count: 3, size: 0.02}}, separate: 0, bond: 0, angle: 0, md: 0}}
+model: {{form: tersoff}}
+fit: {{starts: 4, steps: 50}}
+validate: {{temperature: 900, nve_time: 0, nvt_time: 5}}
+refine: {{budget: {budget}, batch: 15}}
+"""
+
+
+def thin_project(folder, budget):
+    folder.mkdir(exist_ok=True)
+    shutil.copy(CHECKOUT / "training_sets/silicon/seeds/Si6.xyz", folder)
+    (folder / "project.yaml").write_text(THIN.format(budget=budget))
+    return folder / "project.yaml"
+
+
+def md_status(run):
+    checks = json.loads((run / "validation.json").read_text())["checks"]
+    return next(check["status"] for check in checks if check["name"].startswith("NVT"))
+
+
+@pytest.fixture(scope="module")
+def refined(tmp_path_factory):
+    return refine(thin_project(tmp_path_factory.mktemp("thin"), 120))
+
+
+def test_a_set_too_thin_for_md_becomes_stable_with_no_help(refined):
+    assert md_status(refined.folder / "rounds/00") == "fail"
+    assert refined.verdict.passed and md_status(refined.folder) != "fail"
+    assert 0 < refined.labelled <= 120
+    assert "Passed" in mcsmrff("validate", refined.folder).stdout
+
+
+def test_it_goes_on_from_a_fit_a_spent_budget_and_an_interruption(tmp_path, refined):
+    project, run = thin_project(tmp_path, 0), tmp_path / "run"
+    mcsmrff("generate", project)
+    mcsmrff("fit", project)
+    assert "budget is spent" in refusal("refine", project)
+
+    mcsmrff("refine", thin_project(tmp_path, 120))
+    last = sorted((run / "rounds").glob("[0-9]*"))[-2:]
+    shutil.rmtree(last[1])
+    (last[0] / "added.extxyz").unlink()  # as if it had been killed while labelling
+    assert "15 cached, 0 new" in mcsmrff("refine", project).stderr
+    assert (run / "forcefield.yaml").read_text() == (refined.folder / "forcefield.yaml").read_text()
+
+    project.write_text(project.read_text().replace("900", "800"))
+    assert "other data or settings" in refusal("refine", project)
