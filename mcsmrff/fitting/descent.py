@@ -25,6 +25,10 @@ def descend(objective: Objective, x: Floats, steps: int) -> Point:
     (|r|, 0, 0, ...), so a trial step costs no Jacobian.
     """
     space = objective.space
+    # scipy sizes its first step by the start, and takes 1 for a start of zero. It would move one
+    # that touches a bound by 1e-10, and then take a first step so small that the descent ends.
+    margin = np.minimum(1e-8, (space.upper - space.lower) / 4)
+    x = np.clip(x, space.lower + margin, space.upper - margin)
 
     def residuals(step: Floats) -> Floats:
         value = objective.cost(x + step) if step.any() else cost

@@ -68,12 +68,10 @@ def _parameters(path: Path) -> pd.DataFrame | None:
     if not path.exists():
         return None
     try:
-        table = pd.read_csv(StringIO(read_text(path)), float_precision="round_trip")
-        return (
-            table.astype({"value": float, "error": float})
-            .fillna({"remark": ""})
-            .set_index("name")[["value", "error", "start", "lower", "upper", "role", "remark"]]
-        )
+        # Read as text, because older pandas parses floats to a bit or two less than Python does.
+        table = pd.read_csv(StringIO(read_text(path)), dtype=str, index_col="name")
+        numbers = dict.fromkeys(("value", "error", "start", "lower", "upper"), float)
+        return table.astype(numbers).fillna({"remark": ""})[[*numbers, "role", "remark"]]
     except (ValueError, KeyError):
         raise file_error(
             path, None, "it is not as the fit wrote it. Restore or delete it."

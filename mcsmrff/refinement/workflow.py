@@ -95,7 +95,7 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
 
 
 def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> None:
-    """Rounds go on only from the same data and settings. The budget may grow between calls."""
+    """Rounds go on only from the same data and settings. The `refine` section may change."""
     rounds = folder / ROUNDS_FOLDER
     fingerprint = _fingerprint(settings, dataset)
     marker = rounds / FINGERPRINT_FILE
@@ -119,7 +119,7 @@ def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> N
 
 def _fingerprint(settings: Settings, dataset: Dataset) -> str:
     shaping = settings.model_dump(
-        mode="json", exclude={"parallel": True, "refine": {"budget", "min_rounds"}}
+        mode="json", exclude_defaults=True, exclude={"parallel", "refine"}
     )
     frames = [(x.positions.tolist(), x.energy) for x in dataset.train + dataset.test]
     return hashlib.sha256(repr((shaping, frames)).encode()).hexdigest()

@@ -17,6 +17,7 @@ from samples import (
 from mcsmrff import fit, load_model
 from mcsmrff.engines import predict
 from mcsmrff.fitting.dataset import hold_out, load_dataset
+from mcsmrff.fitting.descent import descend
 from mcsmrff.fitting.posing import pose
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
@@ -190,3 +191,14 @@ def test_the_resolved_settings_are_a_project_that_gives_the_same_fit(tmp_path):
     second = fit(first.folder / "settings.yaml", tmp_path / "again")
     assert first.metrics == second.metrics
     assert parameters(first).loc["charge_scale", "role"] == "fitted"
+
+
+def test_a_descent_from_a_bound_goes_as_far_as_one_from_beside_it(tmp_path):
+    problem = pose(load_project(write_project(tmp_path, FRAMES)), FRAMES)
+    space, costs = problem.space, []
+    index = space.names.index("tersoff.Pb-Cl.D")
+    for gap in (0, 1e-6):
+        x = space.centre.copy()
+        x[index] = space.upper[index] - gap
+        costs.append(descend(problem.objective(), x, 10).cost)
+    assert costs[0] < 2 * costs[1] < problem.objective().cost(x) / 10

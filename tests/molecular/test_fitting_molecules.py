@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from commands import mcsmrff, refusal
 from molecules import dmso, hybrid_model, ion, joined, methylammonium, salt_clusters, without_types
-from samples import write_project
+from samples import write_model, write_project
 
 from mcsmrff import add_molecules, fit
 from mcsmrff.engines import predict
@@ -58,8 +58,7 @@ def test_any_point_of_the_fit_keeps_the_totals_consistent(tmp_path, mode):
 
 @pytest.mark.parametrize("mode", ["scale", "by_type"])
 def test_a_molecular_start_is_reproduced(tmp_path, mode):
-    project = load_project(write_project(tmp_path, FRAMES, model=MODEL | {"fit_charges": mode}))
-    space = pose(project, FRAMES, TRUTH).space
+    space = posed(tmp_path, fit_charges=mode, start=str(write_model(tmp_path, TRUTH)))
     for found, expected in zip(predict(space.model(space.centre), FRAMES), FRAMES, strict=True):
         np.testing.assert_allclose(found.forces, expected.forces, atol=1e-8)
 

@@ -25,7 +25,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
 
 GLOBAL, PER_ATOM = 0, 1
-SCALAR, VECTOR = 0, 1
+VECTOR = 1
 
 
 class LammpsError(McsmrffError):

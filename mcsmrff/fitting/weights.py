@@ -1,0 +1,103 @@
+"""How much each frame counts: as the user says, and less where the form cannot follow it."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from mcsmrff.arrays import Floats, Mask
+from mcsmrff.errors import suggest
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.terms.nonbonded import LennardJones
+from mcsmrff.settings.fit import Weights
+from mcsmrff.settings.project import Project
+from mcsmrff.structures.frame import Frame
+
+OTHER_STATE_WEIGHT = 0.01
+# In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
+# and such frames would only spoil the ones that MD visits.
+OPLS_WINDOW = 0.3
+CLASH = 0.2  # eV
+
+
+def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, float]:
+    groups = project.settings.fit.weights.groups
+    known = sorted({name for frame in frames for name in (frame.group, frame.species)})
+    for name in groups:
+        if name not in known:
+            message = f"no training frame is in this group. {suggest(name, known)}"
+            raise project.error(("fit", "weights", "groups", name), message)
+    weights = {x: groups.get(x.group, groups.get(x.species, 1.0)) for x in frames}
+    by_quantity = project.settings.fit.weights
+    counted = (
+        weight and getattr(by_quantity, quantity) and getattr(frame, quantity) is not None
+        for frame, weight in weights.items()
+        for quantity in ("energy", "forces", "stress")
+    )
+    if not any(counted):
+        raise project.error(("fit", "weights"), "no label of the data has a weight. Raise one.")
+    return weights
+
+
+def eased_weights(
+    settings: Weights, model: ForceField, systems: Sequence[System], formal: Sequence[float]
+) -> tuple[Floats, list[str]]:
+    """A factor for each frame, and what the user should hear. `formal` is by type."""
+    frames = [system.frame for system in systems]
+    unnamed = [not {frame.group, frame.species} & settings.groups.keys() for frame in frames]
+    doubted = _other_oxidation_states(model, systems, np.array(formal)) & unnamed
+    factors = np.where(doubted, OTHER_STATE_WEIGHT, 1.0)
+    remarks = [
+        f"the formal charges do not add up to the total charge of {count} frames of {species}. "
+        f"Fixed charges cannot follow a change of oxidation state, so they get the weight "
+        f"{OTHER_STATE_WEIGHT}. Set another under fit.weights.groups."
+        for species, count in Counter(frames[n].species for n in np.flatnonzero(doubted)).items()
+    ]
+    if window := settings.window or (OPLS_WINDOW if model.molecules else None):
+        factors *= [(window / max(height, window)) ** 3 for height in _heights(frames)]
+    clashes = [_worst_clash(model, system) for system in systems] if model.molecules else []
+    if count := sum(clash > CLASH for clash in clashes):
+        factors *= [(CLASH / max(clash, CLASH)) ** 2 for clash in clashes]
+        remarks.append(
+            f"in {count} frames two OPLS-AA atoms are far up their r⁻¹² wall, which no fit can "
+            f"follow, so they get less weight. The worst is {frames[np.argmax(clashes)].source}."
+        )
+    return factors, remarks
+
+
+def _other_oxidation_states(model: ForceField, systems: Sequence[System], formal: Floats) -> Mask:
+    """The frames whose stated charge contradicts the formal ones, such as Pb(IV) among Pb(II)."""
+    found = np.zeros(len(systems), dtype=bool)
+    ionic = formal[[kind.label is None for kind in model.types.values()]] if len(formal) else formal
+    # Partial charges, or none at all, tell nothing. Nor do those that contradict most frames.
+    if ionic.any() and (ionic == ionic.round()).all():
+        for number, system in enumerate(systems):
+            stated = system.frame.charge
+            found[number] = (
+                stated is not None and abs(formal[system.type_indices].sum() - stated) > 0.5
+            )
+    return found & (found.mean() < 0.5)
+
+
+def _worst_clash(model: ForceField, system: System) -> float:
+    """The largest repulsion between two atoms of molecules, which no fit can change."""
+    lj, pairs = model.term(LennardJones), system.pairs(3.0)
+    labelled = np.array([kind.label is not None for kind in model.types.values()])
+    first, second = system.type_indices[pairs.i], system.type_indices[pairs.j]
+    epsilon, sigma = lj.values[lj.row_table(model.type_names)[first, second]].T
+    repulsion = 4 * epsilon * (sigma / pairs.distance) ** 12
+    return float(
+        repulsion[labelled[first] & labelled[second] & (pairs.separation == 0)].max(initial=0)
+    )
+
+
+def _heights(frames: Sequence[Frame]) -> list[float]:
+    """Each frame's energy per atom above the lowest of its species, or 0 if it has none."""
+    energies = {frame: frame.energy / len(frame) for frame in frames if frame.energy is not None}
+    lowest: dict[str, float] = {}
+    for frame, energy in energies.items():
+        lowest[frame.species] = min(energy, lowest.get(frame.species, energy))
+    return [
+        energies[frame] - lowest[frame.species] if frame in energies else 0.0 for frame in frames
+    ]

@@ -1,0 +1,36 @@
+"""Files that users stored with a release. Add a folder for each new format; never edit one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mcsmrff import evaluate, fit, read_frames, validate
+from mcsmrff.fitting.run_folder import open_run
+from mcsmrff.settings.project import load_project
+
+HERE = Path(__file__).parent
+VERSIONS = sorted(HERE.glob("[0-9]*"))
+MODELS = [path for path in sorted(HERE.glob("*/*/forcefield.*")) if path.parent.name != "run"]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda path: str(path.relative_to(HERE)))
+def test_models_predict_what_they_did(model):
+    stored = read_frames(model.with_name("predicted.extxyz"))
+    for before, now in zip(stored, evaluate(model, stored), strict=True):
+        assert now.get_potential_energy() == pytest.approx(before.get_potential_energy(), abs=1e-9)
+        np.testing.assert_allclose(now.get_forces(), before.get_forces(), atol=1e-9)
+
+
+@pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
+def test_projects_and_runs_open_whole(version, tmp_path):
+    folder = shutil.copytree(version, tmp_path / "copy")
+    run, metrics = open_run(folder / "run"), json.loads((folder / "run/metrics.json").read_text())
+    assert run.project.settings == load_project(folder).settings
+    assert run.start is not None and "error" in run.parameters
+    errors = validate(folder / "run").errors
+    for part in ("train", "test"):
+        assert errors[part] == pytest.approx(metrics[part], abs=1e-8)
+    assert fit(folder, tmp_path / "again").model.types == run.model.types
