@@ -51,7 +51,18 @@ def export(
         files = kim_files(forcefield, name) if format == "kim" else legacy_files(forcefield)
         if frame is not None or chosen_units != forcefield.default_units:
             logger.warning("The format %s holds no structure, and has units of its own.", format)
-    return write_folder(Path(output), files, force)
+    written = write_folder(Path(output), files, force)
+    older = [
+        name
+        for name in (INPUT_FILE, DATA_FILE)
+        if name not in files and Path(output, name).exists()
+    ]
+    if older and format.startswith("lammps"):
+        logger.warning(
+            "%s: %s stayed from before, and may not suit these units or types. Pass --structure.",
+            *(output, " and ".join(older)),
+        )
+    return written
 
 
 def _first(frames: list[Frame]) -> Frame:

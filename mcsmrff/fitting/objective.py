@@ -14,6 +14,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator, in_batches
+from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.loss import Loss
 from mcsmrff.fitting.space import ParameterSpace
 from mcsmrff.fitting.targets import PreparedTarget, Target
@@ -112,6 +113,13 @@ class Objective:
         self._baseline = self._design.solve(energies, self._relative**2)
         self._energies = (energies - self._design.matrix @ self._baseline)[:, 0]
         self.rows = sum(block.rows for block in self._blocks) + np.count_nonzero(self._scales)
+        if self.rows <= self._design.matrix.shape[1] and self.rows == np.count_nonzero(
+            self._scales
+        ):
+            raise McsmrffError(
+                "The energy offsets would absorb every label, which leaves nothing to fit. Add "
+                "frames, or give the forces a weight."
+            )
 
     def unguarded(self) -> Self:
         """The same, with only the targets that the user asked for."""

@@ -10,6 +10,7 @@ from mcsmrff.fitting.targets import Target, guard, property_targets
 from mcsmrff.fitting.weights import eased_weights, group_weights
 from mcsmrff.forcefield.guesses import draft
 from mcsmrff.forcefield.guesses.request import Request, RequestError
+from mcsmrff.forcefield.guesses.start import changed_entries
 from mcsmrff.forcefield.mixing import merged
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.opls import OplsTable
@@ -38,6 +39,7 @@ def pose(project: Project, frames: Sequence[Frame]) -> Problem:
     try:
         request = _request(project, settings, frames)
         blueprint = draft(request, frames)
+        changed = changed_entries(request.start, blueprint) if request.start else []
         apply_overrides(blueprint, overrides)
     except RequestError as error:
         raise project.error(("model", *error.place), str(error)) from None
@@ -46,6 +48,11 @@ def pose(project: Project, frames: Sequence[Frame]) -> Problem:
     systems = [bind(model, frame) for frame in frames]
     fit, formal = project.settings.fit, _formal_charges(request, model)
     eased, remarks = eased_weights(fit.weights, model, systems, formal)
+    if changed:
+        remarks.append(
+            "the fit does not begin exactly at model.start, because it keeps the two "
+            f"directions of a pair equal: {', '.join(changed[:6])}{', ...' * (len(changed) > 6)}."
+        )
     examples = list(map(Example, systems, (eased * [weights[x] for x in frames]).tolist()))
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
     has_start = request.start is not None
@@ -79,12 +86,15 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
 def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame]) -> Request:
     molecular = settings.form == "mcsmrff"
     examples = typed_examples(project) if molecular else []
+    start, nonbonded = _starting_model(settings), Nonbonded(**settings.nonbonded.model_dump())
+    if start is not None and start.molecular and nonbonded == Nonbonded():
+        nonbonded = start.nonbonded
     return Request(
         form=settings.form,
         reactive=list(dict.fromkeys(settings.reactive)),
         charges=settings.charges,
-        nonbonded=Nonbonded(**settings.nonbonded.model_dump()),
-        start=_starting_model(settings),
+        nonbonded=nonbonded,
+        start=start,
         mixing=settings.mixing != "none",
         convention=settings.convention,
         opls=settings.opls.load([*frames, *examples]) if molecular else OplsTable(""),
@@ -101,7 +111,7 @@ def _formal_charges(request: Request, model: ForceField) -> list[float]:
 def _starting_model(settings: ModelSettings) -> ForceField | None:
     if not settings.start:
         return None
-    species = settings.species if len(settings.start) == 1 else []
+    species = settings.species
     return merged([load_model(path, species=species).plainly_named() for path in settings.start])
 
 

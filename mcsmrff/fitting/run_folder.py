@@ -46,11 +46,19 @@ class Run:
     parameters: pd.DataFrame | None = None
 
 
+def is_unfinished(folder: Path) -> bool:
+    return (folder / checkpoint.FILE_NAME).exists()
+
+
+def holds_finished_fit(folder: Path) -> bool:
+    return (folder / SETTINGS_FILE).exists() and not is_unfinished(folder)
+
+
 def open_run(folder: PathName) -> Run:
     path = Path(folder)
     if not path.is_dir():
         raise file_error(path, None, "no such run folder. Run `mcsmrff fit` first.")
-    if (path / checkpoint.FILE_NAME).exists():
+    if is_unfinished(path):
         raise file_error(path, None, "this fit is unfinished. Repeat `mcsmrff fit` to finish it.")
     model = load_model(path)
     train, test = (

@@ -16,7 +16,13 @@ from mcsmrff.fitting.dataset import Dataset, load_dataset
 from mcsmrff.fitting.parameter_table import parameter_table
 from mcsmrff.fitting.posing import pose
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.run_folder import RIVALS_FOLDER, metrics_of, remove_outdated, run_files
+from mcsmrff.fitting.run_folder import (
+    RIVALS_FOLDER,
+    is_unfinished,
+    metrics_of,
+    remove_outdated,
+    run_files,
+)
 from mcsmrff.fitting.search import Search, start_count
 from mcsmrff.fitting.workers import workers_for
 from mcsmrff.forcefield.model import ForceField
@@ -50,7 +56,7 @@ def fit(project: PathName, output: PathName | None = None, *, force: bool = Fals
 
 
 def _refuse_finished(folder: Path, force: bool) -> None:
-    if not (folder / checkpoints.FILE_NAME).exists():
+    if not is_unfinished(folder):
         refuse_to_overwrite([folder / forcefield_yaml.FILE_NAME], force)
 
 

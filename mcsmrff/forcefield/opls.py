@@ -98,6 +98,11 @@ class OplsTable:
 
     def _misfit(self, frame: Frame, atom: int, entry: OplsAtom | None) -> str:
         label = (frame.types or ())[atom]
+        if label.startswith("_"):
+            return (
+                f"{frame.source}: atom {atom + 1} has the type {label} of a LAMMPS data file, "
+                "without its parameters. Add that file with --add or under model.molecules."
+            )
         found = f"is {entry.element or 'a dummy site'}" if entry else "does not exist"
         return (
             f"{frame.source}: atom {atom + 1} is {frame.symbols[atom]}, but its type {label} "

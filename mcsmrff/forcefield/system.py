@@ -101,7 +101,7 @@ def _type_names(types: Mapping[str, AtomType], frame: Frame) -> tuple[str, ...]:
             raise McsmrffError(
                 f"{frame.source}: atom {atom + 1} is {what}, and the model knows only "
                 f"{', '.join(types)}. Use a model that covers it, or for MCSMRFF give the atom an "
-                "OPLS-AA type."
+                "OPLS-AA type, or export with --add and a typed copy of its molecule."
             )
         names[element, label] = name
     return tuple(map(names.__getitem__, atoms))

@@ -75,7 +75,8 @@ def read_legacy(path: Path, text: str) -> ForceField:
     }
     coulomb = Coulomb.of({(name,): [own[name][0]] for name in types})
     terms = LennardJones.of(lj), coulomb, tersoff
-    return ForceField("mcsmrff", types, terms, _settings(path, text), notes={"source": path.name})
+    model = ForceField("mcsmrff", types, terms, _settings(path, text), notes={"source": path.name})
+    return model.plainly_named()
 
 
 def _settings(path: Path, text: str) -> Nonbonded:

@@ -20,6 +20,7 @@ from mcsmrff.formats.text import (
     worded_lines,
 )
 from mcsmrff.structures.elements import find_element
+from mcsmrff.structures.elements import mass as standard_mass
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.masses import element_of_mass, element_with_number
 from mcsmrff.structures.molecules import PARAMETERS_KEY
@@ -27,6 +28,8 @@ from mcsmrff.units import KCAL_PER_EV
 
 DEFAULT_NAME = "OPLS-AA in the 2008 numbering (moltemplate's oplsaa2008.lt)"
 LABEL_PATTERN = r"[A-Za-z0-9_]{1,16}"
+# The default table gives only masses, and these two mislead: a dummy of 1 u, and zinc of none.
+ELEMENT_OF_LABEL = {"57": None, "834": "Zn"}
 KINDS = {kind.kind: kind for kind in BONDED_TERMS}
 # Tinker's settings that OPLS-AA needs, each with the value that Tinker assumes if it is absent.
 TINKER_CONVENTIONS = {
@@ -73,9 +76,10 @@ def default_table() -> OplsTable:
     for label, family, epsilon, sigma in re.findall(
         r"pair_coeff @atom:(\d+)_b(\d+)\S* +\S+ +(\S+) +(\S+)", text
     ):
-        mass = float(masses[label])
+        element = ELEMENT_OF_LABEL.get(label, element_of_mass(float(masses[label])))
+        mass = _usable_mass(float(masses[label]), element)
         sizes = float(epsilon) / KCAL_PER_EV, float(sigma)
-        atoms[label] = OplsAtom(element_of_mass(mass), mass, float(charges[label]), *sizes, family)
+        atoms[label] = OplsAtom(element, mass, float(charges[label]), *sizes, family)
     rules: Rules = {kind: {} for kind in KINDS}
     for kind, name, numbers in re.findall(r"^ *(\w+)_coeff @\1:(\S+)(.*)", text, re.M):
         values = [float(word) for word in numbers.split()]
@@ -157,11 +161,16 @@ def _tinker_atoms(
         if size is None or label not in charges or min(size) < 0:
             raise file_error(path, line, f"type {label} needs a valid vdw and a charge line.")
         element = element_with_number(integer_at(words[4], path, line))
-        mass = number_at(words[5], path, line)
+        mass = _usable_mass(number_at(words[5], path, line), element)
         atoms[label] = OplsAtom(
             element, mass, charges[label][0], size[1] / KCAL_PER_EV, size[0], family
         )
     return atoms
+
+
+def _usable_mass(listed: float, element: str | None) -> float:
+    """OPLS-AA lists Zn2+ without a mass, which LAMMPS would refuse."""
+    return standard_mass(element) if element and listed < 0.5 else listed
 
 
 def carried_text(table: OplsTable) -> str:

@@ -16,8 +16,8 @@ from mcsmrff.fitting.dataset import Dataset, load_dataset
 from mcsmrff.fitting.run_folder import (
     REPORT_FOLDER,
     RIVALS_FOLDER,
-    SETTINGS_FILE,
     Run,
+    holds_finished_fit,
     open_run,
     remove_outdated,
 )
@@ -80,7 +80,7 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
             logger.info("Round %d, with %d frames labelled so far", number, labelled)
             run = _fitted(loaded, dataset, folder / ROUNDS_FOLDER / f"{number:02d}", run)
             verdict = saved_verdict(run.folder) or validate_run(run, run.folder)
-            _publish(run.folder, folder)
+            _publish(run.folder, folder, force)
             for check in (check for check in verdict.checks if check.status == "fail"):
                 logger.info("Fails %s: %s", check.name, check.finding)
             room = min(settings.refine.batch, settings.refine.budget - labelled)
@@ -127,17 +127,14 @@ def _fingerprint(settings: Settings, dataset: Dataset) -> str:
 
 def _holds_the_same_fit(folder: Path, fingerprint: str) -> bool:
     """The first round repeats such a fit, so replacing it loses nothing."""
-    if not (folder / SETTINGS_FILE).exists() or (folder / checkpoint.FILE_NAME).exists():
+    if not holds_finished_fit(folder):
         return False
     run = open_run(folder)
     return _fingerprint(run.project.settings, run.dataset) == fingerprint
 
 
 def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) -> Run:
-    if (
-        not (folder / forcefield_yaml.FILE_NAME).exists()
-        or (folder / checkpoint.FILE_NAME).exists()
-    ):
+    if not holds_finished_fit(folder):
         earlier = (
             None if last is None or last.parameters is None else last.parameters["value"].to_dict()
         )
@@ -145,8 +142,14 @@ def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) 
     return replace(open_run(folder), project=project)
 
 
-def _publish(source: Path, folder: Path) -> None:
+def _publish(source: Path, folder: Path, force: bool) -> None:
     """Makes the top folder a run folder of the latest round."""
+    top = folder / forcefield_yaml.FILE_NAME
+    kept = [path.read_bytes() for path in source.parent.glob(f"*/{top.name}")]
+    if top.exists() and top.read_bytes() not in kept and not force:
+        raise file_error(
+            top, None, "no round gave this file. Was it edited? Move it away to go on."
+        )
     paths = [*source.glob("*.*"), *source.glob(f"{REPORT_FOLDER}/*")]
     files = {
         str(path.relative_to(source)): path.read_bytes()

@@ -76,6 +76,8 @@ class ModelSettings(Schema):
     def _keys_suit_the_form(self) -> Self:
         if self.form == "mcsmrff" and "reactive" not in self.model_fields_set:
             raise ValueError("list the Tersoff types, as in `reactive: [Pb, Cl]`.")
+        if self.species and len(self.start) != 1:
+            raise ValueError("`species` chooses from a single `start`. Remove it.")
         for key, forms in FORMS_OF_KEY.items():
             if (
                 self.form not in forms

@@ -43,6 +43,8 @@ def _structure(entry: StructureSettings) -> Frame:
     for key in OF_CRYSTALS:
         if getattr(entry, key) and not all(frame.pbc):
             raise McsmrffError(f"`{key}` needs a cell that is periodic in all three directions.")
+    if entry.frequencies and frame.periodic:
+        raise McsmrffError("`frequencies` are for a molecule or cluster, and this has a cell.")
     if entry.ground_state and len(set(frame.symbols)) > 1:
         raise McsmrffError("`ground_state` is for one element. Use `energy_above` for compounds.")
     if not entry.lattice:

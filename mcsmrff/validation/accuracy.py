@@ -141,7 +141,7 @@ def coverage_checks(run: Run) -> Iterator[Check]:
             else "the training data shows every pair in range"
         )
         yield judged("Pairs in the data", not unseen, finding, "warn")
-    if run.parameters is not None:
+    if run.parameters is not None and (run.parameters["role"] == "fitted").any():
         fitted = run.parameters[run.parameters["role"] == "fitted"]
         findings = []
         for remark in (UNDETERMINED, AT_BOUND):

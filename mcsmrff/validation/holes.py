@@ -52,12 +52,12 @@ def cluster_energies(
 def hole_checks(model: ForceField, settings: ValidateSettings) -> Iterator[Check]:
     walls = walls_of(model)
     dimers = [Scan(x.types, x, np.outer([0, x.start], [1.0, 0, 0])) for x in walls]
-    for name, scans in (("Dimer scans", dimers), ("Trimer scans", list(_trimers(model, walls)))):
-        holes = []
-        for scan in scans:
-            part = model.restricted(set(scan.names)) if model.partial else model
-            if not part.partial and (hole := _hole(scan, _energies(part, scan), settings)):
-                holes.append(hole)
+    for name, every in (("Dimer scans", dimers), ("Trimer scans", list(_trimers(model, walls)))):
+        parts = [model.restricted(set(x.names)) if model.partial else model for x in every]
+        scans = [(scan, part) for scan, part in zip(every, parts, strict=True) if not part.partial]
+        holes = [
+            hole for scan, part in scans if (hole := _hole(scan, _energies(part, scan), settings))
+        ]
         finding = "; ".join(holes[:MOST_NAMED]) + f"; {len(holes) - MOST_NAMED} more" * (
             len(holes) > MOST_NAMED
         )

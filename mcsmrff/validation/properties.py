@@ -89,6 +89,14 @@ def _energy(frame: Frame) -> float:
     return frame.energy
 
 
+def _add_energies(session: Session, frame: Frame, result: Properties) -> None:
+    result.energy = _energy(frame) / len(frame)
+    parts, counts = zip(*isolated_parts(frame), strict=True)
+    if frame.periodic or sum(counts) > 1:
+        apart = np.dot([_energy(part) for part in predict(session.model, parts, "numpy")], counts)
+        result.values["cohesive energy"] = float(apart / len(frame) - result.energy)
+
+
 def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
     model, values = session.model, result.values
     crystal = relaxed(session, given, with_cell=True)
@@ -96,10 +104,7 @@ def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
     copies = np.linalg.norm(loaded.cell, axis=1) / np.linalg.norm(given.cell, axis=1)
     unit = replace(given, cell=crystal.cell / copies.round()[:, None])
     values |= dict(zip("abc", lattice_of(unit).tolist(), strict=True))
-    result.energy = _energy(crystal) / len(crystal)
-    parts, counts = zip(*isolated_parts(crystal), strict=True)
-    apart = np.dot([_energy(part) for part in predict(model, parts, "numpy")], counts)
-    values["cohesive energy"] = float(apart / len(crystal) - result.energy)
+    _add_energies(session, crystal, result)
 
     if np.abs(crystal.forces).max() > UNSETTLED:  # type: ignore[arg-type]
         result.unsettled = True  # its stresses would drown those of a small strain
@@ -144,7 +149,7 @@ def _rivals(session: Session, crystal: Frame) -> dict[str, float]:
 
 def _of_molecule(session: Session, given: Frame, result: Properties) -> None:
     molecule = relaxed(session, given)
-    result.energy = _energy(molecule) / len(molecule)
+    _add_energies(session, molecule, result)
     before, after = (x.positions - x.positions.mean(axis=0) for x in (given, molecule))
     # The best rotation is not unique for a straight molecule, but the distance that it leaves is.
     left, _, right = np.linalg.svd(after.T @ before)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.validation.checks import Check, judged
 from mcsmrff.validation.properties import Properties
@@ -35,16 +36,22 @@ class Line:
         return abs(self.value - self.reference) <= tolerance * scale
 
 
-def property_lines(subject: Subject, measured: Mapping[str, Properties]) -> list[Line]:
-    own, known = measured[subject.name], subject.settings
+def _references(known: StructureSettings) -> dict[str, float]:
     references = {
         **dict(zip("abc", known.lattice, strict=False)),
         "cohesive energy": known.cohesive_energy,
         "bulk modulus": known.bulk_modulus,
         "vacancy energy": known.vacancy_energy,
         **{f"C{''.join(sorted(name[1:]))}": value for name, value in known.elastic.items()},
+        **{f"energy above {name}": gap for name, gap in known.energy_above.items()},
+        "mode 1": min(known.frequencies, default=None),
     }
-    lines = []
+    return {name: value for name, value in references.items() if value is not None}
+
+
+def property_lines(subject: Subject, measured: Mapping[str, Properties]) -> list[Line]:
+    own, known = measured[subject.name], subject.settings
+    references, lines = _references(known), []
     for name, value in own.values.items():
         unit = "GPa" if name[0] == "C" or "modulus" in name else "Å"
         unit = {"cohesive energy": "eV/atom", "vacancy energy": "eV"}.get(name, unit)
@@ -77,6 +84,11 @@ def property_checks(
         yield Check(name, "fail", own.failure)
     elif missed := [line for line in lines if not line.within(settings)]:
         yield Check(name, "fail", "; ".join(map(str, missed)))
+    elif unmeasured := _references(subject.settings).keys() - {line.name for line in lines}:
+        names = ", ".join(sorted(unmeasured))
+        yield Check(
+            name, "warn", f"not measured, as it is too large, open or slow to relax: {names}"
+        )
     elif doubt := _doubt(own):
         yield Check(name, "warn", doubt)
     elif lines:
@@ -91,8 +103,6 @@ def property_checks(
         )
         shown = [x for x in lines if x.name in headline or x.reference is not None]
         yield Check(name, "pass", "; ".join(map(str, shown)))
-    elif subject.settings.has_targets:
-        yield Check(name, "warn", "it is too large or too open for these to be measured")
     if own.rivals:
         best = min(own.rivals, key=own.rivals.__getitem__)
         good = own.rivals[best] > -1e-3

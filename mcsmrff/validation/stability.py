@@ -98,7 +98,7 @@ def try_in_md(
     ]
     atoms = len(trajectory.system.frame)
     lasted = f"{atoms} atoms, {conditions.time:g} ps at {conditions.temperature:g} K"
-    result.checks = [Check(name, worst.status, f"{lasted}: {'; '.join(told)}")]
+    result.checks = [Check(name, worst.status, f"{lasted}: {'; '.join(told) or 'it holds'}")]
     return result
 
 

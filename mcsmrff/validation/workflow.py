@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
+from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import run_folder
 from mcsmrff.fitting.dataset import Dataset, load_dataset
 from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run
@@ -54,9 +55,11 @@ def validate(
 
 
 def _open(path: Path, project: PathName | None, species: Sequence[str]) -> Run:
-    if any((path / name).exists() for name in (run_folder.SETTINGS_FILE, "checkpoint.json")):
+    if run_folder.holds_finished_fit(path) or run_folder.is_unfinished(path):
+        if species:
+            raise McsmrffError("--species is for a model's file, and a run is checked whole.")
         run = open_run(path)
-        return replace(run, project=load_project(project)) if project else run
+        return _with_checks_of(run, load_project(project)) if project else run
     model = load_model(path, species=species)
     if project is None and (path / projects.FILE_NAME).exists():
         project = path
@@ -69,17 +72,28 @@ def _open(path: Path, project: PathName | None, species: Sequence[str]) -> Run:
     return Run(path if path.is_dir() else Path(f"{path.stem}-validation"), model, loaded, dataset)
 
 
+def _with_checks_of(run: Run, project: Project) -> Run:
+    """How the run was fitted stays as it was, so that cross-validation repeats that fit."""
+    fitted = {name: getattr(run.project.settings, name) for name in ("data", "model", "fit")}
+    return replace(
+        run, project=replace(project, settings=project.settings.model_copy(update=fitted))
+    )
+
+
 def validate_run(
     run: Run, folder: Path, given: Sequence[Frame] = (), folds: int | None = None
 ) -> Verdict:
     settings, model = run.project.settings, run.model
+    if folds and run.start is None:
+        raise McsmrffError("--folds repeats a fit, so it needs a run folder. Leave it out.")
+    folds = folds or (settings.validation.folds if run.start else None)
     subjects = subjects_of(run, given)
     cases = [(_for_frame(model, subject.frame), subject) for subject in subjects]
     if can_have_plugin() and plugin_style(model):
         build_plugin()  # once, and not in each worker
     with working_in(folder):
         logger.info("Comparing with the reference data, and scanning for holes")
-        accuracy = measure_accuracy(run, folds or settings.validation.folds)
+        accuracy = measure_accuracy(run, folds)
         checks = list(accuracy_checks(run, accuracy))
         if frames := run.dataset.train + run.dataset.test or [x.frame for x in subjects]:
             checks.append(engine_check(model, frames))

@@ -17,7 +17,7 @@ from molecules import (
     solution,
     without_types,
 )
-from samples import write_model
+from samples import assert_engines_agree, write_model
 
 from mcsmrff import McsmrffError, add_molecules, export, load_model
 from mcsmrff.engines import predict
@@ -66,6 +66,7 @@ def test_tinkers_file_and_moltemplates_hold_the_same_table(real_data):
     tinker, built_in = read_tinker(real_data / "formats/tinker/oplsaa.prm"), default_table()
     for label, atom in built_in.atoms.items():
         assert tinker.atoms[label].element == atom.element
+    assert tinker.atoms["834"].mass == built_in.atoms["834"].mass == pytest.approx(65.38)
     for molecule in as_frames(real_data / "legacy/*.cml"):
         if "Pb" not in molecule.symbols:
             models = [
@@ -161,6 +162,7 @@ def assert_a_data_file_gives_lammps_own_energy(path, folder):
     for engine in ("numpy", "fast", "lammps"):
         for frame in predict(MODEL, as_frames([path, folder / "copy.xyz"]), engine):
             assert frame.energy == pytest.approx(expected, abs=1e-9)
+    assert_engines_agree(MODEL, as_frames(path))
 
 
 def test_a_data_file_brings_its_parameters(tmp_path):
@@ -196,6 +198,7 @@ def test_the_2016_parameter_file(real_data, tmp_path):
     output = mcsmrff("evaluate", path, structure, "-o", tmp_path / "out.xyz")
     assert "Pb-Cl-Cl and Cl-Pb-Pb are asymmetric" in output.stderr
     model = load_model(path)
+    assert model.type_names == ("Pb", "Cl", "H233")
     assert model.term(Coulomb).values.ravel().tolist() == [2.1, -1.05, 0.33]
     assert in_kcal(model, LennardJones, "Pb", "Pb") == pytest.approx(
         {"epsilon": 0.1, "sigma": 3.98892}

@@ -8,7 +8,7 @@ import ase.io
 import numpy as np
 import pytest
 from commands import BIN, lmp, thermo
-from molecules import dmso, hybrid_model, salt_clusters, solution
+from molecules import dmso, hybrid_model, salt_clusters, solution, typed
 from samples import assert_engines_agree, ionic_model, perovskite, write_model
 
 from mcsmrff import add_molecules, export
@@ -83,3 +83,11 @@ def test_with_no_compiler_the_lammps_engine_uses_tables_and_says_so(tmp_path):
         ase.io.read(tmp_path / "out.xyz", ":"), predict(MODEL, frames), strict=True
     ):
         np.testing.assert_allclose(found.get_potential_energies(), expected.energies, atol=1e-6)
+
+
+@pytest.mark.parametrize("offset", [-3e-5, -4e-6, 0, 4e-6])
+@pytest.mark.parametrize("side", [1, -1])
+def test_engines_agree_on_an_almost_flat_torsion(side, offset):
+    ethene = typed("C2H4", "88 88 89 89 89 89")
+    ethene.positions[2 if side > 0 else 5, 0] += offset
+    assert_engines_agree(MODEL, [ethene])

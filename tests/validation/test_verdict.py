@@ -75,6 +75,16 @@ def test_a_dimers_frequency_is_that_of_its_morse_curve(tmp_path):
     assert "mode 2" not in modes
 
 
+def test_no_reference_and_no_other_models_folds_can_pass_for_a_check(tmp_path):
+    (tmp_path / "dimer.xyz").write_text("2\n\nSi 0 0 0\nSi 0 0 2.3\n")
+    project = project_with(
+        tmp_path, "structures:\n  two: {path: dimer.xyz, cohesive_energy: 9, md: false}"
+    )
+    command = "validate", "si-sw-1985", "-o", tmp_path, "--project", project
+    assert "FAIL  Properties, two: cohesive energy = 1.084" in mcsmrff(*command, status=1).stdout
+    assert "needs a run folder" in mcsmrff(*command, "--folds", 2, status=1).stderr
+
+
 def test_a_hole_fails_with_its_pair_and_distance(tmp_path):
     model = replace(known_mcsmrff(), notes={"shortest_trained": {"Cl-Cs": 3.0, "Pb-Cl": 2.3}})
     assert all(check.status == "pass" for check in hole_checks(model, ValidateSettings()))

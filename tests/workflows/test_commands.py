@@ -5,6 +5,7 @@ import os
 import ase.io
 import numpy as np
 import pytest
+from ase.build import bulk
 from commands import lmp, mcsmrff, refusal, thermo
 from samples import (
     awkward_cells,
@@ -123,3 +124,18 @@ def test_missing_files_unknown_elements_and_wrong_usage(tmp_path):
     assert not (tmp_path / "o.xyz").exists()
     assert "cspbcl3" in refusal("init", tmp_path / "new", "--example", "nothing")
     mcsmrff("export", model, status=2)
+
+
+def test_a_glob_works_in_a_folder_with_brackets(tmp_path):
+    mcsmrff("fit", write_project(tmp_path / "a[1] b", FRAMES, data={"train": ["*.extxyz"]}))
+
+
+def test_labels_that_only_set_offsets_are_refused(tmp_path):
+    project = write_project(tmp_path, FRAMES[:1], fit={"weights": {"forces": 0}})
+    assert "nothing to fit" in refusal("fit", project)
+
+
+def test_an_export_warns_of_an_older_input_script(tmp_path):
+    export("si-sw-1985", tmp_path, structure=bulk("Si"))
+    output = mcsmrff("export", "si-sw-1985", "-o", tmp_path, "--units", "real", "--force")
+    assert "in.lammps and system.data stayed from before" in output.stderr

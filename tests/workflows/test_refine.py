@@ -58,3 +58,11 @@ def test_it_goes_on_from_a_fit_a_spent_budget_and_an_interruption(tmp_path, refi
 
     project.write_text(project.read_text().replace("900", "800"))
     assert "other data or settings" in refusal("refine", project)
+
+
+def test_an_edited_force_field_is_not_replaced(tmp_path):
+    project, edited = thin_project(tmp_path, 0), tmp_path / "run/forcefield.yaml"
+    refusal("refine", project)
+    edited.write_text(edited.read_text() + "# mine\n")
+    assert "Was it edited?" in refusal("refine", project)
+    assert edited.read_text().endswith("# mine\n")

@@ -85,6 +85,7 @@ class DihedralKernel(_BondedKernel):
     """The coordinate is cos φ, in which cos nφ is the Chebyshev polynomial T_n."""
 
     series = np.array([[1, 1, 0, 0, 0], [1, 0, -1, 0, 0], [1, 0, 0, 1, 0], [1, 0, 0, 0, -1]]).T / 2
+    flat = 1e-5  # LAMMPS's floor on sin φ, which all but the first cosine's force feels
 
     def measure(self, positions: Floats) -> tuple[Floats, Floats]:
         a, b, c = np.diff(positions, axis=1).transpose(1, 0, 2)
@@ -95,6 +96,12 @@ class DihedralKernel(_BondedKernel):
         self._slopes = np.ascontiguousarray(
             chebyshev.chebval(cos, chebyshev.chebder(self.series)).T
         )
+        if self.flat:
+            areas = np.linalg.norm(np.cross(a, b), axis=1) * np.linalg.norm(np.cross(b, c), axis=1)
+            volume = np.vecdot(a, np.cross(b, c)) * np.linalg.norm(b, axis=1)
+            nearly_flat = np.abs(volume) < self.flat * areas
+            sine = -volume[nearly_flat] / areas[nearly_flat]
+            self._slopes[nearly_flat, 1:] *= sine[:, None] / self.flat
         return cos, np.stack([-by_a, by_a - by_b, by_b - by_c, by_c], axis=1)
 
     def profile(self, values: Floats) -> Profile:
@@ -104,6 +111,7 @@ class DihedralKernel(_BondedKernel):
 
 class ImproperKernel(DihedralKernel):
     series = np.array([[1.0, 0.0, -1.0]]).T
+    flat = 0.0
 
 
 def _cosine(first: Floats, second: Floats) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from mcsmrff.structures.neighbours import Pairs
 from mcsmrff.structures.topology import Chains
 
 SMALLEST_SINE = 1e-3  # LAMMPS's floor, which keeps the force of a straight angle finite
+FLAT = 1e-5  # LAMMPS's opls divides by this in place of a smaller sin φ, whatever its sign
 
 
 def add_bonds(term: Bonds, system: System, tally: Tally) -> None:
@@ -32,7 +33,7 @@ def add_angles(term: Angles, system: System, tally: Tally) -> None:
 
 def add_dihedrals(term: Dihedrals, system: System, tally: Tally) -> None:
     chains, rows = term.locate(system.topology, system.type_names)
-    _add_torsions(chains, term.values[rows] / 2, tally)
+    _add_torsions(chains, term.values[rows] / 2, tally, FLAT)
 
 
 def add_impropers(term: Impropers, system: System, tally: Tally) -> None:
@@ -40,7 +41,7 @@ def add_impropers(term: Impropers, system: System, tally: Tally) -> None:
     _add_torsions(chains, term.values[rows] * [0, 1, 0, 0], tally)
 
 
-def _add_torsions(chains: Chains, amplitudes: Floats, tally: Tally) -> None:
+def _add_torsions(chains: Chains, amplitudes: Floats, tally: Tally, flat: float = 0.0) -> None:
     """E = Σ_n amplitude_n (1 ± cos nφ)"""
     arms = [_arm(chains, start, start + 1) for start in range(3)]
     before, axis, after = (arm.vector for arm in arms)
@@ -53,7 +54,8 @@ def _add_torsions(chains: Chains, amplitudes: Floats, tally: Tally) -> None:
 
     n, sign = np.arange(1, 5), np.array([1, -1, 1, -1])
     tally.energy((amplitudes * (1 + sign * np.cos(n * phi))).sum(axis=1), *chains.atoms.T)
-    torque = -(amplitudes * sign * n * np.sin(n * phi)).sum(axis=1) * defined
+    floored = np.where((np.abs(np.sin(phi)) < flat) & (n > 1), -np.sin(phi) / FLAT, 1.0)
+    torque = -(amplitudes * sign * n * np.sin(n * phi) * floored).sum(axis=1) * defined
 
     on_before, on_after = (
         normal * (torque * length / np.where(defined, np.vecdot(normal, normal), 1.0))[:, None]

@@ -7,6 +7,7 @@ from mcsmrff.forcefield.guesses import charges, mff, nonbonded, sw, tersoff
 from mcsmrff.forcefield.guesses.request import RequestError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import Blueprint, Formula
+from mcsmrff.forcefield.term import differing, key_name
 
 
 def begin_from(start: ForceField, blueprint: Blueprint) -> None:
@@ -47,3 +48,18 @@ def _underlying(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
     for guesses in (nonbonded, charges, tersoff, sw, mff):
         values |= guesses.underlying_values(start, blueprint)
     return values
+
+
+def changed_entries(start: ForceField, blueprint: Blueprint) -> list[str]:
+    """The start's entries that the blueprint could not take over."""
+    changed = []
+    for template in blueprint.templates:
+        term = start.term(template.term)
+        for key in (key for key in template.slots if key in term.rows):
+            slots = dict(zip(term.fields, template.slots[key], strict=True))
+            named = {
+                name: blueprint.value(slot) for name, slot in slots.items() if isinstance(slot, str)
+            }
+            if differing(named, term.entry(*key), named):
+                changed.append(key_name(key))
+    return changed

@@ -37,7 +37,10 @@ class Found:
 def expand(pattern: PathName) -> list[Path]:
     if os.path.exists(pattern):  # noqa: PTH110 - Path.exists raises on a name that is too long
         return [Path(pattern)]
-    matches = glob.glob(str(pattern), recursive=True)  # noqa: PTH207 - patterns may be absolute
+    # A folder that exists is no pattern, whatever brackets its name holds.
+    base = next((parent for parent in Path(pattern).parents if parent.is_dir()), Path())
+    escaped = Path(glob.escape(str(base)), Path(pattern).relative_to(base))
+    matches = glob.glob(str(escaped), recursive=True)  # noqa: PTH207 - patterns may be absolute
     if not matches:
         raise file_error(str(pattern), None, "no such file or folder. Check the path.")
     return sorted(map(Path, matches))
