@@ -41,7 +41,7 @@ from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER = "rounds"
 CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
-FINGERPRINT_FILE = "fingerprint"
+FINGERPRINT_FILE, PUBLISHED_FILE = "fingerprint", "published"
 RIVALS = 3
 
 
@@ -145,7 +145,9 @@ def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) 
 def _publish(source: Path, folder: Path, force: bool) -> None:
     """Makes the top folder a run folder of the latest round."""
     top = folder / forcefield_yaml.FILE_NAME
-    kept = [path.read_bytes() for path in source.parent.glob(f"*/{top.name}")]
+    copy = source.parent / PUBLISHED_FILE  # still there if the user deletes a round to redo it
+    ours = [*source.parent.glob(f"*/{top.name}"), *source.parent.glob(copy.name)]
+    kept = [path.read_bytes() for path in ours]
     if top.exists() and top.read_bytes() not in kept and not force:
         raise file_error(
             top, None, "no round gave this file. Was it edited? Move it away to go on."
@@ -157,6 +159,7 @@ def _publish(source: Path, folder: Path, force: bool) -> None:
         if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, ADDED_FILE)
     }
     write_folder(folder, files, force=True)
+    write_file(copy, top.read_text(encoding="utf-8"))
     remove_outdated(folder, files)
 
 

@@ -36,4 +36,13 @@ def typing_by_examples(project: Project) -> Callable[[Frame], Frame]:
     molecules = [molecule for molecule in molecules_of(typed_examples(project)) if molecule.bonds]
     covalent = {symbol for molecule in molecules for symbol in molecule.symbols}
     named = {*model.reactive, *model.charges} if model else set()
-    return lambda frame: typed_like(frame, molecules, named | (set(frame.symbols) - covalent))
+
+    def with_types(frame: Frame) -> Frame:
+        try:
+            return typed_like(frame, molecules, named | (set(frame.symbols) - covalent))
+        except McsmrffError:
+            if model is None:  # nothing needs the types yet
+                return frame
+            raise
+
+    return with_types

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -70,15 +71,18 @@ def typed_like(frame: Frame, molecules: Sequence[Molecule], bare: Collection[str
     if not any(set(x.symbols) & elements - set(bare) for x in known):
         return frame
     bonds, info = [frame.bonds[~untyped[frame.bonds].all(axis=1)]], dict(frame.info)
-    strays, answers = [], {}
-    for atoms, links in _components(frame, _covalent_bonds(frame, untyped, known)):
+    strays: list[int] = []
+    answers = {}
+    # Only elements that some molecule joins count as bonded, so that no ionic contact does.
+    joined = {frozenset((x.symbols[i], x.symbols[j])) for x in known for i, j in x.bonds}
+    for atoms, links in _components(frame, _covalent_bonds(frame, untyped, joined)):
         if not untyped[atoms[0]]:
             continue
         shape = tuple(frame.symbols[atom] for atom in atoms), links
         if shape not in answers:
             answers[shape] = _match(*shape, known)
         if (found := answers[shape]) is None:
-            strays += [atoms] * (not set(shape[0]) <= set(bare))
+            strays += atoms * (not set(shape[0]) <= set(bare))
             continue
         for atom, label in zip(atoms, found.labels, strict=True):
             labels[atom] = label
@@ -101,9 +105,7 @@ def _components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[
     return list(zip(groups, map(tuple, links), strict=True))
 
 
-def _covalent_bonds(frame: Frame, untyped: Any, molecules: Sequence[Molecule]) -> Ints:
-    """Only between elements that some molecule joins, so that no ionic contact counts."""
-    joined = {frozenset((x.symbols[i], x.symbols[j])) for x in molecules for i, j in x.bonds}
+def _covalent_bonds(frame: Frame, untyped: Any, joined: Collection[frozenset[str]]) -> Ints:
     radii = np.array([covalent_radius(symbol) for symbol in frame.symbols])
     longest = max((sum(map(covalent_radius, [*pair, *pair][:2])) for pair in joined), default=0)
     pairs = find_pairs(frame, LONGEST_BOND * longest)
@@ -144,10 +146,14 @@ def formula_of(symbols: Iterable[str]) -> str:
     return "".join(f"{name}{n if n > 1 else ''}" for name, n in sorted(Counter(symbols).items()))
 
 
-def _stray_message(frame: Frame, strays: list[list[int]], molecules: Sequence[Molecule]) -> str:
-    first = strays[0]
+def _stray_message(frame: Frame, strays: list[int], molecules: Sequence[Molecule]) -> str:
+    """Groups the strays anew, as an unknown molecule may have unknown kinds of bond."""
+    elements = {frame.symbols[atom] for atom in strays}
+    is_stray = np.isin(np.arange(len(frame)), strays)
+    bonds = _covalent_bonds(frame, is_stray, set(map(frozenset, product(elements, repeat=2))))
+    first, *rest = (atoms for atoms, _ in _components(frame, bonds) if is_stray[atoms[0]])
     atoms = ", ".join(f"{atom + 1} ({frame.symbols[atom]})" for atom in first[:12])
-    others = f", and neither do {len(strays) - 1} more groups" if len(strays) > 1 else ""
+    others = f", and neither do {len(rest)} more groups" if rest else ""
     return (
         f"{frame.source}: atoms {atoms}{', ...' * (len(first) > 12)} form "
         f"{formula_of(frame.symbols[atom] for atom in first)}, which matches no known molecule"
