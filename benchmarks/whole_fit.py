@@ -1,4 +1,4 @@
-"""The command `mcsmrff fit` on the silicon set, on two cores and on one, and its start-up."""
+"""The command `mcsmrff fit` on real data, on two cores and on one, and its start-up."""
 
 import json
 import os
@@ -18,26 +18,42 @@ def mcsmrff(*arguments: object, **environment: str) -> str:
     return subprocess.run(command, env=variables, check=True, capture_output=True, text=True).stderr
 
 
-def whole_fit(folder: Path) -> None:
-    data = {name: [str(silicon_folder() / f"{name}.extxyz")] for name in ("train", "test")}
+def on_one_and_two_cores(
+    folder: Path, project: dict[str, object], repeats: int
+) -> tuple[float, str]:
+    """The time on two cores, and a remark that compares it with one."""
     for workers in (1, 2):
-        project = {"data": data, "model": {"form": "tersoff"}, "parallel": {"workers": workers}}
-        (folder / f"{workers}.yaml").write_text(json.dumps(project))
+        content = project | {"parallel": {"workers": workers}}
+        (folder / f"{workers}.yaml").write_text(json.dumps(content))
     one, two = best_of(
-        3,
+        repeats,
         *(
             lambda n=n: mcsmrff("fit", folder / f"{n}.yaml", "-o", folder / str(n), "--force")
             for n in (1, 2)
         ),
     )
-    errors = json.loads((folder / "2/metrics.json").read_text())["test"]
     same = len({(folder / name / "forcefield.yaml").read_text() for name in "12"}) == 1
+    return two, f"{one / two:.2f} times as fast as on one core; the same result: {same}"
+
+
+def silicon_fit(folder: Path) -> None:
+    data = {name: [str(silicon_folder() / f"{name}.extxyz")] for name in ("train", "test")}
+    seconds, remark = on_one_and_two_cores(folder, {"data": data, "model": {"form": "tersoff"}}, 3)
+    errors = json.loads((folder / "2/metrics.json").read_text())["test"]
     report(
-        f"Default Tersoff fit, whole command, two cores: {two / crystal_step():.0f} crystal steps "
-        f"({two:.1f} s); test errors {1000 * errors['energy_per_atom_rmse']:.1f} meV/atom and "
-        f"{errors['force_rmse']:.3f} eV/Å"
+        f"Default Tersoff fit, whole command, two cores: {seconds / crystal_step():.0f} crystal "
+        f"steps ({seconds:.1f} s); test errors {1000 * errors['energy_per_atom_rmse']:.1f} "
+        f"meV/atom and {errors['force_rmse']:.3f} eV/Å"
     )
-    report(f"  {one / two:.2f} times as fast as on one core; the same result: {same}")
+    report(f"  {remark}")
+
+
+def molecular_fit(folder: Path) -> None:
+    data = {"train": [str(silicon_folder().with_name("mapbcl3_orca"))]}
+    model = {"form": "mcsmrff", "reactive": ["Pb", "Cl", 233], "charges": {"Pb": 2, "Cl": -1}}
+    project = {"data": data, "model": model | {"refit_bonded": True}}
+    seconds, remark = on_one_and_two_cores(folder, project, 2)
+    report(f"MAPbCl3 fit, whole command, two cores: {seconds:.1f} s, {remark}")
 
 
 def start_up(folder: Path) -> None:
@@ -63,5 +79,6 @@ def start_up(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        whole_fit(Path(scratch))
+        silicon_fit(Path(scratch))
+        molecular_fit(Path(scratch))
         start_up(Path(scratch))

@@ -1,6 +1,7 @@
 """Neighbour lists for clusters, slabs and any periodic cell."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ase.geometry import complete_cell
@@ -11,6 +12,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import Topology
 
+LARGE_FRAME = 20_000  # atoms; beyond, the search's several copies of the vectors would fill memory
 MOST_NEIGHBOURS = 20_000  # for each atom; diamond has 2,500 within 15 Å
 
 
@@ -42,19 +44,33 @@ def periodic_basis(frame: Frame) -> Floats:
 def find_pairs(frame: Frame, cutoff: float, topology: Topology | None = None) -> Pairs:
     cutoff = max(cutoff, 0.1)
     refuse_crowding(frame, cutoff)
-    search = NeighborList(cutoff=cutoff, full_list=True, sorted=True, n_threads=1)
-    wanted = "ijDd" if topology is None else "ijDdS"
-    first, second, vector, distance, *shifts = search.compute(
-        frame.positions, periodic_basis(frame), list(frame.pbc), wanted
-    )
-    i, j = first.astype(np.int64), second.astype(np.int64)
+    if len(frame) > LARGE_FRAME:
+        i, j, shifts = _search(frame, cutoff, "ijS")
+        vector, distance = _measure(frame, i, j, shifts)
+    else:
+        i, j, shifts, vector, distance = _search(frame, cutoff, "ijSDd")
     separation = np.zeros(len(i), dtype=np.int64)
     if topology is not None and (special := topology.separations):
         codes = np.array([key[0] * len(frame) + key[1] for key in special])
         candidates = np.flatnonzero(np.isin(i * len(frame) + j, codes))
-        keys = np.column_stack([i[candidates], j[candidates], shifts[0][candidates]]).tolist()
+        keys = np.column_stack([i[candidates], j[candidates], shifts[candidates]]).tolist()
         separation[candidates] = [special.get(tuple(key), 0) for key in keys]
     return Pairs(i, j, vector, distance, separation)
+
+
+def _search(frame: Frame, cutoff: float, wanted: str) -> list[Any]:
+    search = NeighborList(cutoff=cutoff, full_list=True, sorted=True, n_threads=1)
+    i, j, *rest = search.compute(frame.positions, periodic_basis(frame), list(frame.pbc), wanted)
+    return [i.view(np.int64), j.view(np.int64), *rest]
+
+
+def _measure(frame: Frame, i: Ints, j: Ints, shifts: Ints) -> tuple[Floats, Floats]:
+    vector, distance, basis = np.empty((len(i), 3)), np.empty(len(i)), periodic_basis(frame)
+    for start in range(0, len(i), LARGE_FRAME):
+        part = slice(start, start + LARGE_FRAME)
+        vector[part] = frame.positions[j[part]] - frame.positions[i[part]] + shifts[part] @ basis
+        distance[part] = np.linalg.norm(vector[part], axis=1)
+    return vector, distance
 
 
 def refuse_crowding(frame: Frame, cutoff: float, most: int = MOST_NEIGHBOURS) -> float:
