@@ -1,4 +1,4 @@
-"""What the benchmarks share: clocks, the silicon data, and LAMMPS as the yardstick."""
+"""What the benchmarks share: clocks, the real data, and LAMMPS as the yardstick."""
 
 import os
 import resource
@@ -38,15 +38,15 @@ def report(line: str) -> None:
     print(f"{line}; {peak_memory()}", flush=True)
 
 
-def silicon_folder() -> Path:
+def data_folder(name: str) -> Path:
     if not os.environ.get("MCSMRFF_DATA"):
-        sys.exit("Skipped: set MCSMRFF_DATA to a folder that holds si_dft/train.extxyz.")
-    return Path(os.environ["MCSMRFF_DATA"]).absolute() / "si_dft"
+        sys.exit(f"Skipped: set MCSMRFF_DATA to the folder that holds {name}.")
+    return Path(os.environ["MCSMRFF_DATA"]).absolute() / name
 
 
 @cache
 def silicon_frames() -> Sequence[Frame]:
-    return as_frames(silicon_folder() / "train.extxyz")
+    return as_frames(data_folder("si_dft") / "train.extxyz")
 
 
 def step_time(session: Session, steps: int) -> float:

@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import best_of, crystal_step, report, silicon_folder
+from timing import best_of, crystal_step, data_folder, report
 
 PROGRAM = str(Path(sys.executable).with_name("mcsmrff"))
 
@@ -37,7 +37,7 @@ def on_one_and_two_cores(
 
 
 def silicon_fit(folder: Path) -> None:
-    data = {name: [str(silicon_folder() / f"{name}.extxyz")] for name in ("train", "test")}
+    data = {name: [str(data_folder("si_dft") / f"{name}.extxyz")] for name in ("train", "test")}
     seconds, remark = on_one_and_two_cores(folder, {"data": data, "model": {"form": "tersoff"}}, 3)
     errors = json.loads((folder / "2/metrics.json").read_text())["test"]
     report(
@@ -49,7 +49,7 @@ def silicon_fit(folder: Path) -> None:
 
 
 def molecular_fit(folder: Path) -> None:
-    data = {"train": [str(silicon_folder().with_name("mapbcl3_orca"))]}
+    data = {"train": [str(data_folder("mapbcl3_orca"))]}
     model = {"form": "mcsmrff", "reactive": ["Pb", "Cl", 233], "charges": {"Pb": 2, "Cl": -1}}
     project = {"data": data, "model": model | {"refit_bonded": True}}
     seconds, remark = on_one_and_two_cores(folder, project, 2)
@@ -66,8 +66,8 @@ def start_up(folder: Path) -> None:
         ("evaluate", model, structure, "-o", folder / "out.xyz", "--force")
         for model, structure in (
             (folder / "example", folder / "example/seeds/MAPbCl3.cml"),
-            ("si-sw-1985", silicon_folder() / "test.extxyz"),
-            ("si-mff-1989", silicon_folder() / "test.extxyz"),
+            ("si-sw-1985", data_folder("si_dft") / "test.extxyz"),
+            ("si-mff-1989", data_folder("si_dft") / "test.extxyz"),
         )
     ]
     messages: list[str] = []

@@ -1,3 +1,3 @@
-from mcsmrff.cli import main
+from mcsmrff.cli import run
 
-main(prog_name="mcsmrff")
+run()

@@ -1,5 +1,7 @@
 """The command line. Each command imports its work on use, so that `--help` is quick."""
 
+import gc
+
 import click
 
 from mcsmrff.cli import data, fitting, models, setup
@@ -26,3 +28,12 @@ for command in (
     setup.doctor,
 ):
     main.add_command(command)
+
+
+def run() -> None:
+    """As a process of its own, which need not search the libraries' many objects for garbage."""
+    gc.set_threshold(50_000)
+    try:
+        main(prog_name="mcsmrff")
+    finally:
+        gc.freeze()

@@ -1,0 +1,78 @@
+"""Errors of default fits to other people's DFT data, on frames that the fit never saw."""
+
+import json
+import logging
+import tempfile
+import time
+from pathlib import Path
+
+from timing import data_folder, report
+
+from mcsmrff import fit
+from mcsmrff.fitting.cross_validation import cross_validate
+from mcsmrff.fitting.dataset import load_dataset
+from mcsmrff.fitting.metrics import summarise
+from mcsmrff.settings.project import Project, load_project
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import KCAL_PER_EV
+
+SEEDS = (101, 102, 103)
+CHARGES = {"Pb": 2, "Cl": -1}
+CLUSTERS = {
+    "cspbcl3_orca": {"reactive": ["Pb", "Cl", "Cs"], "charges": CHARGES | {"Cs": 1}},
+    "mapbcl3_orca": {"reactive": ["Pb", "Cl", 233], "charges": CHARGES, "refit_bonded": True},
+}
+LEAD_FOUR = "C2Cl6H12N2Pb"  # when neutral; all other frames hold Pb(II)
+WINDOW = 100 / KCAL_PER_EV
+
+
+def project_in(folder: Path, **sections: object) -> Project:
+    (folder / "project.yaml").write_text(json.dumps(sections))
+    return load_project(folder)
+
+
+def is_scored(frame: Frame, frames: list[Frame], name: str) -> bool:
+    if name == "cspbcl3_orca":
+        return len(frame) > 1
+    lowest = min(other.energy for other in frames if other.species == frame.species)
+    return frame.species != LEAD_FOUR and frame.energy - lowest < WINDOW
+
+
+def clusters(folder: Path, name: str, seed: int) -> None:
+    data, model = {"train": [str(data_folder(name))]}, {"form": "mcsmrff", **CLUSTERS[name]}
+    project = project_in(folder, data=data, model=model, seed=seed)
+    dataset = load_dataset(project)
+    frames = dataset.train + dataset.test
+    compared = cross_validate(project, frames, 5)
+    errors = summarise([x for x in compared if is_scored(x.reference, frames, name)])
+    start = time.perf_counter()
+    fit(folder, force=True)
+    report(
+        f"{name}, seed {seed}: {KCAL_PER_EV * errors['energy_rmse']:.2f} kcal/mol and "
+        f"{KCAL_PER_EV * errors['force_rmse']:.2f} kcal/mol/Å on {errors['frames']} frames; "
+        f"one fit takes {time.perf_counter() - start:.1f} s"
+    )
+
+
+def silicon(folder: Path, form: str, **sections: object) -> None:
+    data = {name: [str(data_folder("si_dft") / f"{name}.extxyz")] for name in ("train", "test")}
+    project_in(folder, data=data, model={"form": form}, **sections)
+    start = time.perf_counter()
+    errors = fit(folder, force=True).metrics["test"]
+    report(
+        f"si_dft, {form}{' with a lattice target' * bool(sections)}: "
+        f"{1000 * errors['energy_per_atom_rmse']:.1f} meV/atom and {errors['force_rmse']:.3f} "
+        f"eV/Å in {time.perf_counter() - start:.1f} s"
+    )
+
+
+if __name__ == "__main__":
+    logging.getLogger("mcsmrff").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        for form in ("tersoff", "sw", "mff"):
+            silicon(Path(scratch), form)
+        diamond = {"crystal": "diamond", "formula": "Si", "lattice": 5.47}
+        silicon(Path(scratch), "tersoff", structures={"diamond": diamond})
+        for name in CLUSTERS:
+            for seed in SEEDS:
+                clusters(Path(scratch), name, seed)

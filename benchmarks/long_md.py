@@ -1,0 +1,64 @@
+"""The shipped perovskite force fields in long NPT runs, from their exported files."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import ase.io
+import numpy as np
+from timing import report
+
+from mcsmrff import export, load_model
+from mcsmrff.formats.frames import as_frames
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.topology import supercell
+
+EXAMPLES = Path(__file__).parents[1] / "training_sets"
+# The repeats of the seed, the temperature in K, the step in fs and the length in ps.
+RUNS = {"cspbcl3": ((4, 4, 4), 400, 2.0, 100), "mapbcl3": ((2, 2, 1), 300, 0.5, 20)}
+SCRIPT = """include in.lammps
+velocity all create {temperature} 7
+timestep {step}
+fix motion all npt temp {temperature} {temperature} 100 aniso 1 1 1000
+dump snapshots all custom {every} md.dump id type x y z
+dump_modify snapshots sort id
+run {steps}
+"""
+SNAPSHOTS = 100
+
+
+def six_coordinated(frame: Frame) -> float:
+    pairs, symbols = find_pairs(frame, 3.7), np.array(frame.symbols)
+    counts = np.bincount(pairs.i[symbols[pairs.j] == "Cl"], minlength=len(frame))
+    return float(np.mean(counts[symbols == "Pb"] == 6))
+
+
+def measure(name: str, folder: Path) -> None:
+    repeats, temperature, step, length = RUNS[name]
+    model, steps = load_model(EXAMPLES / name), round(1000 * length / step)
+    crystal = supercell(as_frames(EXAMPLES / name / "seeds/perovskite.xyz")[0], repeats)
+    export(model, folder, structure=crystal)
+    script = SCRIPT.format(
+        temperature=temperature, step=step, steps=steps, every=steps // SNAPSHOTS
+    )
+    (folder / "in.md").write_text(script)
+    lmp = Path(sys.executable).with_name("lmp")
+    subprocess.run([lmp, "-in", "in.md", "-screen", "none"], cwd=folder, check=True)
+    elements = [kind.element for kind in model.types.values()]
+    snapshots = ase.io.read(folder / "md.dump", ":", "lammps-dump-text", specorder=elements)
+    frames = list(map(Frame.from_atoms, snapshots))
+    shares = list(map(six_coordinated, frames))
+    volume = np.mean([frame.volume for frame in frames[SNAPSHOTS // 2 :]])
+    report(
+        f"{name}, {len(crystal)} atoms, {length} ps at {temperature} K: {np.mean(shares):.1%} of "
+        f"Pb six-coordinated, {min(shares):.1%} at worst; a = "
+        f"{(volume / crystal.symbols.count('Pb')) ** (1 / 3):.3f} Å"
+    )
+
+
+if __name__ == "__main__":
+    for example in sys.argv[1:] or RUNS:
+        with tempfile.TemporaryDirectory() as scratch:
+            measure(example, Path(scratch))
