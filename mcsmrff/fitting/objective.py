@@ -26,8 +26,10 @@ from mcsmrff.settings.fit import FitSettings
 
 Map = Callable[..., Iterable[Any]]
 
-# Beyond this many spreads the prior lets go, so that it cannot hold out against clear evidence.
-PRIOR_TAILS = Loss("cauchy", 3.0)
+# Beyond three spreads the prior's pull grows no further, so that clear evidence overcomes it.
+PRIOR_TAILS = Loss("soft_l1", 3.0)
+# The model's errors on a force's components go together, so they count as one piece of evidence.
+ROWS_PER_LABEL = 3
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ class Objective:
     ) -> None:  # fmt: skip
         self.space, self._map = space, over_batches
         self._loss = Loss(settings.loss, settings.loss_scale)
-        self._prior = settings.prior
+        self._prior = ROWS_PER_LABEL * settings.prior
         model, remaining = space.widest_model(), iter(examples)
         batches = [
             [next(remaining) for _ in batch]
