@@ -16,7 +16,7 @@ from mcsmrff.settings.project import Project, load_project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import KCAL_PER_EV
 
-SEEDS = range(201, 206)
+SEEDS = range(301, 306)
 CHARGES = {"Pb": 2, "Cl": -1}
 CLUSTERS = {
     "cspbcl3_orca": {"reactive": ["Pb", "Cl", "Cs"], "charges": CHARGES | {"Cs": 1}},

@@ -119,6 +119,16 @@ def test_an_unseen_pair_is_reported_and_only_repels(tmp_path):
     assert model.term(Tersoff).entry("Pb", "Pb", "Pb")["B"] == 0
 
 
+def test_a_pair_that_does_not_bond_tapers_within_its_trained_distances(tmp_path):
+    bent = [
+        Frame(("Pb", "Cl", "Cl"), np.array([[0, 0, 0], [-half, 1.6, 0], [half, 1.6, 0]]))
+        for half in np.linspace(1.8, 2.1, 12)
+    ]
+    frames = predict(TRUTH, bent)
+    blueprint = pose(load_project(write_project(tmp_path, frames)), frames).space.blueprint
+    assert blueprint.parameters["tersoff.Cl-Cl.R"].bounds[1] == pytest.approx(4.2)
+
+
 def test_a_constant_for_each_element_changes_only_the_offsets(tmp_path):
     frames = FRAMES[:12] + crystals(6)
     constants = {"Pb": -5248.1, "Cl": -12524.3, "Cs": -543.8}

@@ -78,7 +78,7 @@ def _own_size(name: str, types: list[str], survey: Survey) -> dict[str, Paramete
 def _size(sigma: float, shrink: float = 1.0) -> dict[str, Parameter]:
     search = (0.8 * shrink * sigma, 1.1 * sigma)
     return {
-        "epsilon": logarithmic(TYPICAL_DEPTH, (1e-5, 0.5), 1.5, (0.001, 0.02)),
+        "epsilon": logarithmic(TYPICAL_DEPTH, (1e-5, 0.5), 1.0, (0.001, 0.02)),
         "sigma": logarithmic(shrink * sigma, (0.3 * sigma, 1.9 * sigma), 0.25, search),
     }
 

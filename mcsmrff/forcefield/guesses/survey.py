@@ -24,6 +24,7 @@ class PairSurvey:
     contact: float  # sum of the van der Waals radii
     shortest: float
     typical: float  # from an atom to its nearest partner of the other type
+    longest: float  # up to LONGEST_CONTACT; looked up only where Tersoff is an overlay
     felt: bool  # in range at least of the dispersion
 
     @property
@@ -64,6 +65,7 @@ class Survey:
         cutoffs = min(1.3 * covalent.max(), cutoff), cutoff
         nearest = np.concatenate([_nearest(system, len(names), cutoffs) for system in systems])
         types = np.concatenate([system.type_indices for system in systems])
+        longest = _longest(systems, len(names)) if model.molecular else np.full_like(reach, np.inf)
         self._pairs = {}
         for i, j in combinations_with_replacement(range(len(names)), 2):
             found = np.concatenate([nearest[types == i, j], nearest[types == j, i]])
@@ -72,7 +74,8 @@ class Survey:
             shortest, typical = (
                 np.quantile(found, [0, 0.35]).tolist() if len(found) else [np.inf] * 2
             )
-            pair = PairSurvey(float(covalent[i, j]), float(contact[i, j]), shortest, typical, felt)
+            radii = float(covalent[i, j]), float(contact[i, j])
+            pair = PairSurvey(*radii, shortest, typical, float(longest[i, j]), felt)
             self._pairs[names[i], names[j]] = self._pairs[names[j], names[i]] = pair
 
     def pair(self, first: str, second: str) -> PairSurvey:
@@ -103,3 +106,12 @@ def _nearest(system: System, type_count: int, cutoffs: tuple[float, float]) -> n
         if np.isfinite(nearest).all():
             break
     return nearest
+
+
+def _longest(systems: Sequence[System], type_count: int) -> np.ndarray:
+    """(types, types)"""
+    longest = np.zeros((type_count, type_count))
+    for system in systems:
+        pairs, types = system.pairs(LONGEST_CONTACT), system.type_indices
+        np.maximum.at(longest.ravel(), types[pairs.i] * type_count + types[pairs.j], pairs.distance)
+    return np.maximum(longest, longest.T)
