@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from timing import data_folder, report
+from timing import data_folder, report, silicon_project
 
 from mcsmrff import fit
 from mcsmrff.fitting.cross_validation import cross_validate
@@ -55,8 +55,7 @@ def clusters(folder: Path, name: str, seed: int) -> None:
 
 
 def silicon(folder: Path, form: str, **sections: object) -> None:
-    data = {name: [str(data_folder("si_dft") / f"{name}.extxyz")] for name in ("train", "test")}
-    project_in(folder, data=data, model={"form": form}, **sections)
+    project_in(folder, **silicon_project(form), **sections)
     start = time.perf_counter()
     errors = fit(folder, force=True).metrics["test"]
     report(

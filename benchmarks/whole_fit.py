@@ -1,5 +1,6 @@
 """The command `mcsmrff fit` on real data, on two cores and on one, and its start-up."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -7,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import best_of, crystal_step, data_folder, report
+from timing import best_of, crystal_step, data_folder, molecular_project, report, silicon_project
 
 PROGRAM = str(Path(sys.executable).with_name("mcsmrff"))
 
@@ -37,8 +38,7 @@ def on_one_and_two_cores(
 
 
 def silicon_fit(folder: Path) -> None:
-    data = {name: [str(data_folder("si_dft") / f"{name}.extxyz")] for name in ("train", "test")}
-    seconds, remark = on_one_and_two_cores(folder, {"data": data, "model": {"form": "tersoff"}}, 3)
+    seconds, remark = on_one_and_two_cores(folder, silicon_project(), 5)
     errors = json.loads((folder / "2/metrics.json").read_text())["test"]
     report(
         f"Default Tersoff fit, whole command, two cores: {seconds / crystal_step():.0f} crystal "
@@ -49,10 +49,7 @@ def silicon_fit(folder: Path) -> None:
 
 
 def molecular_fit(folder: Path) -> None:
-    data = {"train": [str(data_folder("mapbcl3_orca"))]}
-    model = {"form": "mcsmrff", "reactive": ["Pb", "Cl", 233], "charges": {"Pb": 2, "Cl": -1}}
-    project = {"data": data, "model": model | {"refit_bonded": True}}
-    seconds, remark = on_one_and_two_cores(folder, project, 2)
+    seconds, remark = on_one_and_two_cores(folder, molecular_project(), 3)
     report(f"MAPbCl3 fit, whole command, two cores: {seconds:.1f} s, {remark}")
 
 
@@ -78,6 +75,7 @@ def start_up(folder: Path) -> None:
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(Path(__file__).parents[1] / "mcsmrff", quiet=1)  # as an install does
     with tempfile.TemporaryDirectory() as scratch:
         silicon_fit(Path(scratch))
         molecular_fit(Path(scratch))
