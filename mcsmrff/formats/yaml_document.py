@@ -68,13 +68,15 @@ class YamlDocument:
     path: Path
     content: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
+    tab_remark: str = ""
 
     @classmethod
     def read(cls, path: Path) -> "YamlDocument":
         document = cls(path)
         # YAML forbids tabs, which editors insert all the same.
         typed = read_text(path, LARGEST_SETTINGS_FILE)
-        text = typed.expandtabs(_tab_width(typed, path))
+        width, document.tab_remark = _tab_width(typed, path)
+        text = typed.expandtabs(width)
         # A comment in a Windows code page can hold characters that YAML refuses.
         text = re.sub(r"(?m)(^|\s)#.*", lambda found: re.sub(r"[\x7f-\x9f]", "?", found[0]), text)
         try:
@@ -84,7 +86,8 @@ class YamlDocument:
             mark = getattr(error, "problem_mark", None)
             problem = getattr(error, "problem", None) or getattr(error, "reason", "bad syntax")
             message = f"not valid YAML: {problem}. Check the indentation, brackets and quotes."
-            raise file_error(path, mark.line + 1 if mark else None, message) from None
+            line = mark.line + 1 if mark else None
+            raise file_error(path, line, message + document.tab_remark) from None
         document.content = None if root is None else document._plain(root, ())
         return document
 
@@ -103,7 +106,8 @@ class YamlDocument:
         except ValidationError as invalid:
             # A misspelt key also leaves the right one missing, so it is the better clue.
             fault = min(invalid.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-            raise self.error(fault["loc"], _explain(schema, dict(fault))) from None
+            message = _explain(schema, dict(fault)) + self.tab_remark
+            raise self.error(fault["loc"], message) from None
 
     def _refuse_deep_nesting(self, text: str) -> None:
         depth = 0
@@ -166,8 +170,11 @@ class YamlDocument:
                 raise file_error(self.path, first.start_mark.line + 1, message)
 
 
-def _tab_width(text: str, path: Path) -> int:
-    """A tab is one level of indent, as wide as the file's other indents show a level to be."""
+def _tab_width(text: str, path: Path) -> tuple[int, str]:
+    """A tab is one level of indent, as wide as the file's other indents show a level to be.
+
+    An editor may have shown it wider, so this comes with a remark for any error that follows.
+    """
     indents = [
         (number, line[: len(line) - len(line.lstrip())])
         for number, line in enumerate(text.split("\n"), 1)
@@ -177,7 +184,9 @@ def _tab_width(text: str, path: Path) -> int:
     spaced = [len(indent) for _, indent in indents if indent and "\t" not in indent]
     if tabbed and spaced and (min(spaced) > 8 or any(size % min(spaced) for size in spaced)):
         raise file_error(path, tabbed[0], "tabs and spaces are mixed in the indents. Use spaces.")
-    return min(spaced, default=2)
+    if not (tabbed and spaced):
+        return min(spaced, default=2), ""
+    return min(spaced), f" The tab in line {tabbed[0]} counts as {min(spaced)} spaces. Use spaces."
 
 
 def _explain(schema: type[BaseModel], fault: dict[str, Any]) -> str:

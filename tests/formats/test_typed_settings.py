@@ -100,6 +100,14 @@ def test_every_form_gives_the_same_result(tmp_path, kind, form):
     assert read(path) == expected
 
 
+@pytest.mark.parametrize("deep", ["    energy: 100.0", "    energy: 100.0\n    forces: 2"])
+def test_a_tab_that_stood_for_two_levels_is_named(tmp_path, deep):
+    text = PROJECT.replace("    energy: 100.0", deep.replace("    ", "\t", 1))
+    (tmp_path / "project.yaml").write_text(text)
+    with pytest.raises(McsmrffError, match="The tab in line 14 counts as 2 spaces"):
+        load_project(tmp_path)
+
+
 @pytest.mark.parametrize("kind", FILES)
 def test_a_decimal_comma_is_named(tmp_path, kind):
     text, read = FILES[kind]
