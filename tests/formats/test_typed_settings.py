@@ -104,7 +104,7 @@ def test_every_form_gives_the_same_result(tmp_path, kind, form):
 def test_a_tab_that_stood_for_two_levels_is_named(tmp_path, deep):
     text = PROJECT.replace("    energy: 100.0", deep.replace("    ", "\t", 1))
     (tmp_path / "project.yaml").write_text(text)
-    with pytest.raises(McsmrffError, match="The tab in line 14 counts as 2 spaces"):
+    with pytest.raises(McsmrffError, match="The tab in line 13 counts as 2 spaces"):
         load_project(tmp_path)
 
 

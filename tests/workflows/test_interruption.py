@@ -23,7 +23,13 @@ def finished_legs(run):
 
 
 def stop_part_way(project, how):
-    process = subprocess.Popen([BIN / "mcsmrff", "fit", project], stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [BIN / "mcsmrff", "fit", project],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell's background job ignores SIGINT, and its children inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while len(finished_legs(project.parent / "run")) < 2:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.005)
