@@ -59,7 +59,7 @@ def validate(
 def refine(project: Path, output: Path | None, force: bool) -> None:
     """Repeat MD, labelling and fitting until validation passes. Resumes."""
     result = mcsmrff.refine(project, output, force=force)
-    click.echo(f"After {result.rounds} fits and {result.labelled} new frames:\n")
+    click.echo(f"Fits: {result.rounds}. New frames: {result.labelled}.\n")
     if not result.verdict.passed:
         click.echo("The budget is spent. Raise refine.budget and repeat to go on.", err=True)
     _conclude(result.verdict)
