@@ -1,34 +1,23 @@
 """Errors of default fits to other people's DFT data, on frames that the fit never saw."""
 
-import json
 import logging
 import tempfile
 import time
 from pathlib import Path
 
-from timing import data_folder, report, silicon_project
+from projects import CLUSTERS, cluster_project, project_in, silicon_project
+from timing import report
 
 from mcsmrff import fit
 from mcsmrff.fitting.cross_validation import cross_validate
 from mcsmrff.fitting.dataset import load_dataset
 from mcsmrff.fitting.metrics import summarise
-from mcsmrff.settings.project import Project, load_project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import KCAL_PER_EV
 
 SEEDS = range(301, 306)
-CHARGES = {"Pb": 2, "Cl": -1}
-CLUSTERS = {
-    "cspbcl3_orca": {"reactive": ["Pb", "Cl", "Cs"], "charges": CHARGES | {"Cs": 1}},
-    "mapbcl3_orca": {"reactive": ["Pb", "Cl", 233], "charges": CHARGES, "refit_bonded": True},
-}
 LEAD_FOUR = "C2Cl6H12N2Pb"  # when neutral; all other frames hold Pb(II)
 WINDOW = 100 / KCAL_PER_EV
-
-
-def project_in(folder: Path, **sections: object) -> Project:
-    (folder / "project.yaml").write_text(json.dumps(sections))
-    return load_project(folder)
 
 
 def is_scored(frame: Frame, frames: list[Frame], name: str) -> bool:
@@ -39,8 +28,7 @@ def is_scored(frame: Frame, frames: list[Frame], name: str) -> bool:
 
 
 def clusters(folder: Path, name: str, seed: int) -> None:
-    data, model = {"train": [str(data_folder(name))]}, {"form": "mcsmrff", **CLUSTERS[name]}
-    project = project_in(folder, data=data, model=model, seed=seed)
+    project = project_in(folder, **cluster_project(name), seed=seed)
     dataset = load_dataset(project)
     frames = dataset.train + dataset.test
     compared = cross_validate(project, frames, 5)

@@ -44,17 +44,6 @@ def data_folder(name: str) -> Path:
     return Path(os.environ["MCSMRFF_DATA"]).absolute() / name
 
 
-def silicon_project(form: str = "tersoff") -> dict[str, object]:
-    data = {name: [str(data_folder("si_dft") / f"{name}.extxyz")] for name in ("train", "test")}
-    return {"data": data, "model": {"form": form}}
-
-
-def molecular_project() -> dict[str, object]:
-    model = {"form": "mcsmrff", "reactive": ["Pb", "Cl", 233], "charges": {"Pb": 2, "Cl": -1}}
-    data = {"train": [str(data_folder("mapbcl3_orca"))]}
-    return {"data": data, "model": model | {"refit_bonded": True}}
-
-
 @cache
 def silicon_frames() -> Sequence[Frame]:
     return as_frames(data_folder("si_dft") / "train.extxyz")

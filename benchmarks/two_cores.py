@@ -1,11 +1,11 @@
 """The search on two cores against one, data already loaded, beside the most that two can give."""
 
-import json
 import logging
 import tempfile
 from pathlib import Path
 
-from timing import best_of, molecular_project, report, silicon_project
+from projects import cluster_project, project_in, silicon_project
+from timing import best_of, report
 
 from mcsmrff.fitting.checkpoint import Checkpoint
 from mcsmrff.fitting.dataset import load_dataset
@@ -15,7 +15,6 @@ from mcsmrff.fitting.search import Search
 from mcsmrff.fitting.workers import search_alone, workers_for
 from mcsmrff.parallel import open_workers
 from mcsmrff.settings.parallel import ParallelSettings
-from mcsmrff.settings.project import load_project
 
 TWO = ParallelSettings(workers=2)
 
@@ -37,8 +36,7 @@ def separate_searches(problem: Problem) -> None:
 
 def measure(name: str, content: dict[str, object], repeats: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "project.yaml").write_text(json.dumps(content))
-        project = load_project(folder)
+        project = project_in(Path(folder), **content)
     problem = pose(project, load_dataset(project).train)
     works = search_alone, shared_search, separate_searches
     one, two, both = best_of(repeats, *(lambda work=work: work(problem) for work in works))
@@ -51,4 +49,4 @@ def measure(name: str, content: dict[str, object], repeats: int) -> None:
 if __name__ == "__main__":
     logging.getLogger("mcsmrff").setLevel(logging.ERROR)
     measure("Silicon", silicon_project(), 7)
-    measure("MAPbCl3", molecular_project(), 3)
+    measure("MAPbCl3", cluster_project("mapbcl3_orca"), 3)

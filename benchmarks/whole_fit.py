@@ -8,7 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from timing import best_of, crystal_step, data_folder, molecular_project, report, silicon_project
+from projects import cluster_project, silicon_project
+from timing import best_of, crystal_step, data_folder, report
 
 PROGRAM = str(Path(sys.executable).with_name("mcsmrff"))
 
@@ -49,7 +50,7 @@ def silicon_fit(folder: Path) -> None:
 
 
 def molecular_fit(folder: Path) -> None:
-    seconds, remark = on_one_and_two_cores(folder, molecular_project(), 3)
+    seconds, remark = on_one_and_two_cores(folder, cluster_project("mapbcl3_orca"), 3)
     report(f"MAPbCl3 fit, whole command, two cores: {seconds:.1f} s, {remark}")
 
 

@@ -182,11 +182,12 @@ def _tab_width(text: str, path: Path) -> tuple[int, str]:
     ]
     tabbed = [number for number, indent in indents if "\t" in indent]
     spaced = [len(indent) for _, indent in indents if indent and "\t" not in indent]
-    if tabbed and spaced and (min(spaced) > 8 or any(size % min(spaced) for size in spaced)):
-        raise file_error(path, tabbed[0], "tabs and spaces are mixed in the indents. Use spaces.")
+    width = min(spaced, default=2)
     if not (tabbed and spaced):
-        return min(spaced, default=2), ""
-    return min(spaced), f" The tab in line {tabbed[0]} counts as {min(spaced)} spaces. Use spaces."
+        return width, ""
+    if width > 8 or any(size % width for size in spaced):
+        raise file_error(path, tabbed[0], "tabs and spaces are mixed in the indents. Use spaces.")
+    return width, f" The tab in line {tabbed[0]} counts as {width} spaces. Use spaces."
 
 
 def _explain(schema: type[BaseModel], fault: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.term import key_name
 from mcsmrff.structures.elements import contact_radius, covalent_radius
+from mcsmrff.structures.neighbours import Pairs
 
 LONGEST_CONTACT = 6.0  # Å
 FELT_UP_TO = 8.0  # Å; beyond it a pair's dispersion leaves no trace in the data
@@ -61,11 +62,13 @@ class Survey:
             for radii in (list(map(covalent_radius, elements)), list(map(contact_radius, elements)))
         )
         reach = np.minimum(np.maximum(1.6 * covalent, 1.25 * contact), LONGEST_CONTACT)
-        cutoff = FELT_UP_TO if model.molecular else reach.max()
-        cutoffs = min(1.3 * covalent.max(), cutoff), cutoff
-        nearest = np.concatenate([_nearest(system, len(names), cutoffs) for system in systems])
+        if model.molecular:
+            nearest, longest = _nearest_and_longest(systems, len(names))
+        else:
+            cutoffs = min(1.3 * covalent.max(), reach.max()), reach.max()
+            nearest = np.concatenate([_nearest(system, len(names), cutoffs) for system in systems])
+            longest = np.full_like(reach, np.inf)
         types = np.concatenate([system.type_indices for system in systems])
-        longest = _longest(systems, len(names)) if model.molecular else np.full_like(reach, np.inf)
         self._pairs = {}
         for i, j in combinations_with_replacement(range(len(names)), 2):
             found = np.concatenate([nearest[types == i, j], nearest[types == j, i]])
@@ -95,23 +98,32 @@ class Survey:
         }
 
 
-def _nearest(system: System, type_count: int, cutoffs: tuple[float, float]) -> np.ndarray:
-    """(atoms, types). For a single element, the short list mostly finds every partner."""
+def _nearest_among(pairs: Pairs, system: System, type_count: int) -> np.ndarray:
+    """(atoms, types)"""
     nearest = np.full((len(system.frame), type_count), np.inf)
+    np.minimum.at(
+        nearest.ravel(), pairs.i * type_count + system.type_indices[pairs.j], pairs.distance
+    )
+    return nearest
+
+
+def _nearest(system: System, type_count: int, cutoffs: tuple[float, float]) -> np.ndarray:
+    """For a single element, the short list mostly finds every partner."""
     for cutoff in cutoffs[type_count > 1 :]:
-        pairs = system.pairs(cutoff)
-        np.minimum.at(
-            nearest.ravel(), pairs.i * type_count + system.type_indices[pairs.j], pairs.distance
-        )
+        nearest = _nearest_among(system.pairs(cutoff), system, type_count)
         if np.isfinite(nearest).all():
             break
     return nearest
 
 
-def _longest(systems: Sequence[System], type_count: int) -> np.ndarray:
-    """(types, types)"""
-    longest = np.zeros((type_count, type_count))
+def _nearest_and_longest(
+    systems: Sequence[System], type_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """(atoms, types) and (types, types), from one neighbour search of each system."""
+    nearest, longest = [], np.zeros((type_count, type_count))
     for system in systems:
-        pairs, types = system.pairs(LONGEST_CONTACT), system.type_indices
-        np.maximum.at(longest.ravel(), types[pairs.i] * type_count + types[pairs.j], pairs.distance)
-    return np.maximum(longest, longest.T)
+        pairs, types = system.pairs(FELT_UP_TO), system.type_indices
+        nearest.append(_nearest_among(pairs, system, type_count))
+        close = np.where(pairs.distance < LONGEST_CONTACT, pairs.distance, 0.0)
+        np.maximum.at(longest.ravel(), types[pairs.i] * type_count + types[pairs.j], close)
+    return np.concatenate(nearest), longest

@@ -164,7 +164,7 @@ def _dimer_and_cutoff(pair: PairSurvey, overlay: bool) -> dict[str, Parameter]:
     nearest, farthest = 0.9 * short, min((1.7 if pair.bonded else 1.4) * bond, LONGEST_CONTACT)
     if overlay and not pair.bonded:
         # A taper beyond the data could hide a step, where Tersoff stops cancelling Lennard-Jones.
-        farthest = min(farthest, max(pair.longest, 1.25 * nearest))
+        farthest = min(farthest, pair.longest)
     reach = (min(1.2 * short, 0.9 * farthest), min(1.45 * bond, 0.95 * farthest))
     widest = min(0.5 * long, nearest, 1.5)
     stiffness = 3.5 / middle
