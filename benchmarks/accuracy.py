@@ -9,8 +9,8 @@ from projects import CLUSTERS, cluster_project, project_in, silicon_project
 from timing import report
 
 from mcsmrff import fit
+from mcsmrff.data.dataset import load_dataset
 from mcsmrff.fitting.cross_validation import cross_validate
-from mcsmrff.fitting.dataset import load_dataset
 from mcsmrff.fitting.metrics import summarise
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import KCAL_PER_EV
@@ -47,7 +47,7 @@ def silicon(folder: Path, form: str, **sections: object) -> None:
     start = time.perf_counter()
     errors = fit(folder, force=True).metrics["test"]
     report(
-        f"si_dft, {form}{' with a lattice target' * bool(sections)}: "
+        f"si_dft, {form}{' with a lattice target' if sections else ''}: "
         f"{1000 * errors['energy_per_atom_rmse']:.1f} meV/atom and {errors['force_rmse']:.3f} "
         f"eV/Å in {time.perf_counter() - start:.1f} s"
     )

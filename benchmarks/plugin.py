@@ -5,7 +5,7 @@ from timing import report, step_time
 
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.model import AtomType, ForceField
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.structures.frame import Frame
 
@@ -20,7 +20,7 @@ if __name__ == "__main__":
     salt.rattle(0.15, seed=0)
     times = {"inout 0.2 12 15": [], "dsf 0.2 15": []}
     with open_session(model) as session:
-        session.load(bind(model, Frame.from_atoms(salt)))
+        session.load(build_system(model, Frame.from_atoms(salt)))
         for style in list(times) * 3:
             session.run(f"pair_style lj/cut/coul/{style}", "pair_coeff * * 0.1 3.0")
             times[style].append(step_time(session, 20))

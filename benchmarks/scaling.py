@@ -10,7 +10,7 @@ from ase.build import bulk
 from threadpoolctl import threadpool_limits
 from timing import best_of, report
 
-from mcsmrff.fitting.posing import pose
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.settings.project import Project, load_project
 from mcsmrff.structures.frame import Frame
 
@@ -30,7 +30,7 @@ def one_step(project: Project, count: int, repeats: tuple[int, ...]) -> Callable
         )
         for _ in range(count)
     ]
-    problem = pose(project, frames)
+    problem = build_problem(project, frames)
     objective, x = problem.objective(), problem.space.centre
     return lambda: (objective.cost(x), objective.gram(x))
 

@@ -20,10 +20,10 @@ from mcsmrff import load_model
 from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.session import open_session
-from mcsmrff.fitting.posing import pose
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.workers import search_alone
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.frame import Frame
@@ -52,7 +52,7 @@ def usual_method(problem: Problem, frames: list[Frame], folder: Path) -> tuple[f
     with ExitStack() as stack:
         sessions = [stack.enter_context(open_session(start)) for _ in frames]
         for session, frame in zip(sessions, frames, strict=True):
-            session.load(bind(start, frame))
+            session.load(build_system(start, frame))
 
         def residuals(x: Floats) -> Floats:
             path.write_text(potential_text(space.model(x).terms[0], sessions[0].units))
@@ -79,10 +79,12 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         (Path(folder) / "project.yaml").write_text(PROJECT)
         project, losses = load_project(folder), []
-        (ours,) = best_of(5, lambda: losses.append(search_alone(pose(project, frames)).cost))
+        (ours,) = best_of(
+            5, lambda: losses.append(search_alone(build_problem(project, frames)).cost)
+        )
         report(
             f"Stillinger-Weber fit, one core, with neighbour lists: a loss of {losses[0]:.1f} "
             f"in {ours / step:.1f} crystal steps ({ours:.2f} s, at {1000 * step:.0f} ms a step)"
         )
-        usual, loss = usual_method(pose(project, frames), frames, Path(folder))
+        usual, loss = usual_method(build_problem(project, frames), frames, Path(folder))
     report(f"  the usual method: {loss:.1f} in {usual:.1f} s, {usual / ours:.0f} times as long")

@@ -7,7 +7,7 @@ from mcsmrff import load_model
 from mcsmrff.engines.fast.engine import Evaluator, in_batches, lay_out
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 # Rounded from a default fit to this set: m = 1, and a wide cutoff that reaches second neighbours.
@@ -15,7 +15,7 @@ FITTED = [1, 0.002, 1.08, 640, 4.7, -0.333, 1.21, 1, 0.987, 15.5, 3.17, 0.91, 4.
 
 
 def measure(name: str, model: ForceField) -> None:
-    systems = [bind(model, frame) for frame in silicon_frames()]
+    systems = [build_system(model, frame) for frame in silicon_frames()]
     with open_session(model) as session:
         lammps = 0.0
         for system in systems:

@@ -12,7 +12,7 @@ from ase.build import bulk
 
 from mcsmrff import load_model
 from mcsmrff.engines.lammps.session import Session, open_session
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.structures.frame import Frame
 
@@ -62,5 +62,5 @@ def crystal_step() -> float:
     atoms.rattle(0.05, seed=0)
     model = load_model("si-tersoff-t3")
     with open_session(model) as session:
-        session.load(bind(model, Frame.from_atoms(atoms)))
+        session.load(build_system(model, Frame.from_atoms(atoms)))
         return step_time(session, 10)

@@ -7,9 +7,9 @@ from pathlib import Path
 from projects import cluster_project, project_in, silicon_project
 from timing import best_of, report
 
+from mcsmrff.data.dataset import load_dataset
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.checkpoint import Checkpoint
-from mcsmrff.fitting.dataset import load_dataset
-from mcsmrff.fitting.posing import pose
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.search import Search
 from mcsmrff.fitting.workers import search_alone, workers_for
@@ -20,8 +20,8 @@ TWO = ParallelSettings(workers=2)
 
 
 def shared_search(problem: Problem) -> None:
-    with workers_for(problem, TWO) as run_legs:
-        Search(problem, Checkpoint(), run_legs).run(quiet=True)
+    with workers_for(problem, TWO) as run_descents:
+        Search(problem, Checkpoint(), run_descents).run(quiet=True)
 
 
 def _own_search(problem: Problem, _: int) -> None:
@@ -37,7 +37,7 @@ def separate_searches(problem: Problem) -> None:
 def measure(name: str, content: dict[str, object], repeats: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         project = project_in(Path(folder), **content)
-    problem = pose(project, load_dataset(project).train)
+    problem = build_problem(project, load_dataset(project).train)
     works = search_alone, shared_search, separate_searches
     one, two, both = best_of(repeats, *(lambda work=work: work(problem) for work in works))
     report(

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mcsmrff.formats.solvents import add_molecules
     from mcsmrff.generation.workflow import generate
     from mcsmrff.refinement.workflow import refine
-    from mcsmrff.settings.starter import init_project
+    from mcsmrff.settings.new_project import init_project
     from mcsmrff.validation.workflow import validate
 
 # Loaded on first use, so that `mcsmrff --help` and `import lammps` stay quick.
@@ -31,7 +31,7 @@ _HOMES = {
     "export": "exporting",
     "fit": "fitting.workflow",
     "generate": "generation.workflow",
-    "init_project": "settings.starter",
+    "init_project": "settings.new_project",
     "load_model": "formats.models",
     "read_frames": "formats.frames",
     "refine": "refinement.workflow",

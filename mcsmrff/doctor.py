@@ -24,6 +24,7 @@ def diagnose() -> Iterator[Diagnosis]:
     parts: dict[str, tuple[Callable[[], str], bool]] = {
         "Cache": (_cache, True),
         "LAMMPS": (_lammps, True),
+        "Numba": (_numba, True),
         "C++ compiler": (_compiler, False),
         "Plugin": (_plugin, False),
         "OPLS-AA table": (_opls, True),
@@ -55,21 +56,26 @@ def _cache() -> str:
     return str(folder)
 
 
-def _agrees_with_numpy(name: str) -> None:
+def _agrees_with_numpy(name: str, engine: str = "lammps") -> None:
     from ase.build import bulk
 
     from mcsmrff.engines import evaluate
 
-    first, second = (evaluate(name, bulk("Si"), engine=engine)[0] for engine in ("lammps", "numpy"))
+    first, second = (evaluate(name, bulk("Si"), engine=x)[0] for x in (engine, "numpy"))
     if abs(first.get_potential_energy() - second.get_potential_energy()) > 1e-8:
         raise McsmrffError(
-            f"It gives a wrong energy. Delete {cache_folder()} and reinstall lammps."
+            f"It gives a wrong energy. Delete {cache_folder()} and reinstall mcsmrff."
         )
 
 
 def _lammps() -> str:
     _agrees_with_numpy("si-tersoff-t3")
     return f"{metadata.version('lammps')} gives the right energy for silicon"
+
+
+def _numba() -> str:
+    _agrees_with_numpy("si-tersoff-t3", "fast")
+    return f"{metadata.version('numba')} compiles the fast engine, which gives the right energy"
 
 
 def _compiler() -> str:

@@ -1,6 +1,6 @@
-"""The one exception that means "the user can mend this"."""
+"""The one exception that means "the user can mend this", and the wording of messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -20,6 +20,16 @@ def suggest(word: str, choices: Iterable[str], most: int = 12) -> str:
     nearest = get_close_matches(word, valid, n=1, cutoff=0.3)
     sentences = [f"Did you mean '{nearest[0]}'?"] if nearest else []
     if valid and (len(valid) <= most or not nearest):
-        more = ", ..." if len(valid) > most else ""
-        sentences.append(f"Choices: {', '.join(valid[:most])}{more}.")
+        sentences.append(f"Choices: {first_few(valid, most)}.")
     return " ".join(sentences)
+
+
+def counted(count: int, noun: str) -> str:
+    """As in `1 frame` and `3 frames`."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """A list for a message, with an ellipsis if it is cut short."""
+    listed = ", ".join(names[:most])
+    return f"{listed}, ..." if len(names) > most else listed

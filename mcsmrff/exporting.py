@@ -5,15 +5,15 @@ from pathlib import Path
 from mcsmrff.engines.lammps.export import lammps_files, large_enough, system_files
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import System, bind, whole_for
+from mcsmrff.forcefield.system import System, build_system, submodel_for
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.kim import kim_files
-from mcsmrff.formats.lammps_input import DATA_FILE, INPUT_FILE
+from mcsmrff.formats.lammps_input import DATA_FILE, INPUT_FILE, needs_tables
 from mcsmrff.formats.lammps_tables import self_energies
 from mcsmrff.formats.legacy import legacy_files
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.output import write_folder
-from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.formats.text import in_full
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
@@ -38,7 +38,11 @@ def export(
         if word not in choices:
             raise McsmrffError(f"Unknown {what} '{word}'. {suggest(word, choices)}")
     frame = None if structure is None else _first(as_frames(structure))
-    forcefield = forcefield if frame is None else covering(whole_for(forcefield, frame), [frame])
+    forcefield = (
+        forcefield
+        if frame is None
+        else with_solvent_types(submodel_for(forcefield, frame), [frame])
+    )
     if forcefield.partial:
         gap = next(key for term in forcefield.terms for key in term.gaps)
         raise McsmrffError(
@@ -79,7 +83,7 @@ def _for_lammps(
         return files
     system = _system(model, frame)
     files |= system_files(model, units, system)
-    if stock and model.molecular:
+    if model.molecular and needs_tables(model, not stock):
         constant = self_energies(model)[system.type_indices].sum() * units.per_ev
         note = (
             f"The tables omit a constant self-energy of {in_full(constant)} {units.energy_label}."
@@ -90,7 +94,7 @@ def _for_lammps(
 
 
 def _system(model: ForceField, frame: Frame) -> System:
-    system = large_enough(model, bind(model, frame))
+    system = large_enough(model, build_system(model, frame))
     system.pairs(0.1)  # refuses atoms that lie on top of each other
     if (copies := len(system.frame) // len(frame)) > 1:
         logger.warning(

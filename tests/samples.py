@@ -13,9 +13,10 @@ from ase.build import bulk
 from mcsmrff.engines import predict
 from mcsmrff.fitting.metrics import compare, summarise
 from mcsmrff.forcefield.model import AtomType, ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
 from mcsmrff.forcefield.terms.mff import Mff
-from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones, Nonbonded
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
@@ -52,7 +53,7 @@ def sw_model(seed=0, names=("Pb", "Cl", "Cs"), tol=0.0):
     for i, (j, k) in product(names, combinations_with_replacement(names, 2)):
         entry = rng.uniform(low, high)
         if j == k:
-            shared = [0, 1, 2, 6, 7, 8, 9, *[4] * (tol > 0)]
+            shared = [0, 1, 2, 6, 7, 8, 9, *([4] if tol > 0 else [])]
             entry[shared] = pairs[tuple(sorted((i, j)))][shared]
         entries[i, j, k] = entries[i, k, j] = entry
     return ForceField.of_term(StillingerWeber.of(entries))

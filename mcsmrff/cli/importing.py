@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from mcsmrff.cli.console import PATH, force_option
-from mcsmrff.errors import McsmrffError
+from mcsmrff.errors import McsmrffError, counted
 
 
 @click.command("import")
@@ -32,8 +32,8 @@ def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) ->
     PATH is a file, a job folder, a folder of job folders, or a glob. Keys and units apply to the
     formats that leave them open: XYZ, potfit and ASE's. Exits 1 if no frame is usable.
     """
-    from mcsmrff.fitting.screening import screen
-    from mcsmrff.fitting.summary import announce
+    from mcsmrff.data.screening import screen
+    from mcsmrff.data.summary import log_summary
     from mcsmrff.formats.extxyz import extxyz_text
     from mcsmrff.formats.frames import read_paths
     from mcsmrff.formats.output import refuse_to_overwrite, write_file
@@ -51,10 +51,9 @@ def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) ->
     warn_of(reading.left_out)
     if not reading.frames:
         raise McsmrffError("No frame is usable, so nothing was written.")
-    announce(reading.frames, reading.frames)
+    log_summary(reading.frames, reading.frames)
     labelled = [frame for frame in reading.frames if frame.has_labels]
     warn_of(screen(labelled, DataSettings(), "none")[1], "imported, but unfit for fitting:")
     write_file(output, extxyz_text(reading.frames))
-    count = len(reading.frames)
     left_out = f", {len(reading.left_out)} left out" if reading.left_out else ""
-    click.echo(f"{count} frame{'s' * (count != 1)} written to {output}{left_out}")
+    click.echo(f"{counted(len(reading.frames), 'frame')} written to {output}{left_out}")

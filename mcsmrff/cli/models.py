@@ -41,13 +41,13 @@ def export(
 ) -> None:  # fmt: skip
     """Write the files that run MODEL in LAMMPS."""
     from mcsmrff.formats.frames import as_frames
-    from mcsmrff.formats.solvents import covering
+    from mcsmrff.formats.solvents import with_solvent_types
 
     loaded = mcsmrff.load_model(model, species=species)
     if additions:
         loaded = mcsmrff.add_molecules(loaded, additions, opls=opls)
     frames = None if structure is None else as_frames(structure)
-    loaded = covering(loaded, (frames or [])[:1], opls)
+    loaded = with_solvent_types(loaded, (frames or [])[:1], opls)
     paths = mcsmrff.export(
         loaded, output, structure=frames, format=format_, units=units, force=force
     )
@@ -73,9 +73,11 @@ def evaluate(
     from mcsmrff.formats.extxyz import extxyz_text
     from mcsmrff.formats.frames import as_frames
     from mcsmrff.formats.output import refuse_to_overwrite, write_file
-    from mcsmrff.formats.solvents import covering
+    from mcsmrff.formats.solvents import with_solvent_types
 
     refuse_to_overwrite([output], force)
     loaded, frames = mcsmrff.load_model(model, species=species), as_frames(paths)
-    write_file(output, extxyz_text(predict(covering(loaded, frames, opls), frames, engine)))
+    write_file(
+        output, extxyz_text(predict(with_solvent_types(loaded, frames, opls), frames, engine))
+    )
     click.echo(f"{len(frames)} structures written to {output}")

@@ -8,10 +8,10 @@ from ase import Atoms
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind, refuse_long_reach, whole_for
+from mcsmrff.forcefield.system import build_system, refuse_long_reach, submodel_for
 from mcsmrff.formats.frames import Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
-from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.frame import Frame
 
 # Imported on use: Numba and LAMMPS each take a while to load.
@@ -28,11 +28,11 @@ def predictions(model: ForceField, frames: Sequence[Frame], engine: str) -> list
     if engine not in ENGINES:
         raise McsmrffError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
     if model.partial:
-        return [predictions(whole_for(model, frame), [frame], engine)[0] for frame in frames]
-    model = covering(model, frames)
+        return [predictions(submodel_for(model, frame), [frame], engine)[0] for frame in frames]
+    model = with_solvent_types(model, frames)
     for frame in frames:
         refuse_long_reach(model, frame)
-    systems = [bind(model, frame) for frame in frames]
+    systems = [build_system(model, frame) for frame in frames]
     return import_module(f"mcsmrff.engines.{ENGINES[engine]}").predict(model, systems)
 
 

@@ -12,7 +12,7 @@ from mcsmrff.engines import predict, predictions
 from mcsmrff.engines.hessian import hessian
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.models import ModelSource, load_model
-from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.frame import Frame
 
 
@@ -59,5 +59,5 @@ class Calculator(AseCalculator):
         if atoms is None and self.atoms is None:
             raise McsmrffError("This calculator has seen no atoms yet. Pass them.")
         frame = Frame.from_atoms(self.atoms if atoms is None else atoms).checked()
-        self._model = covering(self._model, [frame])
+        self._model = with_solvent_types(self._model, [frame])
         return frame

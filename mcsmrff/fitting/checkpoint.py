@@ -1,4 +1,4 @@
-"""The finished legs of a search, kept on disk so that an interrupted fit resumes."""
+"""The finished descents of a search, kept on disk so that an interrupted fit resumes."""
 
 import json
 from pathlib import Path
@@ -26,8 +26,10 @@ class Checkpoint:
             saved = json.loads(read_text(self._path))
             same_fit = saved["fingerprint"] == self._fingerprint
             points = {
-                name: Point(np.array(leg["x"], dtype=float), float(leg["cost"]), leg["settled"])
-                for name, leg in saved["legs"].items()
+                name: Point(
+                    np.array(descent["x"], dtype=float), float(descent["cost"]), descent["settled"]
+                )
+                for name, descent in saved["legs"].items()
             }
         except (ValueError, KeyError, TypeError, AttributeError):
             message = "this checkpoint is damaged. Pass --force to start afresh."
@@ -46,8 +48,8 @@ class Checkpoint:
 
     def save(self) -> None:
         if self._path is not None:
-            legs = {
+            descents = {
                 name: {"x": point.x.tolist(), "cost": point.cost, "settled": point.settled}
                 for name, point in self.points.items()
             }
-            write_file(self._path, json.dumps({"fingerprint": self._fingerprint, "legs": legs}))
+            write_file(self._path, json.dumps({"fingerprint": self._fingerprint, "legs": descents}))

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from mcsmrff.data.dataset import stratified_order
 from mcsmrff.errors import McsmrffError
-from mcsmrff.fitting.dataset import dealing_order
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.metrics import Comparison, compare
-from mcsmrff.fitting.posing import pose
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.workers import search_alone
 from mcsmrff.parallel import open_workers
@@ -18,12 +18,14 @@ from mcsmrff.structures.frame import Frame
 def cross_validate(project: Project, frames: Sequence[Frame], folds: int) -> list[Comparison]:
     if not 2 <= folds <= len(frames):
         raise McsmrffError(f"{len(frames)} frames make 2 to {len(frames)} folds, not {folds}.")
-    order = dealing_order(frames, project.settings.seed)
+    order = stratified_order(frames, project.settings.seed)
     # Posed here, as a remote worker may not see the files that the project names.
     tasks = [
         (
             fold,
-            pose(project, [frames[n] for n in sorted(set(order) - set(order[fold::folds]))]),
+            build_problem(
+                project, [frames[n] for n in sorted(set(order) - set(order[fold::folds]))]
+            ),
             [frames[n] for n in order[fold::folds]],
         )
         for fold in range(folds)

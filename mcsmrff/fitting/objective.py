@@ -15,10 +15,10 @@ from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator, in_batches
 from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting.energy_offsets import OffsetDesign
 from mcsmrff.fitting.loss import Loss
-from mcsmrff.fitting.space import ParameterSpace
+from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import PreparedTarget, Target
-from mcsmrff.fitting.zeros import OffsetDesign
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import Offsets
 from mcsmrff.forcefield.system import System
@@ -33,7 +33,7 @@ ROWS_PER_LABEL = 3
 
 
 @dataclass(frozen=True)
-class Example:
+class TrainingFrame:
     """A typed frame, and the factor on its squared residuals."""
 
     system: System
@@ -52,22 +52,25 @@ class _Block:
     """One batch, with its force and stress targets. A missing label has weight zero."""
 
     def __init__(
-        self, model: ForceField, examples: Sequence[Example], settings: FitSettings
+        self, model: ForceField, examples: Sequence[TrainingFrame], settings: FitSettings
     ) -> None:
         self._evaluator = Evaluator(model, [example.system for example in examples])
         self._loss = Loss(settings.loss, settings.loss_scale)
         forces, force_scales, strains, strain_scales = [], [], [], []
         for example in examples:
             frame = example.system.frame
-            labelled = frame.forces is not None
             forces.append(
                 np.zeros(3 * len(frame)) if frame.forces is None else frame.forces.ravel()
             )
-            scale = np.sqrt(labelled * example.weight * settings.weights.forces)
+            scale = (
+                0.0 if frame.forces is None else np.sqrt(example.weight * settings.weights.forces)
+            )
             force_scales.append(np.full(3 * len(frame), scale))
             stressed = frame.stress is not None and frame.has_stress_volume
             strains.append(np.zeros(6) if frame.stress is None else frame.stress * frame.volume)
-            scale = np.sqrt(stressed * example.weight * settings.weights.stress) / len(frame)
+            scale = (
+                np.sqrt(example.weight * settings.weights.stress) / len(frame) if stressed else 0.0
+            )
             strain_scales.append(np.full(6, scale))
         self._targets = np.concatenate(forces), np.concatenate(strains)
         self._scales = np.concatenate(force_scales), np.concatenate(strain_scales)
@@ -90,7 +93,7 @@ class _Block:
 
 class Objective:
     def __init__(
-        self, space: ParameterSpace, examples: Sequence[Example], settings: FitSettings,
+        self, space: ParameterSpace, examples: Sequence[TrainingFrame], settings: FitSettings,
         targets: Sequence[Target] = (), over_batches: Map = map,
     ) -> None:  # fmt: skip
         self.space, self._map = space, over_batches
@@ -126,7 +129,7 @@ class Objective:
     def unguarded(self) -> Self:
         """The same, with only the targets that the user asked for."""
         twin = copy(self)
-        twin._targets = [target for target in self._targets if target.insistent]
+        twin._targets = [target for target in self._targets if target.from_user]
         return twin
 
     def cost(self, x: Floats) -> float:

@@ -14,11 +14,19 @@ NARROWING = 0.5
 def parameter_table(problem: Problem, x: Floats) -> pd.DataFrame:
     """Every name that `model.parameters` can refer to."""
     space = problem.space
-    blueprint, fitted, certainty = space.blueprint, space.named_values(x), _certainty(problem, x)
+    parametrisation, fitted, certainty = (
+        space.parametrisation,
+        space.named_values(x),
+        _certainty(problem, x),
+    )
     rows = []
-    for name in blueprint.in_order([*blueprint.used(), *space.names]):
-        parameter, inputs = blueprint.parameters[name], blueprint.inputs(name)
-        row = {"name": name, "value": fitted[blueprint.root(name)], "start": blueprint.value(name)}
+    for name in parametrisation.in_order([*parametrisation.used(), *space.names]):
+        parameter, inputs = parametrisation.parameters[name], parametrisation.inputs(name)
+        row = {
+            "name": name,
+            "value": fitted[parametrisation.root(name)],
+            "start": parametrisation.value(name),
+        }
         if name in certainty:
             row |= {"lower": parameter.bounds[0], "upper": parameter.bounds[1], **certainty[name]}
         link = "tied to" if isinstance(parameter.source, str) else "from"
@@ -47,7 +55,13 @@ def _certainty(problem: Problem, x: Floats) -> dict[str, dict[str, float | str]]
     return {
         name: {
             "error": error,
-            "remark": AT_BOUND if held else UNDETERMINED * bool(width > NARROWING),
+            "remark": _remark(held, width),
         }
         for name, error, width, held in zip(space.names, errors, widths, pinned, strict=True)
     }
+
+
+def _remark(at_bound: bool, width: float) -> str:
+    if at_bound:
+        return AT_BOUND
+    return UNDETERMINED if width > NARROWING else ""

@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.arrays import Floats
-from mcsmrff.fitting.dataset import dealing_order
-from mcsmrff.fitting.objective import Example, Map, Objective
-from mcsmrff.fitting.space import ParameterSpace
+from mcsmrff.data.dataset import stratified_order
+from mcsmrff.fitting.objective import Map, Objective, TrainingFrame
+from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import Target
-from mcsmrff.forcefield.guesses.charges import SCALE
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.settings.fit import FitSettings
 
@@ -23,7 +22,7 @@ SEARCH_ATOMS = 1500  # a larger training set is searched on a sample of about th
 @dataclass
 class Problem:
     space: ParameterSpace
-    examples: list[Example]
+    examples: list[TrainingFrame]
     settings: FitSettings
     seed: int
     has_start: bool
@@ -63,20 +62,27 @@ class Problem:
             )
         return self._objectives[whole]
 
-    def _sample(self) -> list[Example]:
-        order = dealing_order([example.system.frame for example in self.examples], self.seed)
+    def _sample(self) -> list[TrainingFrame]:
+        order = stratified_order([example.system.frame for example in self.examples], self.seed)
         count = max(4, round(len(order) * SEARCH_ATOMS / self.atoms))
         return [self.examples[order[int((n + 0.5) * len(order) / count)]] for n in range(count)]
 
     def model(self, x: Floats) -> ForceField:
         model = self.space.model(x)
-        scale = {name: value for name, value in self.space.named_values(x).items() if name == SCALE}
-        return replace(model, offsets=self.objective().offsets(x), notes=model.notes | scale)
+        values = self.space.named_values(x)
+        noted = {name: values[name] for name in self.space.parametrisation.noted if name in values}
+        return replace(model, offsets=self.objective().offsets(x), notes=model.notes | noted)
 
     def fingerprint(self) -> str:
         """Changes with anything that changes the result."""
         space, settings = self.space, self.settings.model_copy(update={"time_budget": None})
-        header = (settings, self.seed, self.has_start, space.names, space.blueprint.base.nonbonded)
+        header = (
+            settings,
+            self.seed,
+            self.has_start,
+            space.names,
+            space.parametrisation.base.nonbonded,
+        )
         digest = hashlib.sha256(repr((header, space.parameters, self.earlier)).encode())
         for table in space.tables(space.centre):
             digest.update(table.tobytes())

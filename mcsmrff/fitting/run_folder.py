@@ -9,17 +9,19 @@ from typing import Any
 
 import pandas as pd
 
+from mcsmrff.data.dataset import Dataset
 from mcsmrff.engines.lammps.plugin import plugin_path
 from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
-from mcsmrff.fitting.dataset import Dataset
 from mcsmrff.fitting.metrics import compare, summarise
+from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.terms import MANY_BODY_TERMS
+from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName, read_paths
 from mcsmrff.formats.lammps_input import forcefield_files
+from mcsmrff.formats.lammps_tables import TABLE_FILE
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.text import read_text
 from mcsmrff.settings.project import Project, Settings, load_project
@@ -30,7 +32,7 @@ FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.yaml"
 METRICS_FILE = "metrics.json"
 PARAMETERS_FILE = "parameters.csv"
-RIVALS_FOLDER = "rivals"
+COMMITTEE_FOLDER = "rivals"
 REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.json"
 START_FILE = "start.yaml"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
@@ -122,8 +124,8 @@ def _with_source(frame: Frame) -> Frame:
 
 def remove_outdated(folder: Path, written: Collection[str]) -> None:
     """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
-    potentials = [f"forcefield.{term.kind}" for term in MANY_BODY_TERMS]
-    for name in (TEST_FILE, REPORT_FILE, VERDICT_FILE, *potentials):
+    potentials = [x.file_name() for x in known_terms().values() if issubclass(x, ManyBodyTerm)]
+    for name in (TEST_FILE, REPORT_FILE, VERDICT_FILE, TABLE_FILE, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)

@@ -1,7 +1,7 @@
 """Searches from several starts, drops the poor ones early, and polishes the best.
 
-The search is made of legs, short descents that depend only on where they begin. So it gives
-the same result however the legs are spread over workers, and however often it is interrupted.
+The search is made of short descents that depend only on where they begin. So it gives
+the same result however they are spread over workers, and however often it is interrupted.
 """
 
 import math
@@ -21,7 +21,7 @@ from mcsmrff.progress import logger, progress
 
 # The share of the starts that takes part in each round, and the steps that each then takes.
 ROUNDS = ((1.0, 20), (0.5, 25), (0.25, 50))
-POLISHING_LEG = 50
+POLISHING_STEPS = 50
 REDRAWN_STEPS = 40
 
 
@@ -36,7 +36,7 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Leg:
+class Descent:
     start: int
     round: int
     x: Floats
@@ -49,12 +49,14 @@ class Leg:
         return f"{self.round}.{self.start}"
 
 
-RunLegs = Callable[[Sequence[Leg]], Iterable[tuple[Leg, Point]]]
+RunDescents = Callable[[Sequence[Descent]], Iterable[tuple[Descent, Point]]]
 
 
-def run_leg(problem: Problem, leg: Leg) -> Point:
-    objective = problem.objective(leg.whole)
-    return descend(objective if leg.guarded else objective.unguarded(), leg.x, leg.steps)
+def run_descent(problem: Problem, descent: Descent) -> Point:
+    objective = problem.objective(descent.whole)
+    return descend(
+        objective if descent.guarded else objective.unguarded(), descent.x, descent.steps
+    )
 
 
 def start_count(problem: Problem) -> int:
@@ -66,8 +68,8 @@ def start_count(problem: Problem) -> int:
 
 
 class Search:
-    def __init__(self, problem: Problem, checkpoint: Checkpoint, run_legs: RunLegs) -> None:
-        self._problem, self._checkpoint, self._run_legs = problem, checkpoint, run_legs
+    def __init__(self, problem: Problem, checkpoint: Checkpoint, run_descents: RunDescents) -> None:
+        self._problem, self._checkpoint, self._run_descents = problem, checkpoint, run_descents
         starts = problem.space.starts(start_count(problem), np.random.default_rng(problem.seed))
         if problem.earlier:
             starts[-1] = problem.space.nearest(problem.earlier)
@@ -91,10 +93,14 @@ class Search:
         if count > 1:
             redrawn = len(self._redrawn(self._problem.space.centre))
             hop = Round(redrawn, min(REDRAWN_STEPS, steps), redraws=True)
-            plan = [first, second, *[hop] * bool(redrawn), replace(third, guarded=True)]
+            plan = [first, second, hop] if redrawn else [first, second]
+            plan.append(replace(third, guarded=True))
         polished = 1 if self._problem.sampled else min(2, count)
-        legs = [min(POLISHING_LEG, steps - done) for done in range(0, steps, POLISHING_LEG)]
-        return [*plan, *(Round(polished, leg, guarded=True, whole=True) for leg in legs)]
+        descents = [min(POLISHING_STEPS, steps - done) for done in range(0, steps, POLISHING_STEPS)]
+        return [
+            *plan,
+            *(Round(polished, descent, guarded=True, whole=True) for descent in descents),
+        ]
 
     def _redrawn(self, x: Floats) -> list[Floats]:
         tries = start_count(self._problem) // 8
@@ -118,19 +124,21 @@ class Search:
                 # A start that has settled goes on only if the cost that it is lowering changes.
                 same_cost = last.guarded == round_.guarded
                 same_cost &= last.whole == round_.whole or not self._problem.sampled
-                legs = []
+                descents = []
                 for start in self._entrants(round_):
                     point = self._points[start]
-                    leg = Leg(start, number, point.x, round_.steps, round_.whole, round_.guarded)
-                    if known := self._checkpoint.points.get(leg.name):
+                    descent = Descent(
+                        start, number, point.x, round_.steps, round_.whole, round_.guarded
+                    )
+                    if known := self._checkpoint.points.get(descent.name):
                         self._points[start] = known
                     if known or (point.settled and same_cost):
                         advance(self._status())
                     else:
-                        legs.append(leg)
-                for leg, point in self._run_legs(legs):
-                    self._points[leg.start] = point
-                    self._checkpoint.record(leg.name, point)
+                        descents.append(descent)
+                for descent, point in self._run_descents(descents):
+                    self._points[descent.start] = point
+                    self._checkpoint.record(descent.name, point)
                     advance(self._status())
                     if time.monotonic() > deadline:
                         logger.warning("The time budget of %g s ended the search early.", budget)

@@ -14,10 +14,10 @@ from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind
-from mcsmrff.forcefield.walls import Wall, loose_atoms, walls_of
+from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.settings.structures import StructureSettings
-from mcsmrff.structures.crystals import isolated_parts, rival_lattices, strained
+from mcsmrff.structures.crystals import competing_lattices, isolated_parts, strained
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import GPA_PER_EV_A3
 
@@ -29,7 +29,7 @@ ENERGY_TOLERANCE = 0.01  # eV/atom
 MODULUS_TOLERANCE = 0.02  # of the largest modulus asked for
 WALL_TOLERANCE = 0.3  # eV
 WALL_HEIGHT, DEEPEST_DIP = 3.0, 0.2  # eV; both stricter than what validation asks by default
-RIVAL_MARGIN = 0.03  # eV/atom
+LATTICE_MARGIN = 0.03  # eV/atom
 # A strain, and a displacement in Å. Smaller ones would let a fit hide a cutoff's kink beside them.
 STEP = 5e-3
 SOFTEST_MODE = 1e-3  # eV/Å²
@@ -51,13 +51,15 @@ class Target:
     frames: list[Frame]
     misses: Callable[[Results], Floats]
     weight: float
-    insistent: bool = True  # asked for by the user, so a large miss must not be cheap
+    from_user: bool = True  # asked for by the user, so a large miss must not be cheap
 
 
 class PreparedTarget:
     def __init__(self, target: Target, widest: ForceField) -> None:
-        self._target, self.insistent = target, target.insistent
-        self._evaluator = Evaluator(widest, [bind(widest, frame) for frame in target.frames])
+        self._target, self.from_user = target, target.from_user
+        self._evaluator = Evaluator(
+            widest, [build_system(widest, frame) for frame in target.frames]
+        )
 
     def rows(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
         totals, jacobian = self._evaluator.evaluate(tables, layout)
@@ -69,7 +71,7 @@ class PreparedTarget:
             strain.reshape(len(energies), 6, -1),
         )
         rows = np.sqrt(PRICE * self._target.weight) * self._target.misses(results)
-        return _steepened(rows) if self.insistent else rows
+        return _steepened(rows) if self.from_user else rows
 
 
 def _steepened(rows: Floats) -> Floats:
@@ -89,7 +91,7 @@ def _minus(rows: Floats, values: Floats | float) -> Floats:
 
 
 def _only_below(rows: Floats) -> Floats:
-    return rows * (rows[:, :1] < 0)
+    return np.where(rows[:, :1] >= 0, 0.0, rows)
 
 
 def guard(model: ForceField, weight: float) -> list[Target]:
@@ -99,11 +101,11 @@ def guard(model: ForceField, weight: float) -> list[Target]:
         return []
     distances, floors = zip(*map(_lowest_path, walls), strict=True)
     frames = [
-        loose_atoms(model, wall.types, np.outer([0, r], [1.0, 0, 0]))
+        unbonded_atoms(model, wall.types, np.outer([0, r], [1.0, 0, 0]))
         for wall, scan in zip(walls, distances, strict=True)
         for r in scan
     ]
-    return [Target(frames, partial(_guard_misses, np.array(floors)), weight, insistent=False)]
+    return [Target(frames, partial(_guard_misses, np.array(floors)), weight, from_user=False)]
 
 
 def _lowest_path(wall: Wall) -> tuple[Floats, Floats]:
@@ -159,14 +161,14 @@ def _energy_misses(factors: Floats, wanted: float, results: Results) -> Floats:
 
 
 def _ground_state_target(frame: Frame, weight: float) -> Target:
-    frames = [frame, *rival_lattices(frame, 13)]
+    frames = [frame, *competing_lattices(frame, 13)]
     sizes = np.array([[len(each)] for each in frames])
     return Target(frames, partial(_ground_state_misses, sizes), weight)
 
 
 def _ground_state_misses(sizes: Floats, results: Results) -> Floats:
     per_atom = results.energy / sizes
-    return _only_below(_minus(per_atom[1:] - per_atom[0], RIVAL_MARGIN)) / ENERGY_TOLERANCE
+    return _only_below(_minus(per_atom[1:] - per_atom[0], LATTICE_MARGIN)) / ENERGY_TOLERANCE
 
 
 def _elastic_target(frame: Frame, entry: StructureSettings) -> Target:

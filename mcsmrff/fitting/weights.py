@@ -9,7 +9,6 @@ from mcsmrff.arrays import Floats, Mask
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
-from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
@@ -40,7 +39,7 @@ def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, floa
     return weights
 
 
-def eased_weights(
+def automatic_weights(
     settings: Weights, model: ForceField, systems: Sequence[System], formal: Sequence[float]
 ) -> tuple[Floats, list[str]]:
     """A factor for each frame, and what the user should hear. `formal` is by type."""
@@ -77,16 +76,16 @@ def _other_oxidation_states(model: ForceField, systems: Sequence[System], formal
             found[number] = (
                 stated is not None and abs(formal[system.type_indices].sum() - stated) > 0.5
             )
-    return found & (found.mean() < 0.5)
+    return found if found.mean() < 0.5 else np.zeros_like(found)
 
 
 def _worst_clash(model: ForceField, system: System) -> float:
     """The largest repulsion between two atoms of molecules, which no fit can change."""
-    lj, pairs = model.term(LennardJones), system.pairs(3.0)
+    pairs = system.pairs(3.0)
     labelled = np.array([kind.label is not None for kind in model.types.values()])
     first, second = system.type_indices[pairs.i], system.type_indices[pairs.j]
-    epsilon, sigma = lj.values[lj.row_table(model.type_names)[first, second]].T
-    repulsion = 4 * epsilon * (sigma / pairs.distance) ** 12
+    walls = [x.repulsion(model.type_names, first, second, pairs.distance) for x in model.terms]
+    repulsion = np.sum(walls, axis=0)
     return float(
         repulsion[labelled[first] & labelled[second] & (pairs.separation == 0)].max(initial=0)
     )

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from mcsmrff.data.dataset import Dataset, load_dataset
 from mcsmrff.engines.lammps.plugin import build_plugin
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import checkpoint as checkpoints
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.checkpoint import Checkpoint
-from mcsmrff.fitting.dataset import Dataset, load_dataset
 from mcsmrff.fitting.parameter_table import parameter_table
-from mcsmrff.fitting.posing import pose
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.run_folder import (
-    RIVALS_FOLDER,
+    COMMITTEE_FOLDER,
     is_unfinished,
     metrics_of,
     remove_outdated,
@@ -26,12 +26,12 @@ from mcsmrff.fitting.run_folder import (
 from mcsmrff.fitting.search import Search, start_count
 from mcsmrff.fitting.workers import workers_for
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
-from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project, load_project
 
@@ -62,17 +62,17 @@ def _refuse_finished(folder: Path, force: bool) -> None:
 
 def fit_dataset(
     project: Project, dataset: Dataset, folder: Path, force: bool,
-    earlier: Mapping[str, float] | None = None, rivals: int = 0,
+    earlier: Mapping[str, float] | None = None, runners_up: int = 0,
 ) -> FitResult:  # fmt: skip
-    """`earlier` values make one of the starts. The next best `rivals` are written too."""
-    problem = replace(pose(project, dataset.train), earlier=dict(earlier or {}))
+    """`earlier` values make one of the starts. The next best `runners_up` are written too."""
+    problem = replace(build_problem(project, dataset.train), earlier=dict(earlier or {}))
     _announce(problem, dataset)
     with working_in(folder):
         _refuse_finished(folder, force)
         path = folder / checkpoints.FILE_NAME
         checkpoint = _open_checkpoint(path, problem, force)
-        with workers_for(problem, project.settings.parallel) as run_legs:
-            search = Search(problem, checkpoint, run_legs)
+        with workers_for(problem, project.settings.parallel) as run_descents:
+            search = Search(problem, checkpoint, run_descents)
             try:
                 best = search.run()
             except KeyboardInterrupt:
@@ -82,10 +82,10 @@ def fit_dataset(
             metrics = metrics_of(model, dataset, problem.objective().cost(best.x))
             parameters = parameter_table(problem, best.x)
         files = run_files(model, start, project.settings, dataset, metrics, parameters)
-        others = [x for x in search.ranking()[1:] if math.isfinite(x.cost)][:rivals]
+        others = [x for x in search.ranking()[1:] if math.isfinite(x.cost)][:runners_up]
         for number, point in enumerate(others, 1):
             text = forcefield_yaml.forcefield_text(problem.space.model(point.x))
-            files[f"{RIVALS_FOLDER}/{number}.yaml"] = text
+            files[f"{COMMITTEE_FOLDER}/{number}.yaml"] = text
         write_folder(folder, files, force=True)
         remove_outdated(folder, files)
         path.unlink()  # last, as its absence marks the run as finished
@@ -100,7 +100,7 @@ def _open_checkpoint(path: Path, problem: Problem, force: bool) -> Checkpoint:
     if path.exists():
         try:
             checkpoint.resume()
-            logger.info("Resuming after %d finished legs", len(checkpoint.points))
+            logger.info("Resuming after %d finished descents", len(checkpoint.points))
         except McsmrffError:
             if not force:
                 raise
@@ -111,8 +111,8 @@ def _open_checkpoint(path: Path, problem: Problem, force: bool) -> Checkpoint:
 def _announce(problem: Problem, dataset: Dataset) -> None:
     model = problem.space.model(problem.space.centre)
     for frame in dataset.test:
-        bind(
-            covering(model, [frame]), frame
+        build_system(
+            with_solvent_types(model, [frame]), frame
         )  # an unknown type should stop the fit now, not after it
     by_reason = defaultdict(list)
     for entry in dataset.left_out:

@@ -52,7 +52,9 @@ def mixed(term: Tersoff, chi: Mapping[frozenset[str], float] | None = None) -> T
         }
         if (i, k, k) in term.rows:
             entry = term.entry(i, k, k)
-        entries[i, j, k] = list((entry | dict.fromkeys(TWO_BODY * (j != k), 0.0)).values())
+        if j != k:
+            entry |= dict.fromkeys(TWO_BODY, 0.0)
+        entries[i, j, k] = list(entry.values())
     return Tersoff.of({key: entries[key] for key in product(term.types, repeat=3)})
 
 

@@ -4,9 +4,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
+from mcsmrff.forcefield.forms import Form, form_named, form_of_term
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.offsets import Offsets
+from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import Term
-from mcsmrff.forcefield.terms.nonbonded import Nonbonded
+from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 from mcsmrff.structures.elements import mass
 from mcsmrff.structures.molecules import Molecule
 
@@ -40,12 +43,21 @@ class ForceField:
     notes: dict[str, Any] = field(default_factory=dict)  # provenance; no energy depends on it
     molecules: tuple[Molecule, ...] = ()  # to type structures that come without types
 
+    def __post_init__(self) -> None:
+        for term in self.terms:
+            if type(term) not in self.definition.terms.values():
+                raise missing_step(term.kind, f"no place in the form {self.form}", 2)
+
+    @property
+    def definition(self) -> Form:
+        return form_named(self.form)
+
     @classmethod
     def of_term(cls, term: Term, elements: Mapping[str, str] | None = None, **notes: Any) -> Self:
         """A form that is one term. A type is its own element, unless `elements` names another."""
         found = {name: (elements or {}).get(name, name) for name in term.types}
         types = {name: AtomType(element, mass(element)) for name, element in found.items()}
-        return cls(term.kind, types, (term,), notes=notes)
+        return cls(form_of_term(type(term)).name, types, (term,), notes=notes)
 
     @property
     def type_names(self) -> tuple[str, ...]:
@@ -58,11 +70,22 @@ class ForceField:
     @property
     def molecular(self) -> bool:
         """Whether bonds and charges count. The plain many-body forms know neither."""
-        return self.form == "mcsmrff"
+        return self.definition.molecular
 
     @property
     def default_units(self) -> str:
-        return "real" if self.molecular else "metal"
+        return self.definition.units
+
+    @property
+    def reactive_types(self) -> list[str]:
+        """Those that a many-body term acts on."""
+        return [name for term in self.terms_of(ManyBodyTerm) for name in term.types]
+
+    def charge(self, name: str) -> float:
+        return sum(term.charge(name) for term in self.terms)
+
+    def terms_of(self, family: type[AnyTerm]) -> list[AnyTerm]:
+        return [term for term in self.terms if isinstance(term, family)]
 
     def find(self, kind: type[AnyTerm]) -> AnyTerm | None:
         return next((term for term in self.terms if isinstance(term, kind)), None)

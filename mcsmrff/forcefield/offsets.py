@@ -6,6 +6,11 @@ from dataclasses import dataclass, field
 from mcsmrff.structures.frame import Frame
 
 
+def has_own_offset(frame: Frame, mode: str) -> bool:
+    """Whether the frame's offset belongs to its formula and charge, and not to its elements."""
+    return mode == "formula" or (mode == "auto" and (not frame.periodic or bool(frame.charge)))
+
+
 @dataclass(frozen=True)
 class Offsets:
     """Reference energy ≈ model energy + offset, in eV. A species' own offset comes first."""

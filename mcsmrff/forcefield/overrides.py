@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.guesses.request import RequestError
-from mcsmrff.forcefield.parameters import Blueprint, Parameter
-from mcsmrff.forcefield.terms import TERMS
+from mcsmrff.forcefield.parameters import Parameter, Parametrisation
 
 
 @dataclass(frozen=True)
@@ -18,26 +18,28 @@ class Override:
     tied: str | None = None
 
 
-def apply_overrides(blueprint: Blueprint, overrides: Mapping[str, Override]) -> None:
+def apply_overrides(parametrisation: Parametrisation, overrides: Mapping[str, Override]) -> None:
     for pattern, override in overrides.items():
         try:
-            for name in _matching(blueprint, pattern):
-                _apply(blueprint, name, override)
+            for name in _matching(parametrisation, pattern):
+                _apply(parametrisation, name, override)
         except McsmrffError as error:
             raise RequestError(("parameters", pattern), str(error)) from None
 
 
-def _matching(blueprint: Blueprint, pattern: str) -> list[str]:
+def _matching(parametrisation: Parametrisation, pattern: str) -> list[str]:
     """A pattern leaves tied and computed parameters as they are. A full name releases one."""
     if "*" not in pattern:
-        return [_canonical(blueprint, pattern)]
+        return [_canonical(parametrisation, pattern)]
     names = [
-        name for name in blueprint.parameters if fnmatchcase(*map(_in_any_case, (name, pattern)))
+        name
+        for name in parametrisation.parameters
+        if fnmatchcase(*map(_in_any_case, (name, pattern)))
     ]
     if not names:
-        raise McsmrffError(f"no parameter matches. {suggest(pattern, blueprint.parameters)}")
+        raise McsmrffError(f"no parameter matches. {suggest(pattern, parametrisation.parameters)}")
     # Only if all are computed, as every A is, does the pattern mean those.
-    return [name for name in names if blueprint.parameters[name].source is None] or names
+    return [name for name in names if parametrisation.parameters[name].source is None] or names
 
 
 def _in_any_case(name: str) -> str:
@@ -46,29 +48,29 @@ def _in_any_case(name: str) -> str:
     return types.lower() + dot + field
 
 
-def _canonical(blueprint: Blueprint, name: str) -> str:
+def _canonical(parametrisation: Parametrisation, name: str) -> str:
     spellings = [name]
     if name.count(".") == 2:
         kind, key, field = name.split(".")
-        types = key.split("-")
-        if len(types) == 2 or (kind in TERMS and TERMS[kind].reversible):
+        types, terms = key.split("-"), known_terms()
+        if len(types) == 2 or (kind in terms and terms[kind].reversible):
             spellings.append(f"{kind}.{'-'.join(reversed(types))}.{field}")
-    known = {_in_any_case(each): each for each in blueprint.parameters}
+    known = {_in_any_case(each): each for each in parametrisation.parameters}
     for spelling in map(_in_any_case, spellings):
         if spelling in known:
             return known[spelling]
-    raise McsmrffError(f"there is no parameter {name}. {suggest(name, blueprint.parameters)}")
+    raise McsmrffError(f"there is no parameter {name}. {suggest(name, parametrisation.parameters)}")
 
 
-def _apply(blueprint: Blueprint, name: str, override: Override) -> None:
-    parameter = blueprint.parameters[name]
+def _apply(parametrisation: Parametrisation, name: str, override: Override) -> None:
+    parameter = parametrisation.parameters[name]
     if override.tied is not None:
-        target = _canonical(blueprint, override.tied)
+        target = _canonical(parametrisation, override.tied)
         if target != name:
-            blueprint.parameters[name] = parameter.taken_from(target)
-            blueprint.in_order([name])
+            parametrisation.parameters[name] = parameter.taken_from(target)
+            parametrisation.in_order([name])
         return
-    value = blueprint.value(name) if override.value is None else override.value
+    value = parametrisation.value(name) if override.value is None else override.value
     fixed = parameter.fixed if override.fixed is None else override.fixed
     if name.endswith(".m") and not fixed:
         raise McsmrffError("m is 1 or 3 and cannot be fitted. Give it a value.")
@@ -87,7 +89,7 @@ def _apply(blueprint: Blueprint, name: str, override: Override) -> None:
     parameter = replace(parameter, fixed=fixed)
     if override.bounds is not None:
         parameter = _bounded(parameter, override.bounds, exact=override.value is not None)
-    blueprint.parameters[name] = parameter
+    parametrisation.parameters[name] = parameter
 
 
 def _bounded(parameter: Parameter, bounds: tuple[float, float], exact: bool) -> Parameter:

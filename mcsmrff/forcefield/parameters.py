@@ -104,12 +104,13 @@ class Template:
 
 
 @dataclass
-class Blueprint:
+class Parametrisation:
     """A force field to be fitted. `base` has its types and settings."""
 
     base: ForceField
     parameters: dict[str, Parameter] = field(default_factory=dict)
     templates: list[Template] = field(default_factory=list)
+    noted: list[str] = field(default_factory=list)  # parameters that the model keeps in its notes
 
     def add(self, kind: str, key: Key, parameters: Mapping[str, Parameter]) -> dict[str, str]:
         """Registers parameters, and returns the full name of each."""

@@ -9,8 +9,8 @@ import numpy as np
 from mcsmrff.arrays import Ints
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import AtomType, ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Bonds
-from mcsmrff.forcefield.terms.nonbonded import Nonbonded
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import typed_like
 from mcsmrff.structures.neighbours import Pairs, find_pairs, refuse_crowding
@@ -43,7 +43,7 @@ class System:
         return pairs.select(self.nonbonded.listed[pairs.separation]) if bonded else pairs
 
 
-def bind(model: ForceField, frame: Frame) -> System:
+def build_system(model: ForceField, frame: Frame) -> System:
     """Types the frame, and checks that the model has every bonded term that it needs."""
     system = typed_system(model, frame)
     if len(system.frame.bonds):
@@ -59,7 +59,7 @@ def refuse_long_reach(model: ForceField, frame: Frame) -> None:
             refuse_crowding(frame, term.cutoff(), term.most_neighbours)
 
 
-def whole_for(model: ForceField, frame: Frame) -> ForceField:
+def submodel_for(model: ForceField, frame: Frame) -> ForceField:
     """The model, or that part of a partial one which the frame needs."""
     if not model.partial:
         return model

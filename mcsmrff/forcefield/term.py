@@ -25,7 +25,7 @@ def key_name(key: Key) -> str:
 class Term:
     """`values` has a row for each key and a column for each field, in eV, Å and degrees."""
 
-    kind: ClassVar[str]
+    kind: ClassVar[str]  # its key in forcefield.yaml, and the prefix of its parameters' names
     arity: ClassVar[int]
     fields: ClassVar[tuple[str, ...]]
     energy_fields: ClassVar[tuple[str, ...]] = ()
@@ -84,6 +84,18 @@ class Term:
     def cutoff(self) -> float:
         """The range in Å that the parameters set. Zero if they set none."""
         return 0.0
+
+    def charge(self, name: str) -> float:
+        """What this term gives an atom of the type, in elementary charges."""
+        return 0.0
+
+    def has_wall(self, first: str, second: str) -> bool:
+        """Whether this term keeps the two types apart."""
+        return False
+
+    def repulsion(self, type_names: Sequence[str], first: Ints, second: Ints, r: Floats) -> Floats:
+        """The height in eV of its wall between OPLS-AA types, for pairs of type indices."""
+        return np.zeros_like(r)
 
     def faults(self) -> Iterator[tuple[Key, str]]:
         """Entries that are missing, or that LAMMPS would refuse, each with the reason."""

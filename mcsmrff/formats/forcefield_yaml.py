@@ -7,12 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from mcsmrff.errors import suggest
-from mcsmrff.forcefield.forms import FORM_TERMS
+from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN, AtomType, ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.offsets import Offsets
 from mcsmrff.forcefield.term import MOST_TYPES, Key, Term, key_name
-from mcsmrff.forcefield.terms import TERMS
-from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones, Nonbonded
 from mcsmrff.formats.yaml_document import (
     Element,
     NotNegative,
@@ -120,8 +119,8 @@ def read_forcefield(path: Path) -> ForceField:
         message = f"this mcsmrff reads version {FORMAT_VERSION}, not {version}. Upgrade mcsmrff."
         raise document.error(("format_version",), message)
     content = document.parse(_FileSchema)
-    if content.form not in FORM_TERMS:
-        raise document.error(("form",), f"unknown form. {suggest(content.form, FORM_TERMS)}")
+    if content.form not in FORMS:
+        raise document.error(("form",), f"unknown form. {suggest(content.form, FORMS)}")
     model = ForceField(
         form=content.form,
         types={name: AtomType(**kind.model_dump()) for name, kind in content.types.items()},
@@ -133,8 +132,7 @@ def read_forcefield(path: Path) -> ForceField:
             _read_molecule(document, content, n) for n in range(len(content.molecules))
         ),
     )
-    everywhere = (LennardJones, Coulomb) if model.molecular else FORM_TERMS[model.form]
-    for kind in everywhere:
+    for kind in model.definition.required_terms:
         if missing := [name for name in model.types if name not in model.term(kind).types]:
             message = f"there is no entry for the type {missing[0]}. Add one."
             raise document.error(("terms", kind.kind), message)
@@ -153,11 +151,11 @@ def _read_molecule(document: YamlDocument, content: _FileSchema, number: int) ->
 
 
 def _read_term(document: YamlDocument, content: _FileSchema, kind: str) -> Term:
-    allowed = [term.kind for term in FORM_TERMS[content.form]]
+    allowed = FORMS[content.form].terms
     if kind not in allowed:
         message = f"the form {content.form} has no such term. {suggest(kind, allowed)}"
         raise document.error(("terms", kind), message)
-    term_class = TERMS[kind]
+    term_class = allowed[kind]
     entries: dict[Key, list[float]] = {}
     for name, entry in content.terms[kind].items():
         place, key = ("terms", kind, name), tuple(name.split("-"))

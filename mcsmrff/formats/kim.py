@@ -25,11 +25,6 @@ from mcsmrff.formats.text import (
 from mcsmrff.structures.elements import find_element
 from mcsmrff.units import LAMMPS_UNITS
 
-DRIVERS = {
-    "tersoff": "Tersoff_LAMMPS__MD_077075034781_004",
-    "sw": "SW__MD_335816936951_004",
-    "mff": "MFF__MD_514777050453_001",
-}
 SEVEN_DIGITS = 1e-6  # to which published files obey λ_ijk = √(λ_ij λ_ik)
 
 Lines = list[tuple[int, list[str]]]
@@ -86,6 +81,7 @@ def _read_stillinger_weber(path: Path, count: int, lines: Lines, species: Sequen
             "--species Si,Ge, or under model.species in a project."
         )
         raise file_error(path, lines[0][0], message)
+    name_count = 2 if named else 0
     given = [] if named else _elements(species, path, None)
     order = list(combinations_with_replacement(given, 2))
     pairs: dict[Key, dict[str, float]] = {}
@@ -94,13 +90,15 @@ def _read_stillinger_weber(path: Path, count: int, lines: Lines, species: Sequen
             if sum(map(is_number, words)) < len(PAIR_FIELDS):
                 break  # the driver ignores the notes that follow
             raise file_error(path, line, f"{count} species have only {needed} pairs. Remove this.")
-        if len(words) != 2 * named + len(PAIR_FIELDS):
-            layout = "two elements, then " * named + " ".join(PAIR_FIELDS)
+        if len(words) != name_count + len(PAIR_FIELDS):
+            layout = " ".join(PAIR_FIELDS)
+            if named:
+                layout = f"two elements, then {layout}"
             raise file_error(path, line, f"found {len(words)} words. Expected {layout}.")
         key = tuple(_elements(words[:2], path, line)) if named else order[number]
         if key in pairs or key[::-1] in pairs:
             raise file_error(path, line, f"the pair {' '.join(key)} is given twice. Keep one.")
-        numbers = [number_at(word, path, line) for word in words[2 * named :]]
+        numbers = [number_at(word, path, line) for word in words[name_count:]]
         pairs[key] = dict(zip(PAIR_FIELDS, numbers, strict=True))
         if fault := _pair_fault(pairs[key], next(iter(pairs.values()))):
             raise file_error(path, line, fault)
@@ -171,10 +169,10 @@ def _with_one_epsilon(term: Mff, unlike: float) -> Mff:
 
 def kim_files(model: ForceField, name: str) -> dict[str, str]:
     """A portable model's folder, for `kim-api-collections-management install`."""
-    if model.form not in DRIVERS:
+    if model.definition.kim_driver is None:
         raise McsmrffError(
-            "OpenKIM has no driver for MCSMRFF. Use --format lammps, or lammps-stock for a LAMMPS "
-            "without our plugin."
+            f"OpenKIM has no driver for {model.definition.title}. Use --format lammps, or "
+            "lammps-stock for a LAMMPS without our plugin."
         )
     name = re.sub(r"\W", "_", name, flags=re.A)
     name = name if name[:1].isalpha() else f"mcsmrff_{name}"
@@ -196,7 +194,7 @@ project({name})
 kim_api_items_setup_after_project(ITEM_TYPE portableModel)
 add_kim_api_model_library(
   NAME {name}
-  DRIVER_NAME {DRIVERS[model.form]}
+  DRIVER_NAME {model.definition.kim_driver}
   PARAMETER_FILES {" ".join(files)}
 )
 """

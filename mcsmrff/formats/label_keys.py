@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-# In our own files, says that keys such as `dft_energy` are notes and not rival labels.
+# In our own files, says that keys such as `dft_energy` are notes and not competing labels.
 SETTLED = "mcsmrff_labels"
 # Keys by which a file states its own units, and the option that each stands for.
 UNIT_KEYS = {

@@ -8,7 +8,6 @@ from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.bonded import BondedTerm
-from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.formats.text import in_full
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import periodic_basis
@@ -52,7 +51,7 @@ def atom_style(model: ForceField) -> str:
 
 
 def bonded_terms(model: ForceField) -> list[BondedTerm]:
-    return [term for term in model.terms if isinstance(term, BondedTerm) and term.keys]
+    return [term for term in model.terms_of(BondedTerm) if term.keys]
 
 
 def data_text(model: ForceField, system: System) -> str:
@@ -68,8 +67,11 @@ def data_text(model: ForceField, system: System) -> str:
     }
     for term in bonded_terms(model):
         chains, rows = term.locate(system.topology, system.type_names)
-        counts += [f"{len(rows)} {term.kind}s", f"{len(term.keys)} {term.kind} types"]
-        sections[f"{term.kind.title()}s"] = [
+        counts += [
+            f"{len(rows)} {term.lammps_section}s",
+            f"{len(term.keys)} {term.lammps_section} types",
+        ]
+        sections[f"{term.lammps_section.title()}s"] = [
             f"{number} {row + 1} {' '.join(map(str, atoms + 1))}"
             for number, (row, atoms) in enumerate(zip(rows, chains.atoms, strict=True), 1)
         ]
@@ -97,7 +99,7 @@ def _atom_lines(
     for atom, name in enumerate(system.type_names):
         words = str(system.type_indices[atom] + 1)
         if model.molecular:
-            charge = model.term(Coulomb).entry(name)["charge"]
+            charge = model.charge(name)
             words = f"{molecule_ids[atom]} {words} {in_full(charge)}"
         lines.append(f"{atom + 1} {words} {in_full(*positions[atom])}")
     return lines

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import key_name
-from mcsmrff.forcefield.terms import MANY_BODY_TERMS
-from mcsmrff.forcefield.terms.bonded import Impropers
-from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
+from mcsmrff.forcefield.terms.bonded import BondedTerm
+from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
+from mcsmrff.forcefield.terms.pair import PairTerm
 from mcsmrff.formats.lammps_data import Box, atom_style, bonded_terms
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.formats.lammps_tables import (
@@ -26,7 +27,6 @@ from mcsmrff.units import LammpsUnits
 COMMANDS_FILE = "forcefield.lmp"
 DATA_FILE = "system.data"
 INPUT_FILE = "in.lammps"
-INOUT = "lj/cut/coul/inout"
 SKIN = 2.0  # Å
 
 
@@ -43,11 +43,21 @@ def quoted(path: Path) -> str:
 
 def plugin_style(model: ForceField) -> str | None:
     """The pair style that this model needs from our plugin, if any."""
-    return {"mcsmrff": INOUT, "mff": "mff"}.get(model.form)
+    terms: list[PairTerm | ManyBodyTerm] = [*model.terms_of(ManyBodyTerm)]
+    if not needs_tables(model):
+        terms += model.terms_of(PairTerm)
+    return next((term.pair_style for term in terms if term.in_plugin), None)
+
+
+def needs_tables(model: ForceField, has_plugin: bool = True) -> bool:
+    """Whether LAMMPS lacks the style of a pair term. All pair terms are then tabulated."""
+    terms = model.terms_of(PairTerm)
+    return any(x.pair_style is None or (x.in_plugin and not has_plugin) for x in terms)
 
 
 def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None) -> dict[str, str]:
     """`forcefield.lmp` and the files that it names. With no `plugin`, MCSMRFF uses pair tables."""
+    _refuse_unknown_terms(model, plugin is not None)
     numbered = ", ".join(f"{number} = {name}" for number, name in enumerate(model.types, 1))
     lines = [
         f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
@@ -59,31 +69,28 @@ def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None)
             "# On another machine, load the plugin first or set LAMMPS_PLUGIN_PATH.",
             f"if \"$(is_available(pair,{style})) == 0\" then 'plugin load {quoted(plugin)}'",
         ]
-    files, styles = {}, []
-    coefficients: list[str] = []
-    settings, tabulated = model.nonbonded, model.molecular and plugin is None
+    files, settings = {}, model.nonbonded
+    tabulated, hybrid = (
+        needs_tables(model, plugin is not None),
+        model.molecular or len(model.terms) > 1,
+    )
     if tabulated:
         styles = [f"table spline {POINTS_IN_LAMMPS}"] * len(table_weights(model))
-        coefficients, files[TABLE_FILE] = table_lines(model, units)
-        constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
-        lines += ["", "# The tables leave out the Coulomb self-energy. For each atom, add:"]
-        lines += [f"#   {name} {in_full(value)} {units.energy_label}" for name, value in constants]
-    elif model.molecular:
-        styles = [f"{INOUT} {in_full(settings.alpha, settings.r_inner, settings.r_outer)}"]
-        coefficients = _lennard_jones_lines(model, units)
-    for term in (term for term in model.terms if isinstance(term, MANY_BODY_TERMS)):
-        file_name = f"forcefield.{term.kind}"
-        files[file_name] = potential_text(term, units)
+        coefficients, files[TABLE_FILE] = table_lines(model, units, hybrid)
+        if model.molecular:
+            constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
+            lines += ["", "# The tables leave out the Coulomb self-energy. For each atom, add:"]
+            lines += [f"#   {name} {in_full(x)} {units.energy_label}" for name, x in constants]
+    else:
+        styles, coefficients = _pair_lines(model, units, hybrid)
+    for term in model.terms_of(ManyBodyTerm):
+        files[term.file_name()] = potential_text(term, units)
         mapping = " ".join(name if name in term.types else "NULL" for name in model.types)
-        styles.append(term.kind)
-        coefficients.append(
-            f"pair_coeff * * {f'{term.kind} ' * model.molecular}{file_name} {mapping}"
-        )
-    lines += [
-        "",
-        f"pair_style {'hybrid/overlay ' * model.molecular}{' '.join(styles)}",
-        *coefficients,
-    ]
+        styles.append(term.pair_style)
+        words = f"{term.pair_style} {term.file_name()}" if hybrid else term.file_name()
+        coefficients.append(f"pair_coeff * * {words} {mapping}")
+    lines += ["", " ".join(["pair_style hybrid/overlay" if hybrid else "pair_style", *styles])]
+    lines += coefficients
     if model.molecular:
         lj, coulomb = settings.special_lj, settings.special_coulomb
         lines += [*_molecular_lines(model, units), ""]
@@ -95,26 +102,43 @@ def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None)
     return {COMMANDS_FILE: "\n".join(lines) + "\n", **files}
 
 
-def _lennard_jones_lines(model: ForceField, units: LammpsUnits) -> list[str]:
-    term = model.term(LennardJones).scaled(units.per_ev)
-    return [
-        f"pair_coeff {i} {j} {INOUT} {in_full(*term.entry(first, second).values())}"
-        f"  # {first}-{second}"
-        for (i, first), (j, second) in combinations_with_replacement(enumerate(model.types, 1), 2)
-    ]
+def _refuse_unknown_terms(model: ForceField, has_plugin: bool) -> None:
+    for term in model.terms:
+        if not isinstance(term, PairTerm | ManyBodyTerm | BondedTerm):
+            lack = "no way into LAMMPS, as it is no `PairTerm`, `ManyBodyTerm` or `BondedTerm`"
+            raise missing_step(term.kind, lack, 1)
+        if isinstance(term, ManyBodyTerm) and term.in_plugin and not has_plugin:
+            raise McsmrffError(
+                f"A stock LAMMPS has no style for {model.definition.title}. Use --format lammps "
+                "with our plugin, or --format kim for a LAMMPS with the KIM package."
+            )
+
+
+def _pair_lines(model: ForceField, units: LammpsUnits, hybrid: bool) -> tuple[list[str], list[str]]:
+    """The styles with their arguments, and the `pair_coeff` lines. Terms may share a style."""
+    styles: dict[str, None] = {}
+    lines = []
+    for term in model.terms_of(PairTerm):
+        styles[f"{term.pair_style} {in_full(*term.style_arguments(model.nonbonded))}"] = None
+        scaled, name = term.scaled(units.per_ev), f" {term.pair_style}" if hybrid else ""
+        lines += [
+            f"pair_coeff {i} {j}{name} {in_full(*scaled.entry(a, b).values())}  # {a}-{b}"
+            for (i, a), (j, b) in combinations_with_replacement(enumerate(model.types, 1), 2)
+            if (a, b) in term.rows
+        ]
+    return list(styles), lines
 
 
 def _molecular_lines(model: ForceField, units: LammpsUnits) -> list[str]:
     lines = [""]
     for number, name in enumerate(model.types, 1):
-        charge = model.term(Coulomb).entry(name)["charge"]
-        lines.append(f"set type {number} charge {in_full(charge)}  # {name}")
+        lines.append(f"set type {number} charge {in_full(model.charge(name))}  # {name}")
     for term in bonded_terms(model):
-        lines += ["", f"{term.kind}_style {term.lammps_style}"]
-        shape = " -1 2" if isinstance(term, Impropers) else ""
+        lines += ["", f"{term.lammps_section}_style {term.lammps_style}"]
+        constants = "".join(f" {constant}" for constant in term.lammps_constants)
         rows = zip(term.keys, term.scaled(units.per_ev).values, strict=True)
         lines += [
-            f"{term.kind}_coeff {number} {in_full(*row)}{shape}  # {key_name(key)}"
+            f"{term.lammps_section}_coeff {number} {in_full(*row)}{constants}  # {key_name(key)}"
             for number, (key, row) in enumerate(rows, 1)
         ]
     return lines

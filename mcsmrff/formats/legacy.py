@@ -9,8 +9,9 @@ import numpy as np
 
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.forcefield.model import AtomType, ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.term import Key
-from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones, Nonbonded
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.lammps_potential import element_of, potential_text, read_potential
 from mcsmrff.formats.opls_tables import default_table

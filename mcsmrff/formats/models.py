@@ -70,17 +70,17 @@ def _read(path: Path, species: Sequence[str]) -> ForceField:
 
 
 def _chosen(model: ForceField, species: Sequence[str], path: Path | str) -> ForceField:
-    """The types asked for. Of rivals for one element, the one with the most entries stays."""
+    """The types asked for. Of several for one element, the one with the most entries stays."""
     known = {*model.types, *(kind.element for kind in model.types.values())}
     for name in species:
         if name not in known:
             raise file_error(path, None, f"the model has no {name}. {suggest(name, model.types)}")
-    rivals: dict[tuple[str, str | None], list[str]] = {}
+    namesakes: dict[tuple[str, str | None], list[str]] = {}
     for name, kind in model.types.items():
         if not species or name in species or kind.element in species:
-            rivals.setdefault((kind.element, kind.label), []).append(name)
+            namesakes.setdefault((kind.element, kind.label), []).append(name)
     kept = []
-    for (element, _), names in rivals.items():
+    for (element, _), names in namesakes.items():
         entries = {x: sum(x in key for term in model.terms for key in term.keys) for x in names}
         kept.append(max(names, key=lambda name: (name in species, entries[name])))
         if len(names) > 1:

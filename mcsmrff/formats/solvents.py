@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError
-from mcsmrff.forcefield.extension import extended
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.solvent_types import with_molecules
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.opls_tables import DEFAULT_NAME, load_table
@@ -33,21 +33,21 @@ def add_molecules(
             f"{frames[0].source}: it needs types or bonded terms that the model lacks, and the "
             f"model's numbers are those of {own_table}. Name that file with --opls."
         )
-    result = extended(model, frames, load_table(None if opls is None else Path(opls), frames))
+    result = with_molecules(model, frames, load_table(None if opls is None else Path(opls), frames))
     if added := result.molecules[len(model.molecules) :]:
         formulas = ", ".join(formula_of(molecule.symbols) for molecule in added)
         logger.info("Added %s with OPLS-AA parameters, which the fit has not tested.", formulas)
     return result
 
 
-def covering(
+def with_solvent_types(
     model: ForceField, frames: Sequence[Frame], opls: PathName | None = None
 ) -> ForceField:
     """The model itself, unless labelled atoms of the frames need more."""
     if model.molecular:
         for frame in distinct_topologies(frame for frame in frames if frame.types):
             try:
-                bind(model, frame)
+                build_system(model, frame)
             except McsmrffError:
                 model = add_molecules(model, frame, opls=opls)
     return model

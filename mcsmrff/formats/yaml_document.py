@@ -96,7 +96,7 @@ class YamlDocument:
         known = [self.lines[place[:n]] for n in range(len(place) + 1) if place[:n] in self.lines]
         name = ".".join(part for part in place if isinstance(part, str) and part != "[key]")
         return file_error(
-            self.path, known[-1] if known else None, f"{name}: " * bool(name) + message
+            self.path, known[-1] if known else None, f"{name}: {message}" if name else message
         )
 
     def parse(self, schema: type[AnySchema]) -> AnySchema:

@@ -1,6 +1,6 @@
 """Ways to make a new structure from a seed.
 
-Each move takes the seed's anatomy, a size, the number of the step and a random generator. It
+Each move takes the seed's connectivity, a size, the number of the step and a random generator. It
 returns None if the seed offers nothing to move. A step never depends on how many will follow.
 """
 
@@ -14,7 +14,7 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.generation.anatomy import Anatomy
+from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.electrons import electron_count, multiplicity, total_charge
 from mcsmrff.structures.elements import contact_radius
 from mcsmrff.structures.frame import Frame
@@ -32,12 +32,12 @@ def reach(step: int) -> float:
     return 1 - step * GOLDEN % 1
 
 
-def rattle(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame:
+def rattle(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame:
     noise = _noise(seed, size * (0.1 + 0.9 * reach(step)), rng)
     return replace(seed.frame, positions=seed.frame.positions + noise)
 
 
-def rigid(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame:
+def rigid(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame:
     """Shifts and turns every molecule. On every other step, one of them takes any orientation."""
     positions = seed.frame.positions.copy()
     amplitude = size * reach(step) / math.sqrt(3)
@@ -56,7 +56,7 @@ def rigid(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame:
     return replace(seed.frame, positions=positions)
 
 
-def separate(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None:
+def separate(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
     """By turns, pushes two fragments into each other and pulls one away."""
     owner = seed.unit_of_atom if len(seed.units) > 1 else np.arange(len(seed.frame))
     between = seed.pairs.select(owner[seed.pairs.i] != owner[seed.pairs.j])
@@ -78,7 +78,7 @@ def _pushed(frame: Frame, owner: Ints, between: Pairs, step: int, rng: Generator
     shift = between.vector[pair] * (target / distance - 1)
     # Another atom may be in the way, so either fragment may be the one that gives.
     share = rng.random()
-    shares = (owner == owner[j]) * share - (owner == owner[i]) * (1 - share)
+    shares = np.where(owner == owner[j], share, 0) - np.where(owner == owner[i], 1 - share, 0)
     return replace(frame, positions=frame.positions + shares[:, None] * shift)
 
 
@@ -96,7 +96,7 @@ def _pulled(frame: Frame, owner: Ints, between: Pairs, distance: float, rng: Gen
     return _shifted(frame, np.flatnonzero(moved), distance * away / np.linalg.norm(away))
 
 
-def bond(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None:
+def bond(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
     """Stretches or compresses one bond, taking each kind of bond in turn."""
     links = _scanned_links(seed)
     if not len(links):
@@ -109,7 +109,7 @@ def bond(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None:
     return _shifted(seed.frame, atoms, links.vector[link] * (factor - 1))
 
 
-def angle(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None:
+def angle(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
     """Opens or closes one angle, taking each kind of angle in turn."""
     links, symbols = _scanned_links(seed), seed.frame.symbols
     corners = [
@@ -134,7 +134,7 @@ def angle(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None
     return _shifted(seed.frame, atoms, turn.apply(arms) - arms)
 
 
-def strain(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None:
+def strain(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
     if not seed.frame.periodic:
         return None
     tensor = rng.normal(size=(3, 3))
@@ -143,14 +143,14 @@ def strain(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | Non
     return replace(frame, positions=frame.positions + _noise(seed, STRAIN_RATTLE, rng))
 
 
-def volume(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None:
+def volume(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
     if not seed.frame.periodic:
         return None
     ratio = 1 - size * reach(step // 2) * (-1) ** step
     return _deformed(seed, np.eye(3) * (ratio ** (1 / sum(seed.frame.pbc)) - 1))
 
 
-def vacancy(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | None:
+def vacancy(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
     """Removes one formula unit, whose charge is known without guessing that of any ion."""
     frame = seed.frame
     by_formula: dict[tuple[str, ...], list[Ints]] = {}
@@ -176,7 +176,7 @@ def vacancy(seed: Anatomy, size: float, step: int, rng: Generator) -> Frame | No
     return replace(rest, multiplicity=frame.multiplicity and unpaired + 1)
 
 
-def _noise(seed: Anatomy, amplitude: float, rng: Generator) -> Floats:
+def _noise(seed: SeedConnectivity, amplitude: float, rng: Generator) -> Floats:
     """Random displacements, corrected so that each stiff bond changes by less."""
     bonds = seed.stiff
     softness = np.minimum(bonds.distance / SOFT_BOND, 1.0)
@@ -192,7 +192,7 @@ def _noise(seed: Anatomy, amplitude: float, rng: Generator) -> Floats:
     return noise
 
 
-def _deformed(seed: Anatomy, tensor: Floats) -> Frame:
+def _deformed(seed: SeedConnectivity, tensor: Floats) -> Frame:
     """Strains the periodic directions. Molecules follow their centres and keep their shape."""
     frame = seed.frame
     lattice = frame.cell[list(frame.pbc)]
@@ -203,7 +203,7 @@ def _deformed(seed: Anatomy, tensor: Floats) -> Frame:
     return replace(frame, positions=positions, cell=frame.cell + frame.cell @ tensor)
 
 
-def _scanned_links(seed: Anatomy) -> Pairs:
+def _scanned_links(seed: SeedConnectivity) -> Pairs:
     """In a crystal with molecules, `separate` covers the ions and the scans keep to the bonds."""
     return seed.stiff if seed.frame.periodic and seed.has_molecules else seed.links
 

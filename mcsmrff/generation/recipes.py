@@ -7,13 +7,13 @@ from itertools import islice
 import numpy as np
 
 from mcsmrff.generation import moves
-from mcsmrff.generation.anatomy import Anatomy
 from mcsmrff.generation.cache import digest, structure_digest
+from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.screening import Fingerprint, OverlapTest
 from mcsmrff.settings.generate import RecipeSettings
 from mcsmrff.structures.frame import Frame
 
-Move = Callable[[Anatomy, float, int, np.random.Generator], Frame | None]
+Move = Callable[[SeedConnectivity, float, int, np.random.Generator], Frame | None]
 
 MOVES: dict[str, Move] = {
     "rattle": moves.rattle,
@@ -61,7 +61,7 @@ class Recipe:
         return np.random.default_rng([int(self.stream, 16), step])
 
 
-def kind_of(seed: Anatomy) -> str:
+def kind_of(seed: SeedConnectivity) -> str:
     if not seed.frame.periodic and len(seed.units) == 1:
         return "molecule" if seed.has_molecules else "atom"
     kind = "crystal" if seed.frame.periodic else "cluster"
@@ -69,7 +69,7 @@ def kind_of(seed: Anatomy) -> str:
 
 
 def choose_recipes(
-    seed: Anatomy, random_seed: int, *choices: Mapping[str, RecipeSettings]
+    seed: SeedConnectivity, random_seed: int, *choices: Mapping[str, RecipeSettings]
 ) -> dict[str, Recipe]:
     """The defaults for this kind of seed, overruled by each of `choices` in turn."""
     counts = COUNTS[kind_of(seed)]
@@ -85,7 +85,7 @@ def choose_recipes(
     return recipes
 
 
-def candidates(seed: Anatomy, recipe: Recipe) -> Iterator[Frame]:
+def candidates(seed: SeedConnectivity, recipe: Recipe) -> Iterator[Frame]:
     """Structures free of overlaps, with enough to spare for the duplicates among them."""
     overlaps = OverlapTest(seed)
     for step in range(TRIES_PER_STRUCTURE * recipe.count + SPARE_TRIES):

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from mcsmrff.generation import dynamics
-from mcsmrff.generation.anatomy import Anatomy
+from mcsmrff.generation import ab_initio_md
 from mcsmrff.generation.cache import Record
 from mcsmrff.generation.codes.labeller import Labeller
+from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.jobs import Job, run_jobs
 from mcsmrff.generation.recipes import Recipe, candidates, choose_recipes, first_distinct, kind_of
 from mcsmrff.generation.screening import Fingerprint, collapsed_pair
@@ -22,7 +22,7 @@ Seen = dict[str, list[Fingerprint]]  # by recipe
 @dataclass(frozen=True)
 class _Plan:
     seed: Seed
-    anatomy: Anatomy
+    connectivity: SeedConnectivity
     recipes: dict[str, Recipe]
     md_jobs: list[Job]
 
@@ -33,11 +33,11 @@ def sample(
     """Each seed, followed by what its recipes make of it. `sampler` relaxes and runs the MD."""
     plans = []
     for seed in _relaxed(project, section, seeds, sampler):
-        anatomy = Anatomy(seed.frame)
+        connectivity = SeedConnectivity(seed.frame)
         choices = section.recipes, seed.settings.recipes
-        recipes = choose_recipes(anatomy, project.settings.seed, *choices)
-        jobs = dynamics.md_jobs(sampler, seed.frame, recipes["md"])
-        plans.append(_Plan(seed, anatomy, recipes, jobs))
+        recipes = choose_recipes(connectivity, project.settings.seed, *choices)
+        jobs = ab_initio_md.md_jobs(sampler, seed.frame, recipes["md"])
+        plans.append(_Plan(seed, connectivity, recipes, jobs))
     runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.md_jobs])
     structures: list[Frame] = []
     families: list[Seen] = []
@@ -58,7 +58,7 @@ def _relaxed(
     project: Project, section: GenerateSettings, seeds: list[Seed], sampler: Labeller
 ) -> Iterator[Seed]:
     jobs = {
-        seed.name: dynamics.relaxation_job(sampler, seed.frame)
+        seed.name: ab_initio_md.relaxation_job(sampler, seed.frame)
         for seed in seeds
         if seed.is_relaxed(section)
     }
@@ -76,20 +76,22 @@ def _relaxed(
             )
         if not record["converged"]:
             logger.warning("The seed %s is used partly relaxed: it did not converge.", seed.name)
-        yield replace(seed, frame=dynamics.moved(seed.frame, record))
+        yield replace(seed, frame=ab_initio_md.moved(seed.frame, record))
 
 
 def _variations(plan: _Plan, runs: Mapping[str, Record], seen: Seen) -> list[Frame]:
     frames: list[Frame] = []
     tally = []
     for name, recipe in plan.recipes.items():
-        offered = _snapshots(plan, runs) if name == "md" else candidates(plan.anatomy, recipe)
+        offered = _snapshots(plan, runs) if name == "md" else candidates(plan.connectivity, recipe)
         made = first_distinct(offered, recipe.count, seen[name])
         frames += _named(made, plan.seed, name)
         if recipe.count:
-            tally.append(f"{name} {len(made)}" + f" of {recipe.count}" * (len(made) < recipe.count))
+            tally.append(
+                f"{name} {len(made)}" + (f" of {recipe.count}" if len(made) < recipe.count else "")
+            )
     logger.info(
-        "%s (%s): %s", plan.seed.name, kind_of(plan.anatomy), ", ".join(tally) or "as it is"
+        "%s (%s): %s", plan.seed.name, kind_of(plan.connectivity), ", ".join(tally) or "as it is"
     )
     return frames
 
@@ -98,7 +100,7 @@ def _snapshots(plan: _Plan, runs: Mapping[str, Record]) -> Iterator[Frame]:
     for record in (runs[job.key] for job in plan.md_jobs):
         if "failure" in record:
             logger.warning("An MD run of %s failed: %s", plan.seed.name, record["failure"])
-        frames = (dynamics.moved(plan.seed.frame, x) for x in record.get("snapshots", ()))
+        frames = (ab_initio_md.moved(plan.seed.frame, x) for x in record.get("snapshots", ()))
         yield from (frame for frame in frames if not (frame.fault() or collapsed_pair(frame)))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from ase.data import covalent_radii
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.generation.anatomy import Anatomy
+from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.electrons import multiplicity
 from mcsmrff.structures.elements import atomic_number, contact_radius
 from mcsmrff.structures.frame import Frame
@@ -31,7 +31,7 @@ def collapsed_pair(frame: Frame) -> tuple[int, int, float] | None:
 class OverlapTest:
     """Judges by the seed, because radii alone cannot tell a bond from a clash of two ions."""
 
-    def __init__(self, seed: Anatomy) -> None:
+    def __init__(self, seed: SeedConnectivity) -> None:
         self._seed = seed
         elements, self._kind = np.unique(seed.frame.symbols, return_inverse=True)
         radii = np.array([contact_radius(element) for element in elements])

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.frames import as_frames, expand
 from mcsmrff.generation.electrons import electron_fault
-from mcsmrff.settings.examples import typing_by_examples
 from mcsmrff.settings.generate import GenerateSettings, SeedSettings
 from mcsmrff.settings.project import Project
+from mcsmrff.settings.typed_molecules import typing_by_molecules
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.structures.topology import supercell
@@ -37,7 +37,7 @@ def load_seeds(project: Project) -> list[Frame]:
 
 def read_seeds(project: Project) -> list[Seed]:
     section = project.settings.generate
-    seeds, with_types = [], typing_by_examples(project)
+    seeds, with_types = [], typing_by_molecules(project)
     uses: Counter[str] = Counter()
     for number, entry in enumerate(section.seeds if section else []):
         try:

@@ -9,21 +9,21 @@ from scipy.spatial.distance import cdist
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind
-from mcsmrff.forcefield.walls import walls_of
-from mcsmrff.formats.solvents import covering
+from mcsmrff.forcefield.repulsive_walls import walls_of
+from mcsmrff.forcefield.system import build_system
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.parallel import open_workers
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.progress import progress
 from mcsmrff.settings.project import Settings
-from mcsmrff.structures.crystals import at_least
+from mcsmrff.structures.crystals import at_least, is_bulk
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
-from mcsmrff.validation.dynamics import Conditions, simulate
-from mcsmrff.validation.stability import conditions_for, is_bulk
-from mcsmrff.validation.subjects import Subject
+from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.stability import conditions_for
 
 LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for one k-point
 EXPLORED_TIME = (2.0, 10.0)  # ps, the least and the most for one run
@@ -34,16 +34,16 @@ SHELLS = np.arange(0.8, 6.0, 0.25)  # Å
 
 
 def explore(
-    model: ForceField, subjects: Sequence[Subject], settings: Settings, seed: int
+    model: ForceField, structures: Sequence[MdStructure], settings: Settings, seed: int
 ) -> list[Frame]:
     """Snapshots from the validation's temperature and from a hotter one, up to any collapse."""
     tasks: list[tuple[int, Frame, Conditions]] = []
-    for subject in subjects:
-        small = at_least(subject.frame, LABELLED_BOX)
-        frame = small if len(small) <= settings.refine.max_atoms else subject.frame
-        if len(frame) <= settings.refine.max_atoms and subject.settings.md:
+    for structure in structures:
+        small = at_least(structure.frame, LABELLED_BOX)
+        frame = small if len(small) <= settings.refine.max_atoms else structure.frame
+        if len(frame) <= settings.refine.max_atoms and structure.settings.md:
             ensemble = "NPT" if is_bulk(frame) and settings.validation.npt_time else "NVT"
-            usual = conditions_for(subject, ensemble, settings.validation, seed)
+            usual = conditions_for(structure, ensemble, settings.validation, seed)
             usual = replace(usual, time=float(np.clip(usual.time, *EXPLORED_TIME)))
             hot = replace(usual, temperature=usual.temperature * settings.refine.heating)
             tasks += [
@@ -51,7 +51,9 @@ def explore(
             ]
     found = {}
     with (
-        open_workers(settings.parallel, covering(model, [x for _, x, _ in tasks])) as workers,
+        open_workers(
+            settings.parallel, with_solvent_types(model, [x for _, x, _ in tasks])
+        ) as workers,
         progress("Exploring", len(tasks)) as advance,
     ):
         for (number, _, _), result in workers.run(_snapshots, tasks):
@@ -95,7 +97,7 @@ def choose(
     """One by one, the most disputed frame that is far from all that are known or chosen."""
     if not candidates:
         return []
-    model = covering(committee[0], candidates)
+    model = with_solvent_types(committee[0], candidates)
     disputed = _disagreement(committee, candidates)
     known = known[:: len(known) // MOST_COMPARED + 1]
     described, familiar = (
@@ -123,7 +125,7 @@ def _description(model: ForceField, frame: Frame) -> Floats:
 
     The square root gives weight to the rare short contacts, which are what a fit lacks.
     """
-    types, pairs = bind(model, frame).type_indices, find_pairs(frame, SHELLS[-1])
+    types, pairs = build_system(model, frame).type_indices, find_pairs(frame, SHELLS[-1])
     counts = []
     for i, j in combinations_with_replacement(range(len(model.types)), 2):
         distances = pairs.distance[(types[pairs.i] == i) & (types[pairs.j] == j)]

@@ -10,18 +10,18 @@ from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
+from mcsmrff.data.dataset import Dataset, load_dataset
+from mcsmrff.data.screening import screen
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.fitting import checkpoint
-from mcsmrff.fitting.dataset import Dataset, load_dataset
 from mcsmrff.fitting.run_folder import (
+    COMMITTEE_FOLDER,
     REPORT_FOLDER,
-    RIVALS_FOLDER,
     Run,
     holds_finished_fit,
     open_run,
     remove_outdated,
 )
-from mcsmrff.fitting.screening import screen
 from mcsmrff.fitting.workflow import DEFAULT_RUN, fit_dataset
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats import forcefield_yaml
@@ -36,13 +36,13 @@ from mcsmrff.refinement.exploration import choose, explore
 from mcsmrff.settings.project import Project, Settings, load_project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.checks import Verdict
-from mcsmrff.validation.subjects import subjects_of
+from mcsmrff.validation.md_structures import md_structures
 from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER = "rounds"
 CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
 FINGERPRINT_FILE, PUBLISHED_FILE = "fingerprint", "published"
-RIVALS = 3
+OTHER_COMMITTEE_MEMBERS = 3
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,14 @@ def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) 
         earlier = (
             None if last is None or last.parameters is None else last.parameters["value"].to_dict()
         )
-        fit_dataset(project, dataset, folder, force=False, earlier=earlier, rivals=RIVALS)
+        fit_dataset(
+            project,
+            dataset,
+            folder,
+            force=False,
+            earlier=earlier,
+            runners_up=OTHER_COMMITTEE_MEMBERS,
+        )
     return replace(open_run(folder), project=project)
 
 
@@ -168,12 +175,12 @@ def _chosen(project: Project, run: Run, number: int, room: int) -> list[Frame]:
     if not path.exists():
         settings = project.settings
         snapshots = explore(
-            run.model, subjects_of(run), settings, 1000 * settings.seed + number + 1
+            run.model, md_structures(run), settings, 1000 * settings.seed + number + 1
         )
-        rivals = [
-            load_model(rival) for rival in sorted((run.folder / RIVALS_FOLDER).glob("*.yaml"))
+        runners_up = [
+            load_model(member) for member in sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml"))
         ]
-        frames = choose(snapshots, [run.model, *rivals], run.dataset.train, room)
+        frames = choose(snapshots, [run.model, *runners_up], run.dataset.train, room)
         if not frames:
             raise McsmrffError(
                 f"MD gave no frame to label. Name a sound structure of at most refine.max_atoms "

@@ -6,24 +6,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from mcsmrff.errors import suggest
-from mcsmrff.forcefield.forms import FORM_TERMS
+from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.formats.forcefield_yaml import NonbondedSchema
 from mcsmrff.formats.yaml_document import Number, Schema, as_schema_error
 from mcsmrff.settings.opls import OplsSettings
 from mcsmrff.settings.values import Energy, OneOrMore, ProjectPath, Range
 from mcsmrff.structures.elements import element_symbol
 
-FORMS_OF_KEY = {
-    **dict.fromkeys(("reactive", "charges", "nonbonded", "opls", "molecules"), ("mcsmrff",)),
-    **dict.fromkeys(("refit_bonded", "fit_charges"), ("mcsmrff",)),
-    "mixing": ("mcsmrff", "tersoff"),
-    "convention": ("sw",),
-}
-
 
 def _form(text: str) -> str:
-    if text.lower() not in FORM_TERMS:
-        raise ValueError(f"unknown form '{text}'. {suggest(text, FORM_TERMS)}")
+    if text.lower() not in FORMS:
+        raise ValueError(f"unknown form '{text}'. {suggest(text, FORMS)}")
     return text.lower()
 
 
@@ -74,15 +67,14 @@ class ModelSettings(Schema):
 
     @model_validator(mode="after")
     def _keys_suit_the_form(self) -> Self:
-        if self.form == "mcsmrff" and "reactive" not in self.model_fields_set:
-            raise ValueError("list the Tersoff types, as in `reactive: [Pb, Cl]`.")
+        for key, advice in FORMS[self.form].needed_keys.items():
+            if key not in self.model_fields_set:
+                raise ValueError(advice)
         if self.species and len(self.start) != 1:
             raise ValueError("`species` chooses from a single `start`. Remove it.")
-        for key, forms in FORMS_OF_KEY.items():
-            if (
-                self.form not in forms
-                and getattr(self, key) != type(self).model_fields[key].default
-            ):
+        for key, field in type(self).model_fields.items():
+            forms = [form.name for form in FORMS.values() if key in form.own_keys]
+            if forms and self.form not in forms and getattr(self, key) != field.default:
                 raise ValueError(
                     f"`{key}` belongs to the form {' or '.join(forms)}, not {self.form}. Remove it."
                 )

@@ -71,6 +71,18 @@ def at_least(frame: Frame, width: float) -> Frame:
     return supercell(frame, tuple(repeats.tolist())) if repeats.max() > 1 else frame
 
 
+def is_bulk(frame: Frame) -> bool:
+    """Periodic throughout, with no layer of vacuum as in a slab or around a molecule."""
+    if not all(frame.pbc):
+        return False
+    inverse = np.linalg.inv(frame.cell)
+    along = np.sort(frame.positions @ inverse % 1, axis=0)
+    gaps = np.diff(along, axis=0, append=along[:1] + 1).max(axis=0) / np.linalg.norm(
+        inverse, axis=0
+    )
+    return bool(gaps.max() < 6.0)
+
+
 def selected(frame: Frame, atoms: list[int]) -> Frame:
     """Those atoms with their bonds, and no total charge."""
     number = np.full(len(frame), -1)
@@ -105,7 +117,7 @@ def isolated_parts(frame: Frame) -> list[tuple[Frame, int]]:
     return [(selected(loose, copies[0]), len(copies)) for copies in constituents(frame)]
 
 
-def rival_lattices(crystal: Frame, volumes: int) -> list[Frame]:
+def competing_lattices(crystal: Frame, volumes: int) -> list[Frame]:
     """The other common lattices of one element, each at several volumes. `source` names it."""
     element, volume = crystal.symbols[0], crystal.volume / len(crystal)
     lattices = {name: bulk(element, name, a=1) for name in ("diamond", "fcc", "bcc", "sc", "hcp")}
@@ -113,11 +125,11 @@ def rival_lattices(crystal: Frame, volumes: int) -> list[Frame]:
     sites = [[0, 0, 0], [0.5, 0.5, 0.5], [0, 0.5, 0.25], [0.5, 0, 0.75]]
     lattices["beta-tin"] = Atoms([element] * 4, scaled_positions=sites, cell=tin, pbc=True)
     lattices["simple hexagonal"] = Atoms([element], cell=hexagon, pbc=True)
-    rivals = [Frame.from_atoms(atoms, name) for name, atoms in lattices.items()]
+    others = [Frame.from_atoms(atoms, name) for name, atoms in lattices.items()]
     return [
-        with_cell(rival, rival.cell * (scale * volume * len(rival) / rival.volume) ** (1 / 3))
-        for rival in rivals
-        if abs(_packing(rival) - _packing(crystal)) > 0.01
+        with_cell(other, other.cell * (scale * volume * len(other) / other.volume) ** (1 / 3))
+        for other in others
+        if abs(_packing(other) - _packing(crystal)) > 0.01
         for scale in np.geomspace(0.6, 1.7, volumes)
     ]
 

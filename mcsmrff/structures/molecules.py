@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.arrays import Ints
-from mcsmrff.errors import McsmrffError
+from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.neighbours import find_pairs
@@ -82,7 +82,8 @@ def typed_like(frame: Frame, molecules: Sequence[Molecule], bare: Collection[str
         if shape not in answers:
             answers[shape] = _match(*shape, known)
         if (found := answers[shape]) is None:
-            strays += atoms * (not set(shape[0]) <= set(bare))
+            if not set(shape[0]) <= set(bare):
+                strays += atoms
             continue
         for atom, label in zip(atoms, found.labels, strict=True):
             labels[atom] = label
@@ -152,10 +153,10 @@ def _stray_message(frame: Frame, strays: list[int], molecules: Sequence[Molecule
     is_stray = np.isin(np.arange(len(frame)), strays)
     bonds = _covalent_bonds(frame, is_stray, set(map(frozenset, product(elements, repeat=2))))
     first, *rest = (atoms for atoms, _ in _components(frame, bonds) if is_stray[atoms[0]])
-    atoms = ", ".join(f"{atom + 1} ({frame.symbols[atom]})" for atom in first[:12])
+    atoms = first_few([f"{atom + 1} ({frame.symbols[atom]})" for atom in first], 12)
     others = f", and neither do {len(rest)} more groups" if rest else ""
     return (
-        f"{frame.source}: atoms {atoms}{', ...' * (len(first) > 12)} form "
+        f"{frame.source}: atoms {atoms} form "
         f"{formula_of(frame.symbols[atom] for atom in first)}, which matches no known molecule"
         f"{others}. Known: {', '.join(formula_of(x.symbols) for x in molecules)}. Give that "
         "molecule as a CML file with OPLS-AA labels, or as a LigParGen data file."

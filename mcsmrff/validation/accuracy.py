@@ -9,12 +9,14 @@ import pandas as pd
 
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.plugin import can_have_plugin
+from mcsmrff.errors import first_few
 from mcsmrff.fitting.cross_validation import cross_validate
+from mcsmrff.fitting.energy_offsets import OffsetDesign
 from mcsmrff.fitting.metrics import Comparison, Errors, compare, summarise
 from mcsmrff.fitting.parameter_table import AT_BOUND, UNDETERMINED
 from mcsmrff.fitting.run_folder import Run
-from mcsmrff.fitting.zeros import OffsetDesign
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.formats.lammps_input import needs_tables
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.checks import Check, judged
@@ -124,7 +126,7 @@ def engine_check(model: ForceField, frames: Sequence[Frame]) -> Check:
     for one, other in zip(*(predict(model, sample, x) for x in ("lammps", "numpy")), strict=True):
         first, second = (np.column_stack([x.energies, x.forces]) for x in (one, other))
         gap = max(gap, np.abs(first - second).max() / max(1.0, np.abs(second).max()))
-    limit = TABLE_AGREEMENT if model.molecular and not can_have_plugin() else AGREEMENT
+    limit = TABLE_AGREEMENT if needs_tables(model, can_have_plugin()) else AGREEMENT
     finding = f"energies and forces differ by at most {gap:.0e} on {len(sample)} structures"
     # Rounding in a potential file leaves LAMMPS's result open by more than the limit.
     ambiguous = "source" in model.notes
@@ -146,7 +148,7 @@ def coverage_checks(run: Run) -> Iterator[Check]:
         findings = []
         for remark in (UNDETERMINED, AT_BOUND):
             if names := fitted.index[fitted["remark"] == remark].tolist():
-                listed = ", ".join(names[:4]) + ", ..." * (len(names) > 4)
+                listed = first_few(names, 4)
                 findings.append(f"{len(names)} of {len(fitted)} {remark}: {listed}")
         finding = "; ".join(findings) or f"the data determines all {len(fitted)}"
         yield judged("Parameters", not findings, finding, "warn")

@@ -9,8 +9,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.terms import MANY_BODY_TERMS
-from mcsmrff.forcefield.walls import Wall, loose_atoms, walls_of
+from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.validation.checks import Check, judged
 
@@ -43,7 +42,7 @@ def cluster_energies(
     places = spacing * np.array(list(np.ndindex(side, side, side)))
     positions = np.concatenate([x + place for (_, x), place in zip(clusters, places, strict=False)])
     names = tuple(name for members, _ in clusters for name in members)
-    (result,) = predict(model, [loose_atoms(model, names, positions)], engine)
+    (result,) = predict(model, [unbonded_atoms(model, names, positions)], engine)
     assert result.energies is not None
     firsts = np.cumsum([0, *(len(members) for members, _ in clusters[:-1])])
     return np.add.reduceat(result.energies, firsts)
@@ -58,9 +57,9 @@ def hole_checks(model: ForceField, settings: ValidateSettings) -> Iterator[Check
         holes = [
             hole for scan, part in scans if (hole := _hole(scan, _energies(part, scan), settings))
         ]
-        finding = "; ".join(holes[:MOST_NAMED]) + f"; {len(holes) - MOST_NAMED} more" * (
-            len(holes) > MOST_NAMED
-        )
+        finding = "; ".join(holes[:MOST_NAMED])
+        if len(holes) > MOST_NAMED:
+            finding += f"; {len(holes) - MOST_NAMED} more"
         walled = f"all {len(scans)} rise to a wall of {settings.min_wall:g} eV with no hole"
         if scans:
             yield judged(name, not holes, finding or walled)
@@ -73,7 +72,7 @@ def _energies(model: ForceField, scan: Scan) -> Floats:
 
 def _trimers(model: ForceField, walls: Sequence[Wall]) -> Iterator[Scan]:
     """Straight, and bent until the third pair is at its own start."""
-    many_body = [x for term in model.terms if isinstance(term, MANY_BODY_TERMS) for x in term.types]
+    many_body = model.reactive_types
     between = {wall.types[::step]: wall for wall in walls for step in (1, -1)}
     for i in many_body:
         for j, k in combinations_with_replacement(many_body, 2):
@@ -94,7 +93,9 @@ def _hole(scan: Scan, energies: Floats, settings: ValidateSettings) -> str | Non
     what = scan.wall.name
     if len(scan.names) > 2:
         what += f" in the trimer {scan.names[1]}-{scan.names[0]}-{scan.names[2]}"
-    origin = "the shortest trained distance, " * scan.wall.trained + f"{scan.wall.start:.2f} Å"
+    origin = f"{scan.wall.start:.2f} Å"
+    if scan.wall.trained:
+        origin = f"the shortest trained distance, {origin}"
     if (falling := np.flatnonzero((rise < -allowed)[:reach])).size:
         lowest = int(rise[:reach].argmin())
         return (

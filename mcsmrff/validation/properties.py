@@ -9,27 +9,27 @@ from scipy.linalg import null_space
 
 from mcsmrff.engines import predict
 from mcsmrff.engines.hessian import hessian
-from mcsmrff.engines.lammps.engine import predict_one
 from mcsmrff.engines.lammps.export import large_enough
+from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, Session
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.structures.crystals import (
     at_least,
+    competing_lattices,
     constituents,
+    is_bulk,
     isolated_parts,
     lattice_of,
-    rival_lattices,
     selected,
     strained,
 )
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.units import GPA_PER_EV_A3
-from mcsmrff.validation.stability import SMALLEST_BOX, is_bulk
-from mcsmrff.validation.subjects import Subject
+from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.stability import SMALLEST_BOX
 
 STRAIN = 4e-3
-FORCE_LEFT, UNSETTLED = 1e-6, 1e-3  # eV/Å
+UNSETTLED = 1e-3  # eV/Å
 LARGEST_CELL, LARGEST_MOLECULE = 300, 60  # atoms; larger structures are only run in MD
 WAVENUMBER = 1e10 * np.sqrt(units._e / units._amu) / (2 * np.pi * 100 * units._c)  # of 1 eV/Å²/u
 
@@ -42,14 +42,14 @@ class Properties:
     values: dict[str, float] = field(default_factory=dict)
     equation_of_state: list[list[float]] = field(default_factory=list)  # volume and energy per atom
     frequencies: list[float] = field(default_factory=list)  # negative for imaginary ones
-    rivals: dict[str, float] = field(default_factory=dict)  # eV/atom above this crystal
+    competing_lattices: dict[str, float] = field(default_factory=dict)  # eV/atom above this crystal
     energy: float | None = None  # relaxed, per atom
     unsettled: bool = False
     failure: str | None = None
 
 
-def measure_properties(session: Session, subject: Subject) -> Properties:
-    result, frame = Properties(subject.name), bind(session.model, subject.frame).frame
+def measure_properties(session: Session, structure: MdStructure) -> Properties:
+    result, frame = Properties(structure.name), build_system(session.model, structure.frame).frame
     try:
         if is_bulk(frame) and len(frame) <= LARGEST_CELL:
             _of_crystal(session, frame, result)
@@ -60,28 +60,6 @@ def measure_properties(session: Session, subject: Subject) -> Properties:
     except Collapse as error:
         result.failure = str(error)
     return result
-
-
-class Collapse(Exception):
-    pass
-
-
-def relaxed(session: Session, frame: Frame, with_cell: bool = False) -> Frame:
-    """Labelled by the model. It is a supercell if LAMMPS needs one for the frame's molecules."""
-    session.load(bind(session.model, frame))
-    start = session.system.frame
-    minimise = f"minimize 0 {FORCE_LEFT * session.units.per_ev} 400 800"
-    if with_cell:
-        session.run("change_box all triclinic", "fix cell all box/relax tri 0 vmax 0.001")
-    # box/relax measures strain from the box that it began with, so it is begun again.
-    for _ in range(4 if with_cell else 1):
-        session.run(minimise)
-        found = session.frame()
-        if found.fault() or (with_cell and not 0.4 < found.volume / start.volume < 2.5):
-            raise Collapse("it collapses or flies apart when it is relaxed")
-    if len(find_pairs(found, 0.45)):
-        raise Collapse("two atoms fall on to each other when it is relaxed")
-    return predict_one(session, bind(session.model, found)).onto(found)
 
 
 def _energy(frame: Frame) -> float:
@@ -100,7 +78,7 @@ def _add_energies(session: Session, frame: Frame, result: Properties) -> None:
 def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
     model, values = session.model, result.values
     crystal = relaxed(session, given, with_cell=True)
-    loaded = large_enough(model, bind(model, given)).frame
+    loaded = large_enough(model, build_system(model, given)).frame
     copies = np.linalg.norm(loaded.cell, axis=1) / np.linalg.norm(given.cell, axis=1)
     unit = replace(given, cell=crystal.cell / copies.round()[:, None])
     values |= dict(zip("abc", lattice_of(unit).tolist(), strict=True))
@@ -124,7 +102,7 @@ def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
     values |= {f"C{i + 1}{j + 1}": float(moduli[i, j]) for i in range(6) for j in range(i, 6)}
     values["vacancy energy"] = _vacancy_energy(session, crystal)
     if len(set(crystal.symbols)) == 1:
-        result.rivals = _rivals(session, crystal)
+        result.competing_lattices = _competing_lattices(session, crystal)
 
 
 def _vacancy_energy(session: Session, crystal: Frame) -> float:
@@ -139,11 +117,11 @@ def _vacancy_energy(session: Session, crystal: Frame) -> float:
     return total
 
 
-def _rivals(session: Session, crystal: Frame) -> dict[str, float]:
+def _competing_lattices(session: Session, crystal: Frame) -> dict[str, float]:
     lowest: dict[str, float] = {}
-    for rival in predict(session.model, rival_lattices(crystal, 25)):
-        above = _energy(rival) / len(rival) - _energy(crystal) / len(crystal)
-        lowest[rival.source] = min(above, lowest.get(rival.source, above))
+    for lattice in predict(session.model, competing_lattices(crystal, 25)):
+        above = _energy(lattice) / len(lattice) - _energy(crystal) / len(crystal)
+        lowest[lattice.source] = min(above, lowest.get(lattice.source, above))
     return lowest
 
 
@@ -158,7 +136,7 @@ def _of_molecule(session: Session, given: Frame, result: Properties) -> None:
         np.sqrt(((after @ left @ right - before) ** 2).sum(axis=1).mean())
     )
 
-    names = bind(session.model, molecule).type_names
+    names = build_system(session.model, molecule).type_names
     root_masses = np.sqrt([session.model.types[name].mass for name in names])[:, None]
     weighted = hessian(session.model, molecule, "numpy") / np.outer(
         *[np.repeat(root_masses, 3)] * 2

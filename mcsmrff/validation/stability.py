@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
+from mcsmrff.engines.lammps.md import Conditions, Trajectory, moved, simulate
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import System
-from mcsmrff.forcefield.walls import walls_of
 from mcsmrff.settings.validate import ValidateSettings
-from mcsmrff.structures.crystals import at_least, lattice_of
+from mcsmrff.structures.crystals import at_least, is_bulk, lattice_of
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import Check, judged
-from mcsmrff.validation.dynamics import Conditions, Trajectory, moved, simulate
-from mcsmrff.validation.subjects import Subject
+from mcsmrff.validation.md_structures import MdStructure
 
 SMALLEST_BOX = 10.0  # Å
 FIRST_SHELL = 1.32  # times the bond length
@@ -38,41 +38,30 @@ class Stability:
     pairs: list[dict[str, str | float]] = field(default_factory=list)
 
 
-def ensembles(subject: Subject, settings: ValidateSettings) -> list[str]:
+def ensembles(structure: MdStructure, settings: ValidateSettings) -> list[str]:
     times = {"NVE": settings.nve_time, "NVT": settings.nvt_time}
-    times["NPT"] = settings.npt_time * is_bulk(subject.frame)
-    return [name for name, time in times.items() if time and subject.settings.md]
-
-
-def is_bulk(frame: Frame) -> bool:
-    """Periodic throughout, with no layer of vacuum as in a slab or around a molecule."""
-    if not all(frame.pbc):
-        return False
-    inverse = np.linalg.inv(frame.cell)
-    along = np.sort(frame.positions @ inverse % 1, axis=0)
-    gaps = np.diff(along, axis=0, append=along[:1] + 1).max(axis=0) / np.linalg.norm(
-        inverse, axis=0
-    )
-    return bool(gaps.max() < 6.0)
+    if is_bulk(structure.frame):
+        times["NPT"] = settings.npt_time
+    return [name for name, time in times.items() if time and structure.settings.md]
 
 
 def conditions_for(
-    subject: Subject, ensemble: str, settings: ValidateSettings, seed: int
+    structure: MdStructure, ensemble: str, settings: ValidateSettings, seed: int
 ) -> Conditions:
-    temperature = subject.settings.temperature or settings.temperature
+    temperature = structure.settings.temperature or settings.temperature
     time = getattr(settings, f"{ensemble.lower()}_time")
     return Conditions(ensemble, temperature, settings.pressure, time, settings.timestep, seed)
 
 
 def try_in_md(
-    session: Session, subject: Subject, conditions: Conditions, settings: ValidateSettings
+    session: Session, structure: MdStructure, conditions: Conditions, settings: ValidateSettings
 ) -> Stability:
-    frame, repeat = subject.frame, subject.settings.repeat
+    frame, repeat = structure.frame, structure.settings.repeat
     if frame.periodic:
         frame = supercell(frame, tuple(repeat)) if repeat else at_least(frame, SMALLEST_BOX)
     trajectory = simulate(session, frame, conditions)
-    result = Stability(subject.name, conditions.ensemble)
-    name = f"{conditions.ensemble}, {subject.name}"
+    result = Stability(structure.name, conditions.ensemble)
+    name = f"{conditions.ensemble}, {structure.name}"
     result.traces = {
         "time": trajectory.times,
         "temperature": trajectory.temperatures,
@@ -91,7 +80,7 @@ def try_in_md(
         parts.insert(0, _drift(trajectory, settings))
     else:
         _compare_pairs(session.model, trajectory, result)
-        parts += _shape(session.model, trajectory, subject, settings)
+        parts += _shape(session.model, trajectory, structure, settings)
     worst = max(parts, key=lambda part: ("pass", "warn", "fail").index(part.status))
     told = [
         part.finding for part in parts if part.finding and worst.status in ("pass", part.status)
@@ -117,7 +106,8 @@ def _approach(model: ForceField, trajectory: Trajectory, settings: ValidateSetti
     if wall is None or np.isinf(distance):
         return Check("", "pass", "")
     finding = f"{wall.name} comes within {distance:.2f} Å"
-    finding += f" (trained down to {wall.start:.2f})" * wall.trained
+    if wall.trained:
+        finding += f" (trained down to {wall.start:.2f})"
     return judged("", distance >= settings.min_approach * wall.start, finding)
 
 
@@ -128,16 +118,13 @@ def _late(trajectory: Trajectory) -> list[Frame]:
 
 
 def _shape(
-    model: ForceField, trajectory: Trajectory, subject: Subject, settings: ValidateSettings
+    model: ForceField, trajectory: Trajectory, structure: MdStructure, settings: ValidateSettings
 ) -> Iterator[Check]:
     start, late = trajectory.system, _late(trajectory)
     if not start.frame.periodic:
         growth = np.mean([_radius(frame) for frame in late]) / _radius(start.frame)
-        yield judged(
-            "",
-            growth < BREAKING_UP,
-            f"it falls apart, to {growth:.1f} times its size" * bool(growth >= BREAKING_UP),
-        )
+        if growth >= BREAKING_UP:
+            yield Check("", "fail", f"it falls apart, to {growth:.1f} times its size")
     if framework := _framework(model, start):
         centre, partner, reach = framework
         before = _coordination(start, centre, partner, reach)
@@ -155,10 +142,10 @@ def _shape(
     if trajectory.conditions.ensemble == "NPT":
         half = trajectory.frames[len(trajectory.frames) // 2 :]
         stretch = (np.mean([frame.volume for frame in half]) / start.frame.volume) ** (1 / 3)
-        known = bool(subject.settings.lattice)
+        known = bool(structure.settings.lattice)
         limit = settings.lattice_tolerance if known else settings.max_expansion
         finding = (
-            f"a = {stretch * lattice_of(subject.frame)[0]:.3f} Å, {stretch - 1:+.1%} from the "
+            f"a = {stretch * lattice_of(structure.frame)[0]:.3f} Å, {stretch - 1:+.1%} from the "
             f"{'reference' if known else 'start'}"
         )
         yield judged("", abs(stretch - 1) <= limit, finding)

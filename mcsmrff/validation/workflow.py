@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from mcsmrff.data.dataset import Dataset, load_dataset
 from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import run_folder
-from mcsmrff.fitting.dataset import Dataset, load_dataset
 from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import bind, whole_for
+from mcsmrff.forcefield.system import build_system, submodel_for
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.output import working_in, write_folder
-from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.formats.yaml_document import YamlDocument
 from mcsmrff.progress import logger
 from mcsmrff.settings import project as projects
@@ -30,10 +30,10 @@ from mcsmrff.validation.accuracy import (
 )
 from mcsmrff.validation.checks import Check, Verdict
 from mcsmrff.validation.holes import hole_checks
-from mcsmrff.validation.references import property_checks, property_lines
+from mcsmrff.validation.md_runs import PROGRESS_FILE, run_structures
+from mcsmrff.validation.md_structures import md_structures
+from mcsmrff.validation.reference_values import property_checks, property_lines
 from mcsmrff.validation.report import Findings, report_files
-from mcsmrff.validation.subjects import subjects_of
-from mcsmrff.validation.trials import PROGRESS_FILE, run_trials
 
 
 def validate(
@@ -87,26 +87,26 @@ def validate_run(
     if folds and run.start is None:
         raise McsmrffError("--folds repeats a fit, so it needs a run folder. Leave it out.")
     folds = folds or (settings.validation.folds if run.start else None)
-    subjects = subjects_of(run, given)
-    cases = [(_for_frame(model, subject.frame), subject) for subject in subjects]
+    structures = md_structures(run, given)
+    cases = [(_for_frame(model, structure.frame), structure) for structure in structures]
     if can_have_plugin() and plugin_style(model):
         build_plugin()  # once, and not in each worker
     with working_in(folder):
         logger.info("Comparing with the reference data, and scanning for holes")
         accuracy = measure_accuracy(run, folds)
         checks = list(accuracy_checks(run, accuracy))
-        if frames := run.dataset.train + run.dataset.test or [x.frame for x in subjects]:
+        if frames := run.dataset.train + run.dataset.test or [x.frame for x in structures]:
             checks.append(engine_check(model, frames))
         checks += [*coverage_checks(run), *hole_checks(model, settings.validation)]
-        runs, properties = run_trials(cases, settings, folder)
-        for subject in subjects:
-            checks += [x for md in runs if md.structure == subject.name for x in md.checks]
-            checks += property_checks(subject, properties, settings.validation)
-        if not subjects:
+        runs, properties = run_structures(cases, settings, folder)
+        for structure in structures:
+            checks += [x for md in runs if md.structure == structure.name for x in md.checks]
+            checks += property_checks(structure, properties, settings.validation)
+        if not structures:
             checks.append(Check("MD", "warn", "there is no structure to run. Give --structure."))
-        lines = [line for subject in subjects for line in property_lines(subject, properties)]
+        lines = [line for structure in structures for line in property_lines(structure, properties)]
         values = {
-            x.name: {y.name: y.value for y in lines if y.structure == x.name} for x in subjects
+            x.name: {y.name: y.value for y in lines if y.structure == x.name} for x in structures
         }
         verdict = Verdict(
             checks, accuracy.errors(), values, model.default_units, folder / REPORT_FILE
@@ -122,8 +122,8 @@ def validate_run(
 
 
 def _for_frame(model: ForceField, frame: Frame) -> ForceField:
-    whole = covering(whole_for(model, frame), [frame])
-    bind(whole, frame).pairs(
+    whole = with_solvent_types(submodel_for(model, frame), [frame])
+    build_system(whole, frame).pairs(
         0.1
     )  # a structure that cannot run is the user's to mend, and no finding
     return whole

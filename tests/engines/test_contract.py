@@ -20,8 +20,8 @@ from scipy.spatial.transform import Rotation
 from mcsmrff import Calculator
 from mcsmrff.engines import ENGINES, predict
 from mcsmrff.engines.fast.engine import Evaluator, lay_out
-from mcsmrff.forcefield.system import bind
-from mcsmrff.forcefield.terms import TERMS
+from mcsmrff.forcefield.forms import known_terms
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.structures.topology import supercell
@@ -48,7 +48,7 @@ TERM_CASES = {term.kind: (model, frame) for model, frame in CASES[::-1] for term
 
 
 def test_every_term_has_a_case():
-    assert set(TERM_CASES) == set(TERMS)
+    assert set(TERM_CASES) == set(known_terms())
 
 
 @pytest.mark.parametrize("cell", CELLS)
@@ -122,7 +122,7 @@ def test_every_jacobian_column_matches_finite_differences(kind):
     model, frame = TERM_CASES[kind]
     (term,) = (term for term in model.terms if term.kind == kind)
     wider = type(term)(term.keys, term.values * 1.01)
-    evaluator = Evaluator(replace(model, terms=(wider,)), [bind(model, frame)])
+    evaluator = Evaluator(replace(model, terms=(wider,)), [build_system(model, frame)])
     columns = np.arange(term.values.size).reshape(term.values.shape)
     _, jacobian = outputs(evaluator, [term.values], lay_out([columns]))
 
@@ -150,7 +150,7 @@ def test_extreme_bond_orders_stay_finite(cell, changes):
     model = replace(model, terms=(*model.terms[:2], term))
     assert_engines_agree(model, [CELLS[cell]])
 
-    evaluator = Evaluator(replace(model, terms=(term,)), [bind(model, CELLS[cell])])
+    evaluator = Evaluator(replace(model, terms=(term,)), [build_system(model, CELLS[cell])])
     columns = np.arange(values.size).reshape(values.shape)
     assert np.isfinite(outputs(evaluator, [values], lay_out([columns]))[1]).all()
 

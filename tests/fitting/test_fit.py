@@ -15,10 +15,10 @@ from samples import (
 )
 
 from mcsmrff import fit, load_model
+from mcsmrff.data.dataset import hold_out, load_dataset
 from mcsmrff.engines import predict
-from mcsmrff.fitting.dataset import hold_out, load_dataset
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.descent import descend
-from mcsmrff.fitting.posing import pose
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.settings.project import load_project
@@ -56,7 +56,7 @@ def test_the_objectives_gradient_is_exact(tmp_path, loss):
         replace(FRAMES[7], energy=None),
     ]
     project = load_project(write_project(tmp_path, frames, fit={"loss": loss, "loss_scale": 2}))
-    problem = pose(project, frames)
+    problem = build_problem(project, frames)
     objective = problem.objective()
     x = problem.space.starts(2, np.random.default_rng(0))[1]
     gram = objective.gram(x)
@@ -103,7 +103,7 @@ def test_impossible_parameter_settings_are_refused(tmp_path, named, message):
 def test_a_start_is_reproduced_exactly(tmp_path):
     project = load_project(write_project(tmp_path, FRAMES, model={"start": "forcefield.yaml"}))
     write_model(tmp_path, TRUTH)
-    space = pose(project, FRAMES).space
+    space = build_problem(project, FRAMES).space
     assert relative_force_error(space.model(space.centre), FRAMES + crystals(2)) < 1e-9
 
 
@@ -125,8 +125,10 @@ def test_a_pair_that_does_not_bond_tapers_within_its_trained_distances(tmp_path)
         for half in np.linspace(1.8, 2.1, 12)
     ]
     frames = predict(TRUTH, bent)
-    blueprint = pose(load_project(write_project(tmp_path, frames)), frames).space.blueprint
-    assert blueprint.parameters["tersoff.Cl-Cl.R"].bounds[1] == pytest.approx(4.2)
+    parametrisation = build_problem(
+        load_project(write_project(tmp_path, frames)), frames
+    ).space.parametrisation
+    assert parametrisation.parameters["tersoff.Cl-Cl.R"].bounds[1] == pytest.approx(4.2)
 
 
 def test_a_constant_for_each_element_changes_only_the_offsets(tmp_path):
@@ -204,7 +206,7 @@ def test_the_resolved_settings_are_a_project_that_gives_the_same_fit(tmp_path):
 
 
 def test_a_descent_from_a_bound_goes_as_far_as_one_from_beside_it(tmp_path):
-    problem = pose(load_project(write_project(tmp_path, FRAMES)), FRAMES)
+    problem = build_problem(load_project(write_project(tmp_path, FRAMES)), FRAMES)
     space, costs = problem.space, []
     index = space.names.index("tersoff.Pb-Cl.D")
     for gap in (0, 1e-6):

@@ -13,7 +13,7 @@ from samples import (
 )
 
 from mcsmrff import export, fit, load_model
-from mcsmrff.fitting.posing import pose
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.settings.project import load_project
 
@@ -54,7 +54,7 @@ def assert_start_is_reproduced(folder, model, **keys):
     project = write_project(
         folder, frames, model=section | {"start": str(write_model(folder, model))}
     )
-    space = pose(load_project(project), frames).space
+    space = build_problem(load_project(project), frames).space
     assert relative_force_error(space.model(space.centre), frames) < 1e-9
     anywhere = np.random.default_rng(0).uniform(space.lower, space.upper)
     assert not list(space.model(anywhere).terms[0].faults())

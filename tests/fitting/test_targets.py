@@ -9,7 +9,7 @@ from commands import refusal
 from samples import known_mcsmrff, labelled_clusters, labelled_crystals, write_project
 
 from mcsmrff import fit, load_model, validate
-from mcsmrff.fitting.posing import pose
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.settings.project import load_project
 from mcsmrff.settings.validate import ValidateSettings
@@ -35,7 +35,7 @@ def silicon_project(folder, structures, form="tersoff", **effort):
 
 
 def test_the_gradient_is_exact_with_every_kind_of_target(tmp_path):
-    problem = pose(load_project(silicon_project(tmp_path, EVERYTHING)), FRAMES)
+    problem = build_problem(load_project(silicon_project(tmp_path, EVERYTHING)), FRAMES)
     objective, x = problem.objective(), problem.space.starts(2, np.random.default_rng(0))[1]
     slopes = [(objective.cost(x + h) - objective.cost(x - h)) / 2e-5 for h in 1e-5 * np.eye(len(x))]
     assert objective.cost(x) > 2 * objective.misfit(x)

@@ -12,7 +12,7 @@ from formats.outputs import BOHR, GPA, HARTREE, TYPED, write
 from samples import write_project
 
 from mcsmrff import McsmrffError, read_frames
-from mcsmrff.fitting.dataset import load_dataset
+from mcsmrff.data.dataset import load_dataset
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames, read_paths
 from mcsmrff.settings.project import load_project
@@ -21,7 +21,7 @@ from mcsmrff.structures.frame import Frame
 PLAIN = TYPED["extxyz"]
 STRESS = 'stress="0.1 0.2 0.3 0.4 0.5 0.6"'
 VOIGT = np.arange(1, 7) / 10
-RIVALS = PLAIN.replace("energy=", "dft_energy=-3 energy=")
+OTHER_COMMITTEE_MEMBERS = PLAIN.replace("energy=", "dft_energy=-3 energy=")
 
 
 def load(folder, text, **options):
@@ -30,7 +30,7 @@ def load(folder, text, **options):
 
 
 def test_rival_keys_are_an_error_that_says_how_to_choose(tmp_path):
-    path, output = write(tmp_path, {"a.xyz": RIVALS}), tmp_path / "out.extxyz"
+    path, output = write(tmp_path, {"a.xyz": OTHER_COMMITTEE_MEMBERS}), tmp_path / "out.extxyz"
     message = refusal("import", path, "-o", output)
     assert "dft_energy, energy" in message and "--energy-key" in message
     mcsmrff("import", path, "-o", output, "--energy-key", "dft_energy")

@@ -15,7 +15,7 @@ from mcsmrff.engines import ENGINES, predict
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.mixing import merged, mixed
 from mcsmrff.forcefield.published import PUBLISHED
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.structures.frame import Frame
 
@@ -67,7 +67,7 @@ def test_shipped_potentials_agree_with_lammps_on_the_original_file(name, tmp_pat
     model = load_model(path, species=["Si(D)", "C"] if name == "SiCGe.tersoff" else [])
     frame = alloy(model)
     with open_session(model) as session:
-        session.load(bind(model, frame))
+        session.load(build_system(model, frame))
         session.run(f"pair_style {model.form}", f'pair_coeff * * "{path}" {" ".join(model.types)}')
         session.run("run 0")
         energy, forces = session.energy(), session.forces()

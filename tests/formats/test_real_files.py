@@ -6,7 +6,7 @@ import pytest
 from formats.outputs import BOHR, GPA, HARTREE
 
 from mcsmrff import McsmrffError, read_frames
-from mcsmrff.fitting.suspicions import suspicions
+from mcsmrff.data.unit_checks import unit_warnings
 from mcsmrff.formats.frames import as_frames, read_paths
 
 GRADIENT, ATOMIC = (HARTREE, -HARTREE / BOHR), (HARTREE, HARTREE / BOHR)
@@ -48,7 +48,7 @@ def test_values_match_the_raw_text(formats, name):
     assert len(frames) == count
     assert frames[0].energy == pytest.approx(energy * energy_unit, rel=1e-12)
     assert frames[0].forces[0, 0] == pytest.approx(force * force_unit, rel=1e-12)
-    assert len(suspicions(frames)) == (name in PLACEHOLDER_STRESS)
+    assert len(unit_warnings(frames)) == (name in PLACEHOLDER_STRESS)
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from commands import mcsmrff
 from formats.outputs import BOHR, HARTREE, write
 from samples import write_project
 
-from mcsmrff.fitting.dataset import load_dataset
-from mcsmrff.fitting.summary import summary
-from mcsmrff.fitting.suspicions import suspicions
+from mcsmrff.data.dataset import load_dataset
+from mcsmrff.data.summary import summary
+from mcsmrff.data.unit_checks import unit_warnings
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import read_paths
 from mcsmrff.settings.project import load_project
@@ -65,7 +65,7 @@ def test_the_summary_counts_species_labels_and_distances():
 
 def test_sound_frames_raise_no_suspicion(platinum):
     shifted = [replace(frame, energy=frame.energy - 4e4) for frame in platinum]
-    assert suspicions(platinum) == suspicions(shifted) == []
+    assert unit_warnings(platinum) == unit_warnings(shifted) == []
 
 
 @pytest.mark.parametrize(
@@ -74,14 +74,14 @@ def test_sound_frames_raise_no_suspicion(platinum):
 )
 def test_each_mistake_is_named_with_its_file(platinum, factors, named):
     bad = [replace(x, source="bad.xyz, line 1") for x in scaled(platinum, *factors)]
-    found = suspicions(platinum + bad)
+    found = unit_warnings(platinum + bad)
     assert named in found[0] and all(text.startswith("bad.xyz: ") for text in found)
 
 
 def test_gradients_are_noticed_without_energies(platinum):
     frames = [replace(frame, energy=None) for frame in platinum[:12]]
-    assert not suspicions(frames)
-    assert "gradients" in suspicions(scaled(frames, 1, 1, -1, 1))[0]
+    assert not unit_warnings(frames)
+    assert "gradients" in unit_warnings(scaled(frames, 1, 1, -1, 1))[0]
 
 
 def test_the_warning_comes_before_a_fit_and_after_an_import(tmp_path, platinum, caplog):
@@ -99,6 +99,6 @@ def test_the_warning_comes_before_a_fit_and_after_an_import(tmp_path, platinum, 
 @pytest.mark.parametrize("name", ["cspbcl3_orca", "mapbcl3_orca", "si_dft/test.extxyz"])
 def test_real_data_is_suspected_only_when_spoilt(real_data, name):
     frames = read_paths([real_data / name]).frames
-    assert suspicions(frames) == []
+    assert unit_warnings(frames) == []
     for factors, named in MISTAKES:
-        assert named in suspicions(scaled(frames, *factors))[0]
+        assert named in unit_warnings(scaled(frames, *factors))[0]

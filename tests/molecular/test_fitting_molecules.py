@@ -10,10 +10,10 @@ from samples import write_model, write_project
 
 from mcsmrff import add_molecules, fit
 from mcsmrff.engines import predict
+from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.metrics import compare, summarise
-from mcsmrff.fitting.posing import pose
 from mcsmrff.fitting.run_folder import open_run
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.bonded import Bonds
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.tersoff import Tersoff
@@ -29,11 +29,15 @@ MODEL = {"form": "mcsmrff", "reactive": ["Pb", "Cl", 233], "charges": {"Pb": 2, 
 
 
 def total_charge(model, frame):
-    return sum(model.term(Coulomb).entry(x)["charge"] for x in bind(model, frame).type_names)
+    return sum(
+        model.term(Coulomb).entry(x)["charge"] for x in build_system(model, frame).type_names
+    )
 
 
 def posed(folder, frames=FRAMES, **keys):
-    return pose(load_project(write_project(folder, frames, model=MODEL | keys)), frames).space
+    return build_problem(
+        load_project(write_project(folder, frames, model=MODEL | keys)), frames
+    ).space
 
 
 def test_refit_bonded_finds_the_longer_bond_and_without_it_opls_stays(tmp_path):
@@ -70,7 +74,7 @@ def test_frames_without_types_get_them_from_the_projects_molecules(tmp_path):
     )
     (tmp_path / "cation.xyz").write_text(extxyz_text([methylammonium()]))
     space = posed(tmp_path, frames, molecules="cation.xyz")
-    assert list(space.blueprint.base.types) == ["Pb", "Cl", "H233", "C234", "H85", "N230"]
+    assert list(space.parametrisation.base.types) == ["Pb", "Cl", "H233", "C234", "H85", "N230"]
 
 
 def test_a_missing_term_is_an_error_and_the_project_can_supply_it(tmp_path):

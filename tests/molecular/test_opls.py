@@ -21,7 +21,7 @@ from samples import assert_engines_agree, write_model
 
 from mcsmrff import McsmrffError, add_molecules, export, load_model
 from mcsmrff.engines import predict
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Angles, Bonds, Dihedrals, Impropers
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.formats.extxyz import extxyz_text
@@ -57,8 +57,12 @@ def test_published_values_reach_the_model():
 def test_added_molecules_keep_their_totals_in_step_with_the_ions():
     model = add_molecules(SOLVATED, replace(ion("Na"), types=("349",)))
     charge = {name: model.term(Coulomb).entry(name)["charge"] for name in model.types}
-    assert sum(map(charge.get, bind(model, methylammonium()).type_names)) == pytest.approx(0.75)
-    assert sum(map(charge.get, bind(model, solution()).type_names)) == pytest.approx(0, abs=1e-9)
+    assert sum(map(charge.get, build_system(model, methylammonium()).type_names)) == pytest.approx(
+        0.75
+    )
+    assert sum(map(charge.get, build_system(model, solution()).type_names)) == pytest.approx(
+        0, abs=1e-9
+    )
     assert [charge[name] for name in ("H85", "O438", "Na349")] == pytest.approx([0.06, -0.42, 0.75])
 
 

@@ -51,7 +51,7 @@ def test_a_killed_fit_resumes_and_reaches_the_uninterrupted_result(tmp_path, uni
     assert "other data or settings" in refusal("fit", write_project(tmp_path, FRAMES[1:]))
 
     output = mcsmrff("fit", write_project(tmp_path, FRAMES, fit=EFFORT))
-    assert f"Resuming after {kept} finished legs" in output.stderr
+    assert f"Resuming after {kept} finished descents" in output.stderr
     assert (run / "forcefield.yaml").read_text() == uninterrupted
 
 

@@ -10,21 +10,31 @@ from mcsmrff.engines.fast import bonded, mff, nonbonded, sw, tersoff
 from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Kernel, Totals
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.registry import TermRegistry
 from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
+from mcsmrff.forcefield.terms.mff import Mff
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
+from mcsmrff.forcefield.terms.sw import StillingerWeber
+from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 ATOMS_IN_A_BATCH = 1600  # small enough for its Jacobian to stay in the processor's cache
 
-KERNELS: dict[str, Callable[[Any, Batch], Kernel]] = {
-    "lj": nonbonded.LennardJonesKernel,
-    "coulomb": nonbonded.CoulombKernel,
-    "tersoff": tersoff.TersoffKernel,
-    "sw": sw.StillingerWeberKernel,
-    "mff": mff.MffKernel,
-    "bond": bonded.BondKernel,
-    "angle": bonded.AngleKernel,
-    "dihedral": bonded.DihedralKernel,
-    "improper": bonded.ImproperKernel,
-}
+KERNELS: TermRegistry[Callable[[Any, Batch], Kernel]] = TermRegistry(
+    "no entry in `KERNELS`, so the engine fast cannot evaluate or fit it",
+    4,
+    {
+        LennardJones: nonbonded.LennardJonesKernel,
+        Coulomb: nonbonded.CoulombKernel,
+        Tersoff: tersoff.TersoffKernel,
+        StillingerWeber: sw.StillingerWeberKernel,
+        Mff: mff.MffKernel,
+        Bonds: bonded.BondKernel,
+        Angles: bonded.AngleKernel,
+        Dihedrals: bonded.DihedralKernel,
+        Impropers: bonded.ImproperKernel,
+    },
+)
 
 
 def lay_out(columns_of_terms: Sequence[Ints]) -> list[Columns]:
@@ -42,7 +52,7 @@ class Evaluator:
 
     def __init__(self, model: ForceField, systems: Sequence[System]) -> None:
         self.batch = Batch(systems, model.type_names)
-        self._kernels = [KERNELS[term.kind](term, self.batch) for term in model.terms]
+        self._kernels = [KERNELS[type(term)](term, self.batch) for term in model.terms]
         self._no_columns = lay_out([np.full(term.values.shape, -1) for term in model.terms])
 
     def evaluate(

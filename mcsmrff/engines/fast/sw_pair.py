@@ -1,21 +1,25 @@
-"""The radial functions that Stillinger-Weber and MFF share: the pair term, and the arms' decay."""
+"""The radial functions that Stillinger-Weber and MFF share: the pair term, and the arms' decay.
+
+With w = σ/(r − aσ), an atom's half of a pair is εA φ, where φ = ½ [B (σ/r)^p − (σ/r)^q] e^w. An arm
+decays as f = e^u, with u = γw. x stands for any parameter.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
+from mcsmrff.engines.fast.atom_groups import DISTANCE, INVERSE, LIVE
 from mcsmrff.engines.fast.compiling import inlined
-from mcsmrff.engines.fast.groups import DISTANCE, INVERSE, LIVE
-from mcsmrff.engines.fast.lane_math import exp, log
-from mcsmrff.engines.fast.lanes import Lanes
-from mcsmrff.engines.fast.shell import ENERGY, OwnColumns, Shell
+from mcsmrff.engines.fast.neighbour_shell import ENERGY, OwnColumns, Shell
+from mcsmrff.engines.fast.simd import Lanes
+from mcsmrff.engines.fast.simd_math import exp, log
 from mcsmrff.forcefield.term import Term
 
 FIELDS = ("gamma", "sigma", "a", "epsilon", "A", "B", "p", "q")
 GAMMA, SIGMA, REACH, EPSILON, A, B, P, Q = range(8)
 # Columns of `decay`. With u = ln f: f, du/dr, then du and d(du/dr) by γ, σ and a.
-VALUE, SLOPE, RATE, SLOPE_RATE = 0, 1, 2, 5
+F, DU_DR, DU_DX, D2U_DR_DX = 0, 1, 2, 5
 DECAY_COLUMNS = 8
 
 
@@ -45,50 +49,66 @@ def add_radial(
     """Adds half of each pair term, and fills `decay`. A second call adds the derivatives."""
     table = radial.table
 
-    def add(p: int, field: int, factor: Lanes, energy: Lanes, slope: Lanes) -> None:
+    def add(p: int, field: int, factor: Lanes, dE_dx: Lanes, d2E_dr_dx: Lanes) -> None:
         column = radial.column_of[own, kinds[p], field]
         if column >= 0:
-            shell.sums[ENERGY, column] += factor * energy
-            shell.r_rates[p, column] += factor * slope
+            shell.sums[ENERGY, column] += factor * dE_dx
+            shell.d2E_dr_dx[p, column] += factor * d2E_dr_dx
 
     for p in range(count):
         j, r, over_r = kinds[p], shell.geometry[p, DISTANCE], shell.geometry[p, INVERSE]
         gamma, sigma, live = table[own, j, GAMMA], table[own, j, SIGMA], shell.geometry[p, LIVE]
-        high, low = table[own, j, P], table[own, j, Q]
-        # w = σ/(r − aσ) is the exponent of the pair term, and γw that of the decay.
+        power_p, power_q = table[own, j, P], table[own, j, Q]
         over_gap = 1 / (r - table[own, j, REACH] * sigma)
         w = sigma * over_gap
-        w_slope = -w * over_gap
-        fade = 0.5 * live * exp(w)
-        wall, well = _power(sigma * over_r, high) * fade, _power(sigma * over_r, low) * fade
-        push = table[own, j, B] * wall
-        shape = push - well
-        by_log_r = low * well - high * push
-        shape_slope = by_log_r * over_r + shape * w_slope
-        height = table[own, j, EPSILON] * table[own, j, A]
+        dw_dr = -w * over_gap
+        half_exp_w = 0.5 * live * exp(w)
+        term_p, attraction = (
+            _power(sigma * over_r, power_p) * half_exp_w,
+            _power(sigma * over_r, power_q) * half_exp_w,
+        )
+        repulsion = table[own, j, B] * term_p
+        phi = repulsion - attraction
+        dphi_dlog_r = power_q * attraction - power_p * repulsion
+        dphi_dr = dphi_dlog_r * over_r + phi * dw_dr
+        epsilon_a = table[own, j, EPSILON] * table[own, j, A]
         if not derivatives:
-            shell.shared_energy[p] = 0.5 * height * shape
-            shell.sums[ENERGY, 0] += 0.5 * height * shape
-            shell.by_r[p] += height * shape_slope
-            decay[p, VALUE], decay[p, SLOPE] = live * exp(gamma * w), gamma * w_slope
+            shell.shared_energy[p] = 0.5 * epsilon_a * phi
+            shell.sums[ENERGY, 0] += 0.5 * epsilon_a * phi
+            shell.dE_dr[p] += epsilon_a * dphi_dr
+            decay[p, F], decay[p, DU_DR] = live * exp(gamma * w), gamma * dw_dr
             continue
 
-        by_sigma = r * over_gap * over_gap
-        slope_by_sigma = (1 - 2 * r * over_gap) * over_gap * over_gap
-        decay[p, RATE + GAMMA], decay[p, SLOPE_RATE + GAMMA] = w, w_slope
-        decay[p, RATE + SIGMA] = gamma * by_sigma
-        decay[p, SLOPE_RATE + SIGMA] = gamma * slope_by_sigma
-        decay[p, RATE + REACH] = gamma * w * w
-        decay[p, SLOPE_RATE + REACH] = gamma * 2 * w * w_slope
+        dw_dsigma = r * over_gap * over_gap
+        d2w_dr_dsigma = (1 - 2 * r * over_gap) * over_gap * over_gap
+        decay[p, DU_DX + GAMMA], decay[p, D2U_DR_DX + GAMMA] = w, dw_dr
+        decay[p, DU_DX + SIGMA] = gamma * dw_dsigma
+        decay[p, D2U_DR_DX + SIGMA] = gamma * d2w_dr_dsigma
+        decay[p, DU_DX + REACH] = gamma * w * w
+        decay[p, D2U_DR_DX + REACH] = gamma * 2 * w * dw_dr
 
-        add(p, EPSILON, table[own, j, A], shape, shape_slope)
-        add(p, A, table[own, j, EPSILON], shape, shape_slope)
-        add(p, B, height, wall, wall * (w_slope - high * over_r))
-        add(p, REACH, height * w, w * shape, w * shape_slope + 2 * w_slope * shape)
-        curvature = (high * high * push - low * low * well) * over_r + by_log_r * w_slope
-        slope = by_sigma * shape_slope + slope_by_sigma * shape - curvature * (1 / sigma)
-        add(p, SIGMA, height, by_sigma * shape - by_log_r * (1 / sigma), slope)
+        add(p, EPSILON, table[own, j, A], phi, dphi_dr)
+        add(p, A, table[own, j, EPSILON], phi, dphi_dr)
+        add(p, B, epsilon_a, term_p, term_p * (dw_dr - power_p * over_r))
+        add(p, REACH, epsilon_a * w, w * phi, w * dphi_dr + 2 * dw_dr * phi)
+        curvature = (
+            power_p * power_p * repulsion - power_q * power_q * attraction
+        ) * over_r + dphi_dlog_r * dw_dr
+        d2phi_dr_dsigma = dw_dsigma * dphi_dr + d2w_dr_dsigma * phi - curvature * (1 / sigma)
+        add(p, SIGMA, epsilon_a, dw_dsigma * phi - dphi_dlog_r * (1 / sigma), d2phi_dr_dsigma)
         if max(radial.column_of[own, j, P], radial.column_of[own, j, Q]) >= 0:
-            ratio = log(sigma * over_r)
-            add(p, P, height * push, ratio, ratio * (w_slope - high * over_r) - over_r)
-            add(p, Q, -height * well, ratio, ratio * (w_slope - low * over_r) - over_r)
+            log_sigma_r = log(sigma * over_r)
+            add(
+                p,
+                P,
+                epsilon_a * repulsion,
+                log_sigma_r,
+                log_sigma_r * (dw_dr - power_p * over_r) - over_r,
+            )
+            add(
+                p,
+                Q,
+                -epsilon_a * attraction,
+                log_sigma_r,
+                log_sigma_r * (dw_dr - power_q * over_r) - over_r,
+            )

@@ -3,9 +3,8 @@
 import numpy as np
 
 from mcsmrff.engines.lammps.plugin import build_plugin
-from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import System, bind
+from mcsmrff.forcefield.system import System, build_system
 from mcsmrff.formats.lammps_data import Box, data_text
 from mcsmrff.formats.lammps_input import (
     DATA_FILE,
@@ -21,11 +20,6 @@ ROOM_TO_MOVE = 1.15  # a molecule may stretch this much in MD and still fit its 
 
 
 def lammps_files(model: ForceField, units: LammpsUnits, stock: bool = False) -> dict[str, str]:
-    if stock and model.form == "mff":
-        raise McsmrffError(
-            "A stock LAMMPS has no style for MFF. Use --format lammps with our plugin, or "
-            "--format kim for a LAMMPS with the KIM package."
-        )
     plugin = build_plugin() if plugin_style(model) and not stock else None
     return forcefield_files(model, units, plugin)
 
@@ -46,5 +40,5 @@ def large_enough(model: ForceField, system: System) -> System:
         if (repeats == 1).all():
             break
         frame = supercell(frame, tuple(repeats.astype(int).tolist()))
-        system = bind(model, frame)
+        system = build_system(model, frame)
     return system

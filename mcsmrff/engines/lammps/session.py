@@ -19,7 +19,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
 from mcsmrff.formats.lammps_data import Box
-from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, quoted
+from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, needs_tables, quoted
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
@@ -45,13 +45,14 @@ class Session:
     def __init__(self, model: ForceField, folder: Path, instance: Any) -> None:
         self.model = model
         self.units = LAMMPS_UNITS[model.default_units]
-        self.tabulated = model.molecular and not can_have_plugin()
-        if self.tabulated:
+        self.tabulated = needs_tables(model, can_have_plugin())
+        stock = self.tabulated and not can_have_plugin()
+        if stock and not needs_tables(model):
             _say_once(
                 "there is no C++ compiler for the plugin, so LAMMPS runs on the pair tables of "
                 "--format lammps-stock. Forces are good to about 1e-4 kcal/mol/Å."
             )
-        self._forcefield = lammps_files(model, self.units, stock=self.tabulated)
+        self._forcefield = lammps_files(model, self.units, stock)
         self._write(self._forcefield, folder)
         self._folder = folder
         self._lammps = instance

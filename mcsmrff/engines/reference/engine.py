@@ -7,19 +7,29 @@ from mcsmrff.engines.prediction import Prediction
 from mcsmrff.engines.reference import bonded, mff, nonbonded, sw, tersoff
 from mcsmrff.engines.reference.tally import Tally
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.registry import TermRegistry
 from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
+from mcsmrff.forcefield.terms.mff import Mff
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
+from mcsmrff.forcefield.terms.sw import StillingerWeber
+from mcsmrff.forcefield.terms.tersoff import Tersoff
 
-ADD_TERM: dict[str, Callable[[Any, System, Tally], None]] = {
-    "lj": nonbonded.add_lennard_jones,
-    "coulomb": nonbonded.add_coulomb,
-    "tersoff": tersoff.add_tersoff,
-    "sw": sw.add_stillinger_weber,
-    "mff": mff.add_mff,
-    "bond": bonded.add_bonds,
-    "angle": bonded.add_angles,
-    "dihedral": bonded.add_dihedrals,
-    "improper": bonded.add_impropers,
-}
+REFERENCE_ENERGIES: TermRegistry[Callable[[Any, System, Tally], None]] = TermRegistry(
+    "no entry in `REFERENCE_ENERGIES`, so the engine numpy cannot evaluate it",
+    3,
+    {
+        LennardJones: nonbonded.add_lennard_jones,
+        Coulomb: nonbonded.add_coulomb,
+        Tersoff: tersoff.add_tersoff,
+        StillingerWeber: sw.add_stillinger_weber,
+        Mff: mff.add_mff,
+        Bonds: bonded.add_bonds,
+        Angles: bonded.add_angles,
+        Dihedrals: bonded.add_dihedrals,
+        Impropers: bonded.add_impropers,
+    },
+)
 
 
 def predict(model: ForceField, systems: Sequence[System]) -> list[Prediction]:
@@ -27,6 +37,6 @@ def predict(model: ForceField, systems: Sequence[System]) -> list[Prediction]:
     for system in systems:
         tally = Tally(len(system.frame))
         for term in model.terms:
-            ADD_TERM[term.kind](term, system, tally)
+            REFERENCE_ENERGIES[type(term)](term, system, tally)
         predictions.append(tally.prediction())
     return predictions

@@ -6,8 +6,9 @@ from scipy.special import erfc
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.reference.lookup import parameters
 from mcsmrff.engines.reference.tally import Tally
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System
-from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones, Nonbonded
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.structures.neighbours import Pairs
 from mcsmrff.units import COULOMB
 

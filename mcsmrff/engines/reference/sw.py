@@ -49,5 +49,5 @@ def decay(r: Floats, gamma: Floats | float, entry: SimpleNamespace) -> tuple[Flo
     """f = exp(γσ/(r − aσ)) inside the cutoff aσ, and its slope."""
     inside = r < entry.a * entry.sigma
     gap = np.where(inside, r - entry.a * entry.sigma, -1.0)
-    value = np.exp(gamma * entry.sigma / gap) * inside
+    value = np.where(inside, np.exp(gamma * entry.sigma / gap), 0.0)
     return value, -value * gamma * entry.sigma / gap**2

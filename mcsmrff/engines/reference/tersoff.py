@@ -21,8 +21,8 @@ def add_tersoff(term: Tersoff, system: System, tally: Tally) -> None:
     three = parameters(term, system, ij.i, ij.j, ik.j)
     fc_t, dfc_t = _cutoff(ik.distance, three)
     g_t, dg_t = _angular(cosine(ij, ik), three)
-    lean_t, dlean_t = _lean(ij.distance - ik.distance, three)
-    zeta_p = np.bincount(bond_t, fc_t * g_t * lean_t, len(pairs)).astype(float)
+    exponential_t, dexponential_t = _exponential(ij.distance - ik.distance, three)
+    zeta_p = np.bincount(bond_t, fc_t * g_t * exponential_t, len(pairs)).astype(float)
 
     two = parameters(term, system, pairs.i, pairs.j, pairs.j)
     fc_p, dfc_p = _cutoff(pairs.distance, two)
@@ -35,9 +35,9 @@ def add_tersoff(term: Tersoff, system: System, tally: Tally) -> None:
     tally.stretch(pairs, (dfc_p * bond_p + fc_p * dbond_p) / 2)
 
     de_dzeta_t = (-fc_p * attraction_p * db_p / 2)[bond_t]
-    tally.stretch(ij, de_dzeta_t * fc_t * g_t * dlean_t)
-    tally.stretch(ik, de_dzeta_t * g_t * (dfc_t * lean_t - fc_t * dlean_t))
-    tally.bend(ij, ik, de_dzeta_t * fc_t * dg_t * lean_t)
+    tally.stretch(ij, de_dzeta_t * fc_t * g_t * dexponential_t)
+    tally.stretch(ik, de_dzeta_t * g_t * (dfc_t * exponential_t - fc_t * dexponential_t))
+    tally.bend(ij, ik, de_dzeta_t * fc_t * dg_t * exponential_t)
 
 
 def _cutoff(r: Floats, entry: SimpleNamespace) -> tuple[Floats, Floats]:
@@ -56,12 +56,14 @@ def _angular(cos: Floats, entry: SimpleNamespace) -> tuple[Floats, Floats]:
     return value, entry.gamma * 2 * c2 * h / (d2 + h**2) ** 2
 
 
-def _lean(difference: Floats, entry: SimpleNamespace) -> tuple[Floats, Floats]:
+def _exponential(difference: Floats, entry: SimpleNamespace) -> tuple[Floats, Floats]:
     scaled = entry.lambda3 * difference
     exponent = scaled**entry.m
-    value = np.exp(np.minimum(exponent, LARGEST_EXPONENT)) * (exponent > -LARGEST_EXPONENT)
+    value = np.where(
+        exponent > -LARGEST_EXPONENT, np.exp(np.minimum(exponent, LARGEST_EXPONENT)), 0.0
+    )
     slope = value * entry.m * entry.lambda3 * scaled ** (entry.m - 1)
-    return value, slope * (exponent < LARGEST_EXPONENT)
+    return value, np.where(exponent < LARGEST_EXPONENT, slope, 0.0)
 
 
 def _bond_order(zeta: Floats, entry: SimpleNamespace) -> tuple[Floats, Floats]:

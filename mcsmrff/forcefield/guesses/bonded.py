@@ -1,25 +1,43 @@
 """OPLS-AA's bonded terms: fixed, or held near their listed values by the prior."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from mcsmrff.forcefield.guesses.request import Request
-from mcsmrff.forcefield.guesses.survey import Survey
+from mcsmrff.forcefield.guesses.pair_distances import PairDistances
+from mcsmrff.forcefield.guesses.request import ModelRequest
+from mcsmrff.forcefield.guesses.term_guesses import Solvent, TermGuesses
+from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.opls import needed_entries
-from mcsmrff.forcefield.parameters import Blueprint, Parameter, linear, logarithmic
-from mcsmrff.forcefield.terms.bonded import BONDED_TERMS
+from mcsmrff.forcefield.parameters import Parameter, Parametrisation, linear, logarithmic
+from mcsmrff.forcefield.term import Key
+from mcsmrff.forcefield.terms.bonded import BondedTerm
 from mcsmrff.structures.molecules import distinct_topologies
 
 
-def add_bonded(blueprint: Blueprint, request: Request, survey: Survey) -> None:
-    distinct = set(distinct_topologies(system.frame for system in survey.systems))
-    systems = [system for system in survey.systems if system.frame in distinct]
-    labels = {name: kind.label for name, kind in blueprint.base.types.items()}
-    for kind in BONDED_TERMS:
-        template = blueprint.template(kind)
-        for key, values in needed_entries(kind, systems, labels, request.opls).items():
-            own = {name: _near(name, x) for name, x in zip(kind.fields, values, strict=True)}
-            own = {x: replace(p, fixed=p.fixed or not request.refit_bonded) for x, p in own.items()}
-            template.set(key, blueprint.add(kind.kind, key, own))
+def guesses_for(term: type[BondedTerm]) -> TermGuesses:
+    return TermGuesses(partial(_add_bonded, term), None, partial(_solvent_entries, term))
+
+
+def _add_bonded(
+    term: type[BondedTerm], parametrisation: Parametrisation, request: ModelRequest,
+    distances: PairDistances,
+) -> None:  # fmt: skip
+    distinct = set(distinct_topologies(system.frame for system in distances.systems))
+    systems = [system for system in distances.systems if system.frame in distinct]
+    labels = {name: kind.label for name, kind in parametrisation.base.types.items()}
+    template = parametrisation.template(term)
+    for key, values in needed_entries(term, systems, labels, request.opls).items():
+        own = {name: _near(name, x) for name, x in zip(term.fields, values, strict=True)}
+        own = {x: replace(p, fixed=p.fixed or not request.refit_bonded) for x, p in own.items()}
+        template.set(key, parametrisation.add(term.kind, key, own))
+
+
+def _solvent_entries(
+    term: type[BondedTerm], model: ForceField, solvent: Solvent
+) -> dict[Key, Sequence[float]]:
+    labels = {name: kind.label for name, kind in (model.types | solvent.new_types).items()}
+    return needed_entries(term, solvent.systems, labels, solvent.table, model.term(term).rows)
 
 
 def _near(field: str, value: float) -> Parameter:

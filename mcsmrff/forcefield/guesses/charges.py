@@ -1,5 +1,6 @@
 """Charges: one scale on the ions' and the molecules' totals, and on request one shift per type."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,10 +9,12 @@ from scipy.linalg import qr
 
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.charges import hydrogens_on_carbon, shares, type_counts
-from mcsmrff.forcefield.guesses.request import Request
-from mcsmrff.forcefield.guesses.survey import Survey
+from mcsmrff.forcefield.guesses.pair_distances import PairDistances
+from mcsmrff.forcefield.guesses.request import ModelRequest
+from mcsmrff.forcefield.guesses.term_guesses import Solvent, TermGuesses
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.parameters import Blueprint, Formula, linear, parameter_name
+from mcsmrff.forcefield.parameters import Formula, Parametrisation, linear, parameter_name
+from mcsmrff.forcefield.term import Key
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.progress import logger
 from mcsmrff.structures.molecules import formula_of
@@ -19,26 +22,31 @@ from mcsmrff.structures.molecules import formula_of
 SCALE = "charge_scale"
 
 
-def add_charges(blueprint: Blueprint, request: Request, survey: Survey) -> None:
+def add_charges(
+    parametrisation: Parametrisation, request: ModelRequest, distances: PairDistances
+) -> None:
     """A neutral formula stays neutral, and a neutral molecule keeps OPLS-AA's charges."""
-    base = blueprint.base
+    base = parametrisation.base
     formal = {name: request.formal_charge(kind) for name, kind in base.types.items()}
-    blueprint.parameters[SCALE] = linear(0.8, (0.0, 1.3), 0.3, (0.5, 1.0))
+    parametrisation.parameters[SCALE] = linear(0.8, (0.0, 1.3), 0.3, (0.5, 1.0))
+    parametrisation.noted.append(SCALE)
     factors = {name: {SCALE: rate} for name, rate in _scaling_rates(base, formal).items()}
-    movable = _movable_types(base, request, survey)
-    for free, moves in (_neutral_shifts(base, survey, formal, movable) if movable else {}).items():
+    movable = _movable_types(base, request, distances)
+    for free, moves in (
+        _neutral_shifts(base, distances, formal, movable) if movable else {}
+    ).items():
         spread = 0.3 if base.types[free].label is None else 0.2
-        shift = blueprint.add("coulomb", (free,), {"shift": linear(0.0, (-1.5, 1.5), spread)})
+        shift = parametrisation.add("coulomb", (free,), {"shift": linear(0.0, (-1.5, 1.5), spread)})
         for name, move in moves.items():
             factors[name][shift["shift"]] = move
 
-    template = blueprint.template(Coulomb)
+    template = parametrisation.template(Coulomb)
     for name, value in formal.items():
         charge = replace(linear(value, (value - 2, value + 2), 0.3), fixed=True)
         if used := {source: factor for source, factor in factors[name].items() if factor}:
             formula = partial(_affine, value - used.get(SCALE, 0.0), tuple(used.values()))
             charge = replace(charge, fixed=False).taken_from(Formula(formula, tuple(used)))
-        template.set((name,), blueprint.add("coulomb", (name,), {"charge": charge}))
+        template.set((name,), parametrisation.add("coulomb", (name,), {"charge": charge}))
 
 
 def _affine(constant: float, factors: tuple[float, ...], *values: complex) -> complex:
@@ -60,7 +68,7 @@ def _scaling_rates(base: ForceField, formal: dict[str, float]) -> dict[str, floa
     return formal | shares(base.molecules, labelled, totals.round().tolist())
 
 
-def _movable_types(base: ForceField, request: Request, survey: Survey) -> list[str]:
+def _movable_types(base: ForceField, request: ModelRequest, distances: PairDistances) -> list[str]:
     """By default, the polar types of a refitted molecule that Tersoff acts on, and no solvent's."""
     if request.fit_charges == "by_type":
         return list(base.types)
@@ -68,7 +76,7 @@ def _movable_types(base: ForceField, request: Request, survey: Survey) -> list[s
         return []
     reacting, kept = set(), hydrogens_on_carbon(base.molecules)
     for names in (set(molecule.type_names) for molecule in base.molecules):
-        if names & set(survey.reactive):
+        if names & set(distances.reactive):
             reacting |= names
         else:
             kept |= names
@@ -76,12 +84,12 @@ def _movable_types(base: ForceField, request: Request, survey: Survey) -> list[s
 
 
 def _neutral_shifts(
-    base: ForceField, survey: Survey, formal: dict[str, float], movable: list[str]
+    base: ForceField, distances: PairDistances, formal: dict[str, float], movable: list[str]
 ) -> dict[str, dict[str, float]]:
     """For each independent type, the move of all that keeps molecules and neutral frames so."""
     names = list(formal)
     frames: Floats = np.unique(
-        [np.bincount(x.type_indices, minlength=len(names)) for x in survey.systems], axis=0
+        [np.bincount(x.type_indices, minlength=len(names)) for x in distances.systems], axis=0
     ).astype(float)
     neutral = np.abs(frames @ list(formal.values())) < 0.5
     kept = np.vstack(
@@ -97,11 +105,11 @@ def _neutral_shifts(
     return shifts
 
 
-def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+def underlying_values(start: ForceField, parametrisation: Parametrisation) -> dict[str, float]:
     """The scale and shifts that come nearest to the start's charges."""
     wanted, rows = [], []
     for (name,), (charge,) in start.term(Coulomb).entries().items():
-        parameter = blueprint.parameters.get(parameter_name("coulomb", (name,), "charge"))
+        parameter = parametrisation.parameters.get(parameter_name("coulomb", (name,), "charge"))
         if parameter and isinstance(formula := parameter.source, Formula):
             unit = np.eye(len(formula.inputs))
             constant = formula.function(*0 * unit[0]).real
@@ -113,3 +121,23 @@ def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, floa
         return {}
     matrix = np.array([[row.get(source, 0.0) for source in sources] for row in rows])
     return dict(zip(sources, np.linalg.lstsq(matrix, wanted)[0].tolist(), strict=True))
+
+
+def solvent_entries(model: ForceField, solvent: Solvent) -> dict[Key, Sequence[float]]:
+    """Each new molecule's total is scaled as the fit scaled the ions'. The new types make it so."""
+    new, molecules, table = solvent.new_types, solvent.molecules, solvent.table
+    listed = {name: table.atoms[kind.label or ""].charge for name, kind in new.items()}
+    fitted, original = dict(listed), dict(listed)
+    for name, kind in model.types.items():
+        fitted[kind.name] = model.term(Coulomb).entry(name)["charge"]
+        entry = table.atoms.get(kind.label or "")
+        original[kind.name] = entry.charge if entry else fitted[kind.name]
+    counts = type_counts(molecules, list(fitted))
+    formal = counts @ list(original.values())
+    wanted = formal + (model.notes.get(SCALE, 1.0) - 1) * formal.round()
+    changes = (wanted - counts @ list(fitted.values())).round(12)
+    moves = shares(molecules, listed, changes.tolist()) if new else {}
+    return {(name,): [listed[name] + moves[name]] for name in new}
+
+
+GUESSES = TermGuesses(add_charges, underlying_values, solvent_entries)

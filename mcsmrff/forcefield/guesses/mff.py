@@ -4,14 +4,15 @@ from dataclasses import replace
 from itertools import combinations_with_replacement, product
 from operator import truediv
 
-from mcsmrff.forcefield.guesses.request import Request
-from mcsmrff.forcefield.guesses.survey import LONGEST_CONTACT, Survey
+from mcsmrff.forcefield.guesses.pair_distances import LONGEST_CONTACT, PairDistances
+from mcsmrff.forcefield.guesses.request import ModelRequest
 from mcsmrff.forcefield.guesses.sw import COSINE, RATIO, add_pair_shape, scale_length, zero_of
+from mcsmrff.forcefield.guesses.term_guesses import TermGuesses
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import (
-    Blueprint,
     Formula,
     Parameter,
+    Parametrisation,
     constant,
     linear,
     logarithmic,
@@ -28,31 +29,33 @@ CENTRE = {
 STRENGTH = logarithmic(6.0, (1e-6, 1e5), 2.0, (2.0, 30.0))
 
 
-def add_mff(blueprint: Blueprint, request: Request, survey: Survey) -> None:
-    types = survey.reactive
-    blueprint.parameters |= _lengths(survey)
+def add_mff(
+    parametrisation: Parametrisation, request: ModelRequest, distances: PairDistances
+) -> None:
+    types = distances.reactive
+    parametrisation.parameters |= _lengths(distances)
     lengths = {name: f"mff.{name}" for name in ("sigma", "cutoff", "a")}
     pairs = {}
     for i, j in combinations_with_replacement(types, 2):
-        pair = survey.pair(i, j)
-        pairs[i, j] = pairs[j, i] = add_pair_shape(blueprint, "mff", (i, j), pair, lengths)
+        pair = distances.pair(i, j)
+        pairs[i, j] = pairs[j, i] = add_pair_shape(parametrisation, "mff", (i, j), pair, lengths)
 
-    template = blueprint.template(Mff)
+    template = parametrisation.template(Mff)
     for i in types:
-        seen = {k for k in types if survey.pair(i, k).seen}
+        seen = {k for k in types if distances.pair(i, k).seen}
         own = {name: item if seen else replace(item, fixed=True) for name, item in CENTRE.items()}
-        centre = blueprint.add("mff", (i,), own)
+        centre = parametrisation.add("mff", (i,), own)
         for arms in product(types, repeat=3):
             slots = lengths | centre | pairs[i, arms[0]]
             for name, star in (("lambda", arms[:2]), ("lambda2", arms)):
                 strength = STRENGTH if set(star) <= seen else STRENGTH.starting_at(0.0)
-                slots |= blueprint.add("mff", (i, *sorted(star)), {name: strength})
+                slots |= parametrisation.add("mff", (i, *sorted(star)), {name: strength})
             template.set((i, *arms), slots)
 
 
-def _lengths(survey: Survey) -> dict[str, Parameter]:
+def _lengths(distances: PairDistances) -> dict[str, Parameter]:
     """One cutoff serves all pairs, so the longest bond sets it."""
-    pairs = [survey.pair(*key) for key in combinations_with_replacement(survey.reactive, 2)]
+    pairs = [distances.pair(*key) for key in combinations_with_replacement(distances.reactive, 2)]
     bonds = [pair.typical for pair in pairs if pair.bonded]
     bond = max(bonds) if bonds else min(pair.typical if pair.seen else pair.core for pair in pairs)
     farthest = min(2.1 * bond, LONGEST_CONTACT + 1)
@@ -64,10 +67,13 @@ def _lengths(survey: Survey) -> dict[str, Parameter]:
     }
 
 
-def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+def underlying_values(start: ForceField, parametrisation: Parametrisation) -> dict[str, float]:
     term, values = start.term(Mff), {}
     for key in term.keys:
         values["mff.cutoff"] = term.cutoff()
         zero = zero_of(term.entry(*key)).items()
         values |= {parameter_name("mff", key[:2], name): value for name, value in zero}
     return values
+
+
+GUESSES = TermGuesses(add_mff, underlying_values)

@@ -1,41 +1,48 @@
 """Lennard-Jones parameters. Two OPLS-AA types keep their listed ones, and the rest is fitted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
+from mcsmrff.forcefield.guesses.pair_distances import DistanceRange, PairDistances
 from mcsmrff.forcefield.guesses.request import (
     LARGEST_DEFAULT,
     SIGMA_PER_MINIMUM,
     TYPICAL_DEPTH,
-    Request,
+    ModelRequest,
 )
-from mcsmrff.forcefield.guesses.survey import PairSurvey, Survey
+from mcsmrff.forcefield.guesses.term_guesses import Solvent, TermGuesses
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.parameters import (
-    Blueprint,
     Formula,
     Parameter,
+    Parametrisation,
     constant,
     geometric_mean,
     logarithmic,
     parameter_name,
 )
+from mcsmrff.forcefield.term import Key
 from mcsmrff.forcefield.terms.nonbonded import LennardJones
 
 
-def add_lennard_jones(blueprint: Blueprint, request: Request, survey: Survey) -> None:
-    types = blueprint.base.types
+def add_lennard_jones(
+    parametrisation: Parametrisation, request: ModelRequest, distances: PairDistances
+) -> None:
+    types = parametrisation.base.types
     bare = [name for name, kind in types.items() if kind.label is None]
-    own = {name: blueprint.add("lj", (name,), _own_size(name, bare, survey)) for name in bare}
-    template = blueprint.template(LennardJones)
+    own = {
+        name: parametrisation.add("lj", (name,), _own_size(name, bare, distances)) for name in bare
+    }
+    template = parametrisation.template(LennardJones)
     for i, j in combinations_with_replacement(types, 2):
-        pair = survey.pair(i, j)
+        pair = distances.pair(i, j)
         if i not in own or j not in own:
             mixed = _with_molecule(types[i], types[j], pair, fitted=i in own or j in own)
         elif pair.felt:
             mixed = {
-                field: blueprint.parameters[name].taken_from(
+                field: parametrisation.parameters[name].taken_from(
                     name if i == j else Formula(geometric_mean, (name, own[j][field]))
                 )
                 for field, name in own[i].items()
@@ -44,11 +51,11 @@ def add_lennard_jones(blueprint: Blueprint, request: Request, survey: Survey) ->
             # Mixing fitted values could give this pair a well that no data has tested.
             default = _size(SIGMA_PER_MINIMUM * min(pair.contact, LARGEST_DEFAULT))
             mixed = {field: replace(item, fixed=True) for field, item in default.items()}
-        template.set((i, j), blueprint.add("lj", (i, j), mixed))
+        template.set((i, j), parametrisation.add("lj", (i, j), mixed))
 
 
 def _with_molecule(
-    first: AtomType, second: AtomType, pair: PairSurvey, fitted: bool
+    first: AtomType, second: AtomType, pair: DistanceRange, fitted: bool
 ) -> dict[str, Parameter]:
     """OPLS-AA's geometric mean. For an ion that the data shows nearby, that is only the start."""
     assert first.mixing_lj and second.mixing_lj
@@ -64,15 +71,15 @@ def _with_molecule(
     }
 
 
-def _own_size(name: str, types: list[str], survey: Survey) -> dict[str, Parameter]:
+def _own_size(name: str, types: list[str], distances: PairDistances) -> dict[str, Parameter]:
     """Small enough that no pair of the data starts far up the repulsive wall.
 
     A reactive type starts smaller still: Tersoff's exponential wall extrapolates better than r⁻¹².
     """
-    pairs = [survey.pair(name, other) for other in types]
+    pairs = [distances.pair(name, other) for other in types]
     closest = min(SIGMA_PER_MINIMUM, *(pair.typical / pair.contact for pair in pairs))
-    sigma = survey.pair(name, name).contact * closest
-    return _size(sigma, 0.6 if name in survey.reactive else 1.0)
+    sigma = distances.pair(name, name).contact * closest
+    return _size(sigma, 0.6 if name in distances.reactive else 1.0)
 
 
 def _size(sigma: float, shrink: float = 1.0) -> dict[str, Parameter]:
@@ -83,7 +90,7 @@ def _size(sigma: float, shrink: float = 1.0) -> dict[str, Parameter]:
     }
 
 
-def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+def underlying_values(start: ForceField, parametrisation: Parametrisation) -> dict[str, float]:
     values: dict[str, float] = {}
     lj = start.term(LennardJones)
     for name in lj.types:
@@ -91,9 +98,27 @@ def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, floa
         values |= {parameter_name("lj", (name,), field): value for field, value in own}
     # A type that never meets itself has a default there, so its size comes from its partners.
     for i, j in (key for pair in lj.keys for key in (pair, pair[::-1])):
-        like_pairs = [blueprint.parameters.get(f"lj.{name}-{name}.sigma") for name in (i, j)]
+        like_pairs = [parametrisation.parameters.get(f"lj.{name}-{name}.sigma") for name in (i, j)]
         if [bool(pair and pair.source) for pair in like_pairs] == [False, True]:
             for field, partner in lj.entry(j, j).items():
                 if partner > 0 and (mixed := lj.entry(i, j)[field]) > 0:
                     values[parameter_name("lj", (i,), field)] = mixed**2 / partner
     return values
+
+
+def solvent_entries(model: ForceField, solvent: Solvent) -> dict[Key, Sequence[float]]:
+    new, table = solvent.new_types, solvent.table
+    sizes = {
+        name: kind.mixing_lj or tuple(model.term(LennardJones).entry(name, name).values())
+        for name, kind in model.types.items()
+    }
+    for name, kind in new.items():
+        sizes[name] = table.atoms[kind.label or ""].epsilon, table.atoms[kind.label or ""].sigma
+    return {
+        (i, j): [math.sqrt(a * b) for a, b in zip(sizes[i], sizes[j], strict=True)]
+        for i, j in combinations_with_replacement(sizes, 2)
+        if j in new
+    }
+
+
+GUESSES = TermGuesses(add_lennard_jones, underlying_values, solvent_entries)

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.model import AtomType, ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.opls import OplsTable
-from mcsmrff.forcefield.terms.nonbonded import Nonbonded
 from mcsmrff.structures.elements import contact_radius, mass
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import Molecule, distinct_topologies, molecules_of, typed_like
@@ -25,7 +26,7 @@ class RequestError(McsmrffError):
 
 
 @dataclass(frozen=True)
-class Request:
+class ModelRequest:
     """`reactive` and the keys of `charges` are elements or OPLS-AA labels."""
 
     form: str
@@ -46,10 +47,10 @@ class Request:
         return self.charges.get(kind.label, self.opls.atoms[kind.label].charge)
 
 
-def choose_types(request: Request, frames: Sequence[Frame]) -> tuple[ForceField, list[str]]:
+def choose_types(request: ModelRequest, frames: Sequence[Frame]) -> tuple[ForceField, list[str]]:
     """A model with types and no terms, and the names of those that the many-body term acts on."""
     present = sorted({symbol for frame in frames for symbol in frame.symbols})
-    if request.form != "mcsmrff":
+    if not FORMS[request.form].molecular:
         types = {element: AtomType(element, mass(element)) for element in present}
         return ForceField(request.form, types, ()), present
 
@@ -84,7 +85,7 @@ def choose_types(request: Request, frames: Sequence[Frame]) -> tuple[ForceField,
     return base, list(dict.fromkeys(element + (label or "") for element, label in reactive))
 
 
-def _typed(request: Request, frames: Sequence[Frame]) -> tuple[list[Frame], list[Molecule]]:
+def _typed(request: ModelRequest, frames: Sequence[Frame]) -> tuple[list[Frame], list[Molecule]]:
     """One frame for each topology, with the labels that count, and the molecules among them."""
     bare = {*request.reactive, *request.charges}
 

@@ -9,13 +9,14 @@ from dataclasses import replace
 from itertools import combinations_with_replacement, product
 from operator import truediv
 
-from mcsmrff.forcefield.guesses.request import Request
-from mcsmrff.forcefield.guesses.survey import LONGEST_CONTACT, PairSurvey, Survey
+from mcsmrff.forcefield.guesses.pair_distances import LONGEST_CONTACT, DistanceRange, PairDistances
+from mcsmrff.forcefield.guesses.request import ModelRequest
+from mcsmrff.forcefield.guesses.term_guesses import TermGuesses
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import (
-    Blueprint,
     Formula,
     Parameter,
+    Parametrisation,
     Slot,
     constant,
     geometric_mean,
@@ -31,24 +32,28 @@ STRENGTH = logarithmic(20.0, (1e-4, 1e5), 2.0, (3.0, 60.0))
 RATIO = logarithmic(1.0, (1e-4, 1e4), 1.0)
 
 
-def add_stillinger_weber(blueprint: Blueprint, request: Request, survey: Survey) -> None:
-    types, by_pair = survey.reactive, request.convention == "openkim"
+def add_stillinger_weber(
+    parametrisation: Parametrisation, request: ModelRequest, distances: PairDistances
+) -> None:
+    types, by_pair = distances.reactive, request.convention == "openkim"
     pairs = {}
     for i, j in combinations_with_replacement(types, 2):
-        pair = survey.pair(i, j)
-        names = blueprint.add("sw", (i, j), _lengths(pair) | {"lambda": STRENGTH})
-        pairs[i, j] = pairs[j, i] = names | add_pair_shape(blueprint, "sw", (i, j), pair, names)
+        pair = distances.pair(i, j)
+        names = parametrisation.add("sw", (i, j), _lengths(pair) | {"lambda": STRENGTH})
+        pairs[i, j] = pairs[j, i] = names | add_pair_shape(
+            parametrisation, "sw", (i, j), pair, names
+        )
         if not pair.seen:
-            blueprint.parameters[names["lambda"]] = STRENGTH.starting_at(0.0)
-    blueprint.parameters["sw.costheta0"] = COSINE
+            parametrisation.parameters[names["lambda"]] = STRENGTH.starting_at(0.0)
+    parametrisation.parameters["sw.costheta0"] = COSINE
 
-    template = blueprint.template(StillingerWeber)
+    template = parametrisation.template(StillingerWeber)
     for i, (j, k) in product(types, combinations_with_replacement(types, 2)):
         cosine = COSINE.taken_from("sw.costheta0") if by_pair else COSINE
-        centre = blueprint.add("sw", (i,), {"costheta0": cosine})
-        epsilon = blueprint.add("sw", (i, j, k), {"epsilon": constant(1.0)})["epsilon"]
+        centre = parametrisation.add("sw", (i,), {"costheta0": cosine})
+        epsilon = parametrisation.add("sw", (i, j, k), {"epsilon": constant(1.0)})["epsilon"]
         own = {"costheta0": COSINE.taken_from(centre["costheta0"]), "lambda": STRENGTH}
-        if by_pair or not (survey.pair(i, j).seen and survey.pair(i, k).seen):
+        if by_pair or not (distances.pair(i, j).seen and distances.pair(i, k).seen):
             inputs = (pairs[i, j]["lambda"], pairs[i, k]["lambda"], epsilon)
             own["lambda"] = STRENGTH.taken_from(Formula(_mixed_strength, inputs))
         # The two-body columns of an entry with j ≠ k mean nothing.
@@ -60,7 +65,7 @@ def add_stillinger_weber(blueprint: Blueprint, request: Request, survey: Survey)
             own["A"] = RATIO.taken_from(Formula(truediv, (names["A"], epsilon)))
             own["a"] = RATIO.taken_from(Formula(truediv, (names["cutoff"], names["sigma"])))
             own["gamma"] = RATIO.taken_from(Formula(truediv, (names["gamma"], names["sigma"])))
-        slots |= {"epsilon": epsilon, **blueprint.add("sw", (i, j, k), own)}
+        slots |= {"epsilon": epsilon, **parametrisation.add("sw", (i, j, k), own)}
         template.set((i, j, k), slots)
         template.set((i, k, j), slots)
 
@@ -69,7 +74,7 @@ def _mixed_strength(first: complex, second: complex, epsilon: complex) -> comple
     return geometric_mean(first, second) / epsilon
 
 
-def _lengths(pair: PairSurvey) -> dict[str, Parameter]:
+def _lengths(pair: DistanceRange) -> dict[str, Parameter]:
     if not pair.seen:
         lengths = {"sigma": pair.core, "gamma": pair.core, "cutoff": 1.5 * pair.core}
         return {name: constant(value) for name, value in lengths.items()}
@@ -89,7 +94,11 @@ def scale_length(bond: float) -> Parameter:
 
 
 def add_pair_shape(
-    blueprint: Blueprint, kind: str, key: Key, pair: PairSurvey, lengths: Mapping[str, str]
+    parametrisation: Parametrisation,
+    kind: str,
+    key: Key,
+    pair: DistanceRange,
+    lengths: Mapping[str, str],
 ) -> dict[str, str]:
     """A, B, p and q. `lengths` names the pair's sigma and cutoff."""
     bond = pair.bonding if pair.seen else pair.core
@@ -103,9 +112,9 @@ def add_pair_shape(
     if not pair.seen:  # with its zero at the cutoff, it only repels
         shape = {name: replace(item, fixed=True) for name, item in shape.items()}
         shape["zero"] = shape["zero"].taken_from(lengths["cutoff"])
-    names = blueprint.add(kind, key, shape)
+    names = parametrisation.add(kind, key, shape)
     inputs = (names["zero"], lengths["sigma"], names["p"], names["q"])
-    return names | blueprint.add(kind, key, {"B": RATIO.taken_from(Formula(_wall, inputs))})
+    return names | parametrisation.add(kind, key, {"B": RATIO.taken_from(Formula(_wall, inputs))})
 
 
 def _wall(zero: complex, sigma: complex, p: complex, q: complex) -> complex:
@@ -119,7 +128,7 @@ def zero_of(entry: Mapping[str, float]) -> dict[str, float]:
     return {"zero": entry["sigma"] * math.exp(math.log(entry["B"]) / (entry["p"] - entry["q"]))}
 
 
-def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+def underlying_values(start: ForceField, parametrisation: Parametrisation) -> dict[str, float]:
     term = start.term(StillingerWeber)
     return {
         parameter_name("sw", (i, j), name): value
@@ -127,3 +136,6 @@ def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, floa
         if j == k
         for name, value in (term.folded(i, j, k) | zero_of(term.entry(i, j, k))).items()
     }
+
+
+GUESSES = TermGuesses(add_stillinger_weber, underlying_values)

@@ -10,14 +10,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations, product
 
-from mcsmrff.forcefield.guesses.request import Request
-from mcsmrff.forcefield.guesses.survey import LONGEST_CONTACT, PairSurvey, Survey
+from mcsmrff.forcefield.guesses.pair_distances import LONGEST_CONTACT, DistanceRange, PairDistances
+from mcsmrff.forcefield.guesses.request import ModelRequest
+from mcsmrff.forcefield.guesses.term_guesses import TermGuesses
 from mcsmrff.forcefield.mixing import MIXING_RULES
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import (
-    Blueprint,
     Formula,
     Parameter,
+    Parametrisation,
     Slot,
     linear,
     logarithmic,
@@ -76,25 +77,31 @@ def dimer_of(entry: dict[str, float]) -> dict[str, float]:
     return found if depth > 1e-12 else {}
 
 
-def add_tersoff(blueprint: Blueprint, request: Request, survey: Survey) -> None:
-    types = survey.reactive
+def add_tersoff(
+    parametrisation: Parametrisation, request: ModelRequest, distances: PairDistances
+) -> None:
+    types = distances.reactive
     bonds = {}
     for i in types:
-        bonds[i, i] = _add_pair(blueprint, (i, i), survey.pair(i, i))
+        bonds[i, i] = _add_pair(parametrisation, (i, i), distances.pair(i, i))
     for i, j in combinations(types, 2):
         if request.mixing:
             like = bonds[i, i], bonds[j, j]
-            bonds[i, j] = bonds[j, i] = _add_mixed_pair(blueprint, (i, j), survey.pair(i, j), like)
+            bonds[i, j] = bonds[j, i] = _add_mixed_pair(
+                parametrisation, (i, j), distances.pair(i, j), like
+            )
         else:
-            bonds[i, j] = bonds[j, i] = _add_pair(blueprint, (i, j), survey.pair(i, j))
+            bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances.pair(i, j))
 
-    template = blueprint.template(Tersoff)
+    template = parametrisation.template(Tersoff)
     for i in types:
-        centre = blueprint.add("tersoff", (i,), ANGULAR | BOND_ORDER)
-        seen = [k for k in types if survey.pair(i, k).seen]
+        centre = parametrisation.add("tersoff", (i,), ANGULAR | BOND_ORDER)
+        seen = [k for k in types if distances.pair(i, k).seen]
         if not seen:
             for name in centre.values():
-                blueprint.parameters[name] = replace(blueprint.parameters[name], fixed=True)
+                parametrisation.parameters[name] = replace(
+                    parametrisation.parameters[name], fixed=True
+                )
         for j, k in product(types, repeat=2):
             own = {name: item.taken_from(centre[name]) for name, item in BOND_ORDER.items()}
             own = own if j == k else {}
@@ -108,39 +115,48 @@ def add_tersoff(blueprint: Blueprint, request: Request, survey: Survey) -> None:
                 else:
                     own[name] = item.taken_from(centre[name])
             for name in ("R", "D"):
-                own[name] = blueprint.parameters[bonds[i, k][name]].taken_from(bonds[i, k][name])
+                own[name] = parametrisation.parameters[bonds[i, k][name]].taken_from(
+                    bonds[i, k][name]
+                )
             # The two-body columns of an entry with j ≠ k mean nothing.
             slots: dict[str, Slot] = dict.fromkeys([*BOND_ORDER, *FROM_DIMER], 0.0)
             slots |= {name: bonds[i, j][name] for name in FROM_DIMER if j == k}
-            template.set((i, j, k), slots | blueprint.add("tersoff", (i, j, k), own))
+            template.set((i, j, k), slots | parametrisation.add("tersoff", (i, j, k), own))
 
 
-def _add_pair(blueprint: Blueprint, key: tuple[str, str], pair: PairSurvey) -> dict[str, str]:
+def _add_pair(
+    parametrisation: Parametrisation, key: tuple[str, str], pair: DistanceRange
+) -> dict[str, str]:
     if not pair.seen:
-        return blueprint.add("tersoff", key, _repulsive_default(pair))
-    names = blueprint.add("tersoff", key, _dimer_and_cutoff(pair, blueprint.base.molecular))
+        return parametrisation.add("tersoff", key, _repulsive_default(pair))
+    names = parametrisation.add(
+        "tersoff", key, _dimer_and_cutoff(pair, parametrisation.base.molecular)
+    )
     inputs = tuple(names[name] for name in DIMER)
     derived = {name: item.taken_from(Formula(f, inputs)) for name, (f, item) in FROM_DIMER.items()}
-    return names | blueprint.add("tersoff", key, derived)
+    return names | parametrisation.add("tersoff", key, derived)
 
 
 def _add_mixed_pair(
-    blueprint: Blueprint, key: tuple[str, str], pair: PairSurvey, own: Sequence[dict[str, str]]
+    parametrisation: Parametrisation,
+    key: tuple[str, str],
+    pair: DistanceRange,
+    own: Sequence[dict[str, str]],
 ) -> dict[str, str]:
     """Tied to the two like pairs. Only χ, the factor on B, is its own."""
     chi = replace(logarithmic(1.0, (0.2, 5.0), 0.2), fixed=not pair.seen)
-    sources = {"chi": blueprint.add("tersoff", key, {"chi": chi})["chi"]}
+    sources = {"chi": parametrisation.add("tersoff", key, {"chi": chi})["chi"]}
     sources |= {f"{x}_{side}": own[n][x] for n, side in enumerate("ij") for x in MIXING_RULES}
     mixed = {
-        name: blueprint.parameters[own[0][name]].taken_from(
+        name: parametrisation.parameters[own[0][name]].taken_from(
             Formula(rule, tuple(sources[source] for source in inputs))
         )
         for name, (rule, inputs) in MIXING_RULES.items()
     }
-    return blueprint.add("tersoff", key, mixed)
+    return parametrisation.add("tersoff", key, mixed)
 
 
-def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, float]:
+def underlying_values(start: ForceField, parametrisation: Parametrisation) -> dict[str, float]:
     term = start.term(Tersoff)
     values: dict[str, float] = {}
     for i, j, k in term.keys:
@@ -152,7 +168,7 @@ def underlying_values(start: ForceField, blueprint: Blueprint) -> dict[str, floa
     return values
 
 
-def _dimer_and_cutoff(pair: PairSurvey, overlay: bool) -> dict[str, Parameter]:
+def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter]:
     """As an `overlay`, Tersoff only corrects what the charges leave, so it starts weak."""
     # Second neighbours may act as such, or only when they come close enough to bond.
     short, long = pair.bonding, pair.typical
@@ -183,7 +199,7 @@ def _dimer_and_cutoff(pair: PairSurvey, overlay: bool) -> dict[str, Parameter]:
     }
 
 
-def _repulsive_default(pair: PairSurvey) -> dict[str, Parameter]:
+def _repulsive_default(pair: DistanceRange) -> dict[str, Parameter]:
     """A wall and no attraction: 1 eV at the sum of the covalent radii, and gone 1 Å beyond."""
     steepness, core = 3.0, pair.core
     values = {
@@ -196,3 +212,6 @@ def _repulsive_default(pair: PairSurvey) -> dict[str, Parameter]:
     wall["R"] = linear(core + 0.5, (0.5, LONGEST_CONTACT + 1), 0.5)
     wall["D"] = logarithmic(0.5, (0.05, 0.5), 0.7)
     return {name: replace(item, fixed=True) for name, item in wall.items()}
+
+
+GUESSES = TermGuesses(add_tersoff, underlying_values)

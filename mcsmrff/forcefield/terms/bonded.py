@@ -12,7 +12,9 @@ from mcsmrff.structures.topology import Chains, Path, Topology
 
 
 class BondedTerm(Term):
+    lammps_section: ClassVar[str]  # as in `bond_style`, `bond_coeff` and the data file's `Bonds`
     lammps_style: ClassVar[str]
+    lammps_constants: ClassVar[tuple[int, ...]] = ()  # follow the fields in each `_coeff` line
     reversible = True
     complete = False
 
@@ -36,6 +38,7 @@ class Bonds(BondedTerm):
     """E = k (r − r0)²"""
 
     kind = "bond"
+    lammps_section = "bond"
     arity = 2
     lammps_style = "harmonic"
     fields = ("k", "r0")
@@ -46,6 +49,7 @@ class Angles(BondedTerm):
     """E = k (θ − θ0)², with k for radians and θ0 in degrees"""
 
     kind = "angle"
+    lammps_section = "angle"
     arity = 3
     lammps_style = "harmonic"
     fields = ("k", "theta0")
@@ -56,6 +60,7 @@ class Dihedrals(BondedTerm):
     """E = ½ [k1 (1 + cos φ) + k2 (1 − cos 2φ) + k3 (1 + cos 3φ) + k4 (1 − cos 4φ)]"""
 
     kind = "dihedral"
+    lammps_section = "dihedral"
     arity = 4
     lammps_style = "opls"
     fields = energy_fields = signed_fields = ("k1", "k2", "k3", "k4")
@@ -69,8 +74,10 @@ class Impropers(BondedTerm):
     """
 
     kind = "improper"
+    lammps_section = "improper"
     arity = 4
     lammps_style = "cvff"
+    lammps_constants = (-1, 2)
     fields = energy_fields = ("k",)
     reversible = False
 

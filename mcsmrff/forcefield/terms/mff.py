@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 
-from mcsmrff.forcefield.term import Key, Term, differing, key_name
+from mcsmrff.forcefield.term import Key, differing, key_name
+from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 
 EXACT = 1e-12
 
 
-class Mff(Term):
+class Mff(ManyBodyTerm):
     """Block (i, j, k, l) serves the pair i-j, the triple i-j-k and the quadruple itself."""
 
     kind = "mff"
+    pair_style = "mff"
+    file_suffix = ".mff"
+    in_plugin = True
     arity = 4
     fields = (
         *("A", "B", "p", "q", "a", "lambda", "lambda2"),

@@ -1,53 +1,80 @@
-"""The two halves of `lj/cut/coul/inout`, and the settings that they share."""
+"""The two halves of `lj/cut/coul/inout`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from scipy.special import erf
 
-from mcsmrff.arrays import Floats, Mask
-from mcsmrff.forcefield.term import Term
-
-
-@dataclass(frozen=True)
-class Nonbonded:
-    """Damping (1/Å), cutoffs (Å), and the weights of 1-2, 1-3 and 1-4 pairs."""
-
-    alpha: float = 0.2
-    r_inner: float = 12.0
-    r_outer: float = 15.0
-    special_lj: tuple[float, float, float] = (0.0, 0.0, 0.5)
-    special_coulomb: tuple[float, float, float] = (0.0, 0.0, 0.5)
-
-    @property
-    def switch_start(self) -> float:
-        """Where the switch begins. An inner cutoff of zero means that it never does."""
-        return self.r_inner or self.r_outer
-
-    @property
-    def lj_weights(self) -> Floats:
-        """Indexed by `Pairs.separation`, like the two below."""
-        return np.array([1.0, *self.special_lj])
-
-    @property
-    def coulomb_weights(self) -> Floats:
-        return np.array([1.0, *self.special_coulomb])
-
-    @property
-    def listed(self) -> Mask:
-        """LAMMPS drops a pair from the neighbour list of every style if both weights are 0."""
-        return (self.lj_weights != 0) | (self.coulomb_weights != 0)
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.terms.pair import PairTerm, TablePart
+from mcsmrff.units import COULOMB
 
 
-class LennardJones(Term):
+class _SwitchedTerm(PairTerm):
+    pair_style = "lj/cut/coul/inout"
+    in_plugin = True
+
+    def style_arguments(self, settings: Nonbonded) -> tuple[float, ...]:
+        return settings.alpha, settings.r_inner, settings.r_outer
+
+
+class LennardJones(_SwitchedTerm):
     kind = "lj"
-    arity = 2
     fields = ("epsilon", "sigma")
     energy_fields = ("epsilon",)
-    reversible = True
+
+    def table_parts(self, first: str, second: str, r: Any, settings: Nonbonded) -> list[TablePart]:
+        epsilon, sigma = self.entry(first, second).values()
+        energy = 4 * epsilon * ((sigma / r) ** 12 - (sigma / r) ** 6)
+        return [(settings.special_lj, _switch(r, settings) * energy)]
+
+    def has_wall(self, first: str, second: str) -> bool:
+        return (first, second) in self.rows and all(self.entry(first, second).values())
+
+    def repulsion(self, type_names: Sequence[str], first: Ints, second: Ints, r: Floats) -> Floats:
+        epsilon, sigma = self.values[self.row_table(type_names)[first, second]].T
+        return 4 * epsilon * (sigma / r) ** 12
 
 
-class Coulomb(Term):
+class Coulomb(_SwitchedTerm):
     kind = "coulomb"
     arity = 1
     fields = ("charge",)
     signed_fields = ("charge",)
+    reversible = False
+
+    def charge(self, name: str) -> float:
+        return self.entry(name)["charge"]
+
+    def has_wall(self, first: str, second: str) -> bool:
+        return False
+
+    def table_parts(self, first: str, second: str, r: Any, settings: Nonbonded) -> list[TablePart]:
+        """The screening, which no special-bond weight scales, and the bare 1/r."""
+        strength = COULOMB * self.charge(first) * self.charge(second) * _switch(r, settings)
+        value, slope = _damped_at_cutoff(settings)
+        screening = erf(settings.alpha * r) / r + value + slope * (r - settings.r_outer)
+        return [
+            (settings.full_strength, -strength * screening),
+            (settings.special_coulomb, strength / r),
+        ]
+
+    def self_energy(self, name: str, settings: Nonbonded) -> float:
+        value, slope = _damped_at_cutoff(settings)
+        potential = (value - settings.r_outer * slope) / 2 + settings.alpha / np.sqrt(np.pi)
+        return float(-COULOMB * potential * self.charge(name) ** 2)
+
+
+def _switch(r: Any, settings: Nonbonded) -> Any:
+    width = (settings.r_outer - settings.switch_start) or 1.0
+    u = np.where(r.real > settings.switch_start, r - settings.switch_start, 0.0) / width
+    return np.where(r.real <= settings.r_outer, 1 - 10 * u**3 + 15 * u**4 - 6 * u**5, 0.0)
+
+
+def _damped_at_cutoff(settings: Nonbonded) -> tuple[float, float]:
+    """erfc(αr)/r and its slope."""
+    alpha, r = settings.alpha, settings.r_outer
+    value = (1 - erf(alpha * r)) / r
+    return value, -(value + 2 * alpha / np.sqrt(np.pi) * np.exp(-((alpha * r) ** 2))) / r

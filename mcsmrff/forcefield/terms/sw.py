@@ -7,17 +7,20 @@ from typing import Self
 import numpy as np
 
 from mcsmrff.arrays import Floats
-from mcsmrff.forcefield.term import Key, Term, differing, key_name
+from mcsmrff.forcefield.term import Key, differing, key_name
+from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 
 LARGEST_TOL = 0.01  # LAMMPS lowers any larger value to this
 # OpenKIM's convention: ε is folded into A and λ, σ into γ, and the cutoff is explicit.
 PAIR_FIELDS = ("A", "B", "p", "q", "sigma", "lambda", "gamma", "costheta0", "cutoff")
 
 
-class StillingerWeber(Term):
+class StillingerWeber(ManyBodyTerm):
     """Entry (i, j, j) holds the pair i-j and its decay. Entry (i, j, k) holds λε and cos θ0."""
 
     kind = "sw"
+    pair_style = "sw"
+    file_suffix = ".sw"
     arity = 3
     fields = ("epsilon", "sigma", "a", "lambda", "gamma", "costheta0", "A", "B", "p", "q", "tol")
     energy_fields = ("epsilon",)
@@ -52,7 +55,7 @@ class StillingerWeber(Term):
         """Each entry's cutoff. A `tol` above zero ends it where the decay has fallen to that."""
         sigma, tol = self.column("sigma"), np.minimum(self.column("tol"), LARGEST_TOL)
         shortening = np.minimum(self.column("gamma"), 1) / np.log(np.where(tol > 0, tol, 0.5))
-        return sigma * (self.column("a") + shortening * (tol > 0))
+        return sigma * (self.column("a") + np.where(tol > 0, shortening, 0.0))
 
     def cutoff(self) -> float:
         return float((self.column("a") * self.column("sigma")).max(initial=0.0))

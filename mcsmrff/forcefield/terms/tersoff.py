@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from mcsmrff.forcefield.term import Key, Term, differing, key_name
+from mcsmrff.forcefield.term import Key, differing, key_name
+from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 
 LARGEST_EXPONENT = 69.0776  # LAMMPS saturates the exponential in ζ at 1e30 and 1e-30
 
 
-class Tersoff(Term):
+class Tersoff(ManyBodyTerm):
     """Entry (i, j, j) holds the bond i-j. Entry (i, j, k) holds k's share of ζ_ij."""
 
     kind = "tersoff"
+    pair_style = "tersoff"
+    file_suffix = ".tersoff"
     arity = 3
     fields = (
         *("m", "gamma", "lambda3", "c", "d", "costheta0"),

@@ -13,7 +13,7 @@ import numpy as np
 from ase import Atoms
 
 from mcsmrff.errors import McsmrffError, file_error
-from mcsmrff.formats.readers.labels import Labeller
+from mcsmrff.formats.readers.labels import LabelReader
 from mcsmrff.formats.readers.source import Source, read_by_ase
 from mcsmrff.formats.text import at_line, read_bytes
 from mcsmrff.structures.elements import element_symbol
@@ -63,7 +63,7 @@ def _row_atoms(row: Any) -> Atoms:
 
 
 def _frames(source: Source, images: Iterable[tuple[str, Atoms]]) -> list[Frame]:
-    labeller = Labeller(source)
+    label_reader = LabelReader(source)
     frames = []
     for place, atoms in images:
         results = getattr(atoms.calc, "results", {})
@@ -92,6 +92,6 @@ def _frames(source: Source, images: Iterable[tuple[str, Atoms]]) -> list[Frame]:
             )
             values = {name: value for name, value in values.items() if name not in per_atom}
             vectors = {name: partial(np.array, value, float) for name, value in per_atom.items()}
-            frames.append(labeller.label(structure, values, vectors))
-    labeller.finish()
+            frames.append(label_reader.label(structure, values, vectors))
+    label_reader.finish()
     return frames

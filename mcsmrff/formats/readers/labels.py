@@ -56,7 +56,7 @@ def in_our_units(frame: Frame, options: ReadOptions) -> Frame:
     return replace(frame, **scaled) if scaled else frame
 
 
-class Labeller:
+class LabelReader:
     """Labels the frames of one file."""
 
     def __init__(self, source: Source) -> None:
@@ -94,8 +94,8 @@ class Labeller:
             if self._source.needs_labels:
                 raise
             chosen = {}
-        rivals = [] if settled else filter(label_key, values)
-        for key in {*chosen.values(), *rivals}:
+        candidates = [] if settled else filter(label_key, values)
+        for key in {*chosen.values(), *candidates}:
             info.pop(key, None)
         return in_our_units(replace(frame, info=info, **labels), options)
 
@@ -201,7 +201,7 @@ def _candidates(quantity: str, keys: Collection[str], energy_key: str | None) ->
     found = [key for key in keys if (parts := label_key(key)) and parts.quantity == quantity]
     if len(found) < 2:
         return found
-    # A free energy or a virial comes from the same calculation as its twin, and is no rival.
+    # A free energy or a virial comes from the same calculation as its twin, so it is no conflict.
     twins = {twin for key in found for twin in _virials_of(key, found)}
     twins |= {key for key in found if "free" in str(_family(key)).split("_")}
     found = [key for key in found if key not in twins] or found

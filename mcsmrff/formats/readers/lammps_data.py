@@ -133,7 +133,7 @@ def _frame(path: Path, data: _DataFile) -> Frame:
     return Frame(
         symbols=tuple(symbols),
         positions=positions - origin * pbc,
-        cell=cell * any(pbc),
+        cell=cell if any(pbc) else np.zeros((3, 3)),
         pbc=tuple(pbc),
         charge=float(charge) if info else None,
         types=tuple(labels) if set(labels) != {NO_TYPE} else None,

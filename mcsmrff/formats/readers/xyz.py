@@ -12,7 +12,7 @@ from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.formats.extxyz import PLAIN_COLUMNS
 from mcsmrff.formats.extxyz_comment import parse_comment
 from mcsmrff.formats.read_options import ENERGY_UNITS
-from mcsmrff.formats.readers.labels import Labeller, numbers
+from mcsmrff.formats.readers.labels import LabelReader, numbers
 from mcsmrff.formats.readers.source import Source
 from mcsmrff.formats.text import at_line, is_number, to_number
 from mcsmrff.structures.elements import element_of_label
@@ -39,7 +39,7 @@ def is_xyz(head: str) -> bool:
 
 def read_xyz(source: Source) -> Iterator[Frame]:
     lines = source.text.rstrip().split("\n")
-    labeller = Labeller(source)
+    label_reader = LabelReader(source)
     start = 0
     while start < len(lines):
         word = lines[start].strip()
@@ -61,10 +61,10 @@ def read_xyz(source: Source) -> Iterator[Frame]:
         table = _Table(source, lines, rows, layout, comment + 1)
         frame = table.structure(cell, pbc, f"{source.path}, line {start + 1}")
         with at_line(source.path, comment + 1):
-            frame = labeller.label(frame, values, table.vectors())
+            frame = label_reader.label(frame, values, table.vectors())
         yield frame
         start = rows[-1] + 1
-    labeller.finish()
+    label_reader.finish()
 
 
 def _frame_lines(lines: list[str], start: int, count: int) -> list[int]:

@@ -11,21 +11,20 @@ import pandas as pd
 
 from mcsmrff.engines.lammps.plugin import plugin_path
 from mcsmrff.fitting.run_folder import REPORT_FILE, REPORT_FOLDER, Run
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.term import key_name
 from mcsmrff.formats.lammps_input import forcefield_files
-from mcsmrff.formats.solvents import covering
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
 from mcsmrff.validation.accuracy import Accuracy
 from mcsmrff.validation.checks import Verdict
 from mcsmrff.validation.properties import Properties
-from mcsmrff.validation.references import Line
+from mcsmrff.validation.reference_values import Line
 from mcsmrff.validation.report import curves, figures, tables
 from mcsmrff.validation.stability import Stability
 
 TEMPLATE = Path(__file__).with_name("report.html.jinja")
 HISTOGRAM_ATOMS = 20_000
-FORM_NAMES = {"mcsmrff": "MCSMRFF", "tersoff": "Tersoff", "sw": "Stillinger-Weber", "mff": "MFF"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,9 @@ class _Parts:
 def _cell(value: Any) -> str:
     if pd.isna(value):
         return ""
-    return f"{value:.4g}".replace("-", "−", value < 0) if isinstance(value, float) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    return f"−{-value:.4g}" if value < 0 else f"{value:.4g}"
 
 
 def report_files(findings: Findings) -> dict[str, str | bytes]:
@@ -79,7 +80,7 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     lammps = {} if model.partial else forcefield_files(model, units, Path(plugin_path().name))
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
-        title=f"{FORM_NAMES[model.form]} force field for {', '.join(model.types)}",
+        title=f"{model.definition.title} force field for {', '.join(model.types)}",
         verdict=verdict,
         counts={x: sum(c.status == x for c in verdict.checks) for x in ("pass", "warn", "fail")},
         parts=parts.shown,
@@ -116,8 +117,8 @@ def _add_accuracy(parts: _Parts, findings: Findings, units: LammpsUnits) -> None
 def _add_curves(parts: _Parts, run: Run, units: LammpsUnits) -> None:
     frames = run.dataset.train
     frames = frames[:: sum(map(len, frames)) // HISTOGRAM_ATOMS + 1]
-    model = covering(run.model, frames)
-    systems = [bind(model, frame) for frame in frames]
+    model = with_solvent_types(run.model, frames)
+    systems = [build_system(model, frame) for frame in frames]
     if pairs := curves.pair_curves(model, systems):
         parts.figure("pair-curves", figures.over_histograms(pairs, "Distance, Å", units))
     if angles := curves.angular_curves(model, systems, pairs):

@@ -7,9 +7,8 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.repulsive_walls import Wall, walls_of
 from mcsmrff.forcefield.system import System
-from mcsmrff.forcefield.terms import MANY_BODY_TERMS
-from mcsmrff.forcefield.walls import Wall, walls_of
 from mcsmrff.validation.holes import cluster_energies
 
 LONGEST = 7.0  # Å
@@ -65,7 +64,7 @@ def pair_curves(model: ForceField, systems: list[System]) -> list[Curve]:
 
 def angular_curves(model: ForceField, systems: list[System], pairs: list[Curve]) -> list[Curve]:
     """For each many-body centre, two bonds to its nearest partner: the energy beyond pairs."""
-    names = [x for term in model.terms if isinstance(term, MANY_BODY_TERMS) for x in term.types]
+    names = model.reactive_types
     bonds = {}
     for wall in walls_of(model):
         curve = next((x for x in pairs if x.name == wall.name), None)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcsmrff.fitting.metrics import Comparison, error_columns
 from mcsmrff.units import LammpsUnits
-from mcsmrff.validation.references import Line
+from mcsmrff.validation.reference_values import Line
 from mcsmrff.validation.stability import Stability
 
 WORST_FRAMES = 10

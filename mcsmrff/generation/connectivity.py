@@ -16,7 +16,7 @@ BONDED = 1.2  # times the sum of the covalent radii
 NEARBY = 7.0  # Å
 
 
-class Anatomy:
+class SeedConnectivity:
     def __init__(self, seed: Frame) -> None:
         self.pairs = pairs = find_pairs(seed, NEARBY, Topology(seed))
         radii = np.array([covalent_radius(symbol) for symbol in seed.symbols])

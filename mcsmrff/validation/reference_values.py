@@ -8,8 +8,8 @@ import numpy as np
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.properties import Properties
-from mcsmrff.validation.subjects import Subject
 
 SMALLEST_SCALE = {"eV/atom": 0.1, "eV": 0.1, "GPa": 10.0, "1/cm": 100.0}  # for relative errors
 FAR_FROM_THE_SEED = 0.5  # Å
@@ -49,42 +49,46 @@ def _references(known: StructureSettings) -> dict[str, float]:
     return {name: value for name, value in references.items() if value is not None}
 
 
-def property_lines(subject: Subject, measured: Mapping[str, Properties]) -> list[Line]:
-    own, known = measured[subject.name], subject.settings
+def property_lines(structure: MdStructure, measured: Mapping[str, Properties]) -> list[Line]:
+    own, known = measured[structure.name], structure.settings
     references, lines = _references(known), []
     for name, value in own.values.items():
         unit = "GPa" if name[0] == "C" or "modulus" in name else "Å"
         unit = {"cohesive energy": "eV/atom", "vacancy energy": "eV"}.get(name, unit)
         if name[0] != "C" or abs(value) > 0.5 or name in references:
-            lines.append(Line(subject.name, name, unit, value, references.get(name)))
+            lines.append(Line(structure.name, name, unit, value, references.get(name)))
     for name, gap in known.energy_above.items():
         if own.energy is not None and (other := measured[name].energy) is not None:
-            atoms, unit = (1, "eV/atom") if subject.frame.periodic else (len(subject.frame), "eV")
+            atoms, unit = (
+                (1, "eV/atom") if structure.frame.periodic else (len(structure.frame), "eV")
+            )
             lines.append(
-                Line(subject.name, f"energy above {name}", unit, atoms * (own.energy - other), gap)
+                Line(
+                    structure.name, f"energy above {name}", unit, atoms * (own.energy - other), gap
+                )
             )
     lines += [
-        Line(subject.name, f"energy of the {name} lattice above it", "eV/atom", gap, None)
-        for name, gap in own.rivals.items()
+        Line(structure.name, f"energy of the {name} lattice above it", "eV/atom", gap, None)
+        for name, gap in own.competing_lattices.items()
     ]
     # If only some frequencies are given, they are taken as the highest.
     given: list[float | None] = [*[None] * len(own.frequencies), *sorted(known.frequencies)]
     modes = zip(own.frequencies, given[len(given) - len(own.frequencies) :], strict=True)
     return lines + [
-        Line(subject.name, f"mode {n}", "1/cm", *pair) for n, pair in enumerate(modes, 1)
+        Line(structure.name, f"mode {n}", "1/cm", *pair) for n, pair in enumerate(modes, 1)
     ]
 
 
 def property_checks(
-    subject: Subject, measured: Mapping[str, Properties], settings: ValidateSettings
+    structure: MdStructure, measured: Mapping[str, Properties], settings: ValidateSettings
 ) -> Iterator[Check]:
-    own, name = measured[subject.name], f"Properties, {subject.name}"
-    lines = property_lines(subject, measured)
+    own, name = measured[structure.name], f"Properties, {structure.name}"
+    lines = property_lines(structure, measured)
     if own.failure:
         yield Check(name, "fail", own.failure)
     elif missed := [line for line in lines if not line.within(settings)]:
         yield Check(name, "fail", "; ".join(map(str, missed)))
-    elif unmeasured := _references(subject.settings).keys() - {line.name for line in lines}:
+    elif unmeasured := _references(structure.settings).keys() - {line.name for line in lines}:
         names = ", ".join(sorted(unmeasured))
         yield Check(
             name, "warn", f"not measured, as it is too large, open or slow to relax: {names}"
@@ -103,13 +107,15 @@ def property_checks(
         )
         shown = [x for x in lines if x.name in headline or x.reference is not None]
         yield Check(name, "pass", "; ".join(map(str, shown)))
-    if own.rivals:
-        best = min(own.rivals, key=own.rivals.__getitem__)
-        good = own.rivals[best] > -1e-3
-        finding = f"none of {len(own.rivals)} common lattices lies lower"
-        finding = finding if good else f"{best} lies {-own.rivals[best]:.3f} eV/atom lower"
-        otherwise = "fail" if subject.settings.ground_state else "warn"
-        yield judged(f"Ground state, {subject.name}", good, finding, otherwise)  # type: ignore[arg-type]
+    if own.competing_lattices:
+        best = min(own.competing_lattices, key=own.competing_lattices.__getitem__)
+        good = own.competing_lattices[best] > -1e-3
+        finding = f"none of {len(own.competing_lattices)} common lattices lies lower"
+        finding = (
+            finding if good else f"{best} lies {-own.competing_lattices[best]:.3f} eV/atom lower"
+        )
+        otherwise = "fail" if structure.settings.ground_state else "warn"
+        yield judged(f"Ground state, {structure.name}", good, finding, otherwise)  # type: ignore[arg-type]
 
 
 def _doubt(own: Properties) -> str | None:

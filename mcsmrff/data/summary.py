@@ -7,24 +7,24 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from mcsmrff.errors import McsmrffError
-from mcsmrff.fitting.suspicions import spread_sample, suspicions
+from mcsmrff.data.unit_checks import even_sample, unit_warnings
+from mcsmrff.errors import McsmrffError, counted, first_few
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.neighbours import find_pairs
 
 REACH = 6.0  # Å
-SURVEYED_ATOMS = 50_000
+SAMPLED_ATOMS = 50_000
 MOST_SPECIES, MOST_PAIRS = 20, 66  # rows of each table
 _LABELS = ("energy", "forces", "stress")
 
 
-def announce(kept: Sequence[Frame], read: Sequence[Frame]) -> None:
-    """Logs the frames kept. Suspicion falls on all that were read: wrong units make outliers."""
+def log_summary(kept: Sequence[Frame], read: Sequence[Frame]) -> None:
+    """Logs the frames kept. Units are checked on all that were read: wrong units make outliers."""
     if kept:
         logger.info("%s", summary(kept))
-    for suspicion in suspicions(read):
-        logger.warning("%s", suspicion)
+    for warning in unit_warnings(read):
+        logger.warning("%s", warning)
 
 
 def summary(frames: Sequence[Frame]) -> str:
@@ -41,7 +41,7 @@ def _species_lines(frames: Sequence[Frame]) -> list[str]:
     ]
     energies, forces, stresses = _label_counts(frames)
     lines = [
-        f"{len(frames)} frame{'s' * (len(frames) != 1)}: "
+        f"{counted(len(frames), 'frame')}: "
         f"{energies} with energy, {forces} with forces, {stresses} with stress",
         *_table(["formula", "charge", "frames", *_LABELS], rows, MOST_SPECIES),
     ]
@@ -58,16 +58,16 @@ def _label_counts(frames: Sequence[Frame]) -> list[str]:
 
 def _type_names(frame: Frame) -> list[str]:
     types = frame.types or (NO_TYPE,) * len(frame)
-    return [a + b * (b != NO_TYPE) for a, b in zip(frame.symbols, types, strict=True)]
+    return [a if b == NO_TYPE else a + b for a, b in zip(frame.symbols, types, strict=True)]
 
 
 def _distance_lines(frames: Sequence[Frame]) -> list[str]:
-    surveyed = spread_sample(frames, SURVEYED_ATOMS)
-    names = sorted({name for frame in surveyed for name in _type_names(frame)})
-    if not surveyed or len(names) > 1000:
+    sample = even_sample(frames, SAMPLED_ATOMS)
+    names = sorted({name for frame in sample for name in _type_names(frame)})
+    if not sample or len(names) > 1000:
         return []
     shortest, longest = np.full((len(names),) * 2, np.inf), np.zeros((len(names),) * 2)
-    for frame in surveyed:
+    for frame in sample:
         with suppress(McsmrffError):  # a fit refuses a crowded frame, and says why
             pairs = find_pairs(frame, REACH)
             kinds = np.searchsorted(names, _type_names(frame))
@@ -80,12 +80,11 @@ def _distance_lines(frames: Sequence[Frame]) -> list[str]:
             rows.append([f"{names[i]}-{names[j]}", f"{shortest[i, j]:.2f}", f"{longest[i, j]:.2f}"])
         else:
             unseen.append(f"{names[i]}-{names[j]}")
-    sampled = f", in {len(surveyed)} of the frames" if len(surveyed) < len(frames) else ""
+    sampled = f", in {len(sample)} of the frames" if len(sample) < len(frames) else ""
     lines = [f"Distances up to {REACH:g} Å{sampled}:"]
     lines += _table(["pair", "shortest", "longest"], rows, MOST_PAIRS) if rows else []
     if unseen:
-        more = ", ..." if len(unseen) > MOST_PAIRS else ""
-        lines.append(f"  never so close: {', '.join(unseen[:MOST_PAIRS])}{more}")
+        lines.append(f"  never so close: {first_few(unseen, MOST_PAIRS)}")
     return lines
 
 
@@ -95,4 +94,6 @@ def _table(headings: list[str], rows: list[list[str]], most: int) -> list[str]:
     lines = [
         "  ".join(["", name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in shown
     ]
-    return lines + [f"  and {len(rows) - most} more"] * (len(rows) > most)
+    if len(rows) > most:
+        lines.append(f"  and {len(rows) - most} more")
+    return lines

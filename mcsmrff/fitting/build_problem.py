@@ -2,34 +2,35 @@
 
 from collections.abc import Sequence
 
-from mcsmrff.errors import McsmrffError
-from mcsmrff.fitting.objective import Example
+from mcsmrff.errors import McsmrffError, first_few
+from mcsmrff.fitting.objective import TrainingFrame
+from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.space import ParameterSpace
 from mcsmrff.fitting.targets import Target, guard, property_targets
-from mcsmrff.fitting.weights import eased_weights, group_weights
-from mcsmrff.forcefield.guesses import draft
-from mcsmrff.forcefield.guesses.request import Request, RequestError
-from mcsmrff.forcefield.guesses.start import changed_entries
+from mcsmrff.fitting.weights import automatic_weights, group_weights
+from mcsmrff.forcefield.forms import FORMS
+from mcsmrff.forcefield.guesses import parametrise
+from mcsmrff.forcefield.guesses.request import ModelRequest, RequestError
+from mcsmrff.forcefield.guesses.starting_model import changed_entries
 from mcsmrff.forcefield.mixing import merged
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.forcefield.overrides import Override, apply_overrides
-from mcsmrff.forcefield.parameters import Blueprint
-from mcsmrff.forcefield.system import bind
+from mcsmrff.forcefield.parameters import Parametrisation
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.term import key_name
-from mcsmrff.forcefield.terms.nonbonded import Nonbonded
 from mcsmrff.formats.models import load_model
-from mcsmrff.settings.examples import typed_examples
 from mcsmrff.settings.model import ModelSettings
-from mcsmrff.settings.named import named_structures
+from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
+from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.frame import Frame
 
 MOST_ELASTIC_ATOMS = 64
 
 
-def pose(project: Project, frames: Sequence[Frame]) -> Problem:
+def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
     settings = project.settings.model
     if settings is None:
         raise project.error(("model",), "this section is missing. Add it, with at least `form:`.")
@@ -38,22 +39,24 @@ def pose(project: Project, frames: Sequence[Frame]) -> Problem:
     overrides = {name: Override(**item.model_dump()) for name, item in settings.parameters.items()}
     try:
         request = _request(project, settings, frames)
-        blueprint = draft(request, frames)
-        changed = changed_entries(request.start, blueprint) if request.start else []
-        apply_overrides(blueprint, overrides)
+        parametrisation = parametrise(request, frames)
+        changed = changed_entries(request.start, parametrisation) if request.start else []
+        apply_overrides(parametrisation, overrides)
     except RequestError as error:
         raise project.error(("model", *error.place), str(error)) from None
-    space = _checked_space(project, blueprint)
+    space = _checked_space(project, parametrisation)
     model = space.model(space.centre)
-    systems = [bind(model, frame) for frame in frames]
+    systems = [build_system(model, frame) for frame in frames]
     fit, formal = project.settings.fit, _formal_charges(request, model)
-    eased, remarks = eased_weights(fit.weights, model, systems, formal)
+    automatic, remarks = automatic_weights(fit.weights, model, systems, formal)
     if changed:
         remarks.append(
             "the fit does not begin exactly at model.start, because it keeps the two "
-            f"directions of a pair equal: {', '.join(changed[:6])}{', ...' * (len(changed) > 6)}."
+            f"directions of a pair equal: {first_few(changed, 6)}."
         )
-    examples = list(map(Example, systems, (eased * [weights[x] for x in frames]).tolist()))
+    examples = list(
+        map(TrainingFrame, systems, (automatic * [weights[x] for x in frames]).tolist())
+    )
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
     has_start = request.start is not None
     return Problem(space, examples, fit, project.settings.seed, has_start, targets, remarks=remarks)
@@ -67,7 +70,7 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
         entry = entries[name]
         if name in compared or (entry.has_targets and entry.weight):
             try:
-                typed[name] = bind(model, frame).frame
+                typed[name] = build_system(model, frame).frame
             except McsmrffError as error:
                 raise project.error(("structures", name), str(error)) from None
         if (
@@ -83,13 +86,13 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
     return list(property_targets(typed, entries))
 
 
-def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame]) -> Request:
-    molecular = settings.form == "mcsmrff"
-    examples = typed_examples(project) if molecular else []
+def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame]) -> ModelRequest:
+    molecular = FORMS[settings.form].molecular
+    examples = typed_molecules(project) if molecular else []
     start, nonbonded = _starting_model(settings), Nonbonded(**settings.nonbonded.model_dump())
     if start is not None and start.molecular and nonbonded == Nonbonded():
         nonbonded = start.nonbonded
-    return Request(
+    return ModelRequest(
         form=settings.form,
         reactive=list(dict.fromkeys(settings.reactive)),
         charges=settings.charges,
@@ -104,7 +107,7 @@ def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame])
     )
 
 
-def _formal_charges(request: Request, model: ForceField) -> list[float]:
+def _formal_charges(request: ModelRequest, model: ForceField) -> list[float]:
     return list(map(request.formal_charge, model.types.values())) if model.molecular else []
 
 
@@ -115,12 +118,12 @@ def _starting_model(settings: ModelSettings) -> ForceField | None:
     return merged([load_model(path, species=species).plainly_named() for path in settings.start])
 
 
-def _checked_space(project: Project, blueprint: Blueprint) -> ParameterSpace:
+def _checked_space(project: Project, parametrisation: Parametrisation) -> ParameterSpace:
     """Refuses bounds within which the fit could reach a model that LAMMPS would not load."""
     place = ("model", "parameters")
     try:
-        blueprint.keep_in_order()
-        space = ParameterSpace(blueprint)
+        parametrisation.keep_in_order()
+        space = ParameterSpace(parametrisation)
         models = [space.model(corner) for corner in (space.centre, space.lower)]
     except (ZeroDivisionError, OverflowError):
         raise project.error(place, "these values give an infinite energy. Check them.") from None

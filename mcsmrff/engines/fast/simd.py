@@ -1,6 +1,7 @@
 """A Numba type for LANES numbers at once, so that a kernel reads like scalar code and runs as SIMD.
 
 LLVM cannot vectorise the many-body loops by itself: they are short, and they call exp and log.
+This builds on Numba's internals, so pyproject.toml bounds its version and `doctor` tries it.
 """
 
 import operator

@@ -3,7 +3,7 @@
 import math
 
 from mcsmrff.engines.fast.compiling import inlined
-from mcsmrff.engines.fast.lanes import ROUNDER, Lanes, binary_exponent, power_of_two, where
+from mcsmrff.engines.fast.simd import ROUNDER, Lanes, binary_exponent, power_of_two, where
 
 LN2 = math.log(2)
 LN2_HIGH, LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k × the first is exact

@@ -14,7 +14,7 @@ from mcsmrff.fitting.run_folder import Run
 from mcsmrff.formats.frames import expand
 from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.progress import logger
-from mcsmrff.settings.named import named_structures
+from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.structures.frame import Frame
@@ -24,30 +24,34 @@ NOTHING_KNOWN = StructureSettings(path="unnamed")
 
 
 @dataclass(frozen=True)
-class Subject:
+class MdStructure:
     name: str
     frame: Frame
     settings: StructureSettings = NOTHING_KNOWN
 
 
-def subjects_of(run: Run, given: Sequence[Frame] = ()) -> list[Subject]:
+def md_structures(run: Run, given: Sequence[Frame] = ()) -> list[MdStructure]:
     """The named structures and the seeds. Without any, the best of the training frames."""
     project = _without_lost_files(run.project)
     entries = project.settings.structures
-    subjects = [Subject(name, x, entries[name]) for name, x in named_structures(project).items()]
-    subjects += [Subject(Path(frame.source.split(",")[0]).stem, frame) for frame in given]
+    structures = [
+        MdStructure(name, x, entries[name]) for name, x in named_structures(project).items()
+    ]
+    structures += [MdStructure(Path(frame.source.split(",")[0]).stem, frame) for frame in given]
     named_files = {entry.path for entry in entries.values()}
     named_seeds = {Path(path).stem for path in named_files if path}
     for frame in load_seeds(project):
         if frame.info["seed"] not in named_seeds:
-            subjects.append(Subject(frame.info["seed"], frame))
-    subjects = subjects or _from_the_data(run.dataset.train) or _elemental_crystals(run)
-    distinct: dict[str, Subject] = {}
-    for subject in subjects:
-        name = subject.name + f" ({len(distinct) + 1})" * (subject.name in distinct)
-        if len(subject.frame) > 1 or subject.frame.periodic:
-            distinct[name] = Subject(
-                name, replace(subject.frame.unlabelled(), source=name), subject.settings
+            structures.append(MdStructure(frame.info["seed"], frame))
+    structures = structures or _from_the_data(run.dataset.train) or _elemental_crystals(run)
+    distinct: dict[str, MdStructure] = {}
+    for structure in structures:
+        name = structure.name
+        if name in distinct:
+            name += f" ({len(distinct) + 1})"
+        if len(structure.frame) > 1 or structure.frame.periodic:
+            distinct[name] = MdStructure(
+                name, replace(structure.frame.unlabelled(), source=name), structure.settings
             )
     return list(distinct.values())
 
@@ -81,7 +85,7 @@ def _without_lost_files(project: Project) -> Project:
     return replace(project, settings=settings.model_copy(update=update))
 
 
-def _from_the_data(frames: Sequence[Frame]) -> list[Subject]:
+def _from_the_data(frames: Sequence[Frame]) -> list[MdStructure]:
     """The lowest in energy of each of the commonest clusters and crystal compositions."""
     families: dict[object, list[Frame]] = {}
     for frame in frames:
@@ -91,14 +95,16 @@ def _from_the_data(frames: Sequence[Frame]) -> list[Subject]:
         families.setdefault(ratio if frame.periodic else frame.species, []).append(frame)
     common = sorted(families.values(), key=len, reverse=True)[:FROM_THE_DATA]
     best = [min(x, key=lambda f: (f.energy is None, (f.energy or 0) / len(f))) for x in common]
-    return [Subject(frame.species, frame) for frame in best]
+    return [MdStructure(frame.species, frame) for frame in best]
 
 
-def _elemental_crystals(run: Run) -> list[Subject]:
+def _elemental_crystals(run: Run) -> list[MdStructure]:
     (element, *others) = run.model.bare_elements or {"X"}
     symmetry = (reference_states[atomic_numbers[element]] or {}).get("symmetry")
     if others or run.model.molecular or symmetry not in ("diamond", "fcc", "bcc", "hcp"):
         return []
     return [
-        Subject(f"{symmetry} {element}", Frame.from_atoms(bulk(element, cubic=symmetry != "hcp")))
+        MdStructure(
+            f"{symmetry} {element}", Frame.from_atoms(bulk(element, cubic=symmetry != "hcp"))
+        )
     ]

@@ -2,7 +2,10 @@
 
 Each gives an atom's energy as a function of the distances r_p to its neighbours and the cosines
 between them, for a group of atoms at once. A kernel fills in dE/dr and dE/dcos, and their
-parameter derivatives. This module turns those slopes into forces and stresses.
+derivatives by each parameter x. This module turns those into forces and stresses. With u_p the unit
+vector to neighbour p, the gradient by that neighbour's position is
+
+    dE/dr_p u_p + Σ_q dE/dcos_pq (u_q − cos_pq u_p) / r_p
 """
 
 import math
@@ -11,9 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Totals
-from mcsmrff.engines.fast.compiling import inlined
-from mcsmrff.engines.fast.groups import (
+from mcsmrff.engines.fast.atom_groups import (
     DISTANCE,
     INVERSE,
     Group,
@@ -22,7 +23,9 @@ from mcsmrff.engines.fast.groups import (
     neighbours_for,
     new_group,
 )
-from mcsmrff.engines.fast.lanes import LANES, Lanes, by_lane
+from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Totals
+from mcsmrff.engines.fast.compiling import inlined
+from mcsmrff.engines.fast.simd import LANES, Lanes, by_lane
 from mcsmrff.forcefield.term import Term
 
 FORCE, STRAIN, ENERGY, OUTGOING = 0, 3, 9, 10  # rows of `Shell.sums`
@@ -42,10 +45,10 @@ class Shell(NamedTuple):
     geometry: Lanes  # (p, 6)
     cos: Lanes  # (p, q)
     shared_energy: Lanes  # (p): goes to the neighbour
-    by_r: Lanes  # (p): dE/dr
-    by_cos: Lanes  # (p, q): dE/dcos is the sum of this and its transpose
-    r_rates: Lanes  # (p, columns): parameter derivatives of dE/dr
-    cos_rates: Lanes  # (angle_row(p, q), columns): and of dE/dcos
+    dE_dr: Lanes  # (p): dE/dr
+    dE_dcos: Lanes  # (p, q): dE/dcos is the sum of this and its transpose
+    d2E_dr_dx: Lanes  # (p, columns): parameter derivatives of dE/dr
+    d2E_dcos_dx: Lanes  # (angle_row(p, q), columns): and of dE/dcos
     across: Lanes  # (q, 3): the gradient of cos by the position of p
     sums: Lanes  # (13, columns): the centre's totals, then one neighbour's gradient
 
@@ -105,7 +108,7 @@ def measure_angles(count: int, shell: Shell) -> None:
     for p in range(count):
         x, y, z = geometry[p, 0], geometry[p, 1], geometry[p, 2]
         geometry[p, INVERSE] = 1 / geometry[p, DISTANCE]
-        shell.by_r[p] = shell.cos[p, p] = shell.by_cos[p, p] = 0.0
+        shell.dE_dr[p] = shell.cos[p, p] = shell.dE_dcos[p, p] = 0.0
         for q in range(p):
             cos = x * geometry[q, 0] + y * geometry[q, 1] + z * geometry[q, 2]
             shell.cos[p, q] = shell.cos[q, p] = cos
@@ -135,13 +138,13 @@ def spread_forces(count: int, frames: Ints, group: Group, shell: Shell, totals: 
     for p in range(count):
         x = y = z = along = shell.cos[p, p]
         for q in range(count):
-            slope = shell.by_cos[p, q] + shell.by_cos[q, p]
-            x += slope * geometry[q, 0]
-            y += slope * geometry[q, 1]
-            z += slope * geometry[q, 2]
-            along += slope * shell.cos[p, q]
+            dE_dcos = shell.dE_dcos[p, q] + shell.dE_dcos[q, p]
+            x += dE_dcos * geometry[q, 0]
+            y += dE_dcos * geometry[q, 1]
+            z += dE_dcos * geometry[q, 2]
+            along += dE_dcos * shell.cos[p, q]
         inverse = geometry[p, INVERSE]
-        along = shell.by_r[p] - along * inverse
+        along = shell.dE_dr[p] - along * inverse
         x, y = x * inverse + along * geometry[p, 0], y * inverse + along * geometry[p, 1]
         _take_gradient(p, 0, x, y, z * inverse + along * geometry[p, 2], shell)
         for lane in range(LANES):
@@ -161,7 +164,7 @@ def spread_forces(count: int, frames: Ints, group: Group, shell: Shell, totals: 
 
 
 @inlined
-def spread_rates(
+def spread_jacobian(
     count: int, own: int, frames: Ints, columns: OwnColumns, group: Group, shell: Shell,
     jacobian: Jacobian,
 ) -> None:  # fmt: skip
@@ -178,24 +181,24 @@ def spread_rates(
                 off = geometry[q, axis] - shell.cos[p, q] * geometry[p, axis]
                 across[q, axis] = off * geometry[p, INVERSE]
         for column in range(width):
-            along = shell.r_rates[p, column]
-            shell.r_rates[p, column] = 0.0
+            along = shell.d2E_dr_dx[p, column]
+            shell.d2E_dr_dx[p, column] = 0.0
             x, y, z = along * geometry[p, 0], along * geometry[p, 1], along * geometry[p, 2]
             row = angle_row(p, 0) if p else 0
             for q in range(p):
-                slope = shell.cos_rates[row + q, column]
+                dE_dcos = shell.d2E_dcos_dx[row + q, column]
                 x, y, z = (
-                    x + slope * across[q, 0],
-                    y + slope * across[q, 1],
-                    z + slope * across[q, 2],
+                    x + dE_dcos * across[q, 0],
+                    y + dE_dcos * across[q, 1],
+                    z + dE_dcos * across[q, 2],
                 )
             row = angle_row(p + 1, p)
             for q in range(p + 1, count):
-                slope = shell.cos_rates[np.uint64(row), column]
+                dE_dcos = shell.d2E_dcos_dx[np.uint64(row), column]
                 x, y, z = (
-                    x + slope * across[q, 0],
-                    y + slope * across[q, 1],
-                    z + slope * across[q, 2],
+                    x + dE_dcos * across[q, 0],
+                    y + dE_dcos * across[q, 1],
+                    z + dE_dcos * across[q, 2],
                 )
                 row += q
             _take_gradient(p, column, x, y, z, shell)
@@ -218,4 +221,4 @@ def spread_rates(
             shell.sums[row, column] = 0.0
     for row in range(count * (count - 1) // 2):
         for column in range(width):
-            shell.cos_rates[row, column] = 0.0
+            shell.d2E_dcos_dx[row, column] = 0.0

@@ -11,7 +11,7 @@ import numpy as np
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.engines.fast.batch import Batch
 from mcsmrff.engines.fast.compiling import inlined, kernel
-from mcsmrff.engines.fast.lanes import LANES, Lanes, by_lane
+from mcsmrff.engines.fast.simd import LANES, Lanes, by_lane
 from mcsmrff.forcefield.term import Term
 
 DISTANCE, LIVE, INVERSE = 3, 4, 5  # columns of a slot's geometry, after its unit vector
@@ -120,7 +120,8 @@ def arrange(neighbours: Neighbours, reach: Floats, group: Group) -> int:
             group.within[i, kind] = pair - neighbours.first[i, kind]
             total += group.within[i, kind]
         group.key[i] = own * (len(group.kind) + 1) + total if total else -1
-        group.buckets[group.key[i] + 1] += total > 0
+        if total > 0:
+            group.buckets[group.key[i] + 1] += 1
     for key in range(1, len(group.buckets)):
         group.buckets[key] += group.buckets[key - 1]
     for i, key in enumerate(group.key):

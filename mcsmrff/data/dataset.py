@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcsmrff.data.screening import screen
+from mcsmrff.data.summary import log_summary
 from mcsmrff.errors import McsmrffError
-from mcsmrff.fitting.screening import screen
-from mcsmrff.fitting.summary import announce
 from mcsmrff.formats.frames import expand, read_paths
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.settings.project import Project
@@ -34,7 +34,7 @@ def load_dataset(project: Project) -> Dataset:
     test = _read(project, "test", settings.data.test)
     frames = train.frames + test.frames
     kept, screened = screen(frames, settings.data, settings.fit.offsets)
-    announce(kept, frames)
+    log_summary(kept, frames)
     left_out = train.left_out + test.left_out + screened
     usable = set(kept)
     training, testing = ([x for x in part.frames if x in usable] for part in (train, test))
@@ -64,7 +64,7 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
     return reading
 
 
-def dealing_order(frames: Sequence[Frame], seed: int) -> list[int]:
+def stratified_order(frames: Sequence[Frame], seed: int) -> list[int]:
     """Shuffled within each species and group, so that every n-th frame is a fair sample."""
     shuffled = np.random.default_rng(seed).permutation(len(frames)).tolist()
     return sorted(shuffled, key=lambda index: (frames[index].species, frames[index].group))
@@ -81,7 +81,7 @@ def hold_out(frames: Sequence[Frame], share: float, seed: int) -> tuple[list[Fra
     for frame in frames:
         remaining[frame.species] += 1
     held: set[int] = set()
-    for position, index in enumerate(dealing_order(frames, seed), 1):
+    for position, index in enumerate(stratified_order(frames, seed), 1):
         frame = frames[index]
         spare = remaining[frame.species] > 1 or (frame.periodic and len(frames) >= 10)
         if len(held) < round(position * share) and spare and index not in closest:

@@ -18,7 +18,7 @@ FELT_UP_TO = 8.0  # Å; beyond it a pair's dispersion leaves no trace in the dat
 
 
 @dataclass(frozen=True)
-class PairSurvey:
+class DistanceRange:
     """Distances in Å. `shortest` and `typical` are infinite for a pair that is never in range."""
 
     covalent: float  # sum of the covalent radii
@@ -48,7 +48,7 @@ class PairSurvey:
         return min(self.covalent, 3.2)
 
 
-class Survey:
+class PairDistances:
     def __init__(
         self, model: ForceField, systems: Sequence[System], reactive: Sequence[str]
     ) -> None:
@@ -78,10 +78,10 @@ class Survey:
                 np.quantile(found, [0, 0.35]).tolist() if len(found) else [np.inf] * 2
             )
             radii = float(covalent[i, j]), float(contact[i, j])
-            pair = PairSurvey(*radii, shortest, typical, float(longest[i, j]), felt)
+            pair = DistanceRange(*radii, shortest, typical, float(longest[i, j]), felt)
             self._pairs[names[i], names[j]] = self._pairs[names[j], names[i]] = pair
 
-    def pair(self, first: str, second: str) -> PairSurvey:
+    def pair(self, first: str, second: str) -> DistanceRange:
         return self._pairs[first, second]
 
     def notes(self) -> dict[str, Any]:
@@ -109,7 +109,7 @@ def _nearest_among(pairs: Pairs, system: System, type_count: int) -> np.ndarray:
 
 def _nearest(system: System, type_count: int, cutoffs: tuple[float, float]) -> np.ndarray:
     """For a single element, the short list mostly finds every partner."""
-    for cutoff in cutoffs[type_count > 1 :]:
+    for cutoff in cutoffs if type_count == 1 else cutoffs[1:]:
         nearest = _nearest_among(system.pairs(cutoff), system, type_count)
         if np.isfinite(nearest).all():
             break

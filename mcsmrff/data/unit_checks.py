@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
+from mcsmrff.data.finite_differences import Difference, nearest_differences
 from mcsmrff.errors import McsmrffError
-from mcsmrff.fitting.differences import Difference, nearest_differences
 from mcsmrff.structures.elements import atomic_number, contact_radius, covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
@@ -53,14 +53,14 @@ def _advice(*options: str) -> str:
     return f"If so, import with {flags}, or set {' or '.join(options)} under `data`."
 
 
-def spread_sample(frames: Sequence[Frame], atoms: int, most: int = 2000) -> Sequence[Frame]:
+def even_sample(frames: Sequence[Frame], atoms: int, most: int = 2000) -> Sequence[Frame]:
     """Evenly spread frames, with about so many atoms in all."""
     small = [frame for frame in frames if len(frame) <= 2 * atoms]
     every = math.ceil(max(sum(map(len, small)) / atoms, len(small) / most, 1))
     return small[::every]
 
 
-def suspicions(frames: Sequence[Frame]) -> list[str]:
+def unit_warnings(frames: Sequence[Frame]) -> list[str]:
     """Large files are judged one by one, so that a bad one cannot hide among good ones."""
     by_file = defaultdict(list)
     for frame in frames:
@@ -73,24 +73,24 @@ def suspicions(frames: Sequence[Frame]) -> list[str]:
         name = f"{first} and {len(others)} more" if others else first
         batches[name] = [frame for members in by_file.values() for frame in members]
     atoms = SAMPLED_ATOMS // math.isqrt(len(batches) or 1)
-    return [f"{name}: {x}" for name, members in batches.items() for x in _doubts(members, atoms)]
+    return [f"{name}: {x}" for name, members in batches.items() for x in _warnings(members, atoms)]
 
 
-def _doubts(frames: Sequence[Frame], atoms: int) -> Iterator[str]:
-    sample = spread_sample(frames, atoms, SAMPLED_FRAMES)
+def _warnings(frames: Sequence[Frame], atoms: int) -> Iterator[str]:
+    sample = even_sample(frames, atoms, SAMPLED_FRAMES)
     contacts = {}
     for frame in sample:
         with suppress(McsmrffError):
             contacts[frame] = _Contacts.of(frame)
     steps = nearest_differences(frames, list(contacts))
-    lengths = _length_doubt(
+    lengths = _length_warning(
         [x for frame, x in contacts.items() if len(frame) > 1 or frame.periodic]
     )
     work = [(step.energy_change, step.force_work) for step in steps if not step.strained]
     ratio = _steady_ratio(np.array(work))
-    sign = _sign_doubt(ratio, contacts)
-    size = None if lengths else _size_doubt(ratio, sample, steps, contacts)
-    stress = _stress_doubt(sample, [] if lengths or sign or size else steps)
+    sign = _sign_warning(ratio, contacts)
+    size = None if lengths else _magnitude_warning(ratio, sample, steps, contacts)
+    stress = _stress_warning(sample, [] if lengths or sign or size else steps)
     yield from filter(None, (lengths, sign, size, stress))
 
 
@@ -121,7 +121,7 @@ class _Contacts:
         return self.i[bonded], self.j[bonded], self.vector[bonded]
 
 
-def _length_doubt(contacts: Sequence[_Contacts]) -> str | None:
+def _length_warning(contacts: Sequence[_Contacts]) -> str | None:
     if not contacts:
         return None
     closest = [x.stretch.min(initial=9) for x in contacts]
@@ -153,7 +153,7 @@ def _steady_ratio(pairs: Floats) -> float | None:
     return middle if agree.mean() >= 0.7 else None
 
 
-def _sign_doubt(ratio: float | None, contacts: dict[Frame, _Contacts]) -> str | None:
+def _sign_warning(ratio: float | None, contacts: dict[Frame, _Contacts]) -> str | None:
     if ratio is not None and ratio < 0:
         sign = "oppose the energy differences"
     elif ratio is None and _repulsion_trend(contacts) > 0.5:
@@ -180,7 +180,7 @@ def _repulsion_trend(contacts: dict[Frame, _Contacts]) -> float:
     return float(lengths @ forces / np.linalg.norm(lengths) / np.linalg.norm(forces))
 
 
-def _size_doubt(
+def _magnitude_warning(
     ratio: float | None,
     frames: Sequence[Frame],
     steps: Sequence[Difference],
@@ -233,13 +233,14 @@ def _stiffness(step: Difference, contacts: _Contacts) -> float:
     return float(np.linalg.norm(pull * np.maximum(length, 1.5) ** 4) / np.linalg.norm(change))
 
 
-def _stress_doubt(frames: Sequence[Frame], steps: Sequence[Difference]) -> str | None:
+def _stress_warning(frames: Sequence[Frame], steps: Sequence[Difference]) -> str | None:
     work = [(x.energy_change - x.force_work, x.stress_work) for x in steps if x.strained]
     ratio = _steady_ratio(np.array(work))
     advice = _advice("stress_unit", "stress_positive", "virial_key")
     if ratio is not None and not 0.4 < ratio < 2.5:
         causes = [] if 0.4 < abs(ratio) < 2.5 else [_likeliest(ratio, _STRESS_MISTAKES)]
-        causes += ["the sign of the stresses may be reversed"] * (ratio < 0)
+        if ratio < 0:
+            causes.append("the sign of the stresses may be reversed")
         return (
             f"the energy differences are {ratio:.3g} times what the stresses imply, so "
             f"{', and '.join(causes)}. {advice}"

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import molecules_of, typed_like
 
 
-def typed_examples(project: Project) -> list[Frame]:
+def typed_molecules(project: Project) -> list[Frame]:
     """Those of `model.molecules`, then the seeds that have types."""
     settings, examples = project.settings, []
     for number, path in enumerate(settings.model.molecules if settings.model else []):
@@ -28,12 +29,12 @@ def typed_examples(project: Project) -> list[Frame]:
     return [frame for frame in examples if frame.types]
 
 
-def typing_by_examples(project: Project) -> Callable[[Frame], Frame]:
+def typing_by_molecules(project: Project) -> Callable[[Frame], Frame]:
     """Gives an untyped structure the types and bonds of the project's molecules."""
     model = project.settings.model
-    if model is not None and model.form != "mcsmrff":
+    if model is not None and not FORMS[model.form].molecular:
         return lambda frame: frame
-    molecules = [molecule for molecule in molecules_of(typed_examples(project)) if molecule.bonds]
+    molecules = [molecule for molecule in molecules_of(typed_molecules(project)) if molecule.bonds]
     covalent = {symbol for molecule in molecules for symbol in molecule.symbols}
     named = {*model.reactive, *model.charges} if model else set()
 

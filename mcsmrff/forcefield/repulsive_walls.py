@@ -6,8 +6,6 @@ from itertools import combinations_with_replacement
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.term import key_name
-from mcsmrff.forcefield.terms import MANY_BODY_TERMS
-from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
@@ -36,13 +34,13 @@ class Wall:
 
 def walls_of(model: ForceField) -> list[Wall]:
     """Of the pairs that the model is answerable for, which leaves out those of plain OPLS-AA."""
-    shortest, lj = model.notes.get("shortest_trained", {}), model.term(LennardJones)
-    own = {name for x in model.terms if isinstance(x, MANY_BODY_TERMS) for name in x.types}
+    shortest = model.notes.get("shortest_trained", {})
+    own = set(model.reactive_types)
     own |= {name for name, kind in model.types.items() if kind.label is None}
     walls = []
     for pair in combinations_with_replacement(model.types, 2):
         # A molecule's hydrogen with no wall of its own is shielded by its neighbour.
-        sized = pair in lj.rows and all(lj.entry(*pair).values())
+        sized = any(term.has_wall(*pair) for term in model.terms)
         if set(pair) <= own or (set(pair) & own and sized):
             covalent = sum(covalent_radius(model.types[name].element) for name in pair)
             known = shortest.get(key_name(pair), shortest.get(key_name(pair[::-1])))
@@ -51,7 +49,7 @@ def walls_of(model: ForceField) -> list[Wall]:
     return walls
 
 
-def loose_atoms(model: ForceField, names: tuple[str, ...], positions: Floats) -> Frame:
+def unbonded_atoms(model: ForceField, names: tuple[str, ...], positions: Floats) -> Frame:
     """Atoms of these types, with no bonds."""
     kinds = [model.types[name] for name in names]
     labels = tuple(kind.label or NO_TYPE for kind in kinds)

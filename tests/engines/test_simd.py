@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from mcsmrff.engines.fast.lane_math import exp, log, sin_and_cos
-from mcsmrff.engines.fast.lanes import LANES, in_lanes
+from mcsmrff.engines.fast.simd import LANES, in_lanes
+from mcsmrff.engines.fast.simd_math import exp, log, sin_and_cos
 
 
 class Rows(NamedTuple):

@@ -7,13 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from mcsmrff.arrays import Floats
-from mcsmrff.forcefield.offsets import Offsets
+from mcsmrff.forcefield.offsets import Offsets, has_own_offset
 from mcsmrff.structures.frame import Frame
-
-
-def has_own_zero(frame: Frame, mode: str) -> bool:
-    """Whether the frame's offset belongs to its formula and charge, and not to its elements."""
-    return mode == "formula" or (mode == "auto" and (not frame.periodic or bool(frame.charge)))
 
 
 class OffsetDesign:
@@ -24,7 +19,7 @@ class OffsetDesign:
         self._mode = mode
         counts: list[dict[tuple[bool, str], int]] = [
             {(True, frame.species): 1}
-            if has_own_zero(frame, mode)
+            if has_own_offset(frame, mode)
             else {(False, symbol): count for symbol, count in Counter(frame.symbols).items()}
             for frame in (frames if mode != "none" else ())
         ]

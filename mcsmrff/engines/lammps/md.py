@@ -7,8 +7,8 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.session import LammpsError, Session
-from mcsmrff.forcefield.system import System, bind
-from mcsmrff.forcefield.terms.nonbonded import Nonbonded
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.system import System, build_system
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
@@ -54,7 +54,7 @@ def timestep_for(session: Session) -> float:
 
 
 def simulate(session: Session, frame: Frame, conditions: Conditions) -> Trajectory:
-    session.load(bind(session.model, frame))
+    session.load(build_system(session.model, frame))
     trajectory = Trajectory(conditions, session.system)
     try:
         for time in _advance(session, conditions):
@@ -75,7 +75,7 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
     seed = conditions.seed % 10**8 + 1  # LAMMPS takes 1 to 9e8
     commands = [
         f"timestep {timestep * unit}",
-        f"velocity all create {temperature} {seed} mom yes" + " rot yes" * (not frame.periodic),
+        f"velocity all create {temperature} {seed} mom yes rot {'no' if frame.periodic else 'yes'}",
     ]
     if conditions.ensemble == "NPT":
         pressure = conditions.pressure / BAR_PER_PRESSURE_UNIT[session.units.name]

@@ -8,7 +8,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.engine import lay_out
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.parameters import Blueprint, Formula, Parameter
+from mcsmrff.forcefield.parameters import Formula, Parameter, Parametrisation
 
 # f(x + ih) = f(x) + ih f'(x) to the last bit for so small an h, and nothing is subtracted.
 IMAGINARY_STEP = 1e-100
@@ -22,10 +22,10 @@ def _coordinate(parameter: Parameter, value: float) -> float:
 class ParameterSpace:
     """All numbers form one vector of nodes: free, fixed and computed parameters, then constants."""
 
-    def __init__(self, blueprint: Blueprint) -> None:
-        self.blueprint = blueprint
-        parameters = blueprint.parameters
-        used = [name for name in blueprint.used() if blueprint.root(name) == name]
+    def __init__(self, parametrisation: Parametrisation) -> None:
+        self.parametrisation = parametrisation
+        parameters = parametrisation.parameters
+        used = [name for name in parametrisation.used() if parametrisation.root(name) == name]
         self.names = [name for name in used if parameters[name].free]
         leaders = [self._leader(name) for name in self.names]
         self.names += [name for name in dict.fromkeys(leaders) if name and name not in self.names]
@@ -33,12 +33,12 @@ class ParameterSpace:
 
         nodes = list(dict.fromkeys([*self.names, *used]))
         self._node = {name: index for index, name in enumerate(nodes)}
-        constants = [blueprint.value(name) for name in nodes]
+        constants = [parametrisation.value(name) for name in nodes]
         self._formulas = [
             (
                 self._node[name],
                 source.function,
-                [self._node[blueprint.root(x)] for x in source.inputs],
+                [self._node[parametrisation.root(x)] for x in source.inputs],
             )
             for name in used
             if isinstance(source := parameters[name].source, Formula)
@@ -50,12 +50,12 @@ class ParameterSpace:
         self._formulas = [formula for formula in self._formulas if formula[0] in moving]
 
         self._tables = []
-        for template in blueprint.templates:
+        for template in parametrisation.templates:
             table = np.zeros((len(template.slots), len(template.term.fields)), dtype=np.int64)
             for row, slots in enumerate(template.slots.values()):
                 for field, slot in enumerate(slots):
                     if isinstance(slot, str):
-                        table[row, field] = self._node[blueprint.root(slot)]
+                        table[row, field] = self._node[parametrisation.root(slot)]
                     else:
                         table[row, field] = len(constants)
                         constants.append(slot)
@@ -66,11 +66,11 @@ class ParameterSpace:
 
     def _leader(self, name: str) -> str | None:
         """The free parameter that `name` follows, if any."""
-        follows = self.blueprint.parameters[name].follows
+        follows = self.parametrisation.parameters[name].follows
         if follows is None:
             return None
-        root = self.blueprint.root(follows)
-        return root if self.blueprint.parameters[root].free else None
+        root = self.parametrisation.root(follows)
+        return root if self.parametrisation.parameters[root].free else None
 
     def _lay_out_columns(self, moving: list[int]) -> None:
         """One Jacobian column for each moving node that a term's table holds."""
@@ -191,9 +191,9 @@ class ParameterSpace:
         return chain
 
     def model(self, x: Floats) -> ForceField:
-        tables = zip(self.blueprint.templates, self.tables(x), strict=True)
+        tables = zip(self.parametrisation.templates, self.tables(x), strict=True)
         terms = tuple(template.term(tuple(template.slots), table) for template, table in tables)
-        return replace(self.blueprint.base, terms=terms)
+        return replace(self.parametrisation.base, terms=terms)
 
     def widest_model(self) -> ForceField:
         """Cutoffs grow with their parameters, so this model's reach covers every other's."""

@@ -1,0 +1,1 @@
+"""A project's frames: screening, unit checks, the held-out split and the summary."""

@@ -1,0 +1,31 @@
+"""Energy minimisation in LAMMPS, of the atoms and on request of the cell."""
+
+from mcsmrff.engines.lammps.engine import predict_one
+from mcsmrff.engines.lammps.session import Session
+from mcsmrff.forcefield.system import build_system
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+
+FORCE_LEFT = 1e-6  # eV/Å
+
+
+class Collapse(Exception):
+    """The structure did not survive its relaxation."""
+
+
+def relaxed(session: Session, frame: Frame, with_cell: bool = False) -> Frame:
+    """Labelled by the model. It is a supercell if LAMMPS needs one for the frame's molecules."""
+    session.load(build_system(session.model, frame))
+    start = session.system.frame
+    minimise = f"minimize 0 {FORCE_LEFT * session.units.per_ev} 400 800"
+    if with_cell:
+        session.run("change_box all triclinic", "fix cell all box/relax tri 0 vmax 0.001")
+    # box/relax measures strain from the box that it began with, so it is begun again.
+    for _ in range(4 if with_cell else 1):
+        session.run(minimise)
+        found = session.frame()
+        if found.fault() or (with_cell and not 0.4 < found.volume / start.volume < 2.5):
+            raise Collapse("it collapses or flies apart when it is relaxed")
+    if len(find_pairs(found, 0.45)):
+        raise Collapse("two atoms fall on to each other when it is relaxed")
+    return predict_one(session, build_system(session.model, found)).onto(found)

@@ -1,0 +1,101 @@
+"""Runs the LAMMPS work of a validation side by side, and keeps each result until all are done."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.formats.extxyz import extxyz_text
+from mcsmrff.formats.forcefield_yaml import forcefield_text
+from mcsmrff.formats.output import write_file
+from mcsmrff.parallel import open_workers
+from mcsmrff.parallel.workers import Crash
+from mcsmrff.progress import progress
+from mcsmrff.settings.project import Settings
+from mcsmrff.validation.checks import Check
+from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.properties import Properties, measure_properties
+from mcsmrff.validation.stability import Stability, conditions_for, ensembles, try_in_md
+
+PROGRESS_FILE = ".validation-progress.json"
+STATIC = "static"
+
+
+@dataclass(frozen=True, eq=False)
+class LammpsRun:
+    """`kind` is an ensemble, or STATIC. The model covers the structure."""
+
+    model: ForceField
+    structure: MdStructure
+    kind: str
+
+    def key(self, settings: Settings) -> str:
+        structure = self.structure
+        parts = (
+            forcefield_text(self.model),
+            extxyz_text([structure.frame]),
+            structure.name,
+            self.kind,
+        )
+        inputs = (
+            list(Properties.__annotations__),
+            parts,
+            structure.settings,
+            settings.validation,
+            settings.seed,
+        )
+        return hashlib.sha256(repr(inputs).encode()).hexdigest()
+
+
+def run_structures(
+    cases: Sequence[tuple[ForceField, MdStructure]], settings: Settings, folder: Path
+) -> tuple[list[Stability], dict[str, Properties]]:
+    planned = [
+        LammpsRun(model, structure, kind)
+        for model, structure in cases
+        for kind in (*ensembles(structure, settings.validation), STATIC)
+    ]
+    path, keys = folder / PROGRESS_FILE, {run: run.key(settings) for run in planned}
+    try:
+        done = dict(json.loads(path.read_text()))
+    except (OSError, ValueError, TypeError):
+        done = {}
+    waiting = [run for run in planned if keys[run] not in done]
+    waiting.sort(
+        key=lambda run: (not run.structure.frame.periodic, run.kind != "NPT")
+    )  # long ones first
+    with (
+        open_workers(settings.parallel, settings) as workers,
+        progress("Running LAMMPS", len(waiting)) as advance,
+    ):
+        for run, result in workers.run(_run_one, waiting):
+            done[keys[run]] = _crashed(run, result) if isinstance(result, Crash) else result
+            write_file(path, json.dumps(done))
+            advance(f"{run.kind}, {run.structure.name}")
+    runs, properties = [], {}
+    for run in planned:
+        result = done[keys[run]]
+        if run.kind == STATIC:
+            properties[run.structure.name] = Properties(**result)
+        else:
+            runs.append(Stability(**result | {"checks": [Check(**x) for x in result["checks"]]}))
+    return runs, properties
+
+
+def _run_one(settings: Settings, run: LammpsRun) -> dict[str, Any]:
+    with open_session(run.model) as session:
+        if run.kind == STATIC:
+            return asdict(measure_properties(session, run.structure))
+        conditions = conditions_for(run.structure, run.kind, settings.validation, settings.seed)
+        return asdict(try_in_md(session, run.structure, conditions, settings.validation))
+
+
+def _crashed(run: LammpsRun, crash: Crash) -> dict[str, Any]:
+    name = run.structure.name
+    if run.kind == STATIC:
+        return asdict(Properties(name, failure=crash.reason))
+    return asdict(Stability(name, run.kind, [Check(f"{run.kind}, {name}", "fail", crash.reason)]))
