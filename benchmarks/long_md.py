@@ -10,6 +10,7 @@ import numpy as np
 from timing import report
 
 from mcsmrff import export, load_model
+from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
@@ -27,32 +28,39 @@ dump_modify snapshots sort id
 run {steps}
 """
 SNAPSHOTS = 100
+BOND_REACH = {"Cl": 3.7, "I": 4.2}  # Å, from Pb
 
 
 def six_coordinated(frame: Frame) -> float:
-    pairs, symbols = find_pairs(frame, 3.7), np.array(frame.symbols)
-    counts = np.bincount(pairs.i[symbols[pairs.j] == "Cl"], minlength=len(frame))
+    (halogen,) = BOND_REACH.keys() & set(frame.symbols)
+    pairs, symbols = find_pairs(frame, BOND_REACH[halogen]), np.array(frame.symbols)
+    counts = np.bincount(pairs.i[symbols[pairs.j] == halogen], minlength=len(frame))
     return float(np.mean(counts[symbols == "Pb"] == 6))
 
 
-def measure(name: str, folder: Path) -> None:
-    repeats, temperature, step, length = RUNS[name]
-    model, steps = load_model(EXAMPLES / name), round(1000 * length / step)
-    crystal = supercell(as_frames(EXAMPLES / name / "seeds/perovskite.xyz")[0], repeats)
-    export(model, folder, structure=crystal)
-    script = SCRIPT.format(
-        temperature=temperature, step=step, steps=steps, every=steps // SNAPSHOTS
-    )
+def run_lmp(folder: Path, script: str, ranks: int = 1) -> str:
     (folder / "in.md").write_text(script)
-    lmp = Path(sys.executable).with_name("lmp")
-    subprocess.run([lmp, "-in", "in.md", "-screen", "none"], cwd=folder, check=True)
+    programs = Path(sys.executable).parent
+    command = [programs / "mpiexec", "-n", str(ranks), programs / "lmp", "-in", "in.md"]
+    return subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
+
+
+def npt_run(
+    model: ForceField, crystal: Frame, temperature: float, step: float, length: float, folder: Path
+) -> None:
+    steps = round(1000 * length / step)
+    export(model, folder, structure=crystal)
+    run_lmp(
+        folder,
+        SCRIPT.format(temperature=temperature, step=step, steps=steps, every=steps // SNAPSHOTS),
+    )
     elements = [kind.element for kind in model.types.values()]
     snapshots = ase.io.read(folder / "md.dump", ":", "lammps-dump-text", specorder=elements)
     frames = list(map(Frame.from_atoms, snapshots))
     shares = list(map(six_coordinated, frames))
     volume = np.mean([frame.volume for frame in frames[SNAPSHOTS // 2 :]])
     report(
-        f"{name}, {len(crystal)} atoms, {length} ps at {temperature} K: {np.mean(shares):.1%} of "
+        f"{crystal.formula}, {length} ps at {temperature} K: {np.mean(shares):.1%} of "
         f"Pb six-coordinated, {min(shares):.1%} at worst; a = "
         f"{(volume / crystal.symbols.count('Pb')) ** (1 / 3):.3f} Å"
     )
@@ -60,5 +68,9 @@ def measure(name: str, folder: Path) -> None:
 
 if __name__ == "__main__":
     for example in sys.argv[1:] or RUNS:
+        repeats, *conditions = RUNS[example]
+        seed = as_frames(EXAMPLES / example / "seeds/perovskite.xyz")[0]
         with tempfile.TemporaryDirectory() as scratch:
-            measure(example, Path(scratch))
+            npt_run(
+                load_model(EXAMPLES / example), supercell(seed, repeats), *conditions, Path(scratch)
+            )

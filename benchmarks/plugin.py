@@ -21,6 +21,7 @@ if __name__ == "__main__":
     times = {"inout 0.2 12 15": [], "dsf 0.2 15": []}
     with open_session(model) as session:
         session.load(build_system(model, Frame.from_atoms(salt)))
+        session.run("neighbor 2.0 bin")
         for style in list(times) * 3:
             session.run(f"pair_style lj/cut/coul/{style}", "pair_coeff * * 0.1 3.0")
             times[style].append(step_time(session, 20))

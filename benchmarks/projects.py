@@ -14,9 +14,24 @@ CLUSTERS = {
 }
 
 
+IONIC_CRYSTALS = {
+    "cspbi3_dft": {"Cs": 1, "Pb": 2, "I": -1},
+    "pbte_dft": {"Pb": 2, "Te": -2},
+    "water_dft": {"O": -2, "H": 1},
+}
+
+
+def crystal_project(name: str, train: str = "train", **model: object) -> dict[str, object]:
+    """MCSMRFF with every element reactive for the ionic sets, and Tersoff for the others."""
+    data = {"train": [str(data_folder(name) / f"{train}.extxyz")]}
+    data["test"] = [str(data_folder(name) / "test.extxyz")]
+    charges = IONIC_CRYSTALS.get(name)
+    form = {"reactive": list(charges), "charges": charges} if charges else {"form": "tersoff"}
+    return {"data": data, "model": form | model}
+
+
 def silicon_project(form: str = "tersoff") -> dict[str, object]:
-    data = {name: [str(data_folder("si_dft") / f"{name}.extxyz")] for name in ("train", "test")}
-    return {"data": data, "model": {"form": form}}
+    return crystal_project("si_dft", form=form)
 
 
 def cluster_project(name: str) -> dict[str, object]:

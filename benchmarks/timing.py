@@ -63,4 +63,5 @@ def crystal_step() -> float:
     model = load_model("si-tersoff-t3")
     with open_session(model) as session:
         session.load(build_system(model, Frame.from_atoms(atoms)))
+        session.run("neighbor 2.0 bin")  # LAMMPS's default
         return step_time(session, 10)

@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from projects import cluster_project, silicon_project
+from projects import cluster_project, crystal_project, silicon_project
 from timing import best_of, crystal_step, data_folder, report
 
 PROGRAM = str(Path(sys.executable).with_name("mcsmrff"))
@@ -49,6 +49,15 @@ def silicon_fit(folder: Path) -> None:
     report(f"  {remark}")
 
 
+def perovskite_fit(folder: Path) -> None:
+    (folder / "project.yaml").write_text(json.dumps(crystal_project("cspbi3_dft")))
+    (seconds,) = best_of(3, lambda: mcsmrff("fit", folder, "--force"))
+    report(
+        f"Default CsPbI3 fit, whole command, two cores: {seconds / crystal_step():.0f} crystal "
+        f"steps ({seconds:.1f} s)"
+    )
+
+
 def molecular_fit(folder: Path) -> None:
     seconds, remark = on_one_and_two_cores(folder, cluster_project("mapbcl3_orca"), 3)
     report(f"MAPbCl3 fit, whole command, two cores: {seconds:.1f} s, {remark}")
@@ -79,5 +88,6 @@ if __name__ == "__main__":
     compileall.compile_dir(Path(__file__).parents[1] / "mcsmrff", quiet=1)  # as an install does
     with tempfile.TemporaryDirectory() as scratch:
         silicon_fit(Path(scratch))
+        perovskite_fit(Path(scratch))
         molecular_fit(Path(scratch))
         start_up(Path(scratch))

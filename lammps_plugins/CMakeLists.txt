@@ -7,6 +7,7 @@ project(mcsmrffplugin LANGUAGES CXX)
 
 set(LAMMPS_HEADER_DIR "" CACHE PATH "The folder with pair.h: LAMMPS's src or include/lammps")
 set(LAMMPS_SIZES smallbig CACHE STRING "As LAMMPS was built: smallbig or bigbig")
+set(LAMMPS_UPDATE "" CACHE STRING "The number of its update, if that folder has no version.h")
 option(BUILD_MPI "LAMMPS was built with MPI" ON)
 
 if(NOT EXISTS "${LAMMPS_HEADER_DIR}/pair.h")
@@ -21,6 +22,10 @@ add_library(mcsmrffplugin MODULE ${sources})
 set_target_properties(mcsmrffplugin PROPERTIES PREFIX "" SUFFIX ".so")
 target_compile_features(mcsmrffplugin PRIVATE cxx_std_17)
 target_include_directories(mcsmrffplugin PRIVATE "${LAMMPS_HEADER_DIR}")
+target_compile_options(mcsmrffplugin PRIVATE -fno-math-errno -ffp-contract=fast)
+if(LAMMPS_UPDATE)
+  target_compile_definitions(mcsmrffplugin PRIVATE "LAMMPS_UPDATE=\"Update ${LAMMPS_UPDATE}\"")
+endif()
 string(TOUPPER "${LAMMPS_SIZES}" sizes)
 target_compile_definitions(mcsmrffplugin PRIVATE "LAMMPS_${sizes}")
 

@@ -50,17 +50,17 @@ double PairLJCutCoulInOut::checked_inner(const char *word)
 {
   const double value = utils::numeric(FLERR, word, false, lmp);
   if (value < 0.0 || value > outer)
-    error->all(FLERR, "lj/cut/coul/inout: the inner cutoff must lie between 0 and the outer one");
+    error->all(FLERR, style_name + ": the inner cutoff must lie between 0 and the outer one");
   return value;
 }
 
 void PairLJCutCoulInOut::settings(int narg, char **arg)
 {
-  if (narg != 3) error->all(FLERR, "Usage: pair_style lj/cut/coul/inout ALPHA R_INNER R_OUTER");
+  if (narg != 3) error->all(FLERR, "Usage: pair_style " + style_name + " ALPHA R_INNER R_OUTER");
   alpha = utils::numeric(FLERR, arg[0], false, lmp);
   outer = utils::numeric(FLERR, arg[2], false, lmp);
   if (alpha < 0.0 || outer <= 0.0)
-    error->all(FLERR, "lj/cut/coul/inout: ALPHA must not be negative, R_OUTER must be positive");
+    error->all(FLERR, style_name + ": ALPHA must not be negative, R_OUTER must be positive");
   default_inner = checked_inner(arg[1]);
 
   // As in every pair style, a repeated pair_style command resets the per-pair cutoffs.
@@ -70,7 +70,7 @@ void PairLJCutCoulInOut::settings(int narg, char **arg)
 void PairLJCutCoulInOut::coeff(int narg, char **arg)
 {
   if (narg != 4 && narg != 5)
-    error->all(FLERR, "Usage for lj/cut/coul/inout: pair_coeff I J EPSILON SIGMA [R_INNER]");
+    error->all(FLERR, "Usage for " + style_name + ": pair_coeff I J EPSILON SIGMA [R_INNER]");
   if (!allocated) allocate();
 
   int first_i, last_i, first_j, last_j;
@@ -80,8 +80,8 @@ void PairLJCutCoulInOut::coeff(int narg, char **arg)
   const double diameter = utils::numeric(FLERR, arg[3], false, lmp);
   const double switch_start = narg == 5 ? checked_inner(arg[4]) : default_inner;
   if (depth < 0.0 || diameter < 0.0)
-    error->all(FLERR, "lj/cut/coul/inout: EPSILON and SIGMA must not be negative");
-  if (first_i > last_j) error->all(FLERR, "lj/cut/coul/inout: pair_coeff names no pair, I <= J");
+    error->all(FLERR, style_name + ": EPSILON and SIGMA must not be negative");
+  if (first_i > last_j) error->all(FLERR, style_name + ": pair_coeff names no pair, I <= J");
 
   for (int i = first_i; i <= last_i; i++)
     for (int j = std::max(i, first_j); j <= last_j; j++) {
@@ -94,13 +94,13 @@ void PairLJCutCoulInOut::coeff(int narg, char **arg)
 
 void PairLJCutCoulInOut::init_style()
 {
-  if (!atom->q_flag) error->all(FLERR, "lj/cut/coul/inout needs an atom style with charges");
+  if (!atom->q_flag) error->all(FLERR, style_name + " needs an atom style with charges");
   neighbor->add_request(this);
 
   const double gaussian = 2.0 * alpha * INVERSE_SQRT_PI * std::exp(-alpha * alpha * outer * outer);
   potential_at_outer = std::erfc(alpha * outer) / outer;
   slope_at_outer = -(potential_at_outer + gaussian) / outer;
-  if (alpha * outer > 100.0) error->all(FLERR, "lj/cut/coul/inout: ALPHA times R_OUTER exceeds 100");
+  if (alpha * outer > 100.0) error->all(FLERR, style_name + ": ALPHA times R_OUTER exceeds 100");
   screening.fill(alpha, outer);
 }
 
@@ -121,35 +121,6 @@ double PairLJCutCoulInOut::init_one(int i, int j)
       4.0 * epsilon[i][j] * sigma6 * sigma6, 4.0 * epsilon[i][j] * sigma6, start(i, j),
       width > 0.0 ? 1.0 / width : 0.0};
   return outer;
-}
-
-inline PairLJCutCoulInOut::Interaction PairLJCutCoulInOut::interact(
-    const Prepared &pair, double rsq, double charge_product, double lj_weight,
-    double coulomb_weight) const
-{
-  // Another sub-style can keep a fully excluded pair in the neighbour list.
-  if (lj_weight == 0.0 && coulomb_weight == 0.0) return {0.0, 0.0, 0.0};
-
-  // The root and the division do not wait for each other.
-  const double r = std::sqrt(rsq), inverse_r2 = 1.0 / rsq, inverse_r = r * inverse_r2;
-  const double inverse_r6 = inverse_r2 * inverse_r2 * inverse_r2;
-  const double repulsion = lj_weight * pair.c12 * inverse_r6 * inverse_r6;
-  const double dispersion = lj_weight * pair.c6 * inverse_r6;
-  const double lj = repulsion - dispersion;
-
-  const ScreeningTable::Value screened = screening(rsq);
-  const double bare = coulomb_weight * inverse_r;
-  const double coulomb =
-      charge_product * (bare - screened.value - potential_at_outer - slope_at_outer * (r - outer));
-  const double force_over_r = (12.0 * repulsion - 6.0 * dispersion) * inverse_r2 +
-      charge_product * (bare * inverse_r2 + 2.0 * screened.by_rsq + slope_at_outer * inverse_r);
-
-  // max(0, x) in arithmetic, because a branch here would be mispredicted for every other pair.
-  const double beyond = r - pair.switch_start;
-  const double u = 0.5 * (beyond + std::fabs(beyond)) * pair.inverse_switch_width;
-  const double fade = 1.0 - u * u * u * (10.0 + u * (6.0 * u - 15.0));
-  const double fading = 30.0 * pair.inverse_switch_width * (u - u * u) * (u - u * u);
-  return {fade * lj, fade * coulomb, fade * force_over_r + fading * inverse_r * (lj + coulomb)};
 }
 
 // Copies the neighbours within the cutoff into `near`, with no branch, and returns their number.
@@ -196,16 +167,19 @@ template <bool TALLY> void PairLJCutCoulInOut::add_pairs(int i, int count)
   for (int axis = 0; axis < 3; axis++) f[3 * static_cast<size_t>(i) + axis] += sum[axis];
 }
 
+void PairLJCutCoulInOut::tally_self_energy(int i)
+{
+  const double own = -force->qqrd2e * atom->q[i] * atom->q[i] *
+      (0.5 * (potential_at_outer - outer * slope_at_outer) + alpha * INVERSE_SQRT_PI);
+  ev_tally(i, i, atom->nlocal, 0, 0.0, own, 0.0, 0.0, 0.0, 0.0);
+}
+
 void PairLJCutCoulInOut::compute(int eflag, int vflag)
 {
   ev_init(eflag, vflag);
-  const double self_energy = -force->qqrd2e *
-      (0.5 * (potential_at_outer - outer * slope_at_outer) + alpha * INVERSE_SQRT_PI);
-
   for (int centre = 0; centre < list->inum; centre++) {
     const int i = list->ilist[centre];
-    const double own = self_energy * atom->q[i] * atom->q[i];
-    if (eflag_either) ev_tally(i, i, atom->nlocal, 0, 0.0, own, 0.0, 0.0, 0.0, 0.0);
+    if (eflag_either) tally_self_energy(i);
     evflag ? add_pairs<true>(i, gather(i)) : add_pairs<false>(i, gather(i));
   }
   if (vflag_fdotr) virial_fdotr_compute();
@@ -236,10 +210,10 @@ void *PairLJCutCoulInOut::extract(const char *name, int &dimension)
   return nullptr;
 }
 
-template <typename T> void PairLJCutCoulInOut::read_and_share(FILE *file, T *values, int count)
+void PairLJCutCoulInOut::read_and_share(FILE *file, void *values, size_t bytes)
 {
-  if (comm->me == 0) utils::sfread(FLERR, values, sizeof(T), count, file, nullptr, error);
-  MPI_Bcast(values, count * sizeof(T), MPI_BYTE, 0, world);
+  if (comm->me == 0) utils::sfread(FLERR, values, 1, bytes, file, nullptr, error);
+  MPI_Bcast(values, bytes, MPI_BYTE, 0, world);
 }
 
 void PairLJCutCoulInOut::write_restart_settings(FILE *file)
@@ -250,8 +224,8 @@ void PairLJCutCoulInOut::write_restart_settings(FILE *file)
 
 void PairLJCutCoulInOut::read_restart_settings(FILE *file)
 {
-  for (double *value : {&alpha, &default_inner, &outer}) read_and_share(file, value, 1);
-  read_and_share(file, &mix_flag, 1);
+  for (double *value : {&alpha, &default_inner, &outer}) read_and_share(file, value, sizeof *value);
+  read_and_share(file, &mix_flag, sizeof mix_flag);
 }
 
 void PairLJCutCoulInOut::write_restart(FILE *file)
@@ -266,8 +240,9 @@ void PairLJCutCoulInOut::read_restart(FILE *file)
 {
   read_restart_settings(file);
   allocate();
-  read_and_share(file, setflag[0], stride * stride);
-  for (double **table : {epsilon, sigma, inner}) read_and_share(file, table[0], stride * stride);
+  read_and_share(file, setflag[0], stride * stride * sizeof(int));
+  for (double **table : {epsilon, sigma, inner})
+    read_and_share(file, table[0], stride * stride * sizeof(double));
 }
 
 void PairLJCutCoulInOut::write_data(FILE *file)

@@ -3,6 +3,8 @@
 
 #include "pair_mff.h"
 
+#include "potential_file.h"
+
 #include "atom.h"
 #include "comm.h"
 #include "error.h"
@@ -63,18 +65,9 @@ void PairMFF::coeff(int narg, char **arg)
 // Returns what is wrong with the file, or nothing.
 std::string PairMFF::read_blocks(const char *name)
 {
-  int conversion = unit_convert_flag;
-  FILE *file = utils::open_potential(name, lmp, &conversion);
-  if (!file) return "cannot be opened";
-  std::string text;
-  bool comment = false;
-  for (int c = fgetc(file); c != EOF; c = fgetc(file)) {
-    comment = c == '#' || (comment && c != '\n');
-    if (!comment) text += static_cast<char>(c);
-  }
-  fclose(file);
-
-  std::istringstream words(text);
+  const mcsmrff::PotentialFile file(name, lmp);
+  if (!file.found) return "cannot be opened";
+  std::istringstream words(file.text);
   for (std::string type[4]; words >> type[0];) {
     double values[sizeof(Block) / sizeof(double)];
     words >> type[1] >> type[2] >> type[3];
@@ -91,7 +84,7 @@ std::string PairMFF::read_blocks(const char *name)
     std::memcpy(&found, values, sizeof values);
     if (found.sigma <= 0.0 || found.a < 0.0 || found.gamma < 0.0 || found.Q < 0.0)
       return entry + " needs sigma above 0, and no negative a, gamma or Q";
-    found.epsilon *= utils::get_conversion_factor(utils::ENERGY, conversion);
+    found.epsilon *= file.energy_unit;
   }
   return "";
 }

@@ -19,7 +19,7 @@ from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
 
-FORMATS = ("lammps", "lammps-stock", "kim", "mcsmrff-2016")
+FORMATS = ("lammps", "lammps-literal", "lammps-stock", "kim", "mcsmrff-2016")
 
 
 def export(
@@ -49,7 +49,7 @@ def export(
             f"The model lacks the entry {' '.join(gap)}. Choose fewer types with --species."
         )
     if format.startswith("lammps"):
-        files = _for_lammps(forcefield, LAMMPS_UNITS[chosen_units], frame, format != "lammps")
+        files = _for_lammps(forcefield, LAMMPS_UNITS[chosen_units], frame, format)
     else:
         name = Path(output).resolve().name
         files = kim_files(forcefield, name) if format == "kim" else legacy_files(forcefield)
@@ -76,14 +76,14 @@ def _first(frames: list[Frame]) -> Frame:
 
 
 def _for_lammps(
-    model: ForceField, units: LammpsUnits, frame: Frame | None, stock: bool
+    model: ForceField, units: LammpsUnits, frame: Frame | None, format: str
 ) -> dict[str, str]:
-    files = lammps_files(model, units, stock)
+    files = lammps_files(model, units, format, with_system=frame is not None)
     if frame is None:
         return files
     system = _system(model, frame)
-    files |= system_files(model, units, system)
-    if model.molecular and needs_tables(model, not stock):
+    files |= system_files(model, units, format, system)
+    if model.molecular and needs_tables(model, format != "lammps-stock"):
         constant = self_energies(model)[system.type_indices].sum() * units.per_ev
         note = (
             f"The tables omit a constant self-energy of {in_full(constant)} {units.energy_label}."

@@ -11,9 +11,12 @@ from ase import Atoms
 from ase.build import bulk
 
 from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.engine import predict_one
+from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.metrics import compare, summarise
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
@@ -21,6 +24,7 @@ from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.forcefield_yaml import forcefield_text
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.elements import mass
 from mcsmrff.structures.frame import Frame
 
@@ -104,6 +108,16 @@ def nonbonded_terms(charges, rng, sigma=(2.2, 2.8)):
 
 def element_types(*elements):
     return {element: AtomType(element, mass(element)) for element in elements}
+
+
+def with_bond_orders_of(model, *triplets):
+    """γ is 0 in all other entries, so the other bonds are plain pairs."""
+    term = model.term(Tersoff)
+    values = term.values.copy()
+    values[["-".join(key) not in triplets for key in term.keys], Tersoff.fields.index("gamma")] = 0
+    return replace(
+        model, terms=tuple(Tersoff(x.keys, values) if x is term else x for x in model.terms)
+    )
 
 
 def ionic_model(seed=0, reactive=("Pb", "Cl"), **nonbonded):
@@ -268,6 +282,18 @@ def assert_engines_agree(model, frames):
     for engine in ("fast", "lammps"):
         for expected, found in zip(reference, predict(model, frames, engine), strict=True):
             assert_same(expected, found)
+    if model.molecular:
+        for expected, found in zip(
+            reference, in_lammps(model, frames, "lammps-literal"), strict=True
+        ):
+            assert_same(expected, found)
+
+
+def in_lammps(model, frames, format_):
+    """The frames, labelled by the export of that format."""
+    model = with_solvent_types(model, frames)
+    with open_session(model, format_) as session:
+        return [predict_one(session, build_system(model, x)).onto(x) for x in frames]
 
 
 def relative_force_error(model, frames):

@@ -27,6 +27,7 @@ def fit(project: Path, output: Path | None, force: bool) -> None:
     result = mcsmrff.fit(project, output, force=force)
     errors = {part: row for part, row in result.metrics.items() if part in ("train", "test")}
     print_table(error_rows(errors, result.model.default_units))
+    click.echo(f"\nSpeed in MD: {result.speed()}")
     click.echo(f"\nThe force field is in {result.folder}")
 
 
@@ -71,6 +72,8 @@ def _conclude(verdict: "Verdict") -> None:
     if verdict.errors:
         print_table(error_rows(verdict.errors, verdict.units))
         click.echo()
+    if verdict.speed:
+        click.echo(f"Speed in MD: {verdict.speed}\n")
     for check in verdict.checks:
         status = check.status if check.status == "pass" else check.status.upper()
         click.echo(f"{status}  {check.name}: {check.finding}")

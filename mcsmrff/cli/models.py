@@ -21,9 +21,10 @@ opls_option = click.option(
 @click.option(
     "--format",
     "format_",
-    type=click.Choice(["lammps", "lammps-stock", "kim", "mcsmrff-2016"]),
+    type=click.Choice(["lammps", "lammps-literal", "lammps-stock", "kim", "mcsmrff-2016"]),
     default="lammps",
-    help="lammps-stock needs no plugin.  [default: lammps]",
+    help="lammps-literal overlays lj/cut/coul/inout and tersoff. lammps-stock "
+    "needs no plugin.  [default: lammps]",
 )
 @click.option(
     "--units", type=click.Choice(["real", "metal"]), help="[default: real for MCSMRFF, else metal]"

@@ -1,25 +1,30 @@
 """Turns a project's settings and frames into a `Problem`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import partial
 
 from mcsmrff.errors import McsmrffError, first_few
+from mcsmrff.fitting.bond_order_trials import with_earned_bond_orders
 from mcsmrff.fitting.objective import TrainingFrame
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.targets import Target, guard, property_targets
 from mcsmrff.fitting.weights import automatic_weights, group_weights
+from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.forms import FORMS
-from mcsmrff.forcefield.guesses import parametrise
-from mcsmrff.forcefield.guesses.request import ModelRequest, RequestError
-from mcsmrff.forcefield.guesses.starting_model import changed_entries
+from mcsmrff.forcefield.guesses import parametrise, types_and_distances
+from mcsmrff.forcefield.guesses.bond_orders import price_of
+from mcsmrff.forcefield.guesses.request import ModelRequest, Override, RequestError
+from mcsmrff.forcefield.guesses.tradeoff import tradeoff_for
 from mcsmrff.forcefield.mixing import merged
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.opls import OplsTable
-from mcsmrff.forcefield.overrides import Override, apply_overrides
 from mcsmrff.forcefield.parameters import Parametrisation
 from mcsmrff.forcefield.system import build_system
-from mcsmrff.forcefield.term import key_name
+from mcsmrff.forcefield.term import Key, key_name
 from mcsmrff.formats.models import load_model
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.named_structures import named_structures
@@ -28,6 +33,7 @@ from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.frame import Frame
 
 MOST_ELASTIC_ATOMS = 64
+FEW_PARAMETERS = 20  # their thorough search is quick anyway
 
 
 def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
@@ -36,20 +42,21 @@ def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
         raise project.error(("model",), "this section is missing. Add it, with at least `form:`.")
     weights = group_weights(project, frames)
     frames = [frame for frame in frames if weights[frame] > 0]
-    overrides = {name: Override(**item.model_dump()) for name, item in settings.parameters.items()}
-    try:
+    with _as_project_error(project):
         request = _request(project, settings, frames)
-        parametrisation = parametrise(request, frames)
-        changed = changed_entries(request.start, parametrisation) if request.start else []
-        apply_overrides(parametrisation, overrides)
-    except RequestError as error:
-        raise project.error(("model", *error.place), str(error)) from None
-    space = _checked_space(project, parametrisation)
+        base, distances = types_and_distances(request, frames)
+
+    def space_with(further: Sequence[Key]) -> ParameterSpace:
+        with _as_project_error(project):
+            asked = replace(request, further_triplets=further)
+            return _checked_space(project, parametrise(asked, base, distances))
+
+    space = space_with(())
     model = space.model(space.centre)
     systems = [build_system(model, frame) for frame in frames]
     fit, formal = project.settings.fit, _formal_charges(request, model)
     automatic, remarks = automatic_weights(fit.weights, model, systems, formal)
-    if changed:
+    if changed := space.parametrisation.changed_entries:
         remarks.append(
             "the fit does not begin exactly at model.start, because it keeps the two "
             f"directions of a pair equal: {first_few(changed, 6)}."
@@ -58,8 +65,27 @@ def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
         map(TrainingFrame, systems, (automatic * [weights[x] for x in frames]).tolist())
     )
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
-    has_start = request.start is not None
-    return Problem(space, examples, fit, project.settings.seed, has_start, targets, remarks=remarks)
+    has_start, tradeoff = request.start is not None, request.tradeoff
+    problem = Problem(
+        space, examples, fit, project.settings.seed, has_start, targets, thorough=tradeoff is None or len(space.names) <= FEW_PARAMETERS,
+        remarks=remarks,
+    )  # fmt: skip
+    if tradeoff is None or tradeoff.triplet_price is None:
+        return problem
+    return with_earned_bond_orders(
+        problem,
+        space_with,
+        partial(price_of, tradeoff, distances),
+        local_cores(project.settings.parallel),
+    )
+
+
+@contextmanager
+def _as_project_error(project: Project) -> Iterator[None]:
+    try:
+        yield
+    except RequestError as error:
+        raise project.error(("model", *error.place), str(error)) from None
 
 
 def _property_targets(project: Project, model: ForceField) -> list[Target]:
@@ -89,9 +115,9 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
 def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame]) -> ModelRequest:
     molecular = FORMS[settings.form].molecular
     examples = typed_molecules(project) if molecular else []
-    start, nonbonded = _starting_model(settings), Nonbonded(**settings.nonbonded.model_dump())
-    if start is not None and start.molecular and nonbonded == Nonbonded():
-        nonbonded = start.nonbonded
+    start, nonbonded = _starting_model(settings), settings.nonbonded.model_dump(exclude_unset=True)
+    if start is not None and start.molecular and Nonbonded(**nonbonded) == Nonbonded():
+        nonbonded = asdict(start.nonbonded)
     return ModelRequest(
         form=settings.form,
         reactive=list(dict.fromkeys(settings.reactive)),
@@ -104,6 +130,8 @@ def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame])
         examples=examples,
         refit_bonded=settings.refit_bonded,
         fit_charges=settings.fit_charges,
+        tradeoff=tradeoff_for(settings.tradeoff, frames),
+        overrides={name: Override(**x.model_dump()) for name, x in settings.parameters.items()},
     )
 
 

@@ -18,7 +18,7 @@ class Point:
     settled: bool = True  # more steps would gain nothing
 
 
-def descend(objective: Objective, x: Floats, steps: int) -> Point:
+def descend(objective: Objective, x: Floats, steps: int, tolerance: float = TOLERANCE) -> Point:
     """Hands scipy a square system with the same JᵀJ, Jᵀr and |r| as the full one.
 
     The Cholesky factor of the Gram matrix of [r J] is such a system. Its residual is
@@ -45,7 +45,7 @@ def descend(objective: Objective, x: Floats, steps: int) -> Point:
         bounds=(space.lower - x, space.upper - x),
         x_scale=space.spread,
         max_nfev=steps,
-        ftol=TOLERANCE,
+        ftol=tolerance,
         xtol=1e-10,
         gtol=None,
     )

@@ -30,6 +30,7 @@ Map = Callable[..., Iterable[Any]]
 PRIOR_TAILS = Loss("soft_l1", 3.0)
 # The model's errors on a force's components go together, so they count as one piece of evidence.
 ROWS_PER_LABEL = 3
+REACH_TOLERANCE = 0.2  # Å; a cutoff so far beyond its limit doubles the cost
 
 
 @dataclass(frozen=True)
@@ -167,6 +168,8 @@ class Objective:
         distances, slopes = PRIOR_TAILS.soften(self.space.prior_matrix @ (x - self.space.centre))
         rates = [slopes[:, None] * self.space.prior_matrix] if derivatives else []
         blocks = [np.sqrt(self._prior / self.rows) * np.column_stack([distances, *rates])]
+        overshoots = self.space.overshoots(x) / REACH_TOLERANCE
+        blocks.append(overshoots if derivatives else overshoots[:, :1])
         if self._targets:
             tables, layout = self.space.tables(x), self.space.layout if derivatives else None
             rows = np.vstack([target.rows(tables, layout) for target in self._targets])

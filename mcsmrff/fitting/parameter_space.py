@@ -115,6 +115,11 @@ class ParameterSpace:
             [self._node[self._leader(name) or name] for name in self.names], int
         )
 
+        limits = self.parametrisation.reach_limits
+        limited = [np.isin(self.names, names) for names in limits]
+        self._limited = np.reshape(limited, (len(limits), len(self.names))).astype(float)
+        self._limits = np.array(list(limits.values()))
+
         # The prior's residuals are `prior_matrix @ (x − centre)`.
         follower = self._leaders != np.arange(len(self.names))
         difference = (
@@ -158,6 +163,13 @@ class ParameterSpace:
     def values(self, x: Floats) -> Floats:
         """The free parameters in their own units."""
         return np.where(self._logarithmic, self._floors + np.exp(x * self._logarithmic), x)
+
+    def overshoots(self, x: Floats) -> Floats:
+        """For each limit on a cutoff: [how far it is passed in Å, the derivatives of that]."""
+        values = self.values(x)
+        slopes = np.where(self._logarithmic, values - self._floors, 1.0)
+        rows = np.column_stack([self._limited @ values - self._limits, self._limited * slopes])
+        return np.where(rows[:, :1] > 0, rows, 0.0)
 
     def _nodes(self, x: Floats) -> list[float]:
         nodes = self._constants.tolist()

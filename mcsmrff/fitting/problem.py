@@ -17,6 +17,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.settings.fit import FitSettings
 
 SEARCH_ATOMS = 1500  # a larger training set is searched on a sample of about this size
+QUICK_SEARCH_ATOMS = 1000
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Problem:
     seed: int
     has_start: bool
     targets: list[Target] = field(default_factory=list)
+    thorough: bool = True  # if not, the search stops where it gains less than the noise
     earlier: dict[str, float] = field(default_factory=dict)  # a fit's values, to start from too
     remarks: list[str] = field(default_factory=list)  # for the user
     _objectives: dict[bool, Objective] = field(default_factory=dict)
@@ -35,6 +37,9 @@ class Problem:
     def __getstate__(self) -> dict[str, Any]:
         """A remote worker builds its own neighbour lists sooner than it could receive them."""
         return vars(self) | {"_objectives": {}, "_map": map}
+
+    def in_space(self, space: ParameterSpace) -> "Problem":
+        return replace(self, space=space, _objectives={})
 
     @contextmanager
     def spread_by(self, parallel_map: Map) -> Iterator[None]:
@@ -64,7 +69,8 @@ class Problem:
 
     def _sample(self) -> list[TrainingFrame]:
         order = stratified_order([example.system.frame for example in self.examples], self.seed)
-        count = max(4, round(len(order) * SEARCH_ATOMS / self.atoms))
+        atoms = SEARCH_ATOMS if self.thorough else QUICK_SEARCH_ATOMS
+        count = max(4, round(len(order) * atoms / self.atoms))
         return [self.examples[order[int((n + 0.5) * len(order) / count)]] for n in range(count)]
 
     def model(self, x: Floats) -> ForceField:
@@ -80,10 +86,15 @@ class Problem:
             settings,
             self.seed,
             self.has_start,
+            self.thorough,
             space.names,
             space.parametrisation.base.nonbonded,
         )
-        digest = hashlib.sha256(repr((header, space.parameters, self.earlier)).encode())
+        digest = hashlib.sha256(
+            repr(
+                (header, space.parameters, space.parametrisation.reach_limits, self.earlier)
+            ).encode()
+        )
         for table in space.tables(space.centre):
             digest.update(table.tobytes())
         for target in self.targets:

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Collection
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from io import StringIO
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from mcsmrff.data.dataset import Dataset
 from mcsmrff.engines.lammps.plugin import plugin_path
 from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
-from mcsmrff.fitting.metrics import compare, summarise
+from mcsmrff.fitting.metrics import Comparison, compare, summarise
 from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
@@ -29,6 +31,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
 
 FORMAT_VERSION = 1
+FRAMES_IN_A_SHARE = 25
 SETTINGS_FILE = "settings.yaml"
 METRICS_FILE = "metrics.json"
 PARAMETERS_FILE = "parameters.csv"
@@ -88,16 +91,23 @@ def _parameters(path: Path) -> pd.DataFrame | None:
         ) from None
 
 
-def metrics_of(model: ForceField, dataset: Dataset, cost: float) -> dict[str, Any]:
+def metrics_of(model: ForceField, dataset: Dataset, cost: float, threads: int) -> dict[str, Any]:
     parts = {"train": dataset.train, "test": dataset.test}
+    with ThreadPoolExecutor(threads) as pool:
+        errors = {name: summarise(_compare_on(pool, model, x)) for name, x in parts.items() if x}
     return {
         "format_version": FORMAT_VERSION,
         "units": {"energy": "eV", "force": "eV/Angstrom", "stress": "eV/Angstrom^3"},
-        **{name: summarise(compare(model, frames)) for name, frames in parts.items() if frames},
+        **errors,
         "cost": cost,
         "unseen_pairs": model.notes["unseen_pairs"],
         "left_out": [asdict(entry) for entry in dataset.left_out],
     }
+
+
+def _compare_on(pool: Executor, model: ForceField, frames: list[Frame]) -> list[Comparison]:
+    shares = [frames[n : n + FRAMES_IN_A_SHARE] for n in range(0, len(frames), FRAMES_IN_A_SHARE)]
+    return [item for share in pool.map(partial(compare, model), shares) for item in share]
 
 
 def run_files(

@@ -15,7 +15,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.checkpoint import Checkpoint
-from mcsmrff.fitting.descent import Point, descend
+from mcsmrff.fitting.descent import TOLERANCE, Point, descend
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.progress import logger, progress
 
@@ -54,9 +54,11 @@ RunDescents = Callable[[Sequence[Descent]], Iterable[tuple[Descent, Point]]]
 
 def run_descent(problem: Problem, descent: Descent) -> Point:
     objective = problem.objective(descent.whole)
-    return descend(
-        objective if descent.guarded else objective.unguarded(), descent.x, descent.steps
-    )
+    if not descent.guarded:
+        objective = objective.unguarded()
+    # A gain of one part in the number of residuals is one unit of χ².
+    tolerance = TOLERANCE if problem.thorough or not problem.sampled else 1 / objective.rows
+    return descend(objective, descent.x, descent.steps, tolerance)
 
 
 def start_count(problem: Problem) -> int:
@@ -104,6 +106,8 @@ class Search:
 
     def _redrawn(self, x: Floats) -> list[Floats]:
         tries = start_count(self._problem) // 8
+        if self._problem.sampled and not self._problem.thorough:
+            tries = min(tries, 1)
         return self._problem.space.redrawn(x, tries, np.random.default_rng([self._problem.seed, 1]))
 
     def _entrants(self, round_: Round) -> list[int]:

@@ -17,9 +17,13 @@ from mcsmrff.parallel.workers import Crash, Workers, usable_cores
 from mcsmrff.settings.parallel import ParallelSettings
 
 
+def local_cores(settings: ParallelSettings) -> int:
+    return min(settings.workers or usable_cores(), usable_cores())
+
+
 @contextmanager
 def workers_for(problem: Problem, settings: ParallelSettings) -> Iterator[RunDescents]:
-    cores = min(settings.workers or usable_cores(), usable_cores())
+    cores = local_cores(settings)
 
     @cache
     def workers() -> Workers:

@@ -4,12 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from mcsmrff.data.dataset import Dataset, load_dataset
 from mcsmrff.engines.lammps.plugin import build_plugin
+from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import checkpoint as checkpoints
 from mcsmrff.fitting.build_problem import build_problem
@@ -24,7 +25,7 @@ from mcsmrff.fitting.run_folder import (
     run_files,
 )
 from mcsmrff.fitting.search import Search, start_count
-from mcsmrff.fitting.workers import workers_for
+from mcsmrff.fitting.workers import local_cores, workers_for
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats import forcefield_yaml
@@ -33,7 +34,9 @@ from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger
+from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project, load_project
+from mcsmrff.structures.frame import Frame
 
 DEFAULT_RUN = "run"
 
@@ -45,6 +48,11 @@ class FitResult:
     folder: Path
     model: ForceField
     metrics: dict[str, Any]
+    _timed_structure: Frame | None = field(default=None, repr=False)
+
+    def speed(self) -> str:
+        """Times the force field in LAMMPS, and says what it found."""
+        return speed_or_reason(self.model, self._timed_structure) if self._timed_structure else ""
 
 
 def fit(project: PathName, output: PathName | None = None, *, force: bool = False) -> FitResult:
@@ -67,6 +75,7 @@ def fit_dataset(
     """`earlier` values make one of the starts. The next best `runners_up` are written too."""
     problem = replace(build_problem(project, dataset.train), earlier=dict(earlier or {}))
     _announce(problem, dataset)
+    timed = typical_structure(list(named_structures(project).values()), dataset.train)
     with working_in(folder):
         _refuse_finished(folder, force)
         path = folder / checkpoints.FILE_NAME
@@ -79,7 +88,8 @@ def fit_dataset(
                 _keep_unfinished(problem, search, folder)
                 raise
             model, start = problem.model(best.x), problem.model(problem.space.centre)
-            metrics = metrics_of(model, dataset, problem.objective().cost(best.x))
+            cores = local_cores(project.settings.parallel)
+            metrics = metrics_of(model, dataset, problem.objective().cost(best.x), cores)
             parameters = parameter_table(problem, best.x)
         files = run_files(model, start, project.settings, dataset, metrics, parameters)
         others = [x for x in search.ranking()[1:] if math.isfinite(x.cost)][:runners_up]
@@ -92,7 +102,7 @@ def fit_dataset(
     if plugin_style(model):
         with suppress(McsmrffError):  # export and validate say what is missing
             build_plugin()
-    return FitResult(folder, model, metrics)
+    return FitResult(folder, model, metrics, timed)
 
 
 def _open_checkpoint(path: Path, problem: Problem, force: bool) -> Checkpoint:
@@ -126,6 +136,8 @@ def _announce(problem: Problem, dataset: Dataset) -> None:
             "the data never shows %s in range. These pairs are not fitted, and only repel.",
             ", ".join(unseen),
         )
+    if model.molecular:
+        logger.info("%s", " ".join(filter(None, (x.summary(model.nonbonded) for x in model.terms))))
     logger.info(
         "Fitting %d parameters to %d frames from %d starts; %d frames are held out",
         *(len(problem.space.names), len(problem.examples), start_count(problem), len(dataset.test)),

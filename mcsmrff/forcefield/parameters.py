@@ -111,6 +111,10 @@ class Parametrisation:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     templates: list[Template] = field(default_factory=list)
     noted: list[str] = field(default_factory=list)  # parameters that the model keeps in its notes
+    # In Å: how far the sum of these parameters may reach before the fit pays for the slower MD.
+    reach_limits: dict[tuple[str, ...], float] = field(default_factory=dict)
+    possible_triplets: list[Key] = field(default_factory=list)  # to try in a bond order
+    changed_entries: list[str] = field(default_factory=list)  # of a start, that it cannot take over
 
     def add(self, kind: str, key: Key, parameters: Mapping[str, Parameter]) -> dict[str, str]:
         """Registers parameters, and returns the full name of each."""

@@ -10,6 +10,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 
 Key = tuple[str, ...]
 
@@ -33,6 +34,7 @@ class Term:
     ordered_fields: ClassVar[tuple[tuple[str, str], ...]] = ()  # (lesser, greater)
     reversible: ClassVar[bool] = False  # A-B also serves B-A
     complete: ClassVar[bool] = True  # every combination of its types needs an entry
+    fused_style: ClassVar[str | None] = None  # a pair style of ours that takes it with other terms
     most_neighbours: ClassVar[int | None] = None  # of one atom, within the term's cutoff
 
     keys: tuple[Key, ...]
@@ -84,6 +86,10 @@ class Term:
     def cutoff(self) -> float:
         """The range in Å that the parameters set. Zero if they set none."""
         return 0.0
+
+    def summary(self, settings: Nonbonded) -> str:
+        """What a fit chose for this term, as a sentence, or nothing."""
+        return ""
 
     def charge(self, name: str) -> float:
         """What this term gives an atom of the type, in elementary charges."""

@@ -40,9 +40,12 @@ class NonbondedSchema(Schema):
 
     @model_validator(mode="after")
     def _cutoffs_in_order(self) -> Self:
-        if self.r_inner > self.r_outer:
+        if self.r_inner > self.r_outer and self.inner_is_binding():
             raise ValueError(f"r_inner ({self.r_inner:g}) must not exceed r_outer. Lower it.")
         return self
+
+    def inner_is_binding(self) -> bool:
+        return True
 
 
 class _TypeSchema(Schema):

@@ -50,11 +50,19 @@ def atom_style(model: ForceField) -> str:
     return "full" if model.molecular else "atomic"
 
 
-def bonded_terms(model: ForceField) -> list[BondedTerm]:
-    return [term for term in model.terms_of(BondedTerm) if term.keys]
+def bonded_sections(
+    model: ForceField, kokkos: bool
+) -> dict[str, list[tuple[BondedTerm, BondedTerm]]]:
+    """For each kind of LAMMPS topology, the model's terms, each with the table to write for it."""
+    sections: dict[str, list[tuple[BondedTerm, BondedTerm]]] = {}
+    for term in model.terms_of(BondedTerm):
+        written = term.for_kokkos() if kokkos else term
+        if term.keys:
+            sections.setdefault(written.lammps_section, []).append((term, written))
+    return sections
 
 
-def data_text(model: ForceField, system: System) -> str:
+def data_text(model: ForceField, system: System, kokkos: bool = False) -> str:
     box = Box.around(system.frame)
     positions, molecule_ids = _placed(system, box)
     counts = [f"{len(positions)} atoms", f"{len(model.types)} atom types"]
@@ -65,15 +73,15 @@ def data_text(model: ForceField, system: System) -> str:
         ],
         f"Atoms  # {atom_style(model)}": _atom_lines(model, system, positions, molecule_ids),
     }
-    for term in bonded_terms(model):
-        chains, rows = term.locate(system.topology, system.type_names)
-        counts += [
-            f"{len(rows)} {term.lammps_section}s",
-            f"{len(term.keys)} {term.lammps_section} types",
-        ]
-        sections[f"{term.lammps_section.title()}s"] = [
-            f"{number} {row + 1} {' '.join(map(str, atoms + 1))}"
-            for number, (row, atoms) in enumerate(zip(rows, chains.atoms, strict=True), 1)
+    for name, terms in bonded_sections(model, kokkos).items():
+        groups, types = [], 0
+        for term, _ in terms:
+            chains, rows = term.locate(system.topology, system.type_names)
+            groups += np.column_stack([rows + types, chains.atoms]).tolist()
+            types += len(term.keys)
+        counts += [f"{len(groups)} {name}s", f"{types} {name} types"]
+        sections[f"{name.title()}s"] = [
+            " ".join(str(index + 1) for index in (n, *group)) for n, group in enumerate(groups)
         ]
     title = f"{system.frame.formula}, written by mcsmrff for boundary {box.boundary}"
     blocks = [[title], counts, _box_lines(box, positions)]

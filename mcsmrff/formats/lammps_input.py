@@ -10,13 +10,14 @@ from mcsmrff.forcefield.term import key_name
 from mcsmrff.forcefield.terms.bonded import BondedTerm
 from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 from mcsmrff.forcefield.terms.pair import PairTerm
-from mcsmrff.formats.lammps_data import Box, atom_style, bonded_terms
+from mcsmrff.formats.lammps_data import Box, atom_style, bonded_sections
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.formats.lammps_tables import (
-    POINTS_IN_LAMMPS,
     TABLE_FILE,
     self_energies,
+    table_cutoff,
     table_lines,
+    table_style,
     table_weights,
 )
 from mcsmrff.formats.text import in_full
@@ -27,7 +28,6 @@ from mcsmrff.units import LammpsUnits
 COMMANDS_FILE = "forcefield.lmp"
 DATA_FILE = "system.data"
 INPUT_FILE = "in.lammps"
-SKIN = 2.0  # Å
 
 
 def quoted(path: Path) -> str:
@@ -55,51 +55,86 @@ def needs_tables(model: ForceField, has_plugin: bool = True) -> bool:
     return any(x.pair_style is None or (x.in_plugin and not has_plugin) for x in terms)
 
 
-def forcefield_files(model: ForceField, units: LammpsUnits, plugin: Path | None) -> dict[str, str]:
-    """`forcefield.lmp` and the files that it names. With no `plugin`, MCSMRFF uses pair tables."""
+def forcefield_files(
+    model: ForceField,
+    units: LammpsUnits,
+    plugin: Path | None,
+    literal: bool = False,
+    kokkos: bool = False,
+) -> dict[str, str]:
+    """`forcefield.lmp` and the files that it names. With no `plugin`, MCSMRFF uses pair tables.
+
+    A `literal` deck overlays each term's own style, where the plugin has one for them all.
+    With `kokkos`, every bonded style has a KOKKOS version, and the data file must follow suit.
+    """
     _refuse_unknown_terms(model, plugin is not None)
+    tabulated, settings = needs_tables(model, plugin is not None), model.nonbonded
     numbered = ", ".join(f"{number} = {name}" for number, name in enumerate(model.types, 1))
     lines = [
         f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
         f"# Include it after read_data. Atom types: {numbered}.",
+        f"# `neighbor {neighbour_skin(model, tabulated):g} bin` suits it.",
     ]
-    if plugin and (style := plugin_style(model)):
+    if plugin and plugin_style(model):
         lines += [
             "",
-            "# On another machine, load the plugin first or set LAMMPS_PLUGIN_PATH.",
-            f"if \"$(is_available(pair,{style})) == 0\" then 'plugin load {quoted(plugin)}'",
+            "# On another machine, name its own build here or set LAMMPS_PLUGIN_PATH.",
+            f"plugin load {quoted(plugin)}",
         ]
-    files, settings = {}, model.nonbonded
-    tabulated, hybrid = (
-        needs_tables(model, plugin is not None),
-        model.molecular or len(model.terms) > 1,
-    )
-    if tabulated:
-        styles = [f"table spline {POINTS_IN_LAMMPS}"] * len(table_weights(model))
-        coefficients, files[TABLE_FILE] = table_lines(model, units, hybrid)
-        if model.molecular:
-            constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
-            lines += ["", "# The tables leave out the Coulomb self-energy. For each atom, add:"]
-            lines += [f"#   {name} {in_full(x)} {units.energy_label}" for name, x in constants]
-    else:
-        styles, coefficients = _pair_lines(model, units, hybrid)
-    for term in model.terms_of(ManyBodyTerm):
-        files[term.file_name()] = potential_text(term, units)
-        mapping = " ".join(name if name in term.types else "NULL" for name in model.types)
-        styles.append(term.pair_style)
-        words = f"{term.pair_style} {term.file_name()}" if hybrid else term.file_name()
-        coefficients.append(f"pair_coeff * * {words} {mapping}")
-    lines += ["", " ".join(["pair_style hybrid/overlay" if hybrid else "pair_style", *styles])]
-    lines += coefficients
+    if tabulated and model.molecular:
+        constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
+        lines += ["", "# The tables leave out the Coulomb self-energy. For each atom, add:"]
+        lines += [f"#   {name} {in_full(x)} {units.energy_label}" for name, x in constants]
+    pair_lines, files = _pair_section(model, units, tabulated, literal)
+    lines += ["", *pair_lines]
     if model.molecular:
         lj, coulomb = settings.special_lj, settings.special_coulomb
-        lines += [*_molecular_lines(model, units), ""]
+        lines += [*_molecular_lines(model, units, kokkos), ""]
         if tabulated and len(table_weights(model)) > 1:
             # LAMMPS lets a sub-style have its own weight only if this one is neither 0 nor 1.
             lj = coulomb = tuple((settings.listed[1:] / 2).tolist())
             lines.append("# Here 0.5 only keeps a pair in the list: pair_modify gives the weights.")
         lines.append(f"special_bonds lj {in_full(*lj)} coul {in_full(*coulomb)}")
     return {COMMANDS_FILE: "\n".join(lines) + "\n", **files}
+
+
+def _pair_section(
+    model: ForceField, units: LammpsUnits, tabulated: bool, literal: bool
+) -> tuple[list[str], dict[str, str]]:
+    """The `pair_style` and `pair_coeff` lines, and the files that they name."""
+    pair_terms, many_body = model.terms_of(PairTerm), model.terms_of(ManyBodyTerm)
+    shared = {term.fused_style for term in (*pair_terms, *many_body)}
+    fused = shared.pop() if pair_terms and len(shared) == 1 and not (tabulated or literal) else None
+    files, named = {}, model.molecular or len(model.terms) > 1  # `pair_coeff` names its sub-style
+    if tabulated:
+        parts = [term.split(table_cutoff(model)) for term in many_body]
+        pair_terms += [term for pairwise, _ in parts for term in pairwise]
+        many_body = [rest for _, rest in parts if rest.keys]
+        styles = [table_style(model)] * len(table_weights(model))
+        coefficients, files[TABLE_FILE] = table_lines(model, pair_terms, units, named)
+    else:
+        styles, coefficients = _pair_lines(model, units, named and not fused)
+    for term in many_body:
+        files[term.file_name()] = potential_text(term, units)
+        mapping = " ".join(name if name in term.types else "NULL" for name in model.types)
+        styles.append(term.pair_style)
+        words = f"{term.pair_style} {term.file_name()}" if named else term.file_name()
+        coefficients.append(f"pair_coeff * * {words} {mapping}")
+    if fused:
+        styles = [fused, in_full(*pair_terms[0].style_arguments(model.nonbonded))]
+    elif named:
+        styles.insert(0, "hybrid/overlay")
+    return [f"pair_style {' '.join(styles)}", *coefficients], files
+
+
+def neighbour_skin(model: ForceField, tabulated: bool) -> float:
+    """In Å. A thick skin lists more pairs out of range, and a thin one is rebuilt more often.
+
+    So the quicker a pair is, the thicker the best skin. These are the fastest that were measured.
+    """
+    if not model.molecular:
+        return 1.0
+    return 0.7 if tabulated else 1.2
 
 
 def _refuse_unknown_terms(model: ForceField, has_plugin: bool) -> None:
@@ -129,23 +164,24 @@ def _pair_lines(model: ForceField, units: LammpsUnits, hybrid: bool) -> tuple[li
     return list(styles), lines
 
 
-def _molecular_lines(model: ForceField, units: LammpsUnits) -> list[str]:
+def _molecular_lines(model: ForceField, units: LammpsUnits, kokkos: bool) -> list[str]:
     lines = [""]
     for number, name in enumerate(model.types, 1):
         lines.append(f"set type {number} charge {in_full(model.charge(name))}  # {name}")
-    for term in bonded_terms(model):
-        lines += ["", f"{term.lammps_section}_style {term.lammps_style}"]
-        constants = "".join(f" {constant}" for constant in term.lammps_constants)
-        rows = zip(term.keys, term.scaled(units.per_ev).values, strict=True)
-        lines += [
-            f"{term.lammps_section}_coeff {number} {in_full(*row)}{constants}  # {key_name(key)}"
-            for number, (key, row) in enumerate(rows, 1)
+    for name, terms in bonded_sections(model, kokkos).items():
+        lines += ["", f"{name}_style {terms[0][1].lammps_style}"]
+        entries = [
+            " ".join([in_full(*row), *map(str, term.lammps_constants)]) + f"  # {key_name(key)}"
+            for _, term in terms
+            for key, row in zip(term.keys, term.scaled(units.per_ev).values, strict=True)
         ]
+        lines += [f"{name}_coeff {number} {entry}" for number, entry in enumerate(entries, 1)]
     return lines
 
 
-def input_text(model: ForceField, frame: Frame, units: LammpsUnits) -> str:
-    room = max(2000, round(2 * refuse_crowding(frame, model.cutoff() + SKIN)))
+def input_text(model: ForceField, frame: Frame, units: LammpsUnits, tabulated: bool) -> str:
+    skin = neighbour_skin(model, tabulated)
+    room = max(2000, round(2 * refuse_crowding(frame, model.cutoff() + skin)))
     lines = [
         "# Run as `lmp -in in.lammps` in this folder, or include it in a script and go on.",
         f"units {units.name}",
@@ -153,7 +189,7 @@ def input_text(model: ForceField, frame: Frame, units: LammpsUnits) -> str:
         f"boundary {Box.around(frame).boundary}",
         f"read_data {DATA_FILE}",
         f"include {COMMANDS_FILE}",
-        f"neighbor {SKIN} bin",
+        f"neighbor {skin:g} bin",
         f"neigh_modify delay 0 one {room} page {max(100_000, 10 * room)}",
         "thermo_style custom step pe ke etotal temp press vol",
         "thermo_modify norm no format float %.15g",

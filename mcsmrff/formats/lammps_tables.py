@@ -4,6 +4,7 @@ A table is scaled as a whole by one special-bond weight. So between types that c
 partners, each part of the energy that has a weight of its own gets a table of its own.
 """
 
+from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -18,7 +19,8 @@ from mcsmrff.units import LammpsUnits
 TABLE_FILE = "forcefield.table"
 CLOSEST = 0.3  # Å; LAMMPS stops if two atoms come closer than a table's first point
 POINTS_IN_FILE = 1200  # evenly spaced in ln r
-POINTS_IN_LAMMPS = 20_000  # evenly spaced in r²
+POINTS_PER_SQUARE_ANGSTROM = 80  # in LAMMPS, which spaces them evenly in r²
+FEWEST_POINTS, MOST_POINTS = 4000, 20_000
 IMAGINARY_STEP = 1e-30
 
 Weights = tuple[float, ...]
@@ -39,14 +41,36 @@ def table_weights(model: ForceField) -> list[Weights]:
     return list(dict.fromkeys(needed)) if model.term(Bonds).keys else needed[:1]
 
 
-def table_lines(model: ForceField, units: LammpsUnits, hybrid: bool) -> tuple[list[str], str]:
-    """The `pair_coeff` lines, and the text of the file that they name."""
-    styles, bonded, terms = table_weights(model), model.term(Bonds).types, model.terms_of(PairTerm)
-    settings = model.nonbonded
-    cutoff = max(settings.r_outer if model.molecular else 0.0, *(x.cutoff() for x in terms))
+def table_cutoff(model: ForceField) -> float:
+    ranges = [term.cutoff() for term in model.terms_of(PairTerm)]
+    return max(model.nonbonded.r_outer if model.molecular else 0.0, *ranges)
+
+
+def table_style(model: ForceField) -> str:
+    points = round(POINTS_PER_SQUARE_ANGSTROM * table_cutoff(model) ** 2)
+    return f"table spline {min(max(points, FEWEST_POINTS), MOST_POINTS)}"
+
+
+def _distances(cutoff: float, kinks: Sequence[float]) -> Floats:
+    """Evenly spaced in ln r, and ever closer toward each kink."""
     r = np.geomspace(min(CLOSEST, cutoff / 2), cutoff, POINTS_IN_FILE)
+    offsets = np.geomspace(1e-4, 0.03, 12)
+    extra = np.add.outer(kinks, [*-offsets, 0.0, *offsets]).ravel()
+    r = np.sort(np.concatenate([r, extra[(extra > r[0]) & (extra < cutoff - 1e-4)]]))
+    return r[np.diff(r, prepend=0.0) > 2e-5]
+
+
+def table_lines(
+    model: ForceField, terms: Sequence[PairTerm], units: LammpsUnits, hybrid: bool
+) -> tuple[list[str], str]:
+    """The `pair_coeff` lines, and the text of the file that they name."""
+    styles, bonded = table_weights(model), model.term(Bonds).types
+    settings = model.nonbonded
     lines, sections = [], [f"# UNITS: {units.name} COMMENT: written by mcsmrff"]
     for (i, first), (j, second) in combinations_with_replacement(enumerate(model.types, 1), 2):
+        r = _distances(
+            table_cutoff(model), [x for term in terms for x in term.kinks(first, second)]
+        )
         tables = {styles[0]: np.zeros(len(r), complex)}
         for term in terms:
             for weights, energy in term.table_parts(

@@ -3,7 +3,13 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.forms import FORMS
@@ -50,15 +56,27 @@ class ParameterSettings(Schema):
         return self
 
 
+class NonbondedSettings(NonbondedSchema):
+    """A key that is absent is left to the fit, so only those that were given are written."""
+
+    def inner_is_binding(self) -> bool:
+        return "r_inner" in self.model_fields_set
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: x for key, x in serialise(self).items() if key in self.model_fields_set}
+
+
 class ModelSettings(Schema):
     form: Annotated[str, AfterValidator(_form)] = "mcsmrff"
+    tradeoff: Literal["balanced", "speed", "accuracy"] = "balanced"
     reactive: OneOrMore[ElementOrLabel] = []
     charges: dict[ElementOrLabel, Number] = {}
     fit_charges: Literal["auto", "scale", "by_type"] = "auto"
     refit_bonded: bool = False
     molecules: OneOrMore[ProjectPath] = []
     opls: OplsSettings = OplsSettings()
-    nonbonded: NonbondedSchema = NonbondedSchema()
+    nonbonded: NonbondedSettings = NonbondedSettings()
     mixing: Literal["none", "tersoff1989"] = "none"
     convention: Literal["openkim", "lammps"] = "openkim"
     start: OneOrMore[ProjectPath] = []

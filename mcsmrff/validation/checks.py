@@ -31,6 +31,7 @@ class Verdict:
     properties: dict[str, dict[str, float]]
     units: str
     report: Path
+    speed: str = ""
 
     @property
     def passed(self) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mcsmrff.data.dataset import Dataset, load_dataset
 from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
+from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import run_folder
 from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run
@@ -108,8 +109,10 @@ def validate_run(
         values = {
             x.name: {y.name: y.value for y in lines if y.structure == x.name} for x in structures
         }
+        timed = typical_structure([x.frame for x in structures], run.dataset.train)
+        speed = speed_or_reason(model, timed) if timed else ""
         verdict = Verdict(
-            checks, accuracy.errors(), values, model.default_units, folder / REPORT_FILE
+            checks, accuracy.errors(), values, model.default_units, folder / REPORT_FILE, speed
         )
 
         logger.info("Writing the report")
@@ -140,7 +143,12 @@ def saved_verdict(folder: Path) -> Verdict | None:
         saved = json.loads((folder / VERDICT_FILE).read_text(encoding="utf-8"))
         checks = [Check(**check) for check in saved["checks"]]
         return Verdict(
-            checks, saved["errors"], saved["properties"], saved["units"], folder / REPORT_FILE
+            checks,
+            saved["errors"],
+            saved["properties"],
+            saved["units"],
+            folder / REPORT_FILE,
+            saved.get("speed", ""),
         )
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -14,6 +14,7 @@ from samples import (
     molecular_model,
     perovskite,
     sw_model,
+    with_bond_orders_of,
 )
 from scipy.spatial.transform import Rotation
 
@@ -27,10 +28,15 @@ from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.structures.topology import supercell
 
 CELLS = awkward_cells()
+ALL_REACTIVE = ionic_model(4, ("Cs", "Cl", "Pb"))
 MODELS = {
     "ionic": ionic_model(),
     "three reactive types, no switch": ionic_model(1, ("Cs", "Cl", "Pb"), r_inner=0.0),
     "default cutoffs": ionic_model(2, r_inner=12.0, r_outer=15.0),
+    "bond order on one pair": with_bond_orders_of(ALL_REACTIVE, "Pb-Cl-Cl", "Cl-Pb-Pb"),
+    "bond order in one direction": with_bond_orders_of(ALL_REACTIVE, "Pb-Cl-Cs"),
+    "no bond order": with_bond_orders_of(ALL_REACTIVE),
+    "Tersoff beyond the outer cutoff": ionic_model(3, r_inner=2.5, r_outer=3.5),
     "Stillinger-Weber": sw_model(),
     "Stillinger-Weber with tol": sw_model(1, tol=0.004),
     "MFF": mff_model(),
@@ -117,9 +123,15 @@ def outputs(evaluator, values, layout=None):
     return np.concatenate(flat), np.concatenate(jacobian)
 
 
-@pytest.mark.parametrize("kind", TERM_CASES)
-def test_every_jacobian_column_matches_finite_differences(kind):
-    model, frame = TERM_CASES[kind]
+@pytest.mark.parametrize(
+    ("kind", "model", "frame"),
+    [
+        *((kind, *case) for kind, case in TERM_CASES.items()),
+        ("tersoff", MODELS["bond order on one pair"], CELLS["left-handed"]),
+        ("tersoff", MODELS["bond order in one direction"], CELLS["left-handed"]),
+    ],
+)
+def test_every_jacobian_column_matches_finite_differences(kind, model, frame):
     (term,) = (term for term in model.terms if term.kind == kind)
     wider = type(term)(term.keys, term.values * 1.01)
     evaluator = Evaluator(replace(model, terms=(wider,)), [build_system(model, frame)])
@@ -127,7 +139,8 @@ def test_every_jacobian_column_matches_finite_differences(kind):
     _, jacobian = outputs(evaluator, [term.values], lay_out([columns]))
 
     for column, index in enumerate(np.ndindex(term.values.shape)):
-        if term.fields[index[1]] in ("m", "tol"):
+        field = term.fields[index[1]]
+        if field in ("m", "tol") or (field == "gamma" and term.values[index] == 0):
             continue
         step = np.zeros_like(term.values)
         step[index] = 1e-6 * max(abs(term.values[index]), 0.1)

@@ -21,7 +21,7 @@ def test_the_wheel_works_read_only_under_a_path_with_spaces(tmp_path):
         '{sys.executable}' -c 'import mcsmrff; print(mcsmrff.__file__)'
         mcsmrff init demo --example mapbcl3
         mcsmrff export demo -o lammps --structure demo/seeds/MAPbCl3.cml
-        cd lammps && sed -i '/plugin load/d' forcefield.lmp && lmp -in in.lammps"""
+        cd lammps && MCSMRFF_CACHE=empty lmp -in in.lammps"""
     environment = os.environ | {
         "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
         "PYTHONPATH": str(site),

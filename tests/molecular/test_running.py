@@ -1,6 +1,7 @@
 """Molecular systems on the three engines, in MD, and without the plugin."""
 
 import os
+import re
 import subprocess
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from commands import BIN, lmp, thermo
 from molecules import dmso, hybrid_model, salt_clusters, solution, typed
-from samples import assert_engines_agree, ionic_model, perovskite, write_model
+from samples import assert_engines_agree, in_lammps, ionic_model, perovskite, write_model
 
 from mcsmrff import add_molecules, export
 from mcsmrff.engines import predict
@@ -91,3 +92,16 @@ def test_engines_agree_on_an_almost_flat_torsion(side, offset):
     ethene = typed("C2H4", "88 88 89 89 89 89")
     ethene.positions[2 if side > 0 else 5, 0] += offset
     assert_engines_agree(MODEL, [ethene])
+
+
+def test_the_stock_deck_has_only_styles_with_a_kokkos_version(tmp_path):
+    ethene = typed("C2H4", "88 88 89 89 89 89")
+    ethene.positions[2] += [0.2, 0.1, 0.0]
+    export(MODEL, tmp_path, structure=ethene, format="lammps-stock")
+    styles = re.findall(r"^(\w+)_style (\S+)", (tmp_path / "forcefield.lmp").read_text(), re.M)
+    kokkos = {"pair": "hybrid/overlay", "bond": "harmonic", "angle": "harmonic", "dihedral": "opls"}
+    assert dict(styles) == kokkos
+    (expected,) = predict(MODEL, [ethene], "numpy")
+    (found,) = in_lammps(MODEL, [ethene], "lammps-stock")
+    assert found.energy == pytest.approx(expected.energy, abs=1e-6)
+    np.testing.assert_allclose(found.forces, expected.forces, atol=1e-5)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsmrff.arrays import Floats, Ints
+from mcsmrff.arrays import Floats, Ints, Mask
 from mcsmrff.engines.fast.batch import Batch
 from mcsmrff.engines.fast.compiling import inlined, kernel
 from mcsmrff.engines.fast.simd import LANES, Lanes, by_lane
@@ -27,10 +27,13 @@ class Neighbours(NamedTuple):
     frame: Ints  # for each atom
 
 
-def neighbours_for(term: Term, batch: Batch) -> Neighbours:
+def neighbours_for(term: Term, batch: Batch, wanted: Mask | None = None) -> Neighbours:
+    """`wanted` (kinds, kinds) leaves out the other pairs."""
     kinds = [term.types.index(name) if name in term.types else -1 for name in batch.type_names]
     kind = np.array(kinds)[batch.types]
-    lists = [system.pairs(term.cutoff()) for system in batch.systems]
+    lists = batch.pairs(term.cutoff())
+    if wanted is None:
+        wanted = np.ones((len(term.types),) * 2, dtype=bool)
     first = np.zeros((len(kind), len(term.types) + 1), dtype=np.int64)
     size = sum(map(len, lists))
     neighbours = Neighbours(
@@ -39,7 +42,7 @@ def neighbours_for(term: Term, batch: Batch) -> Neighbours:
     filled = 0
     for pairs, offset in zip(lists, batch.first_atom, strict=False):
         filled = _file_pairs(
-            pairs.i, pairs.j, pairs.vector, pairs.distance, offset, filled, neighbours
+            pairs.i, pairs.j, pairs.vector, pairs.distance, offset, filled, wanted, neighbours
         )
     return neighbours
 
@@ -47,7 +50,7 @@ def neighbours_for(term: Term, batch: Batch) -> Neighbours:
 @kernel
 def _file_pairs(
     centres: Ints, partners: Ints, vectors: Floats, distances: Floats, offset: int, filled: int,
-    neighbours: Neighbours,
+    wanted: Mask, neighbours: Neighbours,
 ) -> int:  # fmt: skip
     """Takes one frame's pairs, which come ordered by centre."""
     kinds, geometry, begin = neighbours.first.shape[1] - 1, neighbours.geometry, 0
@@ -57,7 +60,7 @@ def _file_pairs(
             end += 1
         for kind in range(kinds if neighbours.kind[i] >= 0 else 0):
             neighbours.first[i, kind] = filled
-            for pair in range(begin, end):
+            for pair in range(begin, end if wanted[neighbours.kind[i], kind] else begin):
                 if neighbours.kind[offset + partners[pair]] != kind:
                     continue
                 place, filled = filled, filled + 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.forcefield.system import System
+from mcsmrff.structures.neighbours import Pairs
 
 
 class Batch:
@@ -18,6 +19,19 @@ class Batch:
         self.frame_of_atom = np.repeat(np.arange(len(systems)), sizes)
         self.types = np.concatenate([system.type_indices for system in systems])
         self.shared: dict[str, object] = {}  # geometry that several terms use
+        self._pairs: dict[float, list[Pairs]] = {}
+
+    def pairs(self, cutoff: float) -> list[Pairs]:
+        """Each system's neighbour list, kept until the kernels are prepared."""
+        longer = [known for known in self._pairs if known > cutoff]
+        if cutoff not in self._pairs and longer:
+            self._pairs[cutoff] = [x.select(x.distance < cutoff) for x in self._pairs[min(longer)]]
+        elif cutoff not in self._pairs:
+            self._pairs[cutoff] = [system.pairs(cutoff) for system in self.systems]
+        return self._pairs[cutoff]
+
+    def forget_pairs(self) -> None:
+        self._pairs.clear()
 
 
 class Totals(NamedTuple):

@@ -48,11 +48,12 @@ def lay_out(columns_of_terms: Sequence[Ints]) -> list[Columns]:
 
 
 class Evaluator:
-    """A batch, ready for any values whose cutoffs are within those of `model`."""
+    """A batch, ready for any values that reach no further, and no other triplets, than `model`."""
 
     def __init__(self, model: ForceField, systems: Sequence[System]) -> None:
         self.batch = Batch(systems, model.type_names)
         self._kernels = [KERNELS[type(term)](term, self.batch) for term in model.terms]
+        self.batch.forget_pairs()
         self._no_columns = lay_out([np.full(term.values.shape, -1) for term in model.terms])
 
     def evaluate(
@@ -81,11 +82,11 @@ def in_batches(systems: Sequence[System]) -> Iterator[list[System]]:
 
 
 def predict(model: ForceField, systems: Sequence[System]) -> list[Prediction]:
-    predictions: list[Prediction] = []
-    for batch in in_batches(systems):
+    def predict_batch(batch: list[System]) -> list[Prediction]:
         evaluator = Evaluator(model, batch)
         totals, _ = evaluator.evaluate([term.values for term in model.terms])
         cuts = evaluator.batch.first_atom[1:-1]
         per_frame = np.split(totals.energies, cuts), np.split(totals.forces, cuts), totals.strain
-        predictions += map(Prediction, *per_frame)
-    return predictions
+        return list(map(Prediction, *per_frame))
+
+    return [x for part in map(predict_batch, in_batches(systems)) for x in part]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsmrff.arrays import Floats, Ints
+from mcsmrff.arrays import Floats, Ints, Mask
 from mcsmrff.engines.fast.atom_groups import (
     DISTANCE,
     INVERSE,
@@ -54,9 +54,11 @@ class Shell(NamedTuple):
 
 
 class ManyBodyKernel:
-    def __init__(self, term: Term, batch: Batch) -> None:
+    def __init__(self, term: Term, batch: Batch, wanted: Mask | None = None) -> None:
+        """`wanted` (kinds, kinds) marks the neighbours that each centre takes, by default all."""
+        self._wanted = wanted
         self.term, self.rows = term, term.row_table(term.types)
-        self._neighbours = neighbours_for(term, batch)
+        self._neighbours = neighbours_for(term, batch, wanted)
         self.slots = most_slots(self._neighbours)
         self._own_columns: dict[tuple[bytes, int], OwnColumns] = {}
 
@@ -71,6 +73,8 @@ class ManyBodyKernel:
         key = columns.of.tobytes(), columns.first
         if key not in self._own_columns:
             tables = columns.of[self.rows]
+            if self._wanted is not None:
+                tables[~(self._wanted[:, :, None] & self._wanted[:, None, :])] = -1
             used = [np.unique(table[table >= 0]) for table in tables]
             of = [
                 np.where(x >= 0, np.searchsorted(own, x), -1)

@@ -24,9 +24,19 @@ The cutoff depends on r, R and D through (r − R)/D alone, so d/dR = −d/dr an
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast.atom_groups import DISTANCE, LIVE, Group, Neighbours, arrange, gather
-from mcsmrff.engines.fast.batch import Columns, Jacobian, Totals
+from mcsmrff.engines.fast.atom_groups import (
+    DISTANCE,
+    LIVE,
+    Group,
+    Neighbours,
+    arrange,
+    gather,
+    neighbours_for,
+)
+from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Totals
 from mcsmrff.engines.fast.compiling import inlined, kernel
 from mcsmrff.engines.fast.neighbour_shell import (
     ENERGY,
@@ -41,7 +51,8 @@ from mcsmrff.engines.fast.neighbour_shell import (
 )
 from mcsmrff.engines.fast.simd import Lanes, any_lane, in_lanes, where
 from mcsmrff.engines.fast.simd_math import exp, log, sin_and_cos
-from mcsmrff.forcefield.terms.tersoff import LARGEST_EXPONENT
+from mcsmrff.engines.fast.tersoff_pairs import PlainPairs
+from mcsmrff.forcefield.terms.tersoff import LARGEST_EXPONENT, Tersoff
 
 M, GAMMA, LAMBDA3, C, D_ANGLE, COS0, N, BETA, LAMBDA2, B, R, D, LAMBDA1, A = range(14)
 # Columns of `Work.radial`. With m = 1, e_pq is the product of p's EXP_P and q's EXP_Q.
@@ -64,7 +75,21 @@ class Work(NamedTuple):
 
 
 class TersoffKernel(ManyBodyKernel):
+    def __init__(self, term: Tersoff, batch: Batch) -> None:
+        """Pairs that take part in no bond order go to a kernel of their own, with no triplets."""
+        bonding = term.bond_order_pairs()
+        wanted = np.array([[(i, j) in bonding for j in term.types] for i in term.types])
+        super().__init__(term, batch, wanted)
+        self._plain_pairs = None
+        if not wanted.all():
+            neighbours = neighbours_for(term, batch, ~(wanted & wanted.T))
+            self._plain_pairs = PlainPairs(neighbours, ~wanted, np.einsum("ijj->ij", self.rows))
+
     def add(self, values: Floats, columns: Columns, totals: Totals, jacobian: Jacobian) -> None:
+        if self._plain_pairs:
+            self._plain_pairs.add(values, columns, totals, jacobian)
+        if not self.slots:
+            return
         table, p = values[self.rows], self.slots
         reach = (table[..., R] + table[..., D]).max(axis=1)
         steepest = abs(table[..., LAMBDA3]) * reach.max()

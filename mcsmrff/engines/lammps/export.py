@@ -11,6 +11,7 @@ from mcsmrff.formats.lammps_input import (
     INPUT_FILE,
     forcefield_files,
     input_text,
+    needs_tables,
     plugin_style,
 )
 from mcsmrff.structures.topology import supercell
@@ -19,13 +20,23 @@ from mcsmrff.units import LammpsUnits
 ROOM_TO_MOVE = 1.15  # a molecule may stretch this much in MD and still fit its box
 
 
-def lammps_files(model: ForceField, units: LammpsUnits, stock: bool = False) -> dict[str, str]:
+def lammps_files(
+    model: ForceField, units: LammpsUnits, format: str, with_system: bool
+) -> dict[str, str]:
+    """Without our data file, impropers stay impropers, as they are in the user's own."""
+    stock = format == "lammps-stock"
     plugin = build_plugin() if plugin_style(model) and not stock else None
-    return forcefield_files(model, units, plugin)
+    return forcefield_files(model, units, plugin, format == "lammps-literal", stock and with_system)
 
 
-def system_files(model: ForceField, units: LammpsUnits, system: System) -> dict[str, str]:
-    return {DATA_FILE: data_text(model, system), INPUT_FILE: input_text(model, system.frame, units)}
+def system_files(
+    model: ForceField, units: LammpsUnits, format: str, system: System
+) -> dict[str, str]:
+    stock = format == "lammps-stock"
+    return {
+        DATA_FILE: data_text(model, system, kokkos=stock),
+        INPUT_FILE: input_text(model, system.frame, units, needs_tables(model, not stock)),
+    }
 
 
 def large_enough(model: ForceField, system: System) -> System:

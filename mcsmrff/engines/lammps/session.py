@@ -42,17 +42,18 @@ def _say_once(warning: str) -> None:
 
 
 class Session:
-    def __init__(self, model: ForceField, folder: Path, instance: Any) -> None:
+    def __init__(self, model: ForceField, folder: Path, instance: Any, format: str) -> None:
         self.model = model
         self.units = LAMMPS_UNITS[model.default_units]
-        self.tabulated = needs_tables(model, can_have_plugin())
-        stock = self.tabulated and not can_have_plugin()
-        if stock and not needs_tables(model):
+        self._format = format
+        if format != "lammps-stock" and model.molecular and not can_have_plugin():
+            self._format = "lammps-stock"
             _say_once(
                 "there is no C++ compiler for the plugin, so LAMMPS runs on the pair tables of "
-                "--format lammps-stock. Forces are good to about 1e-4 kcal/mol/Å."
+                "--format lammps-stock. Forces are good to about 1e-3 kcal/mol/Å."
             )
-        self._forcefield = lammps_files(model, self.units, stock)
+        self.tabulated = needs_tables(model, self._format != "lammps-stock")
+        self._forcefield = lammps_files(model, self.units, self._format, with_system=True)
         self._write(self._forcefield, folder)
         self._folder = folder
         self._lammps = instance
@@ -61,7 +62,7 @@ class Session:
         """Exports the system and runs its `in.lammps`. `self.system` may be a supercell of it."""
         self.system = large_enough(self.model, system)
         self.rotation = Box.around(self.system.frame).rotation
-        self._write(system_files(self.model, self.units, self.system), self._folder)
+        self._write(system_files(self.model, self.units, self._format, self.system), self._folder)
         self.run("clear", f"include {quoted(self._folder / INPUT_FILE)}")
 
     def _write(self, files: dict[str, str], folder: Path) -> None:
@@ -120,10 +121,11 @@ class Session:
 
 
 @contextmanager
-def open_session(model: ForceField) -> Iterator[Session]:
+def open_session(model: ForceField, format: str = "lammps") -> Iterator[Session]:
+    """`format` is that of the export to run."""
     instance = lammps_class()(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
     try:
         with tempfile.TemporaryDirectory(prefix="mcsmrff-") as folder:
-            yield Session(model, Path(folder), instance)
+            yield Session(model, Path(folder), instance, format)
     finally:
         instance.close()

@@ -6,7 +6,14 @@ from operator import truediv
 
 from mcsmrff.forcefield.guesses.pair_distances import LONGEST_CONTACT, PairDistances
 from mcsmrff.forcefield.guesses.request import ModelRequest
-from mcsmrff.forcefield.guesses.sw import COSINE, RATIO, add_pair_shape, scale_length, zero_of
+from mcsmrff.forcefield.guesses.sw import (
+    COSINE,
+    RATIO,
+    add_pair_shape,
+    decay_reach,
+    scale_length,
+    zero_of,
+)
 from mcsmrff.forcefield.guesses.term_guesses import TermGuesses
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import (
@@ -35,6 +42,8 @@ def add_mff(
     types = distances.reactive
     parametrisation.parameters |= _lengths(distances)
     lengths = {name: f"mff.{name}" for name in ("sigma", "cutoff", "a")}
+    if request.tradeoff:
+        parametrisation.reach_limits[("mff.cutoff",)] = decay_reach(request.tradeoff, distances)
     pairs = {}
     for i, j in combinations_with_replacement(types, 2):
         pair = distances.pair(i, j)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from functools import cached_property
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from mcsmrff.structures.elements import contact_radius, covalent_radius
 from mcsmrff.structures.neighbours import Pairs
 
 LONGEST_CONTACT = 6.0  # Å
+ONE_SHELL = 1.15  # distances within this factor belong to one shell
+RARE = 0.05  # a share of the atoms, as for a contact that only a defect or a collision makes
+SAMPLED_ATOMS = 2000
 FELT_UP_TO = 8.0  # Å; beyond it a pair's dispersion leaves no trace in the data
 
 
@@ -27,6 +31,7 @@ class DistanceRange:
     typical: float  # from an atom to its nearest partner of the other type
     longest: float  # up to LONGEST_CONTACT; looked up only where Tersoff is an overlay
     felt: bool  # in range at least of the dispersion
+    share: float  # of the atoms that feel such a partner, those that have one in range
 
     @property
     def seen(self) -> bool:
@@ -72,17 +77,62 @@ class PairDistances:
         self._pairs = {}
         for i, j in combinations_with_replacement(range(len(names)), 2):
             found = np.concatenate([nearest[types == i, j], nearest[types == j, i]])
-            felt, found = bool(np.isfinite(found).any()), found[found < reach[i, j]]
+            felt, found = int(np.isfinite(found).sum()), found[found < reach[i, j]]
             # Below the median, as separation scans pile up long distances.
             shortest, typical = (
                 np.quantile(found, [0, 0.35]).tolist() if len(found) else [np.inf] * 2
             )
             radii = float(covalent[i, j]), float(contact[i, j])
-            pair = DistanceRange(*radii, shortest, typical, float(longest[i, j]), felt)
+            pair = DistanceRange(
+                *radii, shortest, typical, float(longest[i, j]), felt > 0, len(found) / max(felt, 1)
+            )
             self._pairs[names[i], names[j]] = self._pairs[names[j], names[i]] = pair
 
     def pair(self, first: str, second: str) -> DistanceRange:
         return self._pairs[first, second]
+
+    def nearest_partners(self) -> list[tuple[str, str]]:
+        """Each reactive type with the reactive types of its first shell, the closest pair first."""
+        pairs = [x for x in product(self.reactive, repeat=2) if self.pair(*x).share > RARE]
+        pairs.sort(key=lambda x: self.pair(*x).typical)
+        nearest = {i: self.pair(i, j).typical for i, j in reversed(pairs)}
+        return [(i, j) for i, j in pairs if self.pair(i, j).typical < ONE_SHELL * nearest[i]]
+
+    def bond_length(self, first: str, second: str) -> float:
+        """The median over the first shell. In a warm crystal the nearest partner is closer."""
+        found, nearest = self._sampled(first, second)[0], self.pair(first, second).typical
+        shell = found[found < 1.25 * nearest]
+        return float(np.median(shell)) if len(shell) else nearest
+
+    def radius_holding(self, first: str, second: str, shell: float, extra: float) -> float:
+        """Where the rarer type has `extra` more partners, on average, than within `shell`."""
+        found, centres = self._sampled(first, second)
+        index = int(np.searchsorted(found, shell) + extra * centres)
+        return float(found[index]) if index < len(found) else np.inf
+
+    def coordination(self, centre: str, partner: str, radius: float) -> float:
+        index = self._names.index(centre)
+        centres = sum(int((types == index).sum()) for types, _ in self._sample)
+        return int(np.searchsorted(self._sampled(centre, partner)[0], radius)) / max(centres, 1)
+
+    def abundance(self, name: str) -> float:
+        """The type's share of the atoms."""
+        types = np.concatenate([types for types, _ in self._sample])
+        return float(np.mean(types == self._names.index(name)))
+
+    def _sampled(self, first: str, second: str) -> tuple[np.ndarray, int]:
+        """The pair's distances in a sample of the frames, in order, and its rarer type's atoms."""
+        found, centres = [np.zeros(0)], 0
+        i, j = self._names.index(first), self._names.index(second)
+        for types, pairs in self._sample:
+            found.append(pairs.distance[(types[pairs.i] == i) & (types[pairs.j] == j)])
+            centres += min((types == i).sum(), (types == j).sum())
+        return np.sort(np.concatenate(found)), centres
+
+    @cached_property
+    def _sample(self) -> list[tuple[np.ndarray, Pairs]]:
+        every = sum(len(system.frame) for system in self.systems) // SAMPLED_ATOMS + 1
+        return [(x.type_indices, x.pairs(LONGEST_CONTACT + 1)) for x in self.systems[::every]]
 
     def notes(self) -> dict[str, Any]:
         pairs = {key: self._pairs[key] for key in combinations_with_replacement(self._names, 2)}

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.forms import FORMS
+from mcsmrff.forcefield.guesses.tradeoff import Tradeoff, nonbonded_for
 from mcsmrff.forcefield.model import AtomType, ForceField
-from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.opls import OplsTable
+from mcsmrff.forcefield.term import Key
 from mcsmrff.structures.elements import contact_radius, mass
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import Molecule, distinct_topologies, molecules_of, typed_like
@@ -26,13 +28,21 @@ class RequestError(McsmrffError):
 
 
 @dataclass(frozen=True)
+class Override:
+    value: float | None = None
+    bounds: tuple[float, float] | None = None
+    fixed: bool | None = None
+    tied: str | None = None
+
+
+@dataclass(frozen=True)
 class ModelRequest:
     """`reactive` and the keys of `charges` are elements or OPLS-AA labels."""
 
     form: str
     reactive: Sequence[str] = ()
     charges: Mapping[str, float] = field(default_factory=dict)
-    nonbonded: Nonbonded = field(default_factory=Nonbonded)
+    nonbonded: dict[str, Any] = field(default_factory=dict)  # the keys that the project names
     start: ForceField | None = None
     mixing: bool = False
     convention: str = "openkim"
@@ -40,6 +50,9 @@ class ModelRequest:
     examples: Sequence[Frame] = ()  # typed molecules, for the frames that have no types
     refit_bonded: bool = False
     fit_charges: str = "scale"
+    tradeoff: Tradeoff | None = None  # None spares no cost
+    overrides: Mapping[str, Override] = field(default_factory=dict)  # by name or pattern
+    further_triplets: Sequence[Key] = ()  # that have earned a part in a bond order, in a trial
 
     def formal_charge(self, kind: AtomType) -> float:
         if kind.label is None:
@@ -54,7 +67,8 @@ def choose_types(request: ModelRequest, frames: Sequence[Frame]) -> tuple[ForceF
         types = {element: AtomType(element, mass(element)) for element in present}
         return ForceField(request.form, types, ()), present
 
-    frames, molecules = _typed(request, frames)
+    every_frame, (frames, molecules) = frames, _typed(request, frames)
+    nonbonded = nonbonded_for(request.tradeoff, every_frame, bool(molecules), request.nonbonded)
     found = {
         (element, None if label == NO_TYPE else label): frame
         for frame in frames
@@ -81,7 +95,7 @@ def choose_types(request: ModelRequest, frames: Sequence[Frame]) -> tuple[ForceF
             raise RequestError(("charges",), message)
         kind = _atom_type(request.opls, element, label)
         types[kind.name] = kind
-    base = ForceField(request.form, types, (), request.nonbonded, molecules=tuple(molecules))
+    base = ForceField(request.form, types, (), nonbonded, molecules=tuple(molecules))
     return base, list(dict.fromkeys(element + (label or "") for element, label in reactive))
 
 

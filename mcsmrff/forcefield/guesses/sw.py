@@ -12,6 +12,7 @@ from operator import truediv
 from mcsmrff.forcefield.guesses.pair_distances import LONGEST_CONTACT, DistanceRange, PairDistances
 from mcsmrff.forcefield.guesses.request import ModelRequest
 from mcsmrff.forcefield.guesses.term_guesses import TermGuesses
+from mcsmrff.forcefield.guesses.tradeoff import Tradeoff, many_body_reach
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import (
     Formula,
@@ -45,6 +46,10 @@ def add_stillinger_weber(
         )
         if not pair.seen:
             parametrisation.parameters[names["lambda"]] = STRENGTH.starting_at(0.0)
+        elif request.tradeoff:
+            parametrisation.reach_limits[(names["cutoff"],)] = decay_reach(
+                request.tradeoff, distances
+            )
     parametrisation.parameters["sw.costheta0"] = COSINE
 
     template = parametrisation.template(StillingerWeber)
@@ -68,6 +73,11 @@ def add_stillinger_weber(
         slots |= {"epsilon": epsilon, **parametrisation.add("sw", (i, j, k), own)}
         template.set((i, j, k), slots)
         template.set((i, k, j), slots)
+
+
+def decay_reach(tradeoff: Tradeoff, distances: PairDistances) -> float:
+    """These terms have all but vanished well inside their cutoff, so it lies further out."""
+    return 1.12 * many_body_reach(tradeoff, distances)
 
 
 def _mixed_strength(first: complex, second: complex, epsilon: complex) -> complex:

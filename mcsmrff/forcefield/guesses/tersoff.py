@@ -10,9 +10,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations, product
 
+from mcsmrff.forcefield.guesses.bond_orders import bond_order_reach, choose_triplets
 from mcsmrff.forcefield.guesses.pair_distances import LONGEST_CONTACT, DistanceRange, PairDistances
 from mcsmrff.forcefield.guesses.request import ModelRequest
 from mcsmrff.forcefield.guesses.term_guesses import TermGuesses
+from mcsmrff.forcefield.guesses.tradeoff import Tradeoff, many_body_reach
 from mcsmrff.forcefield.mixing import MIXING_RULES
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.parameters import (
@@ -24,6 +26,7 @@ from mcsmrff.forcefield.parameters import (
     logarithmic,
     parameter_name,
 )
+from mcsmrff.forcefield.term import Key
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 ANGULAR = {
@@ -73,7 +76,7 @@ def dimer_of(entry: dict[str, float]) -> dict[str, float]:
     s = lambda1 / lambda2
     r0 = math.log(a * s / b) / (lambda1 - lambda2)
     depth = a * (s - 1) * math.exp(-lambda1 * r0)
-    found = dict(zip(DIMER, (depth, r0, math.sqrt(lambda1 * lambda2) / 2, s), strict=True))
+    found = dict(zip(DIMER, (depth, r0, math.sqrt(lambda1 * lambda2 / 2), s), strict=True))
     return found if depth > 1e-12 else {}
 
 
@@ -93,10 +96,15 @@ def add_tersoff(
         else:
             bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances.pair(i, j))
 
+    triplets: set[Key] = set(product(types, repeat=3))
+    if request.tradeoff and parametrisation.base.molecular:
+        triplets, parametrisation.possible_triplets = choose_triplets(request, distances)
+
     template = parametrisation.template(Tersoff)
     for i in types:
         centre = parametrisation.add("tersoff", (i,), ANGULAR | BOND_ORDER)
-        seen = [k for k in types if distances.pair(i, k).seen]
+        thirds = [k for k in types if any((i, j, k) in triplets for j in types)]
+        seen = [k for k in thirds if distances.pair(i, k).seen]
         if not seen:
             for name in centre.values():
                 parametrisation.parameters[name] = replace(
@@ -105,23 +113,52 @@ def add_tersoff(
         for j, k in product(types, repeat=2):
             own = {name: item.taken_from(centre[name]) for name, item in BOND_ORDER.items()}
             own = own if j == k else {}
+            # k's share of every bond is as in entry i-k-k, unless that has no bond order.
+            leads = j == k or (i, k, k) not in triplets
             for name, item in ANGULAR.items():
-                if j != k:
+                if name == "gamma" and (i, j, k) not in triplets:
+                    own[name] = item.starting_at(0.0)
+                elif not leads:
                     own[name] = item.taken_from(f"tersoff.{i}-{k}-{k}.{name}")
                 elif k not in seen and name == "gamma" and not request.mixing:
                     own[name] = item.starting_at(0.0)  # an unknown neighbour weakens no bond
-                elif k in seen and len(seen) > 1 and not (item.fixed or request.mixing):
+                elif (
+                    (i, j, k) in triplets
+                    and k in seen
+                    and seen[1:]
+                    and not (item.fixed or request.mixing)
+                ):
                     own[name] = replace(item, search=None, follows=centre[name])
                 else:
                     own[name] = item.taken_from(centre[name])
-            for name in ("R", "D"):
-                own[name] = parametrisation.parameters[bonds[i, k][name]].taken_from(
-                    bonds[i, k][name]
-                )
+            cutoff = {name: bonds[i, k][name] for name in ("R", "D")}
+            own |= {x: parametrisation.parameters[y].taken_from(y) for x, y in cutoff.items()}
+            if request.tradeoff and (i, j, k) in triplets and k in seen:
+                if j != k and leads:  # the pair's own energy may then reach further than this
+                    own |= {x: parametrisation.parameters[y] for x, y in cutoff.items()}
+                    cutoff = {x: parameter_name("tersoff", (i, j, k), x) for x in cutoff}
+                for names, partner in ((cutoff, k), (bonds[i, j], j)):
+                    limit = _reach(
+                        request.tradeoff, parametrisation, distances, triplets, i, partner
+                    )
+                    parametrisation.reach_limits[names["R"], names["D"]] = limit
             # The two-body columns of an entry with j ≠ k mean nothing.
             slots: dict[str, Slot] = dict.fromkeys([*BOND_ORDER, *FROM_DIMER], 0.0)
             slots |= {name: bonds[i, j][name] for name in FROM_DIMER if j == k}
             template.set((i, j, k), slots | parametrisation.add("tersoff", (i, j, k), own))
+
+
+def _reach(
+    tradeoff: Tradeoff,
+    parametrisation: Parametrisation,
+    distances: PairDistances,
+    triplets: set[Key],
+    i: str,
+    j: str,
+) -> float:
+    if parametrisation.base.molecular:
+        return bond_order_reach(tradeoff, distances, i, j, any(x[:2] == (i, j) for x in triplets))
+    return many_body_reach(tradeoff, distances)
 
 
 def _add_pair(

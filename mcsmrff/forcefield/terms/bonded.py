@@ -18,6 +18,10 @@ class BondedTerm(Term):
     reversible = True
     complete = False
 
+    def for_kokkos(self) -> "BondedTerm":
+        """The same entries, in a style that has a KOKKOS version. Only its table may be used."""
+        return self
+
     def locate(self, topology: Topology, type_names: Key) -> tuple[Chains, Ints]:
         """The atoms that this term acts on, and the row of parameters for each group."""
         paths = topology.paths(self.arity)
@@ -80,6 +84,9 @@ class Impropers(BondedTerm):
     lammps_constants = (-1, 2)
     fields = energy_fields = ("k",)
     reversible = False
+
+    def for_kokkos(self) -> BondedTerm:
+        return Dihedrals(self.keys, self.values * [0, 2, 0, 0])
 
     def locate(self, topology: Topology, type_names: Key) -> tuple[Chains, Ints]:
         paths: list[Path] = []

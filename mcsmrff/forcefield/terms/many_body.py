@@ -1,8 +1,9 @@
 """Terms that depend on an atom's whole neighbourhood, which LAMMPS reads from a potential file."""
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from mcsmrff.forcefield.term import Term
+from mcsmrff.forcefield.terms.pair import PairTerm
 
 
 class ManyBodyTerm(Term):
@@ -15,3 +16,7 @@ class ManyBodyTerm(Term):
     @classmethod
     def file_name(cls) -> str:
         return f"forcefield{cls.file_suffix}"
+
+    def split(self, table_cutoff: float) -> tuple[list[PairTerm], Self]:
+        """What a table of that range can hold, and the rest. A table is far quicker in LAMMPS."""
+        return [], self

@@ -14,6 +14,7 @@ from mcsmrff.units import COULOMB
 
 class _SwitchedTerm(PairTerm):
     pair_style = "lj/cut/coul/inout"
+    fused_style = "mcsmrff"
     in_plugin = True
 
     def style_arguments(self, settings: Nonbonded) -> tuple[float, ...]:
@@ -44,6 +45,11 @@ class Coulomb(_SwitchedTerm):
     fields = ("charge",)
     signed_fields = ("charge",)
     reversible = False
+
+    def summary(self, settings: Nonbonded) -> str:
+        return (
+            f"Pairs reach {settings.r_outer:g} Å, with a Coulomb damping of {settings.alpha:g}/Å."
+        )
 
     def charge(self, name: str) -> float:
         return self.entry(name)["charge"]

@@ -31,6 +31,10 @@ class PairTerm(Term):
         energy = self.pair_energy(self.entry(first, second), r)
         return [(settings.full_strength, np.where(r.real <= self.cutoff(), energy, 0.0))]
 
+    def kinks(self, first: str, second: str) -> list[float]:
+        """The distances at which the force is not smooth, where a table needs more points."""
+        return []
+
     def self_energy(self, name: str, settings: Nonbonded) -> float:
         """Of one atom, in eV. A table cannot hold it."""
         return 0.0

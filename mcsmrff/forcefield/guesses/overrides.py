@@ -1,21 +1,13 @@
 """Applies what the user says about named parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.forms import known_terms
-from mcsmrff.forcefield.guesses.request import RequestError
+from mcsmrff.forcefield.guesses.request import Override, RequestError
 from mcsmrff.forcefield.parameters import Parameter, Parametrisation
-
-
-@dataclass(frozen=True)
-class Override:
-    value: float | None = None
-    bounds: tuple[float, float] | None = None
-    fixed: bool | None = None
-    tied: str | None = None
 
 
 def apply_overrides(parametrisation: Parametrisation, overrides: Mapping[str, Override]) -> None:

@@ -1,0 +1,72 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// The inner loops of `pair_style mcsmrff`, and what they work on. They know nothing of LAMMPS.
+
+#ifndef MCSMRFF_KERNELS_H
+#define MCSMRFF_KERNELS_H
+
+#include "pair_table.h"
+#include "tersoff_model.h"
+
+#include <vector>
+
+namespace mcsmrff {
+
+// A position or a force, padded so that one instruction moves it.
+struct alignas(32) Site {
+  double x, y, z, unused;
+};
+
+struct Contact {
+  int atom, entry;    // the entry is as in LAMMPS's neighbour list, with its special bits
+};
+
+struct PairLoop {
+  const Site *positions;
+  Site *forces;
+  const int *table_type;               // for each atom
+  const Polynomial *const *tables;    // of force over distance, by two table types
+  int stride;
+  TableGrid grid;
+  double s_per_rsq;
+  int count;
+  const int *atoms, *neighbour_counts;
+  const int *const *neighbours;
+  int index_mask;
+  std::vector<Contact> *left_over;    // special pairs, and those in a cell without a polynomial
+};
+
+// The atoms of one element that have a bond order, and their possible neighbours by element.
+struct Centres {
+  std::vector<int> atoms;
+  std::vector<int> first;    // atom n's neighbours of element k begin at first[n * elements + k]
+  std::vector<int> neighbours;
+  int most_slots = 0;    // the sum over k of the longest such list
+};
+
+// One centre's share of the energy of a bond, and the gradient by that neighbour's position.
+struct BondTally {
+  int centre, neighbour;
+  double energy, gradient[3];
+};
+
+struct BondOrderLoop {
+  const Site *positions;
+  Site *forces;
+  const TersoffModel *model;
+  int element;
+  const Centres *centres;
+  std::vector<BondTally> *tallies;    // null if neither energies nor virials are asked for
+};
+
+struct Kernels {
+  const char *name;
+  void (*add_pairs)(const PairLoop &);
+  void (*add_bond_orders)(const BondOrderLoop &);
+};
+
+// The widest that this processor runs, unless the variable MCSMRFF_SIMD names narrower ones.
+const Kernels &best_kernels();
+
+}    // namespace mcsmrff
+
+#endif

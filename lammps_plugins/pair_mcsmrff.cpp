@@ -1,0 +1,347 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// The expressions are in docs/force-fields.md, and the commands in docs/lammps.md.
+
+#include "pair_mcsmrff.h"
+
+#include "potential_file.h"
+
+#include "atom.h"
+#include "comm.h"
+#include "error.h"
+#include "force.h"
+#include "neigh_list.h"
+#include "neighbor.h"
+
+#include <algorithm>
+#include <cfloat>
+#include <cmath>
+#include <cstring>
+#include <string>
+
+#if __has_include("neigh_request.h")
+#include "neigh_request.h"
+#else
+// An installed LAMMPS ships no header for it.
+class LAMMPS_NS::NeighRequest {
+ public:
+  void set_id(int);
+};
+#endif
+
+using namespace LAMMPS_NS;
+using namespace mcsmrff;
+
+namespace {
+constexpr int FULL_LIST = 1;
+constexpr double CLOSEST_IN_TABLES = 0.7;    // Angstrom; closer pairs are computed exactly
+}    // namespace
+
+PairMCSMRFF::PairMCSMRFF(LAMMPS *lmp) : PairLJCutCoulInOut(lmp), kernels(best_kernels())
+{
+  style_name = "mcsmrff";
+  writedata = 0;    // a data file has no place for Tersoff, which would be lost in silence
+  centroidstressflag = CENTROID_NOTAVAIL;
+  unit_convert_flag = utils::get_supported_conversions(utils::ENERGY);
+}
+
+void PairMCSMRFF::coeff(int narg, char **arg)
+{
+  if (narg > 2 && std::string(arg[2]) == "tersoff")
+    read_tersoff(narg, arg);
+  else
+    PairLJCutCoulInOut::coeff(narg, arg);
+}
+
+void PairMCSMRFF::read_tersoff(int narg, char **arg)
+{
+  if (narg != 4 + atom->ntypes || std::string(arg[0]) != "*" || std::string(arg[1]) != "*")
+    error->all(FLERR,
+               "Usage for mcsmrff: pair_coeff * * tersoff FILE, then an element or NULL for each type");
+  if (!allocated) allocate();
+  std::vector<std::string> names;
+  element_of_type.assign(stride, -1);
+  for (int type = 1; type < stride; type++) {
+    const std::string name = arg[3 + type];
+    if (name == "NULL") continue;
+    element_of_type[type] = std::find(names.begin(), names.end(), name) - names.begin();
+    if (element_of_type[type] == static_cast<int>(names.size())) names.push_back(name);
+  }
+  tersoff.elements = names.size();
+  tersoff.entries.resize(names.size() * names.size() * names.size());
+  if (comm->me == 0) {
+    const PotentialFile file(arg[3], lmp);
+    const std::string fault =
+        file.found ? tersoff.read(file.text, names, file.energy_unit) : "cannot be opened";
+    if (!fault.empty()) error->one(FLERR, std::string(arg[3]) + ": " + fault);
+  }
+  MPI_Bcast(tersoff.entries.data(), tersoff.entries.size() * sizeof(TersoffEntry), MPI_BYTE, 0, world);
+  take_tersoff();
+}
+
+void PairMCSMRFF::take_tersoff()
+{
+  tersoff.find_bond_orders();
+  single_enable = tersoff.longest_reach == 0.0;
+}
+
+void PairMCSMRFF::init_style()
+{
+  PairLJCutCoulInOut::init_style();
+  element_of_type.resize(stride, -1);
+  if (tersoff.longest_reach > 0.0) {
+    if (!force->newton_pair) error->all(FLERR, "pair_style mcsmrff needs `newton on` for Tersoff");
+    // LAMMPS ignores a request for a shorter cutoff, so `list_centres` shortens the list.
+    neighbor->add_request(this, NeighConst::REQ_FULL)->set_id(FULL_LIST);
+  }
+  find_charges();
+}
+
+void PairMCSMRFF::init_list(int id, NeighList *given)
+{
+  (id == FULL_LIST ? full_list : list) = given;
+}
+
+double PairMCSMRFF::init_one(int i, int j)
+{
+  PairLJCutCoulInOut::init_one(i, j);
+  tables_are_stale = true;
+  return std::max(pair_range(i, j), tersoff.longest_reach);
+}
+
+double PairMCSMRFF::pair_range(int itype, int jtype) const
+{
+  const int i = element_of_type[itype], j = element_of_type[jtype];
+  if (i < 0 || j < 0) return outer;
+  return std::max({outer, tersoff.entry(i, j, j).cutoff(), tersoff.entry(j, i, i).cutoff()});
+}
+
+// The charge of most atoms of each type, if there is such a one, by Boyer and Moore's vote.
+// It only decides which pairs are quick, so the ranks need not agree.
+void PairMCSMRFF::find_charges()
+{
+  std::vector<int> lead(stride, 0);
+  charge_of_type.assign(stride, DBL_MAX);
+  for (int i = 0; i < atom->nlocal; i++) {
+    const int type = atom->type[i];
+    if (lead[type] == 0) charge_of_type[type] = atom->q[i];
+    lead[type] += atom->q[i] == charge_of_type[type] ? 1 : -1;
+  }
+}
+
+PairMCSMRFF::Interaction PairMCSMRFF::exact(int itype, int jtype, double rsq, double charge_product,
+                                            double lj_weight, double coulomb_weight) const
+{
+  Interaction sum = {0.0, 0.0, 0.0};
+  if (rsq < outer * outer)
+    sum = interact(prepared[itype * stride + jtype], rsq, force->qqrd2e * charge_product, lj_weight,
+                   coulomb_weight);
+  if (element_of_type[itype] >= 0 && element_of_type[jtype] >= 0) {
+    const double r = std::sqrt(rsq);
+    const auto part = tersoff.pair_part(element_of_type[itype], element_of_type[jtype], r);
+    sum.lj += part.energy;
+    sum.force_over_r -= part.slope / r;
+  }
+  return sum;
+}
+
+// Returns whether any atom has changed its type or its table type, as in Monte Carlo moves.
+bool PairMCSMRFF::copy_atoms()
+{
+  const size_t count = atom->nlocal + atom->nghost;
+  bool changed = count != positions.size();
+  positions.resize(count);
+  table_type.resize(count);
+  listed_types.resize(count);
+  forces.assign(count, Site{});
+  const double *x = count ? atom->x[0] : nullptr, *q = atom->q;
+  for (size_t i = 0; i < count; i++) {
+    positions[i] = {x[3 * i], x[3 * i + 1], x[3 * i + 2], 0.0};
+    const int type = atom->type[i];
+    if (type == table_type[i] && q[i] == charge_of_type[type]) continue;
+    if (charge_of_type[type] == DBL_MAX) charge_of_type[type] = q[i];
+    const int now = q[i] == charge_of_type[type] ? type : 0;
+    changed |= now != table_type[i] || type != listed_types[i];
+    table_type[i] = now;
+    listed_types[i] = type;
+  }
+  return changed;
+}
+
+// Only for the types that are here, as a model may have hundreds.
+void PairMCSMRFF::fill_tables()
+{
+  if (tables_are_stale) {
+    longest_range = outer;
+    for (int i = 1; i < stride; i++)
+      for (int j = i; j < stride; j++) longest_range = std::max(longest_range, pair_range(i, j));
+    grid = TableGrid(std::pow(std::min(CLOSEST_IN_TABLES / outer, 0.5), 2), std::pow(longest_range / outer, 2));
+    tables.assign(stride * stride, Tables{});
+    for (PairTable *none : {&tables[0].force, &tables[0].van_der_waals, &tables[0].coulomb})
+      none->fill_with_nan(grid);
+    force_cells.assign(stride * stride, tables[0].force.data());
+    tables_are_stale = false;
+  }
+  std::vector<char> present(stride, false);
+  for (const int type : table_type) present[type] = true;
+  for (int i = 1; i < stride; i++)
+    for (int j = i; present[i] && j < stride; j++)
+      if (present[j] && tables[i * stride + j].force.empty()) fill_tables(i, j);
+}
+
+void PairMCSMRFF::fill_tables(int i, int j)
+{
+  const auto s_of = [this](double r) { return (r / outer) * (r / outer); };
+  std::vector<double> kinks = {s_of(prepared[i * stride + j].switch_start), 1.0};
+  if (const int a = element_of_type[i], b = element_of_type[j]; a >= 0 && b >= 0)
+    for (const TersoffEntry &e : {tersoff.entry(a, b, b), tersoff.entry(b, a, a)})
+      kinks.insert(kinks.end(), {s_of(e.R - e.D), s_of(e.R + e.D)});
+  const auto fill = [&](PairTable &table, double Interaction::*quantity) {
+    const auto at = [&](double s) {
+      return exact(i, j, s * outer * outer, charge_of_type[i] * charge_of_type[j], 1.0, 1.0).*quantity;
+    };
+    table.fill(grid, at, kinks, s_of(pair_range(i, j)));
+  };
+  Tables &own = tables[i * stride + j];
+  fill(own.force, &Interaction::force_over_r);
+  fill(own.van_der_waals, &Interaction::lj);
+  fill(own.coulomb, &Interaction::coulomb);
+  force_cells[i * stride + j] = force_cells[j * stride + i] = own.force.data();
+}
+
+// Keeps of the full list only the pairs that take part in a bond order, sorted by element.
+void PairMCSMRFF::list_centres()
+{
+  const int elements = tersoff.elements;
+  centres.resize(elements);
+  for (Centres &own : centres) {
+    own.atoms.clear();
+    own.neighbours.clear();
+    own.first.assign(1, 0);
+  }
+  std::vector<int> longest(elements * elements, 0), close;
+  std::vector<double> listed_rsq(stride);
+  // Between two builds of LAMMPS's list, atoms may already be half a skin to the other side.
+  const double margin = (neighbor->ago == 0 ? 1.0 : 2.0) * neighbor->skin;
+  for (int n = 0; n < full_list->inum; n++) {
+    const int i = full_list->ilist[n], element = element_of_type[atom->type[i]];
+    if (element < 0) continue;
+    const double *reach = &tersoff.reach[element * elements];
+    if (*std::max_element(reach, reach + elements) == 0.0) continue;
+    Centres &own = centres[element];
+    own.atoms.push_back(i);
+    for (int type = 1; type < stride; type++) {
+      const double range = element_of_type[type] < 0 ? 0.0 : reach[element_of_type[type]];
+      listed_rsq[type] = range > 0.0 ? (range + margin) * (range + margin) : 0.0;
+    }
+    close.resize(std::max<size_t>(close.size(), full_list->numneigh[i]));
+    int count = 0;
+    for (int m = 0; m < full_list->numneigh[i]; m++) {
+      const int j = close[count] = full_list->firstneigh[i][m] & NEIGHMASK;
+      const Site &a = positions[i], &b = positions[j];
+      const double x = a.x - b.x, y = a.y - b.y, z = a.z - b.z;
+      count += x * x + y * y + z * z < listed_rsq[listed_types[j]];
+    }
+    for (int k = 0; k < elements; k++) {
+      for (int m = 0; m < count; m++)
+        if (element_of_type[listed_types[close[m]]] == k) own.neighbours.push_back(close[m]);
+      const int end = own.neighbours.size();
+      longest[element * elements + k] = std::max(longest[element * elements + k], end - own.first.back());
+      own.first.push_back(end);
+    }
+  }
+  for (int element = 0; element < elements; element++) {
+    centres[element].most_slots = 0;
+    for (int k = 0; k < elements; k++) centres[element].most_slots += longest[element * elements + k];
+  }
+}
+
+// One pair with all its tallies, from the tables where they have it.
+void PairMCSMRFF::add_pair(int i, int entry)
+{
+  const int j = entry & NEIGHMASK, special = sbmask(entry);
+  const Site &a = positions[i], &b = positions[j];
+  const double x = a.x - b.x, y = a.y - b.y, z = a.z - b.z, rsq = x * x + y * y + z * z;
+  if (rsq >= longest_range * longest_range) return;
+  const auto [low, high] = std::minmax(table_type[i], table_type[j]);
+  const Tables &own = tables[low && !special ? low * stride + high : 0];
+  const double s = rsq * (1.0 / (outer * outer));
+  Interaction pair = {0.0, 0.0, own.force(s)};
+  if (eflag_either) pair = {own.van_der_waals(s), own.coulomb(s), pair.force_over_r};
+  if (std::isnan(pair.lj + pair.coulomb + pair.force_over_r))
+    pair = exact(atom->type[i], atom->type[j], rsq, atom->q[i] * atom->q[j],
+                 force->special_lj[special], force->special_coul[special]);
+  const double f = pair.force_over_r;
+  forces[i].x += f * x, forces[i].y += f * y, forces[i].z += f * z;
+  forces[j].x -= f * x, forces[j].y -= f * y, forces[j].z -= f * z;
+  if (evflag) ev_tally(i, j, atom->nlocal, force->newton_pair, pair.lj, pair.coulomb, f, x, y, z);
+}
+
+void PairMCSMRFF::add_bond_orders()
+{
+  bond_tallies.clear();
+  for (int element = 0; element < tersoff.elements; element++)
+    kernels.add_bond_orders({positions.data(), forces.data(), &tersoff, element, &centres[element],
+                             evflag ? &bond_tallies : nullptr});
+  for (const BondTally &bond : bond_tallies) {
+    const Site &a = positions[bond.centre], &b = positions[bond.neighbour];
+    ev_tally_xyz(bond.centre, bond.neighbour, atom->nlocal, 1, bond.energy, 0.0, bond.gradient[0],
+                 bond.gradient[1], bond.gradient[2], a.x - b.x, a.y - b.y, a.z - b.z);
+  }
+}
+
+void PairMCSMRFF::compute(int eflag, int vflag)
+{
+  ev_init(eflag, vflag);
+  if (copy_atoms() || neighbor->ago == 0 || tables_are_stale) {
+    fill_tables();
+    if (tersoff.longest_reach > 0.0) list_centres();
+  }
+  if (evflag) {
+    for (int n = 0; n < list->inum; n++) {
+      const int i = list->ilist[n];
+      if (eflag_either) tally_self_energy(i);
+      for (int m = 0; m < list->numneigh[i]; m++) add_pair(i, list->firstneigh[i][m]);
+    }
+  } else {
+    left_over.clear();
+    kernels.add_pairs({positions.data(), forces.data(), table_type.data(), force_cells.data(), stride,
+                       grid, 1.0 / (outer * outer), list->inum, list->ilist, list->numneigh,
+                       list->firstneigh, NEIGHMASK, &left_over});
+    for (const Contact &contact : left_over) add_pair(contact.atom, contact.entry);
+  }
+  if (tersoff.longest_reach > 0.0) add_bond_orders();
+
+  const size_t receivers = force->newton_pair ? forces.size() : atom->nlocal;
+  double *f = receivers ? atom->f[0] : nullptr;
+  for (size_t i = 0; i < receivers; i++)
+    f[3 * i] += forces[i].x, f[3 * i + 1] += forces[i].y, f[3 * i + 2] += forces[i].z;
+  if (vflag_fdotr) virial_fdotr_compute();
+}
+
+double PairMCSMRFF::single(int i, int j, int itype, int jtype, double rsq, double coulomb_weight,
+                           double lj_weight, double &force_over_r)
+{
+  const Interaction pair = exact(itype, jtype, rsq, atom->q[i] * atom->q[j], lj_weight, coulomb_weight);
+  force_over_r = pair.force_over_r;
+  return pair.lj + pair.coulomb;
+}
+
+void PairMCSMRFF::write_restart(FILE *file)
+{
+  PairLJCutCoulInOut::write_restart(file);
+  element_of_type.resize(stride, -1);
+  fwrite(&tersoff.elements, sizeof(int), 1, file);
+  fwrite(element_of_type.data(), sizeof(int), stride, file);
+  fwrite(tersoff.entries.data(), sizeof(TersoffEntry), tersoff.entries.size(), file);
+}
+
+void PairMCSMRFF::read_restart(FILE *file)
+{
+  PairLJCutCoulInOut::read_restart(file);
+  read_and_share(file, &tersoff.elements, sizeof(int));
+  element_of_type.resize(stride);
+  tersoff.entries.resize(tersoff.elements * tersoff.elements * tersoff.elements);
+  read_and_share(file, element_of_type.data(), stride * sizeof(int));
+  read_and_share(file, tersoff.entries.data(), tersoff.entries.size() * sizeof(TersoffEntry));
+  take_tersoff();
+}

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-2.0-or-later
+// lj/cut/coul/inout and tersoff as one style, tuned for speed.
+
+#ifndef MCSMRFF_PAIR_MCSMRFF_H
+#define MCSMRFF_PAIR_MCSMRFF_H
+
+#include "kernels.h"
+#include "pair_lj_cut_coul_inout.h"
+
+#include <vector>
+
+namespace LAMMPS_NS {
+
+class PairMCSMRFF : public PairLJCutCoulInOut {
+ public:
+  explicit PairMCSMRFF(LAMMPS *);
+
+  void coeff(int, char **) override;
+  void init_style() override;
+  void init_list(int, NeighList *) override;
+  double init_one(int, int) override;
+  void compute(int, int) override;
+  double single(int, int, int, int, double, double, double, double &) override;
+
+  void write_restart(FILE *) override;
+  void read_restart(FILE *) override;
+
+ private:
+  // Force over distance, and the two energies.
+  struct Tables {
+    mcsmrff::PairTable force, van_der_waals, coulomb;
+  };
+
+  const mcsmrff::Kernels &kernels;
+  mcsmrff::TersoffModel tersoff;
+  std::vector<int> element_of_type;    // -1 for a type that Tersoff does not act on
+
+  // The tables hold one charge for each type. An atom with another has the table type 0, whose
+  // tables are empty, and so is computed from the expressions.
+  std::vector<double> charge_of_type;
+  std::vector<int> table_type;
+  std::vector<Tables> tables;    // by two table types, the lower first
+  std::vector<const mcsmrff::Polynomial *> force_cells;
+  mcsmrff::TableGrid grid;
+  double longest_range = 0.0;
+  bool tables_are_stale = true;
+
+  NeighList *full_list = nullptr;
+  std::vector<mcsmrff::Centres> centres;    // by element
+  std::vector<int> listed_types;
+
+  std::vector<mcsmrff::Site> positions, forces;
+  std::vector<mcsmrff::Contact> left_over;
+  std::vector<mcsmrff::BondTally> bond_tallies;
+
+  void read_tersoff(int, char **);
+  void take_tersoff();
+  double pair_range(int, int) const;
+  Interaction exact(int, int, double, double, double, double) const;
+  void find_charges();
+  bool copy_atoms();
+  void fill_tables();
+  void fill_tables(int, int);
+  void list_centres();
+  void add_pair(int, int);
+  void add_bond_orders();
+};
+
+}    // namespace LAMMPS_NS
+
+#endif

@@ -1,0 +1,166 @@
+"""How fast a model runs in LAMMPS, beside a yardstick that is timed in the same run."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from ase.build import bulk
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.session import LammpsError, Session, open_session
+from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.published import PUBLISHED
+from mcsmrff.forcefield.system import build_system, submodel_for
+from mcsmrff.formats.solvents import with_solvent_types
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.topology import supercell
+from mcsmrff.units import BOLTZMANN, FEMTOSECONDS_PER_NATURAL_TIME
+
+YARDSTICK = PUBLISHED["si-tersoff-t2"]  # LAMMPS's Si.tersoff
+FEWEST_ATOMS = 1000
+TEMPERATURE = 300.0  # K
+TIMESTEPS = (5.0, 4.0, 3.0, 2.0, 1.5, 1.0, 0.5, 0.25, 0.1)  # fs
+STEPS_PER_PERIOD = 15  # of the fastest vibration
+LARGEST_ENERGY_ERROR = 0.02  # in NVE, as a share of the kinetic energy
+TURN = 0.1  # s
+CLUSTER_GAP = 3.5  # Å
+
+
+@dataclass(frozen=True)
+class Speed:
+    """`cost` is the time for one atom and step, over that of stock `tersoff` on silicon."""
+
+    cost: float
+    microseconds: float  # for one atom and step, on one core
+    timestep: float  # fs
+    structure: str  # what was timed
+
+    @property
+    def ns_per_day(self) -> float:
+        """For 10,000 atoms on one core."""
+        return 86400 * self.timestep / self.microseconds / 10_000
+
+    def __str__(self) -> str:
+        return (
+            f"cost {self.cost:.2g} (Tersoff silicon is 1), stable at {self.timestep:g} fs, "
+            f"{float(f'{self.ns_per_day:.2g}'):g} ns/day for 10,000 atoms on one core; "
+            f"timed on {self.structure}"
+        )
+
+
+def typical_structure(named: Sequence[Frame], labelled: Sequence[Frame]) -> Frame | None:
+    """What to time: a named crystal, or else the data's lowest crystal or largest cluster."""
+
+    def rank(frame: Frame) -> tuple[bool, int, float]:
+        size = 0 if frame.periodic else len(frame)
+        return not frame.periodic, -size, (frame.energy or 0.0) / len(frame)
+
+    crystals = [frame for frame in named if frame.periodic]
+    return crystals[0] if crystals else min([*labelled, *named], key=rank, default=None)
+
+
+def speed_or_reason(model: ForceField, frame: Frame) -> str:
+    """A sentence for people. A failure here is for validation to explain, and stops nothing."""
+    try:
+        speed = measure_speed(with_solvent_types(submodel_for(model, frame), [frame]), frame)
+    except (McsmrffError, ArpackError) as error:
+        return f"not measured: {error}"
+    return str(speed or f"not measured, as {frame.formula} does not hold in a short MD run")
+
+
+def measure_speed(
+    model: ForceField, frame: Frame, format: str = "lammps", seconds: float = 0.06
+) -> Speed | None:
+    """Of NVE from 300 K. None if the structure blows up or conserves its energy at no time step."""
+    frame = build_system(model, frame).frame
+    large = enlarged(frame if frame.periodic else _boxed(frame))
+    longest = _shortest_period(model, frame) / STEPS_PER_PERIOD
+    with (
+        open_session(model, format) as session,
+        open_session(YARDSTICK) as silicon,
+    ):
+        for timestep in [step for step in TIMESTEPS if step <= longest][:3]:
+            try:
+                start_nve(session, large, timestep)
+                energy, kinetic = session.energy("etotal"), session.energy("ke")
+                start_yardstick(silicon)
+                ours, yardstick = atom_step_times([session, silicon], seconds)
+                kinetic = max(kinetic, session.energy("ke"))
+            except LammpsError:
+                continue
+            if abs(session.energy("etotal") - energy) < LARGEST_ENERGY_ERROR * kinetic:
+                what = frame.formula if frame.periodic else f"packed {frame.formula} clusters"
+                return Speed(
+                    ours / yardstick, 1e6 * ours, timestep, f"{len(large):,} atoms of {what}"
+                )
+    return None
+
+
+def start_nve(session: Session, frame: Frame, timestep: float) -> None:
+    session.load(build_system(session.model, frame))
+    session.run(
+        f"velocity all create {TEMPERATURE} 1 mom yes",
+        f"timestep {timestep * session.units.per_femtosecond}",
+        "fix motion all nve",
+        "run 0 post no",
+    )
+
+
+def start_yardstick(session: Session) -> None:
+    crystal = bulk("Si", cubic=True).repeat(5)
+    crystal.rattle(math.sqrt(BOLTZMANN * TEMPERATURE / 14), seed=0)  # 14 eV/Å² holds an atom
+    start_nve(session, Frame.from_atoms(crystal), 1.0)
+    session.run("neighbor 2.0 bin", "run 0 post no")  # LAMMPS's default
+
+
+def atom_step_times(sessions: list[Session], seconds: float) -> list[float]:
+    """In s. The sessions take turns for about `seconds` each, so that a busy moment hits all."""
+
+    def timed(session: Session, steps: int) -> float:
+        began = time.perf_counter()
+        session.run(f"run {steps} pre no post no")
+        return (time.perf_counter() - began) / steps
+
+    turns = max(3, round(seconds / TURN))
+    lengths = [max(10, round(seconds / turns / timed(session, 5))) for session in sessions]
+    rounds = [list(map(timed, sessions, lengths)) for _ in range(turns)]
+    return (np.median(rounds, axis=0) / [len(x.system.frame) for x in sessions]).tolist()
+
+
+def _boxed(cluster: Frame) -> Frame:
+    positions = cluster.positions - cluster.positions.min(axis=0)
+    cell = np.diag(positions.max(axis=0) + CLUSTER_GAP)
+    return replace(cluster, positions=positions, cell=cell, pbc=(True,) * 3)
+
+
+def enlarged(frame: Frame) -> Frame:
+    repeats = np.ones(3, dtype=int)
+    lengths = np.where(frame.pbc, np.linalg.norm(frame.cell, axis=1), np.inf)
+    while len(frame) * repeats.prod() < FEWEST_ATOMS:
+        repeats[(repeats * lengths).argmin()] += 1
+    return supercell(frame, tuple(repeats.tolist()))
+
+
+def _shortest_period(model: ForceField, frame: Frame) -> float:
+    """In fs, from the largest eigenvalue of the mass-weighted Hessian."""
+    if frame.periodic and len(frame) < 8:  # its fastest mode may not fit in so small a cell
+        frame = supercell(frame, tuple(2 if periodic else 1 for periodic in frame.pbc))
+    names = build_system(model, frame).type_names
+    roots = np.sqrt([model.types[name].mass for name in names])[:, None]
+    (here,) = predict(model, [frame])
+
+    def curvature(direction: Floats) -> Floats:
+        shift = 1e-5 * direction.reshape(-1, 3) / roots
+        (there,) = predict(model, [replace(frame, positions=frame.positions + shift)])
+        return (np.subtract(here.forces, there.forces) / roots).ravel() / 1e-5  # type: ignore[arg-type]
+
+    size = 3 * len(frame)
+    first = np.random.default_rng(0).normal(size=size)
+    hessian = LinearOperator((size, size), curvature, dtype=float)
+    (largest,), _ = eigsh(hessian, 1, which="LA", v0=first, ncv=min(size, 8), tol=0.05)
+    return 2 * math.pi * FEMTOSECONDS_PER_NATURAL_TIME / math.sqrt(max(largest, 1e-9))

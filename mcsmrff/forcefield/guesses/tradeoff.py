@@ -1,0 +1,73 @@
+"""`model.tradeoff`: how much of its speed in MD a force field gives up for accuracy.
+
+The time of a step grows with the neighbours within the outer cutoff, and with the square of those
+within a bond order's reach. So the choices here are those two ranges, and which pairs have a bond
+order at all.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.forcefield.guesses.pair_distances import PairDistances
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.structures.crystals import is_bulk
+from mcsmrff.structures.frame import Frame
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    neighbours: float  # of an atom, within the outer cutoff
+    outer_range: tuple[float, float]  # Å, the limits of that cutoff
+    molecular_outer: float  # Å; OPLS-AA's liquids need their dispersion
+    extra_partners: float  # that a bond order may reach beyond the first shell
+    bond_lengths: float  # the longest reach of a many-body term
+    # The share of the squared error that a further bond order must save, for each triplet that it
+    # adds to an atom. With None, only the pairs that clearly bond have one.
+    triplet_price: float | None
+
+
+TRADEOFFS = {
+    "speed": Tradeoff(30, (7.0, 8.0), 10.0, 0.5, 1.4, None),
+    "balanced": Tradeoff(45, (8.0, 10.0), 12.0, 1.0, 1.8, 0.006),
+    "accuracy": None,
+}
+SWITCH_WIDTH = 1.0  # Å
+DAMPING = 1.4  # α times the outer cutoff
+
+
+def tradeoff_for(name: str, frames: Sequence[Frame]) -> Tradeoff | None:
+    """None spares no cost. Clusters alone show no cost to balance: every pair has few partners."""
+    if name == "balanced" and not any(frame.periodic for frame in frames):
+        return None
+    return TRADEOFFS[name]
+
+
+def nonbonded_for(
+    tradeoff: Tradeoff | None, frames: Sequence[Frame], has_molecules: bool, named: dict[str, Any]
+) -> Nonbonded:
+    """Cutoffs and damping for the data's density, around what the project has `named`."""
+    given = Nonbonded(**named)
+    sample = frames[:: len(frames) // 50 + 1]
+    densities = [len(frame) / frame.volume for frame in sample if is_bulk(frame)]
+    if tradeoff is None or not densities:
+        if given.r_inner > given.r_outer:  # only the outer cutoff was named
+            return replace(given, r_inner=max(given.r_outer - SWITCH_WIDTH, given.r_outer / 2))
+        return given
+    radius = (tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
+    outer = round(2 * float(np.clip(radius, *tradeoff.outer_range))) / 2
+    if has_molecules:
+        outer = tradeoff.molecular_outer
+    outer = named.get("r_outer", max(outer, named.get("r_inner", 0.0) + SWITCH_WIDTH))
+    inner = named.get("r_inner", max(outer - SWITCH_WIDTH, outer / 2))
+    alpha = named.get("alpha", min(round(DAMPING / outer, 3), 1.0))
+    return replace(given, alpha=alpha, r_inner=inner, r_outer=outer)
+
+
+def many_body_reach(tradeoff: Tradeoff, distances: PairDistances) -> float:
+    """In Å, for a form that has no other term: a multiple of its longest bond."""
+    lengths = [distances.bond_length(*pair) for pair in distances.nearest_partners()]
+    return tradeoff.bond_lengths * max(lengths, default=math.inf)
