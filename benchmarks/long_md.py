@@ -28,7 +28,7 @@ dump_modify snapshots sort id
 run {steps}
 """
 SNAPSHOTS = 100
-BOND_REACH = {"Cl": 3.7, "I": 4.2}  # Å, from Pb
+BOND_REACH = {"Cl": 3.7, "I": 4.5}  # Å from Pb, in the gap after the first shell
 
 
 def six_coordinated(frame: Frame) -> float:

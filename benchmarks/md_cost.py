@@ -19,7 +19,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.structures.frame import Frame
 
-SECONDS = 2.0
+SECONDS = 1.0
 FITS = [
     ("cspbi3_dft", "ten", "balanced"),
     *(
@@ -39,7 +39,7 @@ def fitted(folder: Path, name: str, train: str, tradeoff: str) -> ForceField:
     project_in(folder, **crystal_project(name, train, tradeoff=tradeoff))
     result = fit(folder, force=True)
     errors, frame = result.metrics["test"], timed_frame(name)
-    formats = FORMATS if result.model.molecular else FORMATS[:1]
+    formats = FORMATS if result.model.molecular and tradeoff == "balanced" else FORMATS[:1]
     speeds = {x: speed.measure_speed(result.model, frame, x, SECONDS) for x in formats}
     costs = ", ".join(f"{x} {y.cost:.3g}" if y else f"{x} unstable" for x, y in speeds.items())
     report(

@@ -66,10 +66,9 @@ def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
     )
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
     has_start, tradeoff = request.start is not None, request.tradeoff
-    problem = Problem(
-        space, examples, fit, project.settings.seed, has_start, targets, thorough=tradeoff is None or len(space.names) <= FEW_PARAMETERS,
-        remarks=remarks,
-    )  # fmt: skip
+    thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
+    seed = project.settings.seed
+    problem = Problem(space, examples, fit, seed, has_start, targets, thorough, remarks=remarks)
     if tradeoff is None or tradeoff.triplet_price is None:
         return problem
     return with_earned_bond_orders(

@@ -14,8 +14,8 @@ from mcsmrff.formats.lammps_data import Box, atom_style, bonded_sections
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.formats.lammps_tables import (
     TABLE_FILE,
+    longest_tabulated_range,
     self_energies,
-    table_cutoff,
     table_lines,
     table_style,
     table_weights,
@@ -107,10 +107,10 @@ def _pair_section(
     fused = shared.pop() if pair_terms and len(shared) == 1 and not (tabulated or literal) else None
     files, named = {}, model.molecular or len(model.terms) > 1  # `pair_coeff` names its sub-style
     if tabulated:
-        parts = [term.split(table_cutoff(model)) for term in many_body]
+        parts = [term.split(longest_tabulated_range(model)) for term in many_body]
         pair_terms += [term for pairwise, _ in parts for term in pairwise]
         many_body = [rest for _, rest in parts if rest.keys]
-        styles = [table_style(model)] * len(table_weights(model))
+        styles = [table_style(model, pair_terms)] * len(table_weights(model))
         coefficients, files[TABLE_FILE] = table_lines(model, pair_terms, units, named)
     else:
         styles, coefficients = _pair_lines(model, units, named and not fused)

@@ -4,6 +4,7 @@ A table is scaled as a whole by one special-bond weight. So between types that c
 partners, each part of the energy that has a weight of its own gets a table of its own.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
@@ -41,13 +42,18 @@ def table_weights(model: ForceField) -> list[Weights]:
     return list(dict.fromkeys(needed)) if model.term(Bonds).keys else needed[:1]
 
 
-def table_cutoff(model: ForceField) -> float:
-    ranges = [term.cutoff() for term in model.terms_of(PairTerm)]
-    return max(model.nonbonded.r_outer if model.molecular else 0.0, *ranges)
+def longest_tabulated_range(model: ForceField) -> float:
+    """With no switch, Lennard-Jones ends in a step, which only the end of a table can follow."""
+    settings = model.nonbonded
+    return settings.r_outer if settings.switch_start == settings.r_outer else math.inf
 
 
-def table_style(model: ForceField) -> str:
-    points = round(POINTS_PER_SQUARE_ANGSTROM * table_cutoff(model) ** 2)
+def _table_cutoff(model: ForceField, terms: Sequence[PairTerm]) -> float:
+    return max(model.nonbonded.r_outer if model.molecular else 0.0, *(x.cutoff() for x in terms))
+
+
+def table_style(model: ForceField, terms: Sequence[PairTerm]) -> str:
+    points = round(POINTS_PER_SQUARE_ANGSTROM * _table_cutoff(model, terms) ** 2)
     return f"table spline {min(max(points, FEWEST_POINTS), MOST_POINTS)}"
 
 
@@ -69,7 +75,7 @@ def table_lines(
     lines, sections = [], [f"# UNITS: {units.name} COMMENT: written by mcsmrff"]
     for (i, first), (j, second) in combinations_with_replacement(enumerate(model.types, 1), 2):
         r = _distances(
-            table_cutoff(model), [x for term in terms for x in term.kinks(first, second)]
+            _table_cutoff(model, terms), [x for term in terms for x in term.kinks(first, second)]
         )
         tables = {styles[0]: np.zeros(len(r), complex)}
         for term in terms:

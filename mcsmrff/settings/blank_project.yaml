@@ -13,6 +13,7 @@ model:
   form: mcsmrff                      # or tersoff, sw or mff, without the next two keys
   reactive: [Pb, Cl, Cs]             # the Tersoff types: elements, or OPLS-AA type numbers
   charges: {Pb: 2, Cl: -1, Cs: 1}    # formal charges, the start for the fitted ones
+  # tradeoff: balanced               # or speed, or accuracy: error against cost in MD
   # refit_bonded: true               # also adjust OPLS-AA bonds, angles and dihedrals
   # parameters:                      # a run's parameters.csv lists the names
   #   charge_scale: {value: 1, fixed: true}

@@ -37,20 +37,15 @@ class Speed:
 
     cost: float
     microseconds: float  # for one atom and step, on one core
-    timestep: float  # fs
+    timestep: float | None  # fs; None if no time step that was tried conserved the energy
     structure: str  # what was timed
 
-    @property
-    def ns_per_day(self) -> float:
-        """For 10,000 atoms on one core."""
-        return 86400 * self.timestep / self.microseconds / 10_000
-
     def __str__(self) -> str:
-        return (
-            f"cost {self.cost:.2g} (Tersoff silicon is 1), stable at {self.timestep:g} fs, "
-            f"{float(f'{self.ns_per_day:.2g}'):g} ns/day for 10,000 atoms on one core; "
-            f"timed on {self.structure}"
-        )
+        pace = "but its energy drifts at every time step that was tried"
+        if self.timestep:
+            ns_per_day = float(f"{86400 * self.timestep / self.microseconds / 10_000:.2g}")
+            pace = f"stable at {self.timestep:g} fs, {ns_per_day:g} ns/day for 10,000 atoms on one core"
+        return f"cost {self.cost:.2g} (Tersoff silicon is 1), {pace}; timed on {self.structure}"
 
 
 def typical_structure(named: Sequence[Frame], labelled: Sequence[Frame]) -> Frame | None:
@@ -76,9 +71,11 @@ def speed_or_reason(model: ForceField, frame: Frame) -> str:
 def measure_speed(
     model: ForceField, frame: Frame, format: str = "lammps", seconds: float = 0.06
 ) -> Speed | None:
-    """Of NVE from 300 K. None if the structure blows up or conserves its energy at no time step."""
+    """Of NVE from 300 K. None if the structure blows up."""
     frame = build_system(model, frame).frame
     large = enlarged(frame if frame.periodic else _boxed(frame))
+    what = frame.formula if frame.periodic else f"packed {frame.formula} clusters"
+    drifting: Speed | None = None
     longest = _shortest_period(model, frame) / STEPS_PER_PERIOD
     with (
         open_session(model, format) as session,
@@ -93,12 +90,11 @@ def measure_speed(
                 kinetic = max(kinetic, session.energy("ke"))
             except LammpsError:
                 continue
+            speed = Speed(ours / yardstick, 1e6 * ours, timestep, f"{len(large):,} atoms of {what}")
             if abs(session.energy("etotal") - energy) < LARGEST_ENERGY_ERROR * kinetic:
-                what = frame.formula if frame.periodic else f"packed {frame.formula} clusters"
-                return Speed(
-                    ours / yardstick, 1e6 * ours, timestep, f"{len(large):,} atoms of {what}"
-                )
-    return None
+                return speed
+            drifting = drifting or replace(speed, timestep=None)
+    return drifting
 
 
 def start_nve(session: Session, frame: Frame, timestep: float) -> None:
