@@ -34,12 +34,18 @@ def clusters(folder: Path, name: str, seed: int) -> None:
     compared = cross_validate(project, frames, 5)
     errors = summarise([x for x in compared if is_scored(x.reference, frames, name)])
     start = time.perf_counter()
-    fit(folder, force=True)
-    report(
-        f"{name}, seed {seed}: {KCAL_PER_EV * errors['energy_rmse']:.2f} kcal/mol and "
-        f"{KCAL_PER_EV * errors['force_rmse']:.2f} kcal/mol/Å on {errors['frames']} frames; "
-        f"one fit takes {time.perf_counter() - start:.1f} s"
-    )
+    reactions = fit(folder, force=True).metrics["reactions"]
+    lines = [
+        f"{KCAL_PER_EV * x['energy_rmse']:.2f} kcal/mol and "
+        f"{KCAL_PER_EV * x['force_rmse']:.2f} kcal/mol/Å on {x['frames']} frames"
+        for x in (errors, summarise(compared))
+    ]
+    lines += [
+        f"{x['equation']}: {KCAL_PER_EV * x['fit']:.1f} against {KCAL_PER_EV * x['reference']:.1f}"
+        for x in reactions
+    ]
+    seconds = time.perf_counter() - start
+    report(f"{name}, seed {seed}: {'; '.join(lines)}; one fit takes {seconds:.1f} s")
 
 
 def silicon(folder: Path, form: str, **sections: object) -> None:

@@ -33,7 +33,8 @@ using namespace mcsmrff;
 
 namespace {
 constexpr int FULL_LIST = 1;
-constexpr double CLOSEST_IN_TABLES = 0.7;    // Angstrom; closer pairs are computed exactly
+// In Angstrom. Other pairs are computed from the expressions.
+constexpr double CLOSEST_IN_TABLES = 0.7, FARTHEST_IN_TABLES = 100.0;
 }    // namespace
 
 PairMCSMRFF::PairMCSMRFF(LAMMPS *lmp) : PairLJCutCoulInOut(lmp), kernels(best_kernels())
@@ -174,7 +175,8 @@ void PairMCSMRFF::fill_tables()
     longest_range = outer;
     for (int i = 1; i < stride; i++)
       for (int j = i; j < stride; j++) longest_range = std::max(longest_range, pair_range(i, j));
-    grid = TableGrid(std::pow(std::min(CLOSEST_IN_TABLES / outer, 0.5), 2), std::pow(longest_range / outer, 2));
+    grid = TableGrid(std::pow(std::min(CLOSEST_IN_TABLES / outer, 0.5), 2),
+                     std::pow(std::min(longest_range, FARTHEST_IN_TABLES) / outer, 2));
     tables.assign(stride * stride, Tables{});
     for (PairTable *none : {&tables[0].force, &tables[0].van_der_waals, &tables[0].coulomb})
       none->fill_with_nan(grid);

@@ -78,7 +78,6 @@ void PairTable::fill_with_nan(const TableGrid &chosen)
 {
   grid = chosen;
   cells.assign(grid.size(), MISSING);
-  cells.back() = {};    // beyond the range, every pair is zero
   pieces.clear();
 }
 
@@ -88,6 +87,7 @@ void PairTable::fill(const TableGrid &chosen, const Function &f, std::vector<dou
   fill_with_nan(chosen);
   kinks.push_back(last_value);
   std::sort(kinks.begin(), kinks.end());
+  if (last_value <= start_of(grid.last)) cells.back() = {};
   for (int n = 1; n < grid.size() - 1; n++) {
     const double begin = start_of(grid.first + n), end = start_of(grid.first + n + 1);
     auto kink = std::upper_bound(kinks.begin(), kinks.end(), begin);

@@ -22,7 +22,8 @@ struct alignas(64) Polynomial {
   double c[TERMS];
 };
 
-// The first cell stands for all that is closer, and holds NaN. The last is zero.
+// The first cell stands for all that is closer, and holds NaN. The last stands for all that is
+// farther.
 struct TableGrid {
   int64_t first = 0, last = 0;    // the leading bits of s
 

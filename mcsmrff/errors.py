@@ -29,7 +29,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def first_few(names: Sequence[str], most: int) -> str:
+def first_few(names: Sequence[str], most: int, separator: str = ", ") -> str:
     """A list for a message, with an ellipsis if it is cut short."""
-    listed = ", ".join(names[:most])
-    return f"{listed}, ..." if len(names) > most else listed
+    listed = separator.join(names[:most])
+    return f"{listed}{separator}..." if len(names) > most else listed

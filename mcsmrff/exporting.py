@@ -78,6 +78,7 @@ def _first(frames: list[Frame]) -> Frame:
 def _for_lammps(
     model: ForceField, units: LammpsUnits, frame: Frame | None, format: str
 ) -> dict[str, str]:
+    model = model if frame is None else model.for_frame(frame)
     files = lammps_files(model, units, format, with_system=frame is not None)
     if frame is None:
         return files

@@ -265,7 +265,7 @@ def known_mcsmrff():
     }
     coulomb = Coulomb.of({(name,): [charge] for name, charge in charges.items()})
     terms = LennardJones.of(lj), coulomb, Tersoff.of(tersoff)
-    return ForceField("mcsmrff", element_types(*charges), terms)
+    return ForceField("mcsmrff", element_types(*charges), terms, Nonbonded(vacuum_clusters=True))
 
 
 def assert_same(first, second, tolerance=1e-8):

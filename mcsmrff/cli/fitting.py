@@ -9,6 +9,7 @@ import mcsmrff
 from mcsmrff.cli.console import PATH, force_option, print_table, species_option
 
 if TYPE_CHECKING:
+    from mcsmrff.fitting.reaction_energies import ReactionEnergy
     from mcsmrff.validation.checks import Verdict
 
 run_option = click.option(
@@ -27,6 +28,7 @@ def fit(project: Path, output: Path | None, force: bool) -> None:
     result = mcsmrff.fit(project, output, force=force)
     errors = {part: row for part, row in result.metrics.items() if part in ("train", "test")}
     print_table(error_rows(errors, result.model.default_units))
+    _print_reactions(result.metrics["reactions"], result.model.default_units)
     click.echo(f"\nSpeed in MD: {result.speed()}")
     click.echo(f"\nThe force field is in {result.folder}")
 
@@ -66,16 +68,28 @@ def refine(project: Path, output: Path | None, force: bool) -> None:
     _conclude(result.verdict)
 
 
+def _print_reactions(reactions: "list[ReactionEnergy]", units: str) -> None:
+    from mcsmrff.fitting.reaction_energies import reaction_rows
+
+    if reactions:
+        click.echo()
+        print_table(reaction_rows(reactions, units))
+
+
 def _conclude(verdict: "Verdict") -> None:
     from mcsmrff.fitting.metrics import error_rows
 
-    if verdict.errors:
-        print_table(error_rows(verdict.errors, verdict.units))
-        click.echo()
-    if verdict.speed:
-        click.echo(f"Speed in MD: {verdict.speed}\n")
-    for check in verdict.checks:
-        status = check.status if check.status == "pass" else check.status.upper()
+    click.echo(f"{verdict.headline}\n")
+    for check in verdict.by_urgency():
+        status = check.status.upper() if check.status in ("fail", "warn") else check.status
         click.echo(f"{status}  {check.name}: {check.finding}")
+        if check.remedy:
+            click.echo(f"      {check.remedy}")
+    if verdict.errors:
+        click.echo()
+        print_table(error_rows(verdict.errors, verdict.units))
+    _print_reactions(verdict.reactions, verdict.units)
+    if verdict.speed:
+        click.echo(f"\nSpeed in MD: {verdict.speed}")
     click.echo(f"\n{'Passed' if verdict.passed else 'Failed'}. The report is {verdict.report}")
     raise SystemExit(0 if verdict.passed else 1)

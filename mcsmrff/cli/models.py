@@ -70,15 +70,21 @@ def evaluate(
     species: str, force: bool,
 ) -> None:  # fmt: skip
     """Predict every structure given, in order, with no energy offset."""
-    from mcsmrff.engines import predict
+    from mcsmrff.engines import graded, predict
     from mcsmrff.formats.extxyz import extxyz_text
     from mcsmrff.formats.frames import as_frames
     from mcsmrff.formats.output import refuse_to_overwrite, write_file
     from mcsmrff.formats.solvents import with_solvent_types
+    from mcsmrff.progress import logger
 
     refuse_to_overwrite([output], force)
     loaded, frames = mcsmrff.load_model(model, species=species), as_frames(paths)
-    write_file(
-        output, extxyz_text(predict(with_solvent_types(loaded, frames, opls), frames, engine))
-    )
+    loaded = with_solvent_types(loaded, frames, opls)
+    results = [graded(loaded, frame) for frame in predict(loaded, frames, engine)]
+    write_file(output, extxyz_text(results))
+    if outside := sum(frame.info.get("extrapolation", 0) > 1 for frame in results):
+        logger.warning(
+            "%d of %d structures lie outside the training data: their `extrapolation` is above 1.",
+            *(outside, len(results)),
+        )
     click.echo(f"{len(frames)} structures written to {output}")

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcsmrff.errors import McsmrffError
-from mcsmrff.forcefield.offsets import has_own_offset
 from mcsmrff.formats.reading import LeftOut
 from mcsmrff.settings.data import DataSettings
 from mcsmrff.structures.frame import Frame
@@ -34,7 +33,7 @@ def screen(
 def _fault_alone(frame: Frame, settings: DataSettings, offsets: str) -> str | None:
     if not frame.has_labels:
         return "it has no energy, forces or stress"
-    if len(frame) == 1 and not frame.periodic and has_own_offset(frame, offsets):
+    if len(frame) == 1 and not frame.periodic and offsets == "formula":
         return "a lone atom has no forces, and its energy would only set its own offset"
     try:
         close = find_pairs(frame, SEARCHED)

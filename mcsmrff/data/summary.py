@@ -48,7 +48,7 @@ def _species_lines(frames: Sequence[Frame]) -> list[str]:
     charges = Counter(formula for formula, _ in groups)
     if several := [formula for formula, count in charges.items() if count > 1]:
         names = ", ".join(several[:MOST_SPECIES])
-        lines.append(f"More than one total charge, each with its own energy offset: {names}")
+        lines.append(f"More than one total charge: {names}")
     return lines
 
 

@@ -1,14 +1,16 @@
 """Three engines that compute the same numbers and share no arithmetic."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 
 from ase import Atoms
 
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.forcefield.extrapolation import extrapolation_grade
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import build_system, refuse_long_reach, submodel_for
+from mcsmrff.forcefield.system import build_system, refuse_long_reach, submodel_for, typed_system
 from mcsmrff.formats.frames import Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.solvents import with_solvent_types
@@ -36,6 +38,16 @@ def predictions(model: ForceField, frames: Sequence[Frame], engine: str) -> list
     return import_module(f"mcsmrff.engines.{ENGINES[engine]}").predict(model, systems)
 
 
+def graded(model: ForceField, frame: Frame) -> Frame:
+    """With the key `extrapolation`, if the model knows what it was trained on."""
+    info = {key: value for key, value in frame.info.items() if key != "extrapolation"}
+    if model.trained_on:
+        model = with_solvent_types(model, [frame])
+        info["extrapolation"] = round(extrapolation_grade(model, typed_system(model, frame)), 3)
+    return replace(frame, info=info)
+
+
 def evaluate(model: ModelSource, structures: Structures, *, engine: str = "fast") -> list[Atoms]:
     """Each structure, in order, with the model's energy, per-atom energies, forces and stress."""
-    return [frame.to_atoms() for frame in predict(load_model(model), as_frames(structures), engine)]
+    loaded = load_model(model)
+    return [graded(loaded, x).to_atoms() for x in predict(loaded, as_frames(structures), engine)]

@@ -8,7 +8,7 @@ from ase.calculators.calculator import all_changes
 from ase.stress import voigt_6_to_full_3x3_stress
 
 from mcsmrff.arrays import Floats
-from mcsmrff.engines import predict, predictions
+from mcsmrff.engines import graded, predict, predictions
 from mcsmrff.engines.hessian import hessian
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.models import ModelSource, load_model
@@ -19,7 +19,14 @@ from mcsmrff.structures.frame import Frame
 class Calculator(AseCalculator):
     """`atoms.calc = Calculator("run/")`. Energies carry no fitted offset."""
 
-    implemented_properties = ("energy", "free_energy", "energies", "forces", "stress")
+    implemented_properties = (
+        "energy",
+        "free_energy",
+        "energies",
+        "forces",
+        "stress",
+        "extrapolation",
+    )
 
     def __init__(self, model: ModelSource, *, engine: str = "fast") -> None:
         super().__init__()
@@ -43,6 +50,8 @@ class Calculator(AseCalculator):
         }
         if frame.stress is not None:
             self.results["stress"] = frame.stress
+        if self._model.trained_on:
+            self.results["extrapolation"] = graded(self._model, frame).info["extrapolation"]
 
     def get_virial(self, atoms: Atoms | None = None) -> Floats:
         """(3, 3) in eV: −stress × volume, which a cluster has too."""

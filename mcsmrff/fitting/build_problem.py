@@ -5,12 +5,20 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
 
+from mcsmrff.data.reactions import named_reactions
 from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.fitting.bond_order_trials import with_earned_bond_orders
+from mcsmrff.fitting.energy_offsets import OffsetDesign
 from mcsmrff.fitting.objective import TrainingFrame
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.targets import Target, guard, property_targets
+from mcsmrff.fitting.targets import (
+    REACTION_TOLERANCE,
+    Target,
+    energy_target,
+    guard,
+    property_targets,
+)
 from mcsmrff.fitting.weights import automatic_weights, group_weights
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.forms import FORMS
@@ -36,12 +44,15 @@ MOST_ELASTIC_ATOMS = 64
 FEW_PARAMETERS = 20  # their thorough search is quick anyway
 
 
-def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
+def build_problem(
+    project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = ()
+) -> Problem:
+    """`held_out` frames only serve to look up the formulas of the project's reactions."""
     settings = project.settings.model
     if settings is None:
         raise project.error(("model",), "this section is missing. Add it, with at least `form:`.")
     weights = group_weights(project, frames)
-    frames = [frame for frame in frames if weights[frame] > 0]
+    every_frame, frames = [*frames, *held_out], [frame for frame in frames if weights[frame] > 0]
     with _as_project_error(project):
         request = _request(project, settings, frames)
         base, distances = types_and_distances(request, frames)
@@ -56,6 +67,8 @@ def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
     systems = [build_system(model, frame) for frame in frames]
     fit, formal = project.settings.fit, _formal_charges(request, model)
     automatic, remarks = automatic_weights(fit.weights, model, systems, formal)
+    with_energy = [system for system in systems if system.frame.energy is not None]
+    remarks += OffsetDesign(model, with_energy, fit.offsets).remarks()
     if changed := space.parametrisation.changed_entries:
         remarks.append(
             "the fit does not begin exactly at model.start, because it keeps the two "
@@ -65,6 +78,7 @@ def build_problem(project: Project, frames: Sequence[Frame]) -> Problem:
         map(TrainingFrame, systems, (automatic * [weights[x] for x in frames]).tolist())
     )
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
+    targets += _reaction_targets(project, model, every_frame)
     has_start, tradeoff = request.start is not None, request.tradeoff
     thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
     seed = project.settings.seed
@@ -85,6 +99,14 @@ def _as_project_error(project: Project) -> Iterator[None]:
         yield
     except RequestError as error:
         raise project.error(("model", *error.place), str(error)) from None
+
+
+def _reaction_targets(
+    project: Project, model: ForceField, frames: Sequence[Frame]
+) -> Iterator[Target]:
+    for reaction in (x for x in named_reactions(project, frames) if x.weight):
+        parts = [(build_system(model, frame).frame, n) for frame, n in reaction.parts]
+        yield energy_target(parts, reaction.reference, REACTION_TOLERANCE, reaction.weight)
 
 
 def _property_targets(project: Project, model: ForceField) -> list[Target]:

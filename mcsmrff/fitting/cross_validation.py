@@ -19,12 +19,12 @@ def cross_validate(project: Project, frames: Sequence[Frame], folds: int) -> lis
     if not 2 <= folds <= len(frames):
         raise McsmrffError(f"{len(frames)} frames make 2 to {len(frames)} folds, not {folds}.")
     order = stratified_order(frames, project.settings.seed)
-    # Posed here, as a remote worker may not see the files that the project names.
+    # Built here, as a remote worker may not see the files that the project names.
     tasks = [
         (
             fold,
             build_problem(
-                project, [frames[n] for n in sorted(set(order) - set(order[fold::folds]))]
+                project, [frames[n] for n in sorted(set(order) - set(order[fold::folds]))], frames
             ),
             [frames[n] for n in order[fold::folds]],
         )

@@ -1,31 +1,41 @@
-"""Which energy offsets a set of frames has, and their least-squares values."""
+"""Which energy offsets a set of frames has, and their least-squares values.
+
+By default there is one for each type of atom. They cancel in a balanced reaction, so the fit must
+get reaction energies from the force field itself.
+"""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import null_space
 
-from mcsmrff.arrays import Floats
-from mcsmrff.forcefield.offsets import Offsets, has_own_offset
-from mcsmrff.structures.frame import Frame
+from mcsmrff.arrays import Floats, Mask
+from mcsmrff.errors import first_few
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.offsets import IN_CELL, Offsets, own_offset_name
+from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
+from mcsmrff.forcefield.system import System
+
+# eV/atom. With one zero of energy, a cluster lies above its crystal by less than any cohesion.
+CLUSTER_ABOVE_CRYSTAL = (-1.0, 9.0)
 
 
 class OffsetDesign:
     """`matrix` (frames, offsets) counts how often each offset enters each frame's energy."""
 
-    def __init__(self, frames: Sequence[Frame], mode: str) -> None:
-        self._elements = sorted({symbol for frame in frames for symbol in frame.symbols})
-        self._mode = mode
-        counts: list[dict[tuple[bool, str], int]] = [
-            {(True, frame.species): 1}
-            if has_own_offset(frame, mode)
-            else {(False, symbol): count for symbol, count in Counter(frame.symbols).items()}
-            for frame in (frames if mode != "none" else ())
-        ]
+    def __init__(self, model: ForceField, systems: Sequence[System], mode: str) -> None:
+        self._mode, self._systems = mode, systems
+        self._has_own = np.full(len(systems), mode == "formula")
+        self._apart_in_cells: set[str] = set()
+        if mode == "auto":
+            self._has_own = beyond_fixed_charges(model, systems)
+            self._apart_in_cells = _apart_in_cells(model, systems, self._has_own)
+        counts = list(map(self._counts_of, systems, self._has_own))
         self._keys = sorted({key for row in counts for key in row})
         column = {key: index for index, key in enumerate(self._keys)}
-        matrix = sparse.lil_array((len(frames), len(self._keys)))
+        matrix = sparse.lil_array((len(systems), len(self._keys)))
         for row, entries in enumerate(counts):
             for key, count in entries.items():
                 matrix[row, column[key]] = count
@@ -33,6 +43,23 @@ class OffsetDesign:
         self.matrix = matrix.tocsr()
         self._species = self.matrix[:, np.flatnonzero(self._own)].T.tocsr()
         self._counts = self.matrix[:, np.flatnonzero(~self._own)].toarray()
+
+    def _counts_of(self, system: System, own: bool) -> dict[tuple[bool, str], int]:
+        frame = system.frame
+        if self._mode == "none":
+            return {}
+        if own:
+            return {(True, own_offset_name(frame)): 1}
+        names = list(system.type_names if self._mode == "auto" else frame.symbols)
+        if frame.periodic:
+            names += [name + IN_CELL for name in names if name in self._apart_in_cells]
+        return {(False, name): count for name, count in Counter(names).items()}
+
+    @property
+    def rank(self) -> int:
+        """How many of the energies the offsets absorb."""
+        shared = np.linalg.matrix_rank(self._counts) if self._counts.size else 0
+        return int(self._own.sum() + shared)
 
     def solve(self, gaps: Floats, weights: Floats) -> Floats:
         """The offsets that best explain each column of `gaps` (frames, columns).
@@ -50,9 +77,65 @@ class OffsetDesign:
 
     def named(self, values: Floats) -> Offsets:
         if self._mode == "none":
-            return Offsets(elements=dict.fromkeys(self._elements, 0.0))
+            elements = sorted({x for system in self._systems for x in system.frame.symbols})
+            return Offsets(elements=dict.fromkeys(elements, 0.0))
         found = dict(zip(self._keys, values.tolist(), strict=True))
+        species = {name: value for (own, name), value in found.items() if own}
+        shared = {name: value for (own, name), value in found.items() if not own}
+        if self._mode != "auto" or not shared:
+            return Offsets(shared, species)
+        free = null_space(np.unique(self._counts, axis=0)).T.round(12).tolist()
         return Offsets(
-            elements={name: value for (own, name), value in found.items() if not own},
-            species={name: value for (own, name), value in found.items() if own},
+            species=species,
+            types={name: x for name, x in shared.items() if not name.endswith(IN_CELL)},
+            cells={
+                name.removesuffix(IN_CELL): x
+                for name, x in shared.items()
+                if name.endswith(IN_CELL)
+            },
+            free=[{name: x for name, x in zip(shared, row, strict=True) if x} for row in free],
         )
+
+    def remarks(self) -> Iterator[str]:
+        """On the energy differences that the default leaves out of the fit."""
+        own = [name for has_own, name in self._keys if has_own]
+        if self._mode == "auto" and own and len({x.frame.species for x in self._systems}) > 1:
+            yield (
+                f"{first_few(own, 8)}: fixed charges cannot give the total charge, so each gets an "
+                "energy offset of its own, and reactions with it are not fitted. If its charge is "
+                "only unstated, add `charge=` to its frames."
+            )
+        if any(not name[-1].isdigit() and "_" not in name for name in self._apart_in_cells):
+            yield (
+                "the clusters and the periodic frames have different zeros of energy, as from two "
+                "codes. Each set gets its own offsets, so energies between the two are not fitted."
+            )
+
+
+def _apart_in_cells(model: ForceField, systems: Sequence[System], has_own: Mask) -> set[str]:
+    """The types whose offset in a periodic frame cannot be that in a cluster."""
+    shared = [system for system, own in zip(systems, has_own, strict=True) if not own]
+    cells, clusters = ([x for x in shared if x.frame.periodic == kind] for kind in (True, False))
+    if not (cells and clusters):
+        return set()
+    if not _share_their_zero(model, cells, clusters):
+        return set(model.types)
+    # Damping adds a constant to each molecule, as its excluded pairs cannot cancel their part.
+    return {name for name, kind in model.types.items() if kind.label}
+
+
+def _share_their_zero(
+    model: ForceField, cells: Sequence[System], clusters: Sequence[System]
+) -> bool:
+    """Fits the energies per atom by composition, with one constant more for the clusters."""
+    systems = [*cells, *clusters]
+    shares = [
+        np.bincount(x.type_indices, minlength=len(model.types)) / len(x.frame) for x in systems
+    ]
+    design = np.column_stack([shares, [not x.frame.periodic for x in systems]])
+    energies = np.array([(x.frame.energy or 0.0) / len(x.frame) for x in systems])
+    if np.linalg.matrix_rank(design) == np.linalg.matrix_rank(design[:, :-1]):
+        return True  # the compositions alone tell the two apart
+    solution = np.linalg.lstsq(design, energies)[0]
+    low, high = CLUSTER_ABOVE_CRYSTAL
+    return bool(low < solution[-1] < high and np.abs(design @ solution - energies).max() < 2 * high)

@@ -8,6 +8,10 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.offsets import own_offset_name
+from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
+from mcsmrff.forcefield.system import submodel_for, typed_system
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS, LammpsUnits
 
@@ -41,9 +45,20 @@ class Comparison:
 def compare(model: ForceField, frames: Sequence[Frame], engine: str = "fast") -> list[Comparison]:
     predictions = predict(model, frames, engine) if frames else []
     return [
-        Comparison(frame, predicted, model.offsets.of(frame))
+        Comparison(frame, predicted, _offset(model, frame))
         for frame, predicted in zip(frames, predictions, strict=True)
     ]
+
+
+def _offset(model: ForceField, frame: Frame) -> float | None:
+    if not model.offsets.types:
+        return model.offsets.of(frame)
+    model = with_solvent_types(submodel_for(model, frame), [frame])
+    system = typed_system(model, frame)
+    own = own_offset_name(frame) in model.offsets.species
+    if beyond_fixed_charges(model, [system])[0] and not own:
+        return None
+    return model.offsets.of(frame, system.type_names)
 
 
 def summarise(comparisons: Sequence[Comparison]) -> Errors:

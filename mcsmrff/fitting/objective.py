@@ -30,6 +30,7 @@ Map = Callable[..., Iterable[Any]]
 PRIOR_TAILS = Loss("soft_l1", 3.0)
 # The model's errors on a force's components go together, so they count as one piece of evidence.
 ROWS_PER_LABEL = 3
+QUANTITIES = ("force", "stress", "energy_per_atom")
 REACH_TOLERANCE = 0.2  # Å; a cutoff so far beyond its limit doubles the cost
 
 
@@ -75,21 +76,21 @@ class _Block:
             strain_scales.append(np.full(6, scale))
         self._targets = np.concatenate(forces), np.concatenate(strains)
         self._scales = np.concatenate(force_scales), np.concatenate(strain_scales)
-        self.rows = sum(np.count_nonzero(scales) for scales in self._scales)
+        self.rows = np.array([np.count_nonzero(scales) for scales in self._scales])
 
     @np.errstate(all="ignore")  # a trial step may overflow, and is then refused
     def evaluate(self, tables: list[Floats], layout: list[Columns] | None) -> tuple[Floats, Floats]:
-        """The Gram matrix of forces and stresses, and each frame's [energy, its Jacobian row]."""
+        """The Gram matrices of forces and stresses, and each frame's [energy, its Jacobian row]."""
         totals, jacobian = self._evaluator.evaluate(tables, layout)
-        gram = np.zeros((jacobian.energy.shape[1] + 1,) * 2)
-        parts = zip(totals[1:], jacobian[1:], self._targets, self._scales, strict=True)
-        for predicted, rows, targets, scales in parts:
+        grams = np.zeros((2, *(jacobian.energy.shape[1] + 1,) * 2))
+        parts = zip(totals[1:], jacobian[1:], self._targets, self._scales, grams, strict=True)
+        for predicted, rows, targets, scales, gram in parts:
             if scales.any():
                 residuals, slopes = self._loss.soften(scales * (predicted.ravel() - targets))
                 rows *= (scales * slopes)[:, None]
                 gram += gram_of(residuals, rows)
         energies = np.add.reduceat(totals.energies, self._evaluator.batch.first_atom[:-1])
-        return gram, np.column_stack([energies, jacobian.energy])
+        return grams, np.column_stack([energies, jacobian.energy])
 
 
 class Objective:
@@ -109,7 +110,9 @@ class Objective:
         self._targets = [PreparedTarget(target, model) for target in targets]
         frames = [example.system.frame for example in examples]
         self._with_energy = [n for n, frame in enumerate(frames) if frame.energy is not None]
-        self._design = OffsetDesign([frames[n] for n in self._with_energy], settings.offsets)
+        self._design = OffsetDesign(
+            model, [examples[n].system for n in self._with_energy], settings.offsets
+        )
         self._relative = np.array(
             [np.sqrt(examples[n].weight) / len(frames[n]) for n in self._with_energy]
         )
@@ -118,14 +121,20 @@ class Objective:
         energies = np.array([frames[n].energy for n in self._with_energy], dtype=float)[:, None]
         self._baseline = self._design.solve(energies, self._relative**2)
         self._energies = (energies - self._design.matrix @ self._baseline)[:, 0]
-        self.rows = sum(block.rows for block in self._blocks) + np.count_nonzero(self._scales)
-        if self.rows <= self._design.matrix.shape[1] and self.rows == np.count_nonzero(
-            self._scales
-        ):
+        self.rows_by_quantity = np.append(
+            sum(x.rows for x in self._blocks), np.count_nonzero(self._scales)
+        )
+        self.rows = int(self.rows_by_quantity.sum())
+        if self.rows <= self._design.rank and self.rows == np.count_nonzero(self._scales):
             raise McsmrffError(
                 "The energy offsets would absorb every label, which leaves nothing to fit. Add "
                 "frames, or give the forces a weight."
             )
+
+    def with_targets(self, targets: Sequence[Target]) -> Self:
+        twin, model = copy(self), self.space.widest_model()
+        twin._targets = [*self._targets, *(PreparedTarget(target, model) for target in targets)]
+        return twin
 
     def unguarded(self) -> Self:
         """The same, with only the targets that the user asked for."""
@@ -142,15 +151,24 @@ class Objective:
     def misfit(self, x: Floats) -> float:
         """The cost without the prior and the targets."""
         with np.errstate(all="ignore"):
-            return float(self._data_gram(x, None)[0][0, 0])
+            return float(self._data_grams(x, None)[0][:, 0, 0].sum())
 
     def offsets(self, x: Floats) -> Offsets:
-        return self._design.named((self._baseline + self._data_gram(x, None)[1])[:, 0])
+        return self._design.named((self._baseline + self._data_grams(x, None)[1])[:, 0])
 
     def data_gram(self, x: Floats) -> Floats:
         """Of [r J] in the optimiser's variables, for the frames alone."""
         chain = self._chain(x)
-        return chain.T @ self._data_gram(x, self.space.layout)[0] @ chain
+        return chain.T @ self._data_grams(x, self.space.layout)[0].sum(axis=0) @ chain
+
+    def grams_by_quantity(self, x: Floats) -> Floats:
+        """The parts of `data_gram`, in the order of QUANTITIES."""
+        chain = self._chain(x)
+        return chain.T @ self._data_grams(x, self.space.layout)[0] @ chain
+
+    def prior_weight(self, misfit: float) -> float:
+        """The factor on the prior's sum of squares, beside the data's."""
+        return misfit * self._prior / self.rows
 
     def gram(self, x: Floats) -> Floats:
         """With the prior and the targets, whose residuals are scaled by the present misfit.
@@ -181,7 +199,7 @@ class Objective:
         chain[0, 0], chain[1:, 1:] = 1.0, self.space.chain(x)
         return chain
 
-    def _data_gram(self, x: Floats, layout: list[Columns] | None) -> tuple[Floats, Floats]:
+    def _data_grams(self, x: Floats, layout: list[Columns] | None) -> tuple[Floats, Floats]:
         tables = self.space.tables(x)
         grams, energy_rows = zip(
             *self._map(lambda block: block.evaluate(tables, layout), self._blocks), strict=True
@@ -189,7 +207,7 @@ class Objective:
         gaps = -np.concatenate(energy_rows)[self._with_energy]
         gaps[:, 0] += self._energies
         if not np.isfinite(gaps).all():
-            return np.full_like(grams[0], np.inf), self._baseline
+            return np.full((3, *grams[0].shape[1:]), np.inf), self._baseline
         offsets = self._design.solve(gaps, self._relative**2)
         # A robust loss needs robust offsets, found by reweighting.
         for _ in range(self._loss.reweightings):
@@ -197,4 +215,5 @@ class Objective:
             offsets = self._design.solve(gaps, self._relative**2 * self._loss.influence(residuals))
         rows = self._scales[:, None] * (gaps - self._design.matrix @ offsets)
         residuals, slopes = self._loss.soften(rows[:, 0])
-        return sum(grams) + gram_of(residuals, slopes[:, None] * rows[:, 1:]), offsets
+        of_energies = gram_of(residuals, slopes[:, None] * rows[:, 1:])
+        return np.concatenate([sum(grams), of_energies[None]]), offsets

@@ -67,6 +67,12 @@ class Problem:
             )
         return self._objectives[whole]
 
+    def rows(self, whole: bool) -> int:
+        """About how many residuals there are, with no need to build the objective."""
+        examples = self._sample() if self.sampled and not whole else self.examples
+        frames = [example.system.frame for example in examples]
+        return sum(1 if frame.forces is None else 1 + frame.forces.size for frame in frames)
+
     def _sample(self) -> list[TrainingFrame]:
         order = stratified_order([example.system.frame for example in self.examples], self.seed)
         atoms = SEARCH_ATOMS if self.thorough else QUICK_SEARCH_ATOMS

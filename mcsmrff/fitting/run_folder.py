@@ -15,6 +15,7 @@ from mcsmrff.data.dataset import Dataset
 from mcsmrff.engines.lammps.plugin import plugin_path
 from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
+from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.fitting.metrics import Comparison, compare, summarise
 from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.model import ForceField
@@ -37,6 +38,7 @@ METRICS_FILE = "metrics.json"
 PARAMETERS_FILE = "parameters.csv"
 COMMITTEE_FOLDER = "rivals"
 REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.json"
+COVARIANCE_FILE = "covariance.json"
 START_FILE = "start.yaml"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
@@ -49,6 +51,7 @@ class Run:
     dataset: Dataset
     start: ForceField | None = None
     parameters: pd.DataFrame | None = None
+    covariance: Covariance | None = None
 
 
 def is_unfinished(folder: Path) -> bool:
@@ -72,9 +75,9 @@ def open_run(folder: PathName) -> Run:
     )
     project = load_project(path / SETTINGS_FILE)
     start = load_model(path / START_FILE) if (path / START_FILE).exists() else None
-    return Run(
-        path, model, project, Dataset(train, test, []), start, _parameters(path / PARAMETERS_FILE)
-    )
+    parameters, uncertain = _parameters(path / PARAMETERS_FILE), path / COVARIANCE_FILE
+    covariance = Covariance.read(uncertain) if uncertain.exists() else None
+    return Run(path, model, project, Dataset(train, test, []), start, parameters, covariance)
 
 
 def _parameters(path: Path) -> pd.DataFrame | None:

@@ -137,20 +137,22 @@ class Search:
                     if known := self._checkpoint.points.get(descent.name):
                         self._points[start] = known
                     if known or (point.settled and same_cost):
-                        advance(self._status())
+                        advance(self._status(round_))
                     else:
                         descents.append(descent)
                 for descent, point in self._run_descents(descents):
                     self._points[descent.start] = point
                     self._checkpoint.record(descent.name, point)
-                    advance(self._status())
+                    advance(self._status(round_))
                     if time.monotonic() > deadline:
                         logger.warning("The time budget of %g s ended the search early.", budget)
                         return self._best()
         return self._best()
 
-    def _status(self) -> str:
-        return f"lowest cost {self.ranking()[0].cost:.5g}"
+    def _status(self, round_: Round) -> str:
+        """For each residual, so that a sample's figure compares with that of all frames."""
+        rows = self._problem.rows(round_.whole)
+        return f"lowest weighted error {math.sqrt(self.ranking()[0].cost / rows):.4g}"
 
     def _best(self) -> Point:
         best = self.ranking()[0]

@@ -1,11 +1,10 @@
 """What a fit is asked for besides its frames: properties, and walls at short range.
 
-Each target is a function of the model's results on a few fixed frames. Results come as rows of
-[value, its Jacobian], so a linear combination of them brings its own derivatives along.
+Each target is a function of the model's results on a few fixed frames.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,11 +12,12 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator
+from mcsmrff.fitting.response import Results, displaced, relaxed_stiffness, second_derivatives
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.settings.structures import StructureSettings
-from mcsmrff.structures.crystals import competing_lattices, isolated_parts, strained
+from mcsmrff.structures.crystals import competing_lattices, isolated_parts, same_packing
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import GPA_PER_EV_A3
 
@@ -26,22 +26,11 @@ PRICE = 0.01  # a miss by one tolerance raises the cost by this share
 VIRIAL_TOLERANCE = 0.02  # eV/atom
 FORCE_TOLERANCE = 0.1  # eV/Å
 ENERGY_TOLERANCE = 0.01  # eV/atom
+REACTION_TOLERANCE = 0.04  # eV, about 1 kcal/mol
 MODULUS_TOLERANCE = 0.02  # of the largest modulus asked for
 WALL_TOLERANCE = 0.3  # eV
 WALL_HEIGHT, DEEPEST_DIP = 3.0, 0.2  # eV; both stricter than what validation asks by default
 LATTICE_MARGIN = 0.03  # eV/atom
-# A strain, and a displacement in Å. Smaller ones would let a fit hide a cutoff's kink beside them.
-STEP = 5e-3
-SOFTEST_MODE = 1e-3  # eV/Å²
-
-
-@dataclass(frozen=True)
-class Results:
-    """(frames, 1 + columns), (3 atoms, 1 + columns) and (frames, 6, 1 + columns)"""
-
-    energy: Floats
-    forces: Floats
-    strain: Floats
 
 
 @dataclass(frozen=True)
@@ -62,14 +51,7 @@ class PreparedTarget:
         )
 
     def rows(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
-        totals, jacobian = self._evaluator.evaluate(tables, layout)
-        energies = np.add.reduceat(totals.energies, self._evaluator.batch.first_atom[:-1])
-        strain = np.column_stack([totals.strain.ravel(), jacobian.strain])
-        results = Results(
-            np.column_stack([energies, jacobian.energy]),
-            np.column_stack([totals.forces.ravel(), jacobian.forces]),
-            strain.reshape(len(energies), 6, -1),
-        )
+        results = Results.of(self._evaluator, tables, layout)
         rows = np.sqrt(PRICE * self._target.weight) * self._target.misses(results)
         return _steepened(rows) if self.from_user else rows
 
@@ -133,10 +115,12 @@ def property_targets(
             yield Target([frame], _at_rest, entry.weight)
         if entry.cohesive_energy is not None:
             parts: list[tuple[Frame, float]] = [(frame, -1), *isolated_parts(frame)]
-            yield _energy_target(parts, len(frame), entry.cohesive_energy, entry.weight)
+            wanted, tolerance = len(frame) * entry.cohesive_energy, len(frame) * ENERGY_TOLERANCE
+            yield energy_target(parts, wanted, tolerance, entry.weight)
         for other, gap in entry.energy_above.items():
             parts = [(frame, 1), (frames[other], -len(frame) / len(frames[other]))]
-            yield _energy_target(parts, len(frame) if frame.periodic else 1, gap, entry.weight)
+            atoms = len(frame) if frame.periodic else 1
+            yield energy_target(parts, atoms * gap, atoms * ENERGY_TOLERANCE, entry.weight)
         if entry.elastic or entry.bulk_modulus:
             yield _elastic_target(frame, entry)
         if entry.ground_state:
@@ -149,34 +133,34 @@ def _at_rest(results: Results) -> Floats:
     return np.vstack([virial, results.forces / FORCE_TOLERANCE / np.sqrt(3 * atoms)])
 
 
-def _energy_target(
-    parts: Sequence[tuple[Frame, float]], atoms: int, wanted: float, weight: float
+def energy_target(
+    parts: Sequence[tuple[Frame, float]], wanted: float, tolerance: float, weight: float
 ) -> Target:
-    factors = np.array([[factor / atoms for _, factor in parts]])
-    return Target([frame for frame, _ in parts], partial(_energy_misses, factors, wanted), weight)
+    """The sum of the frames' energies, each times its factor, is to be `wanted`."""
+    factors = np.array([[factor / tolerance for _, factor in parts]])
+    misses = partial(_energy_misses, factors, wanted / tolerance)
+    return Target([frame for frame, _ in parts], misses, weight)
 
 
 def _energy_misses(factors: Floats, wanted: float, results: Results) -> Floats:
-    return _minus(factors @ results.energy, wanted) / ENERGY_TOLERANCE
+    return _minus(factors @ results.energy, wanted)
 
 
 def _ground_state_target(frame: Frame, weight: float) -> Target:
     frames = [frame, *competing_lattices(frame, 13)]
     sizes = np.array([[len(each)] for each in frames])
-    return Target(frames, partial(_ground_state_misses, sizes), weight)
+    # fcc and hcp differ by little in any metal, and by nothing in a short-ranged model.
+    margins = np.array([0.0 if same_packing(x, frame) else LATTICE_MARGIN for x in frames[1:]])
+    return Target(frames, partial(_ground_state_misses, sizes, margins), weight)
 
 
-def _ground_state_misses(sizes: Floats, results: Results) -> Floats:
+def _ground_state_misses(sizes: Floats, margins: Floats, results: Results) -> Floats:
     per_atom = results.energy / sizes
-    return _only_below(_minus(per_atom[1:] - per_atom[0], LATTICE_MARGIN)) / ENERGY_TOLERANCE
+    return _only_below(_minus(per_atom[1:] - per_atom[0], margins)) / ENERGY_TOLERANCE
 
 
 def _elastic_target(frame: Frame, entry: StructureSettings) -> Target:
-    frames = []
-    for step in (STEP, -STEP):
-        frames += [strained(frame, strain) for strain in step * np.eye(6)]
-        shifts = step * np.eye(3 * len(frame)).reshape(-1, len(frame), 3)
-        frames += [replace(frame, positions=frame.positions + shift) for shift in shifts]
+    frames = displaced(frame)
     picks = {name: np.zeros((6, 6)) for name in entry.elastic}
     for name, pick in picks.items():
         pick[int(name[1]) - 1, int(name[2]) - 1] = 1.0
@@ -190,16 +174,8 @@ def _elastic_target(frame: Frame, entry: StructureSettings) -> Target:
 
 
 def _elastic_misses(picks: Floats, wanted: Floats, results: Results) -> Floats:
-    """Atoms relax under each strain. As they are then at a minimum, their response to a parameter
-    does not enter the derivative."""
-    count, width = results.energy.shape
-    gradients = np.concatenate([results.strain, -results.forces.reshape(count, -1, width)], axis=1)
-    second = (gradients[: count // 2] - gradients[count // 2 :]) / (2 * STEP)
-    second = (second + second.transpose(1, 0, 2)) / 2
+    second = second_derivatives(results)
     if not np.isfinite(second).all():
-        return np.full((len(wanted), width), np.inf)
-    stiffness, modes = np.linalg.eigh(second[6:, 6:, 0])
-    compliance = np.where(stiffness > SOFTEST_MODE, 1 / np.maximum(stiffness, SOFTEST_MODE), 0.0)
-    paths = np.vstack([np.eye(6), -(modes * compliance) @ modes.T @ second[6:, :6, 0]])
-    moduli = np.einsum("mab,zaw,zb->mw", picks, np.einsum("ya,yzw->zaw", paths, second), paths)
+        return np.full((len(wanted), second.shape[2]), np.inf)
+    moduli = np.einsum("mab,abw->mw", picks, relaxed_stiffness(second))
     return _minus(moduli, wanted) / (MODULUS_TOLERANCE * np.abs(wanted).max())

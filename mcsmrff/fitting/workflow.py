@@ -9,16 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from mcsmrff.data.dataset import Dataset, load_dataset
+from mcsmrff.data.reactions import reactions_of
 from mcsmrff.engines.lammps.plugin import build_plugin
 from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import checkpoint as checkpoints
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.checkpoint import Checkpoint
+from mcsmrff.fitting.covariance import Covariance
+from mcsmrff.fitting.density import with_fitted_densities
 from mcsmrff.fitting.parameter_table import parameter_table
 from mcsmrff.fitting.problem import Problem
+from mcsmrff.fitting.reaction_energies import reaction_energies
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
+    COVARIANCE_FILE,
     is_unfinished,
     metrics_of,
     remove_outdated,
@@ -26,7 +31,9 @@ from mcsmrff.fitting.run_folder import (
 )
 from mcsmrff.fitting.search import Search, start_count
 from mcsmrff.fitting.workers import local_cores, workers_for
+from mcsmrff.forcefield.extrapolation import trained_ranges
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.oxidation_states import implausible_charges
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.frames import PathName
@@ -73,7 +80,9 @@ def fit_dataset(
     earlier: Mapping[str, float] | None = None, runners_up: int = 0,
 ) -> FitResult:  # fmt: skip
     """`earlier` values make one of the starts. The next best `runners_up` are written too."""
-    problem = replace(build_problem(project, dataset.train), earlier=dict(earlier or {}))
+    problem = replace(
+        build_problem(project, dataset.train, dataset.test), earlier=dict(earlier or {})
+    )
     _announce(problem, dataset)
     timed = typical_structure(list(named_structures(project).values()), dataset.train)
     with working_in(folder):
@@ -83,22 +92,31 @@ def fit_dataset(
         with workers_for(problem, project.settings.parallel) as run_descents:
             search = Search(problem, checkpoint, run_descents)
             try:
-                best = search.run()
+                x = with_fitted_densities(project, problem, search.run().x)
             except KeyboardInterrupt:
                 _keep_unfinished(problem, search, folder)
                 raise
-            model, start = problem.model(best.x), problem.model(problem.space.centre)
+            model, start = problem.model(x), problem.model(problem.space.centre)
+            model = replace(
+                model, trained_on=trained_ranges(model, [y.system for y in problem.examples])
+            )
             cores = local_cores(project.settings.parallel)
-            metrics = metrics_of(model, dataset, problem.objective().cost(best.x), cores)
-            parameters = parameter_table(problem, best.x)
+            metrics = metrics_of(model, dataset, problem.objective().cost(x), cores)
+            parameters = parameter_table(problem, x)
+            covariance = Covariance.of_fit(problem, x, metrics)
+        reactions = reactions_of(project, model, dataset.train + dataset.test)
+        metrics["reactions"] = reaction_energies(model, reactions, covariance, metrics)
         files = run_files(model, start, project.settings, dataset, metrics, parameters)
-        others = [x for x in search.ranking()[1:] if math.isfinite(x.cost)][:runners_up]
+        files[COVARIANCE_FILE] = covariance.text()
+        others = [y for y in search.ranking()[1:] if math.isfinite(y.cost)][:runners_up]
         for number, point in enumerate(others, 1):
             text = forcefield_yaml.forcefield_text(problem.space.model(point.x))
             files[f"{COMMITTEE_FOLDER}/{number}.yaml"] = text
         write_folder(folder, files, force=True)
         remove_outdated(folder, files)
         path.unlink()  # last, as its absence marks the run as finished
+    for doubt in implausible_charges(model):
+        logger.warning("%s.", doubt)
     if plugin_style(model):
         with suppress(McsmrffError):  # export and validate say what is missing
             build_plugin()

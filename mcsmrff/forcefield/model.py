@@ -11,9 +11,12 @@ from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import Term
 from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 from mcsmrff.structures.elements import mass
+from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import Molecule
 
 AnyTerm = TypeVar("AnyTerm", bound=Term)
+# By kind of frame, then by centre and neighbour, then by statistic: a value for each radius.
+TrainedRanges = dict[str, dict[str, dict[str, list[float]]]]
 
 TYPE_NAME_PATTERN = r"[A-Za-z][A-Za-z0-9_()]{0,31}"  # safe as a word of a LAMMPS script
 
@@ -42,6 +45,7 @@ class ForceField:
     offsets: Offsets = field(default_factory=Offsets)
     notes: dict[str, Any] = field(default_factory=dict)  # provenance; no energy depends on it
     molecules: tuple[Molecule, ...] = ()  # to type structures that come without types
+    trained_on: TrainedRanges = field(default_factory=dict)  # see `extrapolation`
 
     def __post_init__(self) -> None:
         for term in self.terms:
@@ -102,6 +106,13 @@ class ForceField:
     def partial(self) -> bool:
         """A potential file may cover Si with C, and Si with Ge, but not all three together."""
         return any(term.gaps for term in self.terms)
+
+    def for_frame(self, frame: Frame) -> Self:
+        """With the cutoffs and damping that this structure gets."""
+        return replace(self, nonbonded=self.nonbonded.for_frame(frame))
+
+    def for_dense_matter(self) -> Self:
+        return replace(self, nonbonded=replace(self.nonbonded, vacuum_clusters=False))
 
     def renamed(self, names: Mapping[str, str]) -> Self:
         terms = [

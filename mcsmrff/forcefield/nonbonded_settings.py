@@ -1,10 +1,14 @@
 """The cutoffs, damping and special-bond weights that a model's pair terms share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mcsmrff.arrays import Floats, Mask
+from mcsmrff.structures.frame import Frame
+
+NO_CUTOFF = 1e8  # Å; the shifted Coulomb energy then differs from 1/r by 1e-7 eV
+LARGEST_VACUUM_CLUSTER = 2000  # atoms; a larger one is dense matter, and all pairs would be slow
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,17 @@ class Nonbonded:
     r_outer: float = 15.0
     special_lj: tuple[float, float, float] = (0.0, 0.0, 0.5)
     special_coulomb: tuple[float, float, float] = (0.0, 0.0, 0.5)
+    vacuum_clusters: bool = False  # a cluster gets neither damping nor a cutoff
+
+    def for_frame(self, frame: Frame) -> "Nonbonded":
+        """Damping stands in for the lattice sum of dense matter, and is just wrong in vacuum."""
+        if self.vacuum_clusters and not frame.periodic and len(frame) <= LARGEST_VACUUM_CLUSTER:
+            return replace(self, alpha=0.0, r_inner=0.0, r_outer=NO_CUTOFF, vacuum_clusters=False)
+        return replace(self, vacuum_clusters=False)
+
+    @property
+    def uncut(self) -> bool:
+        return self.r_outer == NO_CUTOFF
 
     @property
     def switch_start(self) -> float:

@@ -1,27 +1,54 @@
 """Energy offsets: the constants between a force field's zero and a quantum code's."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mcsmrff.structures.frame import Frame
 
+IN_CELL = " in a cell"
 
-def has_own_offset(frame: Frame, mode: str) -> bool:
-    """Whether the frame's offset belongs to its formula and charge, and not to its elements."""
-    return mode == "formula" or (mode == "auto" and (not frame.periodic or bool(frame.charge)))
+
+def own_offset_name(frame: Frame) -> str:
+    return frame.species + IN_CELL if frame.periodic else frame.species
 
 
 @dataclass(frozen=True)
 class Offsets:
-    """Reference energy ≈ model energy + offset, in eV. A species' own offset comes first."""
+    """Reference energy ≈ model energy + offset, in eV. A species' own offset comes first.
+
+    The others are either by element, or by type. In a periodic frame a type may add one of `cells`.
+    `free` lists the changes to those that no training frame would notice.
+    """
 
     elements: dict[str, float] = field(default_factory=dict)
     species: dict[str, float] = field(default_factory=dict)
+    types: dict[str, float] = field(default_factory=dict)
+    cells: dict[str, float] = field(default_factory=dict)
+    free: list[dict[str, float]] = field(default_factory=list)
 
-    def of(self, frame: Frame) -> float | None:
+    def __bool__(self) -> bool:
+        return bool(self.elements or self.species or self.types)
+
+    def of(self, frame: Frame, type_names: Sequence[str] | None = None) -> float | None:
         """None if the fit never saw an energy that fixes this frame's zero."""
-        if frame.species in self.species and not (frame.periodic and self.elements):
+        if own_offset_name(frame) in self.species:
+            return self.species[own_offset_name(frame)]
+        if self.types:
+            return self._by_type(frame, Counter(type_names or frame.symbols))
+        if frame.species in self.species and (frame.charge or not self.elements):
             return self.species[frame.species]
         if (frame.periodic or not self.species) and set(frame.symbols) <= set(self.elements):
             return sum(self.elements[name] * n for name, n in Counter(frame.symbols).items())
         return None
+
+    def _by_type(self, frame: Frame, counts: dict[str, int]) -> float | None:
+        values = self.types | {name + IN_CELL: value for name, value in self.cells.items()}
+        if frame.periodic:
+            counts |= {name + IN_CELL: n for name, n in counts.items() if name in self.cells}
+        noticed = (
+            sum(x * counts.get(name, 0) for name, x in change.items()) for change in self.free
+        )
+        if not counts.keys() <= values.keys() or any(abs(x) > 1e-6 for x in noticed):
+            return None
+        return sum(values[name] * n for name, n in counts.items())

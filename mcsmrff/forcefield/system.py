@@ -86,7 +86,9 @@ def typed_system(model: ForceField, frame: Frame) -> System:
 
     kept = np.array([counts(i, j) for i, j in frame.bonds.tolist()], dtype=bool)
     indices = np.array([index[name] for name in names], dtype=np.int64)
-    return System(replace(frame, bonds=frame.bonds[kept]), names, indices, model.nonbonded)
+    return System(
+        replace(frame, bonds=frame.bonds[kept]), names, indices, model.nonbonded.for_frame(frame)
+    )
 
 
 def _type_names(types: Mapping[str, AtomType], frame: Frame) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from mcsmrff.errors import suggest
+from mcsmrff.forcefield.extrapolation import RADII
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN, AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
@@ -25,7 +26,7 @@ from mcsmrff.formats.yaml_document import (
 from mcsmrff.structures.molecules import Molecule
 
 FILE_NAME = "forcefield.yaml"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds `vacuum_clusters`, `trained_on`, and the offsets by type
 
 TypeName = Annotated[str, Field(pattern=f"^{TYPE_NAME_PATTERN}$")]
 Weight = Annotated[Number, Field(ge=0, le=1)]
@@ -37,6 +38,7 @@ class NonbondedSchema(Schema):
     r_outer: Annotated[Positive, Field(le=100)] = Nonbonded.r_outer
     special_lj: tuple[Weight, Weight, Weight] = Nonbonded.special_lj
     special_coulomb: tuple[Weight, Weight, Weight] = Nonbonded.special_coulomb
+    vacuum_clusters: bool = False
 
     @model_validator(mode="after")
     def _cutoffs_in_order(self) -> Self:
@@ -63,6 +65,9 @@ class _MoleculeSchema(Schema):
 class _OffsetsSchema(Schema):
     elements: dict[Element, Number] = {}
     species: dict[str, Number] = {}
+    types: dict[str, Number] = {}
+    cells: dict[str, Number] = {}
+    free: list[dict[str, Number]] = []
 
 
 class _NotesSchema(Schema):
@@ -72,8 +77,19 @@ class _NotesSchema(Schema):
     shortest_trained: dict[str, Positive] = {}
     unseen_pairs: list[str] = []
     unfinished: bool = False
+    formal_charges: dict[str, Number] = {}
     charge_scale: Number = 1.0
     opls_table: str = ""
+
+
+Counts = Annotated[list[NotNegative], Field(min_length=len(RADII), max_length=len(RADII))]
+
+
+class _RangeSchema(Schema):
+    lowest: Counts
+    highest: Counts
+    lowest_mean: Counts
+    highest_mean: Counts
 
 
 class _FileSchema(Schema):
@@ -86,6 +102,7 @@ class _FileSchema(Schema):
     molecules: list[_MoleculeSchema] = []
     offsets: _OffsetsSchema = _OffsetsSchema()
     notes: _NotesSchema = _NotesSchema()
+    trained_on: dict[Literal["cells", "clusters"], dict[str, _RangeSchema]] = {}
 
 
 def forcefield_text(model: ForceField) -> str:
@@ -106,8 +123,10 @@ def forcefield_text(model: ForceField) -> str:
             {"types": [name_of[x] for x in molecule.labels], "bonds": molecule.bonds}
             for molecule in model.molecules
         ]
-    content["offsets"] = asdict(model.offsets)
+    content["offsets"] = {name: x for name, x in asdict(model.offsets).items() if x}
     content["notes"] = model.notes
+    if model.trained_on:
+        content["trained_on"] = model.trained_on
     return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
         content
     )
@@ -118,8 +137,8 @@ def read_forcefield(path: Path) -> ForceField:
     version = document.content.get("format_version") if isinstance(document.content, dict) else None
     if version is None:
         raise document.error((), "not a force field: it has no format_version. Name a run folder.")
-    if version != str(FORMAT_VERSION):
-        message = f"this mcsmrff reads version {FORMAT_VERSION}, not {version}. Upgrade mcsmrff."
+    if version not in map(str, range(1, FORMAT_VERSION + 1)):
+        message = f"this mcsmrff reads up to version {FORMAT_VERSION}, not {version}. Upgrade it."
         raise document.error(("format_version",), message)
     content = document.parse(_FileSchema)
     if content.form not in FORMS:
@@ -131,6 +150,7 @@ def read_forcefield(path: Path) -> ForceField:
         nonbonded=Nonbonded(**content.nonbonded.model_dump()),
         offsets=Offsets(**content.offsets.model_dump()),
         notes=content.notes.model_dump(exclude_unset=True),
+        trained_on=content.model_dump(include={"trained_on"})["trained_on"],
         molecules=tuple(
             _read_molecule(document, content, n) for n in range(len(content.molecules))
         ),

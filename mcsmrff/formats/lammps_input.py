@@ -52,7 +52,15 @@ def plugin_style(model: ForceField) -> str | None:
 def needs_tables(model: ForceField, has_plugin: bool = True) -> bool:
     """Whether LAMMPS lacks the style of a pair term. All pair terms are then tabulated."""
     terms = model.terms_of(PairTerm)
-    return any(x.pair_style is None or (x.in_plugin and not has_plugin) for x in terms)
+    return any(_style_of(term, model, has_plugin) is None for term in terms)
+
+
+def _style_of(
+    term: PairTerm, model: ForceField, has_plugin: bool
+) -> tuple[str, tuple[float, ...]] | None:
+    if term.in_plugin and not has_plugin:
+        return term.stock_style(model.nonbonded)
+    return (term.pair_style, term.style_arguments(model.nonbonded)) if term.pair_style else None
 
 
 def forcefield_files(
@@ -73,8 +81,13 @@ def forcefield_files(
     lines = [
         f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
         f"# Include it after read_data. Atom types: {numbered}.",
-        f"# `neighbor {neighbour_skin(model, tabulated):g} bin` suits it.",
+        f"# `{_neighbour_command(model, tabulated)}` suits it.",
     ]
+    if settings.uncut:
+        lines += ["# This is for a cluster in vacuum: Coulomb has no damping and no cutoff."]
+        lines += ["# For a periodic system, export again with that structure."]
+    elif settings.vacuum_clusters:
+        lines += ["# This is for periodic systems. For a cluster, export with it as --structure."]
     if plugin and plugin_style(model):
         lines += [
             "",
@@ -85,7 +98,7 @@ def forcefield_files(
         constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
         lines += ["", "# The tables leave out the Coulomb self-energy. For each atom, add:"]
         lines += [f"#   {name} {in_full(x)} {units.energy_label}" for name, x in constants]
-    pair_lines, files = _pair_section(model, units, tabulated, literal)
+    pair_lines, files = _pair_section(model, units, plugin is not None, literal)
     lines += ["", *pair_lines]
     if model.molecular:
         lj, coulomb = settings.special_lj, settings.special_coulomb
@@ -99,12 +112,14 @@ def forcefield_files(
 
 
 def _pair_section(
-    model: ForceField, units: LammpsUnits, tabulated: bool, literal: bool
+    model: ForceField, units: LammpsUnits, has_plugin: bool, literal: bool
 ) -> tuple[list[str], dict[str, str]]:
     """The `pair_style` and `pair_coeff` lines, and the files that they name."""
     pair_terms, many_body = model.terms_of(PairTerm), model.terms_of(ManyBodyTerm)
     shared = {term.fused_style for term in (*pair_terms, *many_body)}
-    fused = shared.pop() if pair_terms and len(shared) == 1 and not (tabulated or literal) else None
+    tabulated, fused = needs_tables(model, has_plugin), None
+    if pair_terms and len(shared) == 1 and has_plugin and not (tabulated or literal):
+        fused = shared.pop()
     files, named = {}, model.molecular or len(model.terms) > 1  # `pair_coeff` names its sub-style
     if tabulated:
         parts = [term.split(longest_tabulated_range(model)) for term in many_body]
@@ -113,7 +128,7 @@ def _pair_section(
         styles = [table_style(model, pair_terms)] * len(table_weights(model))
         coefficients, files[TABLE_FILE] = table_lines(model, pair_terms, units, named)
     else:
-        styles, coefficients = _pair_lines(model, units, named and not fused)
+        styles, coefficients = _pair_lines(model, units, has_plugin, named and not fused)
     for term in many_body:
         files[term.file_name()] = potential_text(term, units)
         mapping = " ".join(name if name in term.types else "NULL" for name in model.types)
@@ -137,6 +152,12 @@ def neighbour_skin(model: ForceField, tabulated: bool) -> float:
     return 0.7 if tabulated else 1.2
 
 
+def _neighbour_command(model: ForceField, tabulated: bool) -> str:
+    if model.nonbonded.uncut:  # every pair is listed, so bins cannot help
+        return "neighbor 2 nsq"
+    return f"neighbor {neighbour_skin(model, tabulated):g} bin"
+
+
 def _refuse_unknown_terms(model: ForceField, has_plugin: bool) -> None:
     for term in model.terms:
         if not isinstance(term, PairTerm | ManyBodyTerm | BondedTerm):
@@ -149,13 +170,16 @@ def _refuse_unknown_terms(model: ForceField, has_plugin: bool) -> None:
             )
 
 
-def _pair_lines(model: ForceField, units: LammpsUnits, hybrid: bool) -> tuple[list[str], list[str]]:
+def _pair_lines(
+    model: ForceField, units: LammpsUnits, has_plugin: bool, hybrid: bool
+) -> tuple[list[str], list[str]]:
     """The styles with their arguments, and the `pair_coeff` lines. Terms may share a style."""
     styles: dict[str, None] = {}
     lines = []
     for term in model.terms_of(PairTerm):
-        styles[f"{term.pair_style} {in_full(*term.style_arguments(model.nonbonded))}"] = None
-        scaled, name = term.scaled(units.per_ev), f" {term.pair_style}" if hybrid else ""
+        style, arguments = _style_of(term, model, has_plugin) or ("", ())
+        styles[f"{style} {in_full(*arguments)}"] = None
+        scaled, name = term.scaled(units.per_ev), f" {style}" if hybrid else ""
         lines += [
             f"pair_coeff {i} {j}{name} {in_full(*scaled.entry(a, b).values())}  # {a}-{b}"
             for (i, a), (j, b) in combinations_with_replacement(enumerate(model.types, 1), 2)
@@ -180,8 +204,8 @@ def _molecular_lines(model: ForceField, units: LammpsUnits, kokkos: bool) -> lis
 
 
 def input_text(model: ForceField, frame: Frame, units: LammpsUnits, tabulated: bool) -> str:
-    skin = neighbour_skin(model, tabulated)
-    room = max(2000, round(2 * refuse_crowding(frame, model.cutoff() + skin)))
+    reach = model.cutoff() + neighbour_skin(model, tabulated)
+    room = max(2000, round(2 * refuse_crowding(frame, reach)))
     lines = [
         "# Run as `lmp -in in.lammps` in this folder, or include it in a script and go on.",
         f"units {units.name}",
@@ -189,7 +213,7 @@ def input_text(model: ForceField, frame: Frame, units: LammpsUnits, tabulated: b
         f"boundary {Box.around(frame).boundary}",
         f"read_data {DATA_FILE}",
         f"include {COMMANDS_FILE}",
-        f"neighbor {skin:g} bin",
+        _neighbour_command(model, tabulated),
         f"neigh_modify delay 0 one {room} page {max(100_000, 10 * room)}",
         "thermo_style custom step pe ke etotal temp press vol",
         "thermo_modify norm no format float %.15g",

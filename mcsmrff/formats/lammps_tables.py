@@ -11,6 +11,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from mcsmrff.arrays import Floats
+from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.bonded import Bonds
 from mcsmrff.forcefield.terms.pair import PairTerm
@@ -49,6 +50,8 @@ def longest_tabulated_range(model: ForceField) -> float:
 
 
 def _table_cutoff(model: ForceField, terms: Sequence[PairTerm]) -> float:
+    if model.nonbonded.uncut:
+        raise McsmrffError("No table reaches as far as Coulomb in vacuum. Unset vacuum_clusters.")
     return max(model.nonbonded.r_outer if model.molecular else 0.0, *(x.cutoff() for x in terms))
 
 

@@ -16,6 +16,7 @@ from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.lammps_potential import element_of, potential_text, read_potential
 from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.formats.text import in_full, number_at
+from mcsmrff.progress import logger
 from mcsmrff.structures.elements import mass
 from mcsmrff.units import KCAL_PER_EV, LAMMPS_UNITS
 
@@ -94,6 +95,9 @@ def legacy_files(model: ForceField) -> dict[str, str]:
     tersoff, lj, settings = model.term(Tersoff), model.term(LennardJones), model.nonbonded
     if not model.molecular or set(tersoff.types) != set(model.types):
         raise McsmrffError(refusal.format("it is for MCSMRFF with every type reactive"))
+    if settings.vacuum_clusters:
+        logger.warning("The 2016 file damps Coulomb in clusters too, which this model does not.")
+        settings = model.for_dense_matter().nonbonded
     plain = Nonbonded(settings.alpha, settings.r_inner, settings.r_outer)
     if len(model.terms) > 3 or settings != plain:
         raise McsmrffError(refusal.format("it has no place for bonded terms or 1-4 weights"))

@@ -1,6 +1,7 @@
 """Runs MD with a fit, and chooses the snapshots that would teach it most."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -8,9 +9,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from mcsmrff.arrays import Floats
-from mcsmrff.engines import predict
+from mcsmrff.engines import graded, predict
 from mcsmrff.engines.lammps.md import Conditions, simulate
-from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
+from mcsmrff.engines.lammps.session import LammpsError, open_session
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import build_system
@@ -29,6 +31,8 @@ LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for
 EXPLORED_TIME = (2.0, 10.0)  # ps, the least and the most for one run
 DEEPEST_CONTACT = 0.7  # of the shortest trained distance; beyond it a snapshot is a wreck
 LARGEST_SWELLING = 1.4
+AT_REST = "relaxation"
+NORMAL_SHARE = 0.15
 MOST_CANDIDATES, MOST_COMPARED = 150, 600
 SHELLS = np.arange(0.8, 6.0, 0.25)  # Å
 
@@ -36,8 +40,8 @@ SHELLS = np.arange(0.8, 6.0, 0.25)  # Å
 def explore(
     model: ForceField, structures: Sequence[MdStructure], settings: Settings, seed: int
 ) -> list[Frame]:
-    """Snapshots from the validation's temperature and from a hotter one, up to any collapse."""
-    tasks: list[tuple[int, Frame, Conditions]] = []
+    """Snapshots from the validation's temperature and a hotter one, and the structures at rest."""
+    tasks: list[tuple[int, Frame, Conditions | None]] = []
     for structure in structures:
         small = at_least(structure.frame, LABELLED_BOX)
         frame = small if len(small) <= settings.refine.max_atoms else structure.frame
@@ -46,9 +50,7 @@ def explore(
             usual = conditions_for(structure, ensemble, settings.validation, seed)
             usual = replace(usual, time=float(np.clip(usual.time, *EXPLORED_TIME)))
             hot = replace(usual, temperature=usual.temperature * settings.refine.heating)
-            tasks += [
-                (len(tasks) + n, frame, conditions) for n, conditions in enumerate((usual, hot))
-            ]
+            tasks += [(len(tasks) + n, frame, x) for n, x in enumerate((usual, hot, None))]
     found = {}
     with (
         open_workers(
@@ -62,8 +64,10 @@ def explore(
     return [frame for number in sorted(found) for frame in found[number]]
 
 
-def _snapshots(model: ForceField, task: tuple[int, Frame, Conditions]) -> list[Frame]:
+def _snapshots(model: ForceField, task: tuple[int, Frame, Conditions | None]) -> list[Frame]:
     _, frame, conditions = task
+    if conditions is None:
+        return _at_rest(model, frame)
     with open_session(model) as session:
         trajectory = simulate(session, frame, conditions)
         # A run that collapses at once is watched again, more closely.
@@ -91,6 +95,32 @@ def _snapshots(model: ForceField, task: tuple[int, Frame, Conditions]) -> list[F
     return frames[:: len(frames) // MOST_CANDIDATES + 1]
 
 
+def _at_rest(model: ForceField, frame: Frame) -> list[Frame]:
+    """The structure as given, and relaxed from a slight rattle that frees it from its symmetry."""
+    info = frame.info | {"seed": frame.source, "recipe": AT_REST}
+    found = [replace(frame, source=f"{frame.source} as given", info=info)]
+    rattle = np.random.default_rng(0).normal(0, 0.02, frame.positions.shape)
+    with open_session(model) as session, suppress(Collapse, LammpsError):
+        rested = relaxed(
+            session, replace(frame, positions=frame.positions + rattle), is_bulk(frame)
+        )
+        found.append(replace(rested.unlabelled(), source=f"{frame.source} relaxed", info=info))
+    return found
+
+
+def _grades(model: ForceField, frames: Sequence[Frame]) -> Floats:
+    return np.array([graded(model, frame).info.get("extrapolation", 0.0) for frame in frames])
+
+
+def extrapolating(model: ForceField, candidates: Sequence[Frame]) -> list[Frame]:
+    """Those outside the training data. A few such snapshots are normal in any long MD."""
+    outside = [
+        x for x, grade in zip(candidates, _grades(model, candidates), strict=True) if grade > 1
+    ]
+    at_rest = any(frame.info.get("recipe") == AT_REST for frame in outside)
+    return outside if at_rest or len(outside) > NORMAL_SHARE * len(candidates) else []
+
+
 def choose(
     candidates: Sequence[Frame], committee: Sequence[ForceField], known: Sequence[Frame], count: int
 ) -> list[Frame]:
@@ -98,13 +128,20 @@ def choose(
     if not candidates:
         return []
     model = with_solvent_types(committee[0], candidates)
-    disputed = _disagreement(committee, candidates)
+    grades = _grades(model, candidates)
+    disputed = _disagreement(committee, candidates) * np.where(grades > 1, 3.0, 1.0)
     known = known[:: len(known) // MOST_COMPARED + 1]
     described, familiar = (
         np.array([_description(model, x) for x in part]) for part in (candidates, known)
     )
     distance = cdist(described, familiar).min(axis=1)
-    chosen: list[int] = []
+    # A structure at rest decides a property, so it comes first if it extrapolates.
+    chosen = [
+        n for n, x in enumerate(candidates) if x.info.get("recipe") == AT_REST and grades[n] > 1
+    ]
+    chosen = chosen[: (count + 1) // 2]
+    if chosen:
+        distance = np.minimum(distance, cdist(described, described[chosen]).min(axis=1))
     while len(chosen) < count and distance.max() > 0:
         chosen.append(int((distance * disputed).argmax()))
         distance = np.minimum(distance, cdist(described, described[chosen[-1:]])[:, 0])

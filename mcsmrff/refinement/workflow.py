@@ -32,7 +32,7 @@ from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, 
 from mcsmrff.generation.labelling import label
 from mcsmrff.generation.workflow import generate
 from mcsmrff.progress import logger
-from mcsmrff.refinement.exploration import choose, explore
+from mcsmrff.refinement.exploration import choose, explore, extrapolating
 from mcsmrff.settings.project import Project, Settings, load_project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.checks import Verdict
@@ -84,9 +84,12 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
             for check in (check for check in verdict.checks if check.status == "fail"):
                 logger.info("Fails %s: %s", check.name, check.finding)
             room = min(settings.refine.batch, settings.refine.budget - labelled)
-            if room <= 0 or (verdict.passed and number >= settings.refine.min_rounds):
+            enough = verdict.passed and number >= settings.refine.min_rounds
+            grades = [x for each in verdict.extrapolation.values() for x in each.values()]
+            if room <= 0 or (enough and max(grades, default=0) <= 1):
                 break
-            chosen = _chosen(loaded, run, number, room)
+            if not (chosen := _chosen(loaded, run, number, room, only_extrapolating=enough)):
+                break
             labelled += len(chosen)
             dataset = _with_frames(dataset, _added(loaded, run, chosen), settings)
     assert run is not None
@@ -99,7 +102,7 @@ def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> N
     rounds = folder / ROUNDS_FOLDER
     fingerprint = _fingerprint(settings, dataset)
     marker = rounds / FINGERPRINT_FILE
-    if marker.exists() and marker.read_text() == fingerprint and not force:
+    if marker.exists() and not force and _goes_on(marker, fingerprint, settings, dataset):
         return
     if marker.exists() and not force:
         message = (
@@ -117,12 +120,31 @@ def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> N
     write_file(marker, fingerprint)
 
 
+def _goes_on(marker: Path, fingerprint: str, settings: Settings, dataset: Dataset) -> bool:
+    """Format version 1 kept only the first half, so its first round's own frames must tell."""
+    stored, first = marker.read_text(), marker.with_name("00")
+    if stored != fingerprint.partition("-")[0]:
+        return stored == fingerprint
+    return (
+        not holds_finished_fit(first)
+        or _fingerprint(settings, open_run(first).dataset) == fingerprint
+    )
+
+
 def _fingerprint(settings: Settings, dataset: Dataset) -> str:
     shaping = settings.model_dump(
         mode="json", exclude_defaults=True, exclude={"parallel", "refine"}
     )
-    frames = [(x.positions.tolist(), x.energy) for x in dataset.train + dataset.test]
-    return hashlib.sha256(repr((shaping, frames)).encode()).hexdigest()
+    frames = dataset.train + dataset.test
+    digest = hashlib.sha256(
+        repr((shaping, [(x.positions.tolist(), x.energy) for x in frames])).encode()
+    )
+    short = digest.hexdigest()
+    for frame in frames:
+        digest.update(repr((frame.symbols, frame.pbc, frame.charge or 0, frame.types)).encode())
+        for array in (frame.cell, frame.forces, frame.stress):
+            digest.update(b"-" if array is None else (array + 0.0).tobytes())
+    return f"{short}-{digest.hexdigest()}"
 
 
 def _holds_the_same_fit(folder: Path, fingerprint: str) -> bool:
@@ -170,13 +192,17 @@ def _publish(source: Path, folder: Path, force: bool) -> None:
     remove_outdated(folder, files)
 
 
-def _chosen(project: Project, run: Run, number: int, room: int) -> list[Frame]:
+def _chosen(
+    project: Project, run: Run, number: int, room: int, only_extrapolating: bool
+) -> list[Frame]:
     path = run.folder / CHOSEN_FILE
     if not path.exists():
         settings = project.settings
         snapshots = explore(
             run.model, md_structures(run), settings, 1000 * settings.seed + number + 1
         )
+        if only_extrapolating and not (snapshots := extrapolating(run.model, snapshots)):
+            return []
         runners_up = [
             load_model(member) for member in sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml"))
         ]

@@ -8,11 +8,19 @@ from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.structures import StructureSettings
-from mcsmrff.structures.crystals import built_crystal, lattice_of, with_cell
+from mcsmrff.structures.crystals import built_crystal, density_of, lattice_of, with_cell
 from mcsmrff.structures.frame import Frame
 
 LARGEST_RESCALING = 0.15
-OF_CRYSTALS = ("lattice", "bulk_modulus", "elastic", "vacancy_energy", "ground_state", "repeat")
+OF_CRYSTALS = (
+    "lattice",
+    "density",
+    "bulk_modulus",
+    "elastic",
+    "vacancy_energy",
+    "ground_state",
+    "repeat",
+)
 
 
 def named_structures(project: Project) -> dict[str, Frame]:
@@ -47,6 +55,8 @@ def _structure(entry: StructureSettings) -> Frame:
         raise McsmrffError("`frequencies` are for a molecule or cluster, and this has a cell.")
     if entry.ground_state and len(set(frame.symbols)) > 1:
         raise McsmrffError("`ground_state` is for one element. Use `energy_above` for compounds.")
+    if entry.density:
+        return with_cell(frame, frame.cell * (density_of(frame) / entry.density) ** (1 / 3))
     if not entry.lattice:
         return frame
     given = lattice_of(frame)

@@ -14,6 +14,7 @@ from mcsmrff.settings.fit import FitSettings
 from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.parallel import ParallelSettings
+from mcsmrff.settings.reactions import Equation, ReactionSettings
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import RefineSettings, ValidateSettings
 
@@ -27,6 +28,7 @@ class Settings(Schema):
     data: DataSettings = DataSettings()
     model: ModelSettings | None = None
     structures: dict[str, StructureSettings] = {}
+    reactions: dict[Equation, ReactionSettings] = {}
     fit: FitSettings = FitSettings()
     validation: ValidateSettings = Field(default=ValidateSettings(), alias="validate")
     refine: RefineSettings = RefineSettings()

@@ -24,6 +24,7 @@ class StructureSettings(Schema):
     temperature: Positive | None = None
     md: bool = True
     lattice: OneOrMore[Positive] = []
+    density: Annotated[Positive, Field(le=30)] | None = None
     cohesive_energy: PositiveEnergy | None = None
     bulk_modulus: Positive | None = None
     elastic: dict[Annotated[str, AfterValidator(_elastic_name)], Number] = {}
@@ -46,6 +47,8 @@ class StructureSettings(Schema):
             raise ValueError("`crystal` needs `formula` and `lattice`, as in Si and 5.43.")
         if len(self.lattice) not in (0, 1, 3):
             raise ValueError("`lattice` is one length, or the three of the cell's vectors.")
+        if self.density and self.lattice:
+            raise ValueError("`density` and `lattice` both set the size. Keep one.")
         return self
 
     @property

@@ -14,6 +14,7 @@ class ValidateSettings(Schema):
     folds: Annotated[Count, Field(ge=2, le=1000)] | None = None
     max_energy_error: PositiveEnergy | None = None
     max_force_error: Positive | None = None
+    max_reaction_error: PositiveEnergy | None = None
     min_wall: PositiveEnergy = 2.0
     max_hole: PositiveEnergy = 0.5
     temperature: Positive = 300.0
@@ -27,6 +28,7 @@ class ValidateSettings(Schema):
     min_coordination_kept: Share = 0.9
     max_expansion: Positive = 0.05
     lattice_tolerance: Positive = 0.02
+    density_tolerance: Positive = 0.03
     property_tolerance: Positive = 0.15
 
 

@@ -10,11 +10,14 @@ from ase.stress import voigt_6_to_full_3x3_strain
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
-from mcsmrff.structures.elements import find_element
+from mcsmrff.structures.elements import find_element, mass
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology, supercell
+from mcsmrff.units import G_PER_CM3
 
+FEWEST_DISORDERED = 30  # atoms of one type
+EMPTY_CELL = 250.0  # Å, beyond twice any cutoff
 CRYSTALS = (
     *("sc", "fcc", "bcc", "diamond", "zincblende", "rocksalt", "cesiumchloride", "fluorite"),
     *("hcp", "wurtzite"),
@@ -44,6 +47,35 @@ def lattice_of(frame: Frame) -> Floats:
             if np.abs(angles - angle).max() < 1:
                 return lengths * edge_per_length
     return lengths
+
+
+def density_of(frame: Frame) -> float:
+    """In g/cm³."""
+    return G_PER_CM3 * sum(map(mass, frame.symbols)) / frame.volume
+
+
+def is_crystalline(frame: Frame) -> bool:
+    """Whether some type's atoms give a Bragg peak. A small cell is a crystal by its repetition."""
+    names = np.array(
+        [a + b for a, b in zip(frame.symbols, frame.types or frame.symbols, strict=True)]
+    )
+    kinds = [x for x in set(names) if (names == x).sum() >= FEWEST_DISORDERED]
+    if not kinds:
+        return True
+    scaled = frame.positions @ np.linalg.inv(frame.cell)
+    orders = np.minimum(np.linalg.norm(frame.cell, axis=1) / 1.3, 40).astype(int)
+    for kind in kinds:
+        atoms = scaled[names == kind][:2000]
+        x, y, z = (
+            np.exp(2j * np.pi * np.outer(np.arange(-n, n + 1), atoms[:, axis]))
+            for axis, n in enumerate(orders)
+        )
+        peaks = np.abs(np.array([(row * y) @ z.T for row in x])) ** 2 / len(atoms) ** 2
+        peaks[tuple(orders)] = 0.0
+        # In a liquid the highest of so many peaks is about 20 over the number of atoms.
+        if peaks.max() > np.clip(28 / len(atoms), 0.3, 0.6):
+            return True
+    return False
 
 
 def with_cell(frame: Frame, cell: Floats) -> Frame:
@@ -111,10 +143,16 @@ def constituents(frame: Frame) -> list[list[list[int]]]:
 
 
 def isolated_parts(frame: Frame) -> list[tuple[Frame, int]]:
-    """One of each constituent in vacuum, as it is in the frame, and how many the frame holds."""
+    """One of each constituent alone, as it is in the frame, and how many the frame holds.
+
+    A crystal's molecule stays in a cell, as damping adds a constant to it that must cancel.
+    """
     whole = Topology(frame).whole_positions()
     loose = replace(frame, positions=whole, cell=np.zeros((3, 3)), pbc=(False,) * 3)
-    return [(selected(loose, copies[0]), len(copies)) for copies in constituents(frame)]
+    boxed = (
+        replace(loose, cell=EMPTY_CELL * np.eye(3), pbc=(True,) * 3) if frame.periodic else loose
+    )
+    return [(selected(boxed if x[0][1:] else loose, x[0]), len(x)) for x in constituents(frame)]
 
 
 def competing_lattices(crystal: Frame, volumes: int) -> list[Frame]:
@@ -129,9 +167,20 @@ def competing_lattices(crystal: Frame, volumes: int) -> list[Frame]:
     return [
         with_cell(other, other.cell * (scale * volume * len(other) / other.volume) ** (1 / 3))
         for other in others
-        if abs(_packing(other) - _packing(crystal)) > 0.01
+        if not same_packing(other, crystal) or _is_hcp(other) != _is_hcp(crystal)
         for scale in np.geomspace(0.6, 1.7, volumes)
     ]
+
+
+def same_packing(first: Frame, second: Frame) -> bool:
+    return abs(_packing(first) - _packing(second)) < 0.01
+
+
+def _is_hcp(frame: Frame) -> bool:
+    """Unlike fcc, it has two neighbours at 1.63 times the nearest distance."""
+    pairs = find_pairs(frame, 2.0 * (frame.volume / len(frame)) ** (1 / 3))
+    shells = pairs.distance / pairs.distance.min()
+    return bool((abs(shells - 1.63) < 0.06).sum() == 2 * len(frame))
 
 
 def _packing(frame: Frame) -> float:

@@ -42,6 +42,8 @@ def periodic_basis(frame: Frame) -> Floats:
 
 
 def find_pairs(frame: Frame, cutoff: float, topology: Topology | None = None) -> Pairs:
+    if not frame.periodic:
+        cutoff = min(cutoff, float(np.linalg.norm(np.ptp(frame.positions, axis=0))) + 1)
     cutoff = max(cutoff, 0.1)
     refuse_crowding(frame, cutoff)
     if len(frame) > LARGE_FRAME:

@@ -1,7 +1,7 @@
-"""Errors against the reference labels, computed by LAMMPS, and what the data leaves open."""
+"""Errors against the reference labels, computed by LAMMPS."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,21 +9,19 @@ import pandas as pd
 
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.plugin import can_have_plugin
-from mcsmrff.errors import first_few
 from mcsmrff.fitting.cross_validation import cross_validate
 from mcsmrff.fitting.energy_offsets import OffsetDesign
 from mcsmrff.fitting.metrics import Comparison, Errors, compare, summarise
-from mcsmrff.fitting.parameter_table import AT_BOUND, UNDETERMINED
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import typed_system
 from mcsmrff.formats.lammps_input import needs_tables
+from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.checks import Check, judged
 
 AGREEMENT, TABLE_AGREEMENT = 1e-7, 1e-4  # eV/atom and eV/Å, or relative where those are large
 CROSS_CHECKED_ATOMS = 1500
-POOR_FORCES = 0.5  # an error above this share of the forces themselves
 
 
 @dataclass(frozen=True)
@@ -87,37 +85,15 @@ def measure_accuracy(run: Run, folds: int | None) -> Accuracy:
 def _with_offsets(run: Run, model: ForceField) -> ForceField:
     """A potential file has no offsets, so it gets those that suit the training frames best."""
     frames = [frame for frame in run.dataset.train if frame.energy is not None]
-    if model.offsets.elements or model.offsets.species or not frames:
+    if model.offsets or not frames:
         return model
     predicted = np.array([[frame.energy] for frame in predict(model, frames)], dtype=float)
     gaps = np.array([[frame.energy] for frame in frames], dtype=float) - predicted
-    design = OffsetDesign(frames, run.project.settings.fit.offsets)
+    typed = with_solvent_types(model, frames)
+    systems = [typed_system(typed, frame) for frame in frames]
+    design = OffsetDesign(typed, systems, run.project.settings.fit.offsets)
     weights = np.array([len(frame) ** -2.0 for frame in frames])
     return replace(model, offsets=design.named(design.solve(gaps, weights)[:, 0]))
-
-
-def accuracy_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
-    if not accuracy.model:
-        return
-    settings, units = run.project.settings.validation, LAMMPS_UNITS[run.model.default_units]
-    part = list(accuracy.model)[-1]  # the one that is farthest from the fit
-    errors = summarise(accuracy.model[part])
-    if (energy := errors["energy_per_atom_rmse"]) is not None:
-        good = energy <= (settings.max_energy_error or np.inf)
-        yield judged("Energy error", good, f"{1000 * energy:.3g} meV/atom RMSE ({part})")
-    if (force := errors["force_rmse"]) is not None:
-        wanted = [
-            x.reference.forces for x in accuracy.model[part] if x.reference.forces is not None
-        ]
-        size = max(float(np.sqrt(np.mean(np.concatenate(wanted) ** 2))), 1e-12)
-        finding = (
-            f"{force * units.per_ev:.3g} {units.energy_label}/Å RMSE ({part}), "
-            f"{force / size:.0%} of the forces themselves"
-        )
-        if settings.max_force_error is not None:
-            yield judged("Force error", force <= settings.max_force_error, finding)
-        else:
-            yield judged("Force error", force <= POOR_FORCES * size, finding, "warn")
 
 
 def engine_check(model: ForceField, frames: Sequence[Frame]) -> Check:
@@ -130,25 +106,10 @@ def engine_check(model: ForceField, frames: Sequence[Frame]) -> Check:
     finding = f"energies and forces differ by at most {gap:.0e} on {len(sample)} structures"
     # Rounding in a potential file leaves LAMMPS's result open by more than the limit.
     ambiguous = "source" in model.notes
-    return judged("LAMMPS against NumPy", gap < limit, finding, "warn" if ambiguous else "fail")
-
-
-def coverage_checks(run: Run) -> Iterator[Check]:
-    if "unseen_pairs" in run.model.notes:
-        unseen = ", ".join(run.model.notes["unseen_pairs"])
-        finding = (
-            f"the training data never saw {unseen} in range, so these pairs are not fitted and "
-            "only repel. Add frames that have them."
-            if unseen
-            else "the training data shows every pair in range"
-        )
-        yield judged("Pairs in the data", not unseen, finding, "warn")
-    if run.parameters is not None and (run.parameters["role"] == "fitted").any():
-        fitted = run.parameters[run.parameters["role"] == "fitted"]
-        findings = []
-        for remark in (UNDETERMINED, AT_BOUND):
-            if names := fitted.index[fitted["remark"] == remark].tolist():
-                listed = first_few(names, 4)
-                findings.append(f"{len(names)} of {len(fitted)} {remark}: {listed}")
-        finding = "; ".join(findings) or f"the data determines all {len(fitted)}"
-        yield judged("Parameters", not findings, finding, "warn")
+    return judged(
+        "LAMMPS against NumPy",
+        gap < limit,
+        finding,
+        "warn" if ambiguous else "fail",
+        "Run `mcsmrff doctor`.",
+    )

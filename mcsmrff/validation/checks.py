@@ -1,14 +1,17 @@
 """The verdict, and the checks that it is made of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from mcsmrff.errors import counted, first_few
 from mcsmrff.fitting.metrics import Errors
+from mcsmrff.fitting.reaction_energies import ReactionEnergy
 
-Status = Literal["pass", "warn", "fail"]
+Status = Literal["pass", "not judged", "warn", "fail"]
+BY_URGENCY: tuple[Status, ...] = ("fail", "warn", "not judged", "pass")
 
 
 @dataclass(frozen=True)
@@ -16,15 +19,21 @@ class Check:
     name: str
     status: Status
     finding: str
+    remedy: str = ""  # what to do, unless it passes
 
 
-def judged(name: str, good: bool | np.bool_, finding: str, otherwise: Status = "fail") -> Check:
-    return Check(name, "pass" if good else otherwise, finding)
+def judged(
+    name: str, good: bool | np.bool_, finding: str, otherwise: Status = "fail", remedy: str = ""
+) -> Check:
+    return Check(name, "pass", finding) if good else Check(name, otherwise, finding, remedy)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`errors` is as in `metrics.json`. `properties` is by structure, then by property."""
+    """`errors` is as in `metrics.json`. `properties` is by structure, then by property.
+
+    So are `error_bars`, which hold 95%, and `extrapolation`, by what became of the structure.
+    """
 
     checks: list[Check]
     errors: dict[str, Errors]
@@ -32,7 +41,25 @@ class Verdict:
     units: str
     report: Path
     speed: str = ""
+    reactions: list[ReactionEnergy] = field(default_factory=list)
+    error_bars: dict[str, dict[str, float]] = field(default_factory=dict)
+    extrapolation: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def passed(self) -> bool:
         return all(check.status != "fail" for check in self.checks)
+
+    def by_urgency(self) -> list[Check]:
+        return sorted(self.checks, key=lambda check: BY_URGENCY.index(check.status))
+
+    @property
+    def headline(self) -> str:
+        names = {x: [check.name for check in self.checks if check.status == x] for x in BY_URGENCY}
+        parts = [f"{counted(len(names['pass']), 'check')} passed"]
+        if names["warn"]:
+            parts.append(counted(len(names["warn"]), "warning"))
+        if names["not judged"]:
+            parts.append(f"{len(names['not judged'])} not judged")
+        if names["fail"]:
+            return f"Not fit for use yet, because of: {first_few(names['fail'], 3, '; ')}."
+        return f"No check fails: {', '.join(parts)}."

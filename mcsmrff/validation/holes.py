@@ -16,6 +16,7 @@ from mcsmrff.validation.checks import Check, judged
 CLOSEST = 0.35  # Å
 POINTS = 60
 MOST_NAMED = 4
+REMEDY = "MD can fall in there. Add frames in which the pair is closer, or raise `fit.guard`."
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,8 @@ class Scan:
 def cluster_energies(
     model: ForceField, clusters: Sequence[tuple[tuple[str, ...], Floats]], engine: str
 ) -> Floats:
-    """All in one structure, each out of the others' range."""
+    """All in one structure, each out of the others' range. So Coulomb is that of dense matter."""
+    model = model.for_dense_matter()
     spacing = model.cutoff() + 2 * max(np.abs(x).max() for _, x in clusters) + 3
     side = int(np.ceil(len(clusters) ** (1 / 3)))
     places = spacing * np.array(list(np.ndindex(side, side, side)))
@@ -62,7 +64,7 @@ def hole_checks(model: ForceField, settings: ValidateSettings) -> Iterator[Check
             finding += f"; {len(holes) - MOST_NAMED} more"
         walled = f"all {len(scans)} rise to a wall of {settings.min_wall:g} eV with no hole"
         if scans:
-            yield judged(name, not holes, finding or walled)
+            yield judged(name, not holes, finding or walled, remedy=REMEDY)
 
 
 def _energies(model: ForceField, scan: Scan) -> Floats:

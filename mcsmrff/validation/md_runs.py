@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.forcefield_yaml import forcefield_text
@@ -32,6 +33,7 @@ class LammpsRun:
     model: ForceField
     structure: MdStructure
     kind: str
+    covariance: Covariance | None
 
     def key(self, settings: Settings) -> str:
         structure = self.structure
@@ -52,10 +54,13 @@ class LammpsRun:
 
 
 def run_structures(
-    cases: Sequence[tuple[ForceField, MdStructure]], settings: Settings, folder: Path
+    cases: Sequence[tuple[ForceField, MdStructure]],
+    settings: Settings,
+    folder: Path,
+    covariance: Covariance | None,
 ) -> tuple[list[Stability], dict[str, Properties]]:
     planned = [
-        LammpsRun(model, structure, kind)
+        LammpsRun(model, structure, kind, covariance)
         for model, structure in cases
         for kind in (*ensembles(structure, settings.validation), STATIC)
     ]
@@ -89,7 +94,7 @@ def run_structures(
 def _run_one(settings: Settings, run: LammpsRun) -> dict[str, Any]:
     with open_session(run.model) as session:
         if run.kind == STATIC:
-            return asdict(measure_properties(session, run.structure))
+            return asdict(measure_properties(session, run.structure, run.covariance))
         conditions = conditions_for(run.structure, run.kind, settings.validation, settings.seed)
         return asdict(try_in_md(session, run.structure, conditions, settings.validation))
 

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from math import gcd
 from pathlib import Path
 
 from ase.build import bulk
@@ -18,6 +16,7 @@ from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.structures.frame import Frame
+from mcsmrff.validation.label_checks import composition
 
 FROM_THE_DATA = 3
 NOTHING_KNOWN = StructureSettings(path="unnamed")
@@ -89,10 +88,7 @@ def _from_the_data(frames: Sequence[Frame]) -> list[MdStructure]:
     """The lowest in energy of each of the commonest clusters and crystal compositions."""
     families: dict[object, list[Frame]] = {}
     for frame in frames:
-        counts = {element: frame.symbols.count(element) for element in sorted(set(frame.symbols))}
-        unit = reduce(gcd, counts.values())
-        ratio = tuple((element, count // unit) for element, count in counts.items())
-        families.setdefault(ratio if frame.periodic else frame.species, []).append(frame)
+        families.setdefault(composition(frame), []).append(frame)
     common = sorted(families.values(), key=len, reverse=True)[:FROM_THE_DATA]
     best = [min(x, key=lambda f: (f.energy is None, (f.energy or 0) / len(f))) for x in common]
     return [MdStructure(frame.species, frame) for frame in best]

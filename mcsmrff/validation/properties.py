@@ -12,12 +12,15 @@ from mcsmrff.engines.hessian import hessian
 from mcsmrff.engines.lammps.export import large_enough
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, Session
+from mcsmrff.fitting.covariance import Covariance
+from mcsmrff.forcefield.extrapolation import extrapolation_grade
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.structures.crystals import (
     at_least,
     competing_lattices,
     constituents,
     is_bulk,
+    is_crystalline,
     isolated_parts,
     lattice_of,
     selected,
@@ -25,6 +28,7 @@ from mcsmrff.structures.crystals import (
 )
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import GPA_PER_EV_A3
+from mcsmrff.validation import error_bars
 from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.stability import SMALLEST_BOX
 
@@ -44,17 +48,23 @@ class Properties:
     frequencies: list[float] = field(default_factory=list)  # negative for imaginary ones
     competing_lattices: dict[str, float] = field(default_factory=dict)  # eV/atom above this crystal
     energy: float | None = None  # relaxed, per atom
+    # By property, and for `energy`: its change under each independent change of the parameters.
+    changes: dict[str, list[float]] = field(default_factory=dict)
+    extrapolation: float | None = None  # the grade of the relaxed structure
     unsettled: bool = False
     failure: str | None = None
 
 
-def measure_properties(session: Session, structure: MdStructure) -> Properties:
+def measure_properties(
+    session: Session, structure: MdStructure, covariance: Covariance | None
+) -> Properties:
+    covariance = covariance if covariance and covariance.suits(session.model) else None
     result, frame = Properties(structure.name), build_system(session.model, structure.frame).frame
     try:
-        if is_bulk(frame) and len(frame) <= LARGEST_CELL:
-            _of_crystal(session, frame, result)
+        if is_bulk(frame) and len(frame) <= LARGEST_CELL and is_crystalline(frame):
+            _of_crystal(session, frame, result, covariance)
         elif not frame.periodic and len(frame) <= LARGEST_MOLECULE:
-            _of_molecule(session, frame, result)
+            _of_molecule(session, frame, result, covariance)
     except LammpsError as error:
         result.failure = f"LAMMPS stopped during the relaxation: {error.reason}"
     except Collapse as error:
@@ -67,22 +77,36 @@ def _energy(frame: Frame) -> float:
     return frame.energy
 
 
-def _add_energies(session: Session, frame: Frame, result: Properties) -> None:
+def _add_energies(
+    session: Session, frame: Frame, result: Properties, covariance: Covariance | None
+) -> None:
     result.energy = _energy(frame) / len(frame)
+    model = session.model
+    if model.trained_on:
+        result.extrapolation = extrapolation_grade(model, build_system(model, frame))
+    if covariance:
+        result.changes["energy"] = covariance.energy_changes(
+            model, [(frame, 1 / len(frame))]
+        ).tolist()
     parts, counts = zip(*isolated_parts(frame), strict=True)
     if frame.periodic or sum(counts) > 1:
         apart = np.dot([_energy(part) for part in predict(session.model, parts, "numpy")], counts)
         result.values["cohesive energy"] = float(apart / len(frame) - result.energy)
+        if covariance:
+            of_parts = covariance.energy_changes(model, isolated_parts(frame)) / len(frame)
+            result.changes["cohesive energy"] = (of_parts - result.changes["energy"]).tolist()
 
 
-def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
+def _of_crystal(
+    session: Session, given: Frame, result: Properties, covariance: Covariance | None
+) -> None:
     model, values = session.model, result.values
     crystal = relaxed(session, given, with_cell=True)
     loaded = large_enough(model, build_system(model, given)).frame
     copies = np.linalg.norm(loaded.cell, axis=1) / np.linalg.norm(given.cell, axis=1)
     unit = replace(given, cell=crystal.cell / copies.round()[:, None])
     values |= dict(zip("abc", lattice_of(unit).tolist(), strict=True))
-    _add_energies(session, crystal, result)
+    _add_energies(session, crystal, result, covariance)
 
     if np.abs(crystal.forces).max() > UNSETTLED:  # type: ignore[arg-type]
         result.unsettled = True  # its stresses would drown those of a small strain
@@ -100,21 +124,28 @@ def _of_crystal(session: Session, given: Frame, result: Properties) -> None:
     moduli = (moduli + moduli.T) / 2
     values["bulk modulus"] = float(moduli[:3, :3].mean())
     values |= {f"C{i + 1}{j + 1}": float(moduli[i, j]) for i in range(6) for j in range(i, 6)}
-    values["vacancy energy"] = _vacancy_energy(session, crystal)
+    vacancies = _vacancy_parts(session, crystal)
+    values["vacancy energy"] = sum(factor * _energy(frame) for frame, factor in vacancies)
+    if covariance and covariance.factor.size:
+        result.changes["vacancy energy"] = covariance.energy_changes(model, vacancies).tolist()
+        if len(crystal) <= error_bars.MOST_ATOMS:
+            for name, changes in error_bars.crystal_changes(model, covariance, crystal).items():
+                result.changes[name] = (changes * (values[name] if name in "abc" else 1)).tolist()
     if len(set(crystal.symbols)) == 1:
         result.competing_lattices = _competing_lattices(session, crystal)
 
 
-def _vacancy_energy(session: Session, crystal: Frame) -> float:
-    """Of one formula unit's vacancies, each made alone. The unit joins the rest of the crystal."""
+def _vacancy_parts(session: Session, crystal: Frame) -> list[tuple[Frame, float]]:
+    """With their factors: a formula unit's vacancies, each alone. The unit joins the crystal."""
     large = relaxed(session, at_least(crystal, SMALLEST_BOX))
     kinds = constituents(large)
     units_in_cell = gcd(*map(len, kinds))
-    total = _energy(large) / units_in_cell
+    parts = [(large, 1 / units_in_cell)]
     for copies in kinds:
         holed = selected(large, sorted(set(range(len(large))) - set(copies[0])))
-        total += len(copies) / units_in_cell * (_energy(relaxed(session, holed)) - _energy(large))
-    return total
+        share = len(copies) / units_in_cell
+        parts += [(relaxed(session, holed), share), (large, -share)]
+    return parts
 
 
 def _competing_lattices(session: Session, crystal: Frame) -> dict[str, float]:
@@ -125,9 +156,11 @@ def _competing_lattices(session: Session, crystal: Frame) -> dict[str, float]:
     return lowest
 
 
-def _of_molecule(session: Session, given: Frame, result: Properties) -> None:
+def _of_molecule(
+    session: Session, given: Frame, result: Properties, covariance: Covariance | None
+) -> None:
     molecule = relaxed(session, given)
-    _add_energies(session, molecule, result)
+    _add_energies(session, molecule, result, covariance)
     before, after = (x.positions - x.positions.mean(axis=0) for x in (given, molecule))
     # The best rotation is not unique for a straight molecule, but the distance that it leaves is.
     left, _, right = np.linalg.svd(after.T @ before)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcsmrff.fitting.covariance import error_bar
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.validation.checks import Check, judged
 from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.order_checks import MORE_FRAMES
 from mcsmrff.validation.properties import Properties
 
 SMALLEST_SCALE = {"eV/atom": 0.1, "eV": 0.1, "GPa": 10.0, "1/cm": 100.0}  # for relative errors
@@ -23,17 +25,25 @@ class Line:
     unit: str
     value: float
     reference: float | None
+    error_bar: float | None = None  # 95%
+    target: bool = False
 
     def __str__(self) -> str:
-        known = "" if self.reference is None else f" (reference {self.reference:.4g})"
-        return f"{self.name} = {self.value:.4g} {self.unit}{known}"
+        bar = "" if self.error_bar is None else f" ± {self.error_bar:.2g}"
+        target = ", a fit target" if self.target else ""
+        known = "" if self.reference is None else f" (reference {self.reference:.4g}{target})"
+        return f"{self.name} = {self.value:.4g}{bar} {self.unit}{known}"
 
     def within(self, settings: ValidateSettings) -> bool:
-        if self.reference is None:
-            return True
+        return self.reference is None or abs(self.value - self.reference) <= self._leeway(settings)
+
+    def determined(self, settings: ValidateSettings) -> bool:
+        return (self.error_bar or 0.0) <= 2 * self._leeway(settings)
+
+    def _leeway(self, settings: ValidateSettings) -> float:
         tolerance = settings.lattice_tolerance if self.unit == "Å" else settings.property_tolerance
-        scale = max(abs(self.reference), SMALLEST_SCALE.get(self.unit, 0.0))
-        return abs(self.value - self.reference) <= tolerance * scale
+        size = abs(self.value if self.reference is None else self.reference)
+        return tolerance * max(size, SMALLEST_SCALE.get(self.unit, 0.0))
 
 
 def _references(known: StructureSettings) -> dict[str, float]:
@@ -49,23 +59,41 @@ def _references(known: StructureSettings) -> dict[str, float]:
     return {name: value for name, value in references.items() if value is not None}
 
 
-def property_lines(structure: MdStructure, measured: Mapping[str, Properties]) -> list[Line]:
+def property_lines(
+    structure: MdStructure, measured: Mapping[str, Properties], fitted: bool
+) -> list[Line]:
+    """`fitted` says that the model was fitted with these settings, and so to their targets."""
     own, known = measured[structure.name], structure.settings
-    references, lines = _references(known), []
+    references, lines, fitted = _references(known), [], fitted and known.weight > 0
     for name, value in own.values.items():
         unit = "GPa" if name[0] == "C" or "modulus" in name else "Å"
         unit = {"cohesive energy": "eV/atom", "vacancy energy": "eV"}.get(name, unit)
         if name[0] != "C" or abs(value) > 0.5 or name in references:
-            lines.append(Line(structure.name, name, unit, value, references.get(name)))
+            lines.append(
+                Line(
+                    structure.name,
+                    name,
+                    unit,
+                    value,
+                    references.get(name),
+                    error_bar(np.array(own.changes[name])) if name in own.changes else None,
+                    fitted and name in references and name != "vacancy energy",
+                )
+            )
     for name, gap in known.energy_above.items():
         if own.energy is not None and (other := measured[name].energy) is not None:
             atoms, unit = (
                 (1, "eV/atom") if structure.frame.periodic else (len(structure.frame), "eV")
             )
+            changes = [x.changes.get("energy") for x in (own, measured[name])]
+            bar = (
+                atoms * error_bar(np.subtract(changes[0], changes[1]))
+                if changes[0] and changes[1]
+                else None
+            )
+            value = atoms * (own.energy - other)
             lines.append(
-                Line(
-                    structure.name, f"energy above {name}", unit, atoms * (own.energy - other), gap
-                )
+                Line(structure.name, f"energy above {name}", unit, value, gap, bar, fitted)
             )
     lines += [
         Line(structure.name, f"energy of the {name} lattice above it", "eV/atom", gap, None)
@@ -80,21 +108,29 @@ def property_lines(structure: MdStructure, measured: Mapping[str, Properties]) -
 
 
 def property_checks(
-    structure: MdStructure, measured: Mapping[str, Properties], settings: ValidateSettings
+    structure: MdStructure,
+    measured: Mapping[str, Properties],
+    settings: ValidateSettings,
+    fitted: bool,
 ) -> Iterator[Check]:
     own, name = measured[structure.name], f"Properties, {structure.name}"
-    lines = property_lines(structure, measured)
+    lines = property_lines(structure, measured, fitted)
     if own.failure:
-        yield Check(name, "fail", own.failure)
+        yield Check(name, "fail", own.failure, MORE_FRAMES)
     elif missed := [line for line in lines if not line.within(settings)]:
-        yield Check(name, "fail", "; ".join(map(str, missed)))
+        yield Check(
+            name,
+            "fail",
+            "; ".join(map(str, missed)),
+            "Check the reference. If it is right, raise this structure's `weight`.",
+        )
     elif unmeasured := _references(structure.settings).keys() - {line.name for line in lines}:
         names = ", ".join(sorted(unmeasured))
         yield Check(
-            name, "warn", f"not measured, as it is too large, open or slow to relax: {names}"
+            name, "not judged", f"not measured, as it is too large, open or slow to relax: {names}"
         )
     elif doubt := _doubt(own):
-        yield Check(name, "warn", doubt)
+        yield Check(name, "warn", doubt, "If the reference method disagrees, run `mcsmrff refine`.")
     elif lines:
         headline = (
             "a",
@@ -106,7 +142,15 @@ def property_checks(
             "RMS shift on relaxing",
         )
         shown = [x for x in lines if x.name in headline or x.reference is not None]
-        yield Check(name, "pass", "; ".join(map(str, shown)))
+        compared = any(line.reference is not None for line in lines)
+        finding = "; ".join(map(str, shown))
+        if vague := [
+            x for x in shown if x.name in ("a", "bulk modulus") and not x.determined(settings)
+        ]:
+            finding = f"the data hardly determines {'; '.join(map(str, vague))}"
+            yield Check(name, "warn", finding, "Add strained frames of it, with stresses.")
+        else:
+            yield Check(name, "pass" if compared else "not judged", finding)
     if own.competing_lattices:
         best = min(own.competing_lattices, key=own.competing_lattices.__getitem__)
         good = own.competing_lattices[best] > -1e-3

@@ -1,28 +1,26 @@
 """Whether a structure holds in MD: energy drift, survival, contacts and coordination."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mcsmrff.arrays import Floats, Ints
+from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.md import Conditions, Trajectory, moved, simulate
 from mcsmrff.engines.lammps.session import Session
+from mcsmrff.forcefield.extrapolation import extrapolation_grade
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import System
 from mcsmrff.settings.validate import ValidateSettings
-from mcsmrff.structures.crystals import at_least, is_bulk, lattice_of
-from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.crystals import at_least, is_bulk, is_crystalline
 from mcsmrff.structures.topology import supercell
-from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.checks import BY_URGENCY, Check, judged
 from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.order_checks import FIRST_SHELL, MORE_FRAMES, late_frames, structure_checks
 
 SMALLEST_BOX = 10.0  # Å
-FIRST_SHELL = 1.32  # times the bond length
+DENSITY_TIME = 15.0  # ps; the least NPT that gives a small box's density to about 1%
 RDF_EDGES = np.linspace(0, 7, 71)
-BREAKING_UP = 1.5  # growth of a cluster's radius
 
 
 @dataclass
@@ -36,6 +34,7 @@ class Stability:
     # For each pair of types, before and after: g(r), or neighbours per Å in a cluster.
     distributions: dict[str, list[list[float]]] = field(default_factory=dict)
     pairs: list[dict[str, str | float]] = field(default_factory=list)
+    extrapolation: float | None = None  # the median grade of the late snapshots
 
 
 def ensembles(structure: MdStructure, settings: ValidateSettings) -> list[str]:
@@ -50,7 +49,12 @@ def conditions_for(
 ) -> Conditions:
     temperature = structure.settings.temperature or settings.temperature
     time = getattr(settings, f"{ensemble.lower()}_time")
-    return Conditions(ensemble, temperature, settings.pressure, time, settings.timestep, seed)
+    if ensemble == "NPT" and structure.settings.density and time == ValidateSettings().npt_time:
+        time = DENSITY_TIME
+    liquid = ensemble == "NPT" and not is_crystalline(structure.frame)
+    return Conditions(
+        ensemble, temperature, settings.pressure, time, settings.timestep, seed, liquid
+    )
 
 
 def try_in_md(
@@ -72,7 +76,7 @@ def try_in_md(
     if conditions.ensemble == "NPT":
         result.traces["volume"] = [x.volume / len(x) for x in trajectory.frames]
     if trajectory.failure:
-        result.checks = [Check(name, "fail", trajectory.failure)]
+        result.checks = [Check(name, "fail", trajectory.failure, MORE_FRAMES)]
         return result
 
     parts = [_approach(session.model, trajectory, settings)]
@@ -80,14 +84,21 @@ def try_in_md(
         parts.insert(0, _drift(trajectory, settings))
     else:
         _compare_pairs(session.model, trajectory, result)
-        parts += _shape(session.model, trajectory, structure, settings)
-    worst = max(parts, key=lambda part: ("pass", "warn", "fail").index(part.status))
+        parts += structure_checks(session.model, trajectory, structure, settings)
+    worst = max(parts, key=lambda part: -BY_URGENCY.index(part.status))
     told = [
         part.finding for part in parts if part.finding and worst.status in ("pass", part.status)
     ]
     atoms = len(trajectory.system.frame)
     lasted = f"{atoms} atoms, {conditions.time:g} ps at {conditions.temperature:g} K"
-    result.checks = [Check(name, worst.status, f"{lasted}: {'; '.join(told) or 'it holds'}")]
+    result.checks = [
+        Check(name, worst.status, f"{lasted}: {'; '.join(told) or 'it holds'}", worst.remedy)
+    ]
+    if session.model.trained_on:
+        late = [moved(trajectory.system, frame) for frame in late_frames(trajectory)]
+        result.extrapolation = float(
+            np.median([extrapolation_grade(session.model, x) for x in late])
+        )
     return result
 
 
@@ -95,7 +106,10 @@ def _drift(trajectory: Trajectory, settings: ValidateSettings) -> Check:
     quarter = max(1, len(trajectory.total) // 4)
     drift = abs(np.mean(trajectory.total[-quarter:]) - np.mean(trajectory.total[:quarter]))
     return judged(
-        "", drift <= settings.max_drift, f"the energy drifts by {1000 * drift:.2g} meV/atom"
+        "",
+        drift <= settings.max_drift,
+        f"the energy drifts by {1000 * drift:.2g} meV/atom",
+        remedy="Lower `validate.timestep`. If that does not help, widen the narrowest Tersoff `D`.",
     )
 
 
@@ -108,80 +122,12 @@ def _approach(model: ForceField, trajectory: Trajectory, settings: ValidateSetti
     finding = f"{wall.name} comes within {distance:.2f} Å"
     if wall.trained:
         finding += f" (trained down to {wall.start:.2f})"
-    return judged("", distance >= settings.min_approach * wall.start, finding)
-
-
-def _late(trajectory: Trajectory) -> list[Frame]:
-    """Up to ten snapshots of the last quarter."""
-    frames = trajectory.frames[-max(1, len(trajectory.frames) // 4) :]
-    return frames[:: -max(1, len(frames) // 10)]
-
-
-def _shape(
-    model: ForceField, trajectory: Trajectory, structure: MdStructure, settings: ValidateSettings
-) -> Iterator[Check]:
-    start, late = trajectory.system, _late(trajectory)
-    if not start.frame.periodic:
-        growth = np.mean([_radius(frame) for frame in late]) / _radius(start.frame)
-        if growth >= BREAKING_UP:
-            yield Check("", "fail", f"it falls apart, to {growth:.1f} times its size")
-    if framework := _framework(model, start):
-        centre, partner, reach = framework
-        before = _coordination(start, centre, partner, reach)
-        after = [_coordination(moved(start, frame), centre, partner, reach) for frame in late]
-        kept = float(np.mean(np.array(after) == before))
-        finding = (
-            f"{kept:.0%} of {model.type_names[centre]} keep their {before.mean():.3g} "
-            f"{model.type_names[partner]} within {reach:.2f} Å"
-        )
-        # A cluster, a liquid or a surface may rearrange and be none the worse for it.
-        ordered = is_bulk(start.frame) and np.mean(before == np.median(before)) > 0.9
-        yield judged(
-            "", kept >= settings.min_coordination_kept, finding, "fail" if ordered else "warn"
-        )
-    if trajectory.conditions.ensemble == "NPT":
-        half = trajectory.frames[len(trajectory.frames) // 2 :]
-        stretch = (np.mean([frame.volume for frame in half]) / start.frame.volume) ** (1 / 3)
-        known = bool(structure.settings.lattice)
-        limit = settings.lattice_tolerance if known else settings.max_expansion
-        finding = (
-            f"a = {stretch * lattice_of(structure.frame)[0]:.3f} Å, {stretch - 1:+.1%} from the "
-            f"{'reference' if known else 'start'}"
-        )
-        yield judged("", abs(stretch - 1) <= limit, finding)
-
-
-def _radius(frame: Frame) -> float:
-    return float(np.sqrt(frame.positions.var(axis=0).sum()))
-
-
-def _framework(model: ForceField, system: System) -> tuple[int, int, float] | None:
-    """The closest two types outside molecules, the rarer first, and the reach of their bond."""
-    bare = np.array([kind.label is None for kind in model.types.values()])[system.type_indices]
-    pairs = find_pairs(system.frame, 4.0)
-    pairs = pairs.select(bare[pairs.i] & bare[pairs.j])
-    if not len(pairs):
-        return None
-    first, second = system.type_indices[pairs.i], system.type_indices[pairs.j]
-    shortest = pairs.distance.argmin()
-    counts = np.bincount(system.type_indices)
-    centre, partner = sorted((first[shortest], second[shortest]), key=lambda x: (counts[x], x))
-    distances = pairs.distance[(first == centre) & (second == partner)]
-    bond = np.median(distances[distances < 1.25 * distances.min()])
-    return int(centre), int(partner), float(FIRST_SHELL * bond)
-
-
-def _coordination(system: System, centre: int, partner: int, reach: float) -> Ints:
-    pairs = find_pairs(system.frame, reach)
-    counts = np.bincount(
-        pairs.i[system.type_indices[pairs.j] == partner], minlength=len(system.frame)
-    )
-    return counts[system.type_indices == centre]
+    return judged("", distance >= settings.min_approach * wall.start, finding, remedy=MORE_FRAMES)
 
 
 def _compare_pairs(model: ForceField, trajectory: Trajectory, result: Stability) -> None:
     start, closest = trajectory.system, np.min(trajectory.closest, axis=0)
-    sides = [start], [moved(start, frame) for frame in _late(trajectory)]
+    sides = [start], [moved(start, frame) for frame in late_frames(trajectory)]
     before, after = (np.mean([_neighbour_counts(model, x) for x in side], axis=0) for side in sides)
     shells = 4 / 3 * np.pi * np.diff(RDF_EDGES**3)
     for wall in walls_of(model):

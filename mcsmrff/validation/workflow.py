@@ -6,10 +6,12 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from mcsmrff.data.dataset import Dataset, load_dataset
+from mcsmrff.data.reactions import reactions_of
 from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
 from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import run_folder
+from mcsmrff.fitting.reaction_energies import reaction_energies
 from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system, submodel_for
@@ -24,17 +26,18 @@ from mcsmrff.settings import project as projects
 from mcsmrff.settings.project import Project, Settings, load_project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.accuracy import (
-    accuracy_checks,
-    coverage_checks,
     engine_check,
     measure_accuracy,
 )
 from mcsmrff.validation.checks import Check, Verdict
+from mcsmrff.validation.extrapolation_checks import extrapolation_check
 from mcsmrff.validation.holes import hole_checks
+from mcsmrff.validation.label_checks import coverage_checks, error_checks, reaction_check
 from mcsmrff.validation.md_runs import PROGRESS_FILE, run_structures
-from mcsmrff.validation.md_structures import md_structures
-from mcsmrff.validation.reference_values import property_checks, property_lines
+from mcsmrff.validation.md_structures import MdStructure, md_structures
+from mcsmrff.validation.reference_values import Line, property_checks, property_lines
 from mcsmrff.validation.report import Findings, report_files
+from mcsmrff.validation.stability import ensembles
 
 
 def validate(
@@ -95,25 +98,38 @@ def validate_run(
     with working_in(folder):
         logger.info("Comparing with the reference data, and scanning for holes")
         accuracy = measure_accuracy(run, folds)
-        checks = list(accuracy_checks(run, accuracy))
-        if frames := run.dataset.train + run.dataset.test or [x.frame for x in structures]:
-            checks.append(engine_check(model, frames))
-        checks += [*coverage_checks(run), *hole_checks(model, settings.validation)]
-        runs, properties = run_structures(cases, settings, folder)
-        for structure in structures:
-            checks += [x for md in runs if md.structure == structure.name for x in md.checks]
-            checks += property_checks(structure, properties, settings.validation)
-        if not structures:
-            checks.append(Check("MD", "warn", "there is no structure to run. Give --structure."))
-        lines = [line for structure in structures for line in property_lines(structure, properties)]
-        values = {
-            x.name: {y.name: y.value for y in lines if y.structure == x.name} for x in structures
-        }
-        timed = typical_structure([x.frame for x in structures], run.dataset.train)
-        speed = speed_or_reason(model, timed) if timed else ""
-        verdict = Verdict(
-            checks, accuracy.errors(), values, model.default_units, folder / REPORT_FILE, speed
+        frames, errors = run.dataset.train + run.dataset.test, accuracy.errors()
+        reactions = reaction_energies(
+            model, reactions_of(run.project, model, frames), run.covariance, errors
         )
+        if run.start is None:
+            reactions = [row | {"target": False} for row in reactions]
+        checks = [*error_checks(run, accuracy), *reaction_check(run, reactions)]
+        if compared := frames or [x.frame for x in structures]:
+            checks.append(engine_check(model, compared))
+        runs_npt = any("NPT" in ensembles(x, settings.validation) for x in structures)
+        checks += [*coverage_checks(run, runs_npt), *hole_checks(model, settings.validation)]
+        for check in (check for check in checks if check.name == "Density"):
+            logger.warning("%s.", check.finding)
+        runs, properties = run_structures(cases, settings, folder, run.covariance)
+        grades, lines, fitted = {}, [], run.start is not None
+        for suited, structure in cases:
+            checks += [x for md in runs if md.structure == structure.name for x in md.checks]
+            checks += property_checks(structure, properties, settings.validation, fitted)
+            lines += property_lines(structure, properties, fitted)
+            if model.trained_on:
+                check, grades[structure.name] = extrapolation_check(
+                    suited, structure, properties[structure.name], runs
+                )
+                checks.append(check)
+        if not structures:
+            checks.append(Check("MD", "not judged", "there is no structure", "Give --structure."))
+        timed = typical_structure([x.frame for x in structures], run.dataset.train)
+        verdict = Verdict(
+            checks, errors, _by_structure(structures, lines, "value"), model.default_units,
+            folder / REPORT_FILE, speed_or_reason(model, timed) if timed else "", reactions,
+            _by_structure(structures, lines, "error_bar"), grades,
+        )  # fmt: skip
 
         logger.info("Writing the report")
         files = report_files(Findings(run, verdict, accuracy, runs, properties, lines))
@@ -122,6 +138,16 @@ def validate_run(
         run_folder.remove_report_parts(folder, files)
         (folder / PROGRESS_FILE).unlink(missing_ok=True)
     return verdict
+
+
+def _by_structure(
+    structures: Sequence[MdStructure], lines: Sequence[Line], what: str
+) -> dict[str, dict[str, float]]:
+    known = [line for line in lines if getattr(line, what) is not None]
+    return {
+        x.name: {y.name: getattr(y, what) for y in known if y.structure == x.name}
+        for x in structures
+    }
 
 
 def _for_frame(model: ForceField, frame: Frame) -> ForceField:
@@ -141,14 +167,8 @@ def _verdict_text(verdict: Verdict) -> str:
 def saved_verdict(folder: Path) -> Verdict | None:
     try:
         saved = json.loads((folder / VERDICT_FILE).read_text(encoding="utf-8"))
-        checks = [Check(**check) for check in saved["checks"]]
-        return Verdict(
-            checks,
-            saved["errors"],
-            saved["properties"],
-            saved["units"],
-            folder / REPORT_FILE,
-            saved.get("speed", ""),
-        )
+        saved["checks"] = [Check(**check) for check in saved["checks"]]
+        known = {name: saved[name] for name in Verdict.__annotations__ if name in saved}
+        return Verdict(**known, report=folder / REPORT_FILE)
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -35,6 +35,7 @@ MODELS = {
     "default cutoffs": ionic_model(2, r_inner=12.0, r_outer=15.0),
     "bond order on one pair": with_bond_orders_of(ALL_REACTIVE, "Pb-Cl-Cl", "Cl-Pb-Pb"),
     "bond order in one direction": with_bond_orders_of(ALL_REACTIVE, "Pb-Cl-Cs"),
+    "clusters in vacuum": ionic_model(vacuum_clusters=True),
     "no bond order": with_bond_orders_of(ALL_REACTIVE),
     "Tersoff beyond the outer cutoff": ionic_model(3, r_inner=2.5, r_outer=3.5),
     "Stillinger-Weber": sw_model(),

@@ -31,7 +31,7 @@ def neighbours_for(term: Term, batch: Batch, wanted: Mask | None = None) -> Neig
     """`wanted` (kinds, kinds) leaves out the other pairs."""
     kinds = [term.types.index(name) if name in term.types else -1 for name in batch.type_names]
     kind = np.array(kinds)[batch.types]
-    lists = batch.pairs(term.cutoff())
+    lists = [batch.pairs(number, term.cutoff()) for number in range(len(batch.systems))]
     if wanted is None:
         wanted = np.ones((len(term.types),) * 2, dtype=bool)
     first = np.zeros((len(kind), len(term.types) + 1), dtype=np.int64)

@@ -19,19 +19,17 @@ class Batch:
         self.frame_of_atom = np.repeat(np.arange(len(systems)), sizes)
         self.types = np.concatenate([system.type_indices for system in systems])
         self.shared: dict[str, object] = {}  # geometry that several terms use
-        self._pairs: dict[float, list[Pairs]] = {}
+        self._longest: dict[int, tuple[float, Pairs]] = {}
 
-    def pairs(self, cutoff: float) -> list[Pairs]:
-        """Each system's neighbour list, kept until the kernels are prepared."""
-        longer = [known for known in self._pairs if known > cutoff]
-        if cutoff not in self._pairs and longer:
-            self._pairs[cutoff] = [x.select(x.distance < cutoff) for x in self._pairs[min(longer)]]
-        elif cutoff not in self._pairs:
-            self._pairs[cutoff] = [system.pairs(cutoff) for system in self.systems]
-        return self._pairs[cutoff]
+    def pairs(self, number: int, cutoff: float) -> Pairs:
+        """A system's neighbour list. Its longest is kept until the kernels are prepared."""
+        if number not in self._longest or self._longest[number][0] < cutoff:
+            self._longest[number] = cutoff, self.systems[number].pairs(cutoff)
+        known, pairs = self._longest[number]
+        return pairs if known == cutoff else pairs.select(pairs.distance < cutoff)
 
     def forget_pairs(self) -> None:
-        self._pairs.clear()
+        self._longest.clear()
 
 
 class Totals(NamedTuple):

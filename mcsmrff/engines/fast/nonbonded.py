@@ -33,9 +33,9 @@ def _pair_sums(batch: Batch) -> PairSums:
             np.zeros((3, len(batch.types), count, 4)),
             np.zeros((3, len(batch.systems), count, count, 6)),
         )
-        lists = batch.pairs(batch.systems[0].nonbonded.r_outer)
-        for frame, (system, pairs) in enumerate(zip(batch.systems, lists, strict=True)):
+        for frame, system in enumerate(batch.systems):
             settings = system.nonbonded
+            pairs = batch.pairs(frame, settings.r_outer)
             _sum_over_pairs(
                 *(pairs.i, pairs.j, pairs.vector, pairs.separation, system.type_indices),
                 *(settings.lj_weights, settings.coulomb_weights),

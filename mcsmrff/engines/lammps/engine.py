@@ -33,7 +33,7 @@ def predict_one(session: Session, system: System) -> Prediction:
     virial = pressure * session.thermo("vol") / units.pressure_per_energy_density / units.per_ev
     energies = session.compute("energies", PER_ATOM)[:count] / units.per_ev
     if session.tabulated:
-        energies += self_energies(session.model)[system.type_indices]
+        energies += self_energies(session.suited)[system.type_indices]
     return Prediction(
         energies=energies,
         forces=session.forces()[:count],

@@ -16,6 +16,7 @@ from mcsmrff.structures.neighbours import find_pairs
 WATCHED_RANGE = 4.5  # Å
 COLLAPSED = 0.45  # of the sum of the covalent radii
 LONGEST_STRETCH = 100  # steps between two looks at the structure
+GENTLE_FORCE = 1.0  # eV/Å
 FEWEST_SNAPSHOTS = 40
 BAR_PER_PRESSURE_UNIT = {"metal": 1.0, "real": 1.01325}
 
@@ -30,6 +31,7 @@ class Conditions:
     time: float
     timestep: float | None
     seed: int
+    isotropic: bool = False  # in NPT; a liquid's box would drift in shape
 
 
 @dataclass
@@ -43,6 +45,7 @@ class Trajectory:
     temperatures: list[float] = field(default_factory=list)
     potential: list[float] = field(default_factory=list)  # eV/atom, like the next
     total: list[float] = field(default_factory=list)
+    pressures: list[float] = field(default_factory=list)  # bar, each a mean since the last one
     closest: list[Floats] = field(default_factory=list)
     failure: str | None = None
 
@@ -73,13 +76,24 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
     steps = max(1, round(1000 * conditions.time / timestep))
     stretch = int(np.clip(steps // FEWEST_SNAPSHOTS, 1, LONGEST_STRETCH))
     seed = conditions.seed % 10**8 + 1  # LAMMPS takes 1 to 9e8
+    # Only what would blow up in MD is relaxed, such as the overlaps of a packed box.
+    session.run(
+        "min_modify dmax 0.05 norm max", f"minimize 0 {GENTLE_FORCE * session.units.per_ev} 200 400"
+    )
+    sampling = max(n for n in (1, 2, 5) if stretch % n == 0)
     commands = [
+        "reset_timestep 0",
         f"timestep {timestep * unit}",
         f"velocity all create {temperature} {seed} mom yes rot {'no' if frame.periodic else 'yes'}",
     ]
+    if frame.periodic:
+        commands.append(
+            f"fix pressure all ave/time {sampling} {stretch // sampling} {stretch} c_thermo_press"
+        )
     if conditions.ensemble == "NPT":
         pressure = conditions.pressure / BAR_PER_PRESSURE_UNIT[session.units.name]
-        commands.append(f"fix motion all nph aniso {pressure} {pressure} {1000 * unit}")
+        coupling = "iso" if conditions.isotropic else "aniso"
+        commands.append(f"fix motion all nph {coupling} {pressure} {pressure} {1000 * unit}")
     else:
         commands.append("fix motion all nve")
     if conditions.ensemble != "NVE":
@@ -111,6 +125,10 @@ def _record(session: Session, trajectory: Trajectory, time: float) -> None:
     trajectory.potential.append(session.energy("pe") / len(frame))
     trajectory.total.append(session.energy("etotal") / len(frame))
     trajectory.closest.append(closest)
+    if frame.periodic and time:
+        trajectory.pressures.append(
+            session.fix("pressure") * BAR_PER_PRESSURE_UNIT[session.units.name]
+        )
 
     radii = np.array([covalent_radius(kind.element) for kind in session.model.types.values()])
     squeeze = closest / np.add.outer(radii, radii)

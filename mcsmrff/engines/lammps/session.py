@@ -17,6 +17,7 @@ from mcsmrff.engines.lammps.library import lammps_class
 from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System
 from mcsmrff.formats.lammps_data import Box
 from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, needs_tables, quoted
@@ -25,7 +26,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
 
 GLOBAL, PER_ATOM = 0, 1
-VECTOR = 1
+SCALAR, VECTOR = 0, 1
 
 
 class LammpsError(McsmrffError):
@@ -52,17 +53,21 @@ class Session:
                 "there is no C++ compiler for the plugin, so LAMMPS runs on the pair tables of "
                 "--format lammps-stock. Forces are good to about 1e-3 kcal/mol/Å."
             )
-        self.tabulated = needs_tables(model, self._format != "lammps-stock")
-        self._forcefield = lammps_files(model, self.units, self._format, with_system=True)
-        self._write(self._forcefield, folder)
         self._folder = folder
         self._lammps = instance
+        self._exported: Nonbonded | None = None
 
     def load(self, system: System) -> None:
         """Exports the system and runs its `in.lammps`. `self.system` may be a supercell of it."""
         self.system = large_enough(self.model, system)
         self.rotation = Box.around(self.system.frame).rotation
-        self._write(system_files(self.model, self.units, self._format, self.system), self._folder)
+        self.suited = model = self.model.for_frame(system.frame)
+        self.tabulated = needs_tables(model, self._format != "lammps-stock")
+        if model.nonbonded != self._exported:
+            self._forcefield = lammps_files(model, self.units, self._format, with_system=True)
+            self._write(self._forcefield, self._folder)
+            self._exported = model.nonbonded
+        self._write(system_files(model, self.units, self._format, self.system), self._folder)
         self.run("clear", f"include {quoted(self._folder / INPUT_FILE)}")
 
     def _write(self, files: dict[str, str], folder: Path) -> None:
@@ -92,6 +97,10 @@ class Session:
         """The vector of a compute, in LAMMPS's units."""
         values = np.array(self._lammps.numpy.extract_compute(name, style, VECTOR))
         return self._in_order(values) if style == PER_ATOM else values
+
+    def fix(self, name: str) -> float:
+        """The scalar of a fix, in LAMMPS's units."""
+        return float(self._lammps.extract_fix(name, GLOBAL, SCALAR))
 
     def forces(self) -> Floats:
         forces = self._in_order(self._lammps.numpy.extract_atom("f"))

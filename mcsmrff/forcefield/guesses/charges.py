@@ -1,6 +1,6 @@
 """Charges: one scale on the ions' and the molecules' totals, and on request one shift per type."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,13 +13,21 @@ from mcsmrff.forcefield.guesses.pair_distances import PairDistances
 from mcsmrff.forcefield.guesses.request import ModelRequest
 from mcsmrff.forcefield.guesses.term_guesses import Solvent, TermGuesses
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.parameters import Formula, Parametrisation, linear, parameter_name
+from mcsmrff.forcefield.parameters import (
+    Formula,
+    Parameter,
+    Parametrisation,
+    linear,
+    parameter_name,
+)
 from mcsmrff.forcefield.term import Key
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.progress import logger
 from mcsmrff.structures.molecules import formula_of
 
 SCALE = "charge_scale"
+LARGEST_SHIFT = 0.4  # of a type's charge
+MOST_SHARED = 0.6  # of an ion's formal charge
 
 
 def add_charges(
@@ -28,17 +36,14 @@ def add_charges(
     """A neutral formula stays neutral, and a neutral molecule keeps OPLS-AA's charges."""
     base = parametrisation.base
     formal = {name: request.formal_charge(kind) for name, kind in base.types.items()}
-    parametrisation.parameters[SCALE] = linear(0.8, (0.0, 1.3), 0.3, (0.5, 1.0))
+    parametrisation.parameters[SCALE] = _scale(base, distances)
+    parametrisation.base = replace(base, notes=base.notes | {"formal_charges": formal})
     parametrisation.noted.append(SCALE)
     factors = {name: {SCALE: rate} for name, rate in _scaling_rates(base, formal).items()}
-    movable = _movable_types(base, request, distances)
-    for free, moves in (
-        _neutral_shifts(base, distances, formal, movable) if movable else {}
-    ).items():
-        spread = 0.3 if base.types[free].label is None else 0.2
-        shift = parametrisation.add("coulomb", (free,), {"shift": linear(0.0, (-1.5, 1.5), spread)})
+    for free, (moves, shift) in _shifts(base, request, distances, formal).items():
+        shift_name = parametrisation.add("coulomb", (free,), {"shift": shift})["shift"]
         for name, move in moves.items():
-            factors[name][shift["shift"]] = move
+            factors[name][shift_name] = move
 
     template = parametrisation.template(Coulomb)
     for name, value in formal.items():
@@ -47,6 +52,43 @@ def add_charges(
             formula = partial(_affine, value - used.get(SCALE, 0.0), tuple(used.values()))
             charge = replace(charge, fixed=False).taken_from(Formula(formula, tuple(used)))
         template.set((name,), parametrisation.add("coulomb", (name,), {"charge": charge}))
+
+
+def _scale(base: ForceField, distances: PairDistances) -> Parameter:
+    """Dense matter screens its ions. In vacuum nothing does, and they part with whole charges."""
+    if _all_in_vacuum(base, distances):
+        return linear(0.97, (0.0, 1.0), 0.05, (0.9, 1.0))
+    return linear(0.8, (0.0, 1.0), 0.3, (0.5, 1.0))
+
+
+def _all_in_vacuum(base: ForceField, distances: PairDistances) -> bool:
+    return base.nonbonded.vacuum_clusters and not any(x.frame.periodic for x in distances.systems)
+
+
+def _shifts(
+    base: ForceField, request: ModelRequest, distances: PairDistances, formal: dict[str, float]
+) -> dict[str, tuple[dict[str, float], Parameter]]:
+    """For each independent type: how all move with it, and the parameter of that move."""
+    names = list(formal)
+    frames: Floats = np.unique(
+        [np.bincount(x.type_indices, minlength=len(names)) for x in distances.systems], axis=0
+    ).astype(float)
+    neutral = frames[np.abs(frames @ list(formal.values())) < 0.5]
+    kept = np.vstack([type_counts(base.molecules, names), neutral if len(neutral) else frames])
+    shifts = {}
+    for free, moves in _moves_keeping(kept, names, _movable_types(base, request, distances)):
+        spread = 0.3 if base.types[free].label is None else 0.2
+        shifts[free] = moves, linear(0.0, (-LARGEST_SHIFT, LARGEST_SHIFT), spread)
+    if request.fit_charges == "auto" and _all_in_vacuum(base, distances):
+        # Ions that never part share their charge, as lead and chlorine do within PbCl3⁻.
+        ions = [name for name, kind in base.types.items() if kind.label is None and formal[name]]
+        for free, moves in _moves_keeping(frames, names, ions):
+            shares_moved = [move / formal[name] for name, move in moves.items()]
+            if min(shares_moved) * max(shares_moved) > 0:  # all shrink together
+                limit = -MOST_SHARED / max(shares_moved, key=abs)
+                low, high = sorted((0.0, limit))
+                shifts[free] = moves, linear(limit / 2, (low, high), abs(limit) / 2, (low, high))
+    return shifts
 
 
 def _affine(constant: float, factors: tuple[float, ...], *values: complex) -> complex:
@@ -83,26 +125,19 @@ def _movable_types(base: ForceField, request: ModelRequest, distances: PairDista
     return [name for name in base.types if name in reacting - kept]
 
 
-def _neutral_shifts(
-    base: ForceField, distances: PairDistances, formal: dict[str, float], movable: list[str]
-) -> dict[str, dict[str, float]]:
-    """For each independent type, the move of all that keeps molecules and neutral frames so."""
-    names = list(formal)
-    frames: Floats = np.unique(
-        [np.bincount(x.type_indices, minlength=len(names)) for x in distances.systems], axis=0
-    ).astype(float)
-    neutral = np.abs(frames @ list(formal.values())) < 0.5
-    kept = np.vstack(
-        [type_counts(base.molecules, names), frames[neutral] if neutral.any() else frames]
-    )
-    kept, names = kept[:, [names.index(name) for name in movable]], movable
+def _moves_keeping(
+    counts: Floats, names: list[str], movable: list[str]
+) -> Iterator[tuple[str, dict[str, float]]]:
+    """For each independent type, the move of all that keeps the total of each row of `counts`."""
+    if not movable:
+        return
+    kept = counts[:, [names.index(name) for name in movable]]
     order, rank = qr(kept, mode="r", pivoting=True)[1], np.linalg.matrix_rank(kept)
-    bound, shifts = order[:rank], {}
+    bound = order[:rank]
     for free in order[rank:]:
         moves = -np.linalg.lstsq(kept[:, bound], kept[:, free])[0]
-        others = {names[n]: float(x) for n, x in zip(bound, moves, strict=True) if abs(x) > 1e-12}
-        shifts[names[free]] = {names[free]: 1.0, **others}
-    return shifts
+        others = {movable[n]: float(x) for n, x in zip(bound, moves, strict=True) if abs(x) > 1e-12}
+        yield movable[free], {movable[free]: 1.0, **others}
 
 
 def underlying_values(start: ForceField, parametrisation: Parametrisation) -> dict[str, float]:

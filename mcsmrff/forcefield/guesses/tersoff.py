@@ -42,6 +42,7 @@ BOND_ORDER = {
     "beta": Parameter(1.0, (1e-9, 1e3), 3.0, 0.0, fixed=True),  # γ already scales ζ
 }
 DIMER = ("D0", "r0", "stiffness", "S")
+NEVER_BROKEN = 1.25  # bond lengths, where no frame has the pair any further apart
 
 
 def _lambda1(depth: complex, r0: complex, stiffness: complex, s: complex) -> complex:
@@ -224,7 +225,7 @@ def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter
     # Without charges to keep them apart, second neighbours may be able to form a strong bond.
     closest, deepest = (short, high) if overlay else (min(short, 0.9 * pair.covalent), 4.0)
     closest = short if pair.bonded else closest
-    return {
+    parameters = {
         "D0": logarithmic(depth, (1e-5, 30.0), 2.0, (depth * low / math.sqrt(low * high), deepest)),
         "r0": linear(
             middle, (0.6 * closest, 1.6 * long), 0.2 * long, (0.92 * closest, 1.08 * long)
@@ -234,6 +235,12 @@ def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter
         "R": linear(sum(reach) / 2, (nearest, farthest), 0.25 * long, reach),
         "D": logarithmic(0.5 * widest, (0.05, widest), 0.7, (0.3 * widest, 0.8 * widest)),
     }
+    if overlay and pair.bonded and pair.longest < NEVER_BROKEN * long:
+        # A free taper would creep up to the longest bond, and bend the curve just beyond the data.
+        width = 0.25 * long
+        for name, value in (("R", 1.1 * pair.longest + width), ("D", width)):
+            parameters[name] = replace(parameters[name].starting_at(value), fixed=True)
+    return parameters
 
 
 def _repulsive_default(pair: DistanceRange) -> dict[str, Parameter]:

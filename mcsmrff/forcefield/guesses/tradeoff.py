@@ -50,7 +50,9 @@ def nonbonded_for(
     tradeoff: Tradeoff | None, frames: Sequence[Frame], has_molecules: bool, named: dict[str, Any]
 ) -> Nonbonded:
     """Cutoffs and damping for the data's density, around what the project has `named`."""
-    given = Nonbonded(**named)
+    # A damping or cutoff that the project names holds for its clusters too.
+    vacuum = not {"alpha", "r_inner", "r_outer"} & named.keys()
+    given = replace(Nonbonded(vacuum_clusters=vacuum), **named)
     sample = frames[:: len(frames) // 50 + 1]
     densities = [len(frame) / frame.volume for frame in sample if is_bulk(frame)]
     if tradeoff is None or not densities:

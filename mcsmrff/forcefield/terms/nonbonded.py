@@ -20,6 +20,9 @@ class _SwitchedTerm(PairTerm):
     def style_arguments(self, settings: Nonbonded) -> tuple[float, ...]:
         return settings.alpha, settings.r_inner, settings.r_outer
 
+    def stock_style(self, settings: Nonbonded) -> tuple[str, tuple[float, ...]] | None:
+        return ("lj/cut/coul/cut", (settings.r_outer,)) if settings.uncut else None
+
 
 class LennardJones(_SwitchedTerm):
     kind = "lj"
@@ -47,9 +50,8 @@ class Coulomb(_SwitchedTerm):
     reversible = False
 
     def summary(self, settings: Nonbonded) -> str:
-        return (
-            f"Pairs reach {settings.r_outer:g} Å, with a Coulomb damping of {settings.alpha:g}/Å."
-        )
+        pairs = "In a periodic cell, pairs" if settings.vacuum_clusters else "Pairs"
+        return f"{pairs} reach {settings.r_outer:g} Å, with a damping of {settings.alpha:g}/Å."
 
     def charge(self, name: str) -> float:
         return self.entry(name)["charge"]

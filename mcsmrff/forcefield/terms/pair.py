@@ -43,5 +43,9 @@ class PairTerm(Term):
         """The numbers that follow the name in `pair_style`."""
         return (self.cutoff(),)
 
+    def stock_style(self, settings: Nonbonded) -> tuple[str, tuple[float, ...]] | None:
+        """A style of any LAMMPS that equals the plugin's under these settings, and its numbers."""
+        return None
+
     def has_wall(self, first: str, second: str) -> bool:
         return (first, second) in self.rows

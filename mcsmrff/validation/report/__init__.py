@@ -74,6 +74,7 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
         structures = _add_dynamics(parts, findings.dynamics)
         if crystals := [x for x in findings.properties.values() if x.equation_of_state]:
             parts.figure("equation-of-state", figures.equations_of_state(crystals))
+    parts.table("reactions", tables.reaction_table(verdict.reactions, units))
     parts.table("properties", tables.property_table(findings.lines))
     _add_parameters(parts, findings.run)
 
@@ -82,7 +83,6 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         title=f"{model.definition.title} force field for {', '.join(model.types)}",
         verdict=verdict,
-        counts={x: sum(c.status == x for c in verdict.checks) for x in ("pass", "warn", "fail")},
         parts=parts.shown,
         structures=structures,
         lammps=lammps,

@@ -1,13 +1,13 @@
 """The report's tables, with units in their headings."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from mcsmrff.fitting.metrics import Comparison, error_columns
+from mcsmrff.fitting.reaction_energies import ReactionEnergy
 from mcsmrff.units import LammpsUnits
 from mcsmrff.validation.reference_values import Line
 from mcsmrff.validation.stability import Stability
@@ -54,10 +54,27 @@ def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
 
 
 def property_table(lines: Sequence[Line]) -> pd.DataFrame:
-    table = pd.DataFrame(
-        map(asdict, lines), columns=["structure", "name", "value", "reference", "unit"]
-    )
-    return table.rename(columns={"name": "property"}).rename(columns=str.capitalize)
+    rows = [
+        (x.structure, x.name, x.value, x.error_bar, x.reference, x.unit, _role(x.target))
+        for x in lines
+    ]
+    headings = ["Structure", "Property", "Value", "± 95%", "Reference", "Unit", "Remark"]
+    return pd.DataFrame(rows, columns=headings)
+
+
+def reaction_table(reactions: Sequence[ReactionEnergy], units: LammpsUnits) -> pd.DataFrame:
+    rows = [
+        (x["equation"], x["reference"], x["fit"], x["error_bar"], _role(x["target"]))
+        for x in reactions
+    ]
+    energies = [f"{name}, {units.energy_label}" for name in ("Reference", "Fit", "± 95%")]
+    table = pd.DataFrame(rows, columns=["Reaction", *energies, "Remark"])
+    table[energies] = table[energies].astype(float) * units.per_ev
+    return table
+
+
+def _role(target: bool) -> str:
+    return "a fit target" if target else ""
 
 
 def contact_table(runs: Sequence[Stability]) -> pd.DataFrame:

@@ -1,0 +1,124 @@
+"""Fits a density at its temperature, by turns of MD and refitting.
+
+MD at the wanted density shows how far the pressure is from the outside one. The fit is then asked
+to change the pressure of those snapshots by as much. That pressure is taken with rigid molecules:
+a change in the force along a bond would only move the bond's length, and leave the density alone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.md import Conditions, simulate
+from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.fitting.descent import descend
+from mcsmrff.fitting.problem import Problem
+from mcsmrff.fitting.targets import Target, energy_target
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import build_system
+from mcsmrff.formats.solvents import with_solvent_types
+from mcsmrff.progress import logger, progress
+from mcsmrff.settings.named_structures import named_structures
+from mcsmrff.settings.project import Project
+from mcsmrff.structures.crystals import at_least, with_cell
+from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.units import BAR_PER_EV_A3
+
+MOST_TURNS = 8
+MD_TIME = 12.0  # ps, of which the first sixth is not counted
+SNAPSHOTS = 8
+SMALLEST_BOX = 10.0  # Å
+SETTLED = 150.0  # bar, or 0.7% in the density of water
+PRESSURE_TOLERANCE = 50.0  # bar
+VOLUME_STEP = 0.005
+MOLECULAR_ELEMENTS = ("H", "C", "N", "O", "F", "S", "Cl")
+
+
+@dataclass
+class _Liquid:
+    """A structure at its wanted density, and what its last turn showed."""
+
+    name: str
+    frame: Frame
+    conditions: Conditions
+    weight: float
+    excess: float = 0.0  # bar, of the pressure in MD
+    asked: float = 0.0  # the change that the last refit was asked for
+
+
+def with_fitted_densities(project: Project, problem: Problem, x: Floats) -> Floats:
+    entries, checks = project.settings.structures, project.settings.validation
+    liquids = []
+    for name, frame in named_structures(project).items():
+        if entries[name].density and entries[name].weight:
+            temperature = entries[name].temperature or checks.temperature
+            conditions = Conditions(
+                "NVT", temperature, checks.pressure, MD_TIME, checks.timestep, problem.seed
+            )
+            liquids.append(
+                _Liquid(name, at_least(frame, SMALLEST_BOX), conditions, entries[name].weight)
+            )
+    if not liquids:
+        return x
+    tried: list[tuple[float, Floats]] = []
+    with progress("Fitting the density", MOST_TURNS) as advance:
+        for _ in range(MOST_TURNS):
+            targets = [_next_target(problem.space.model(x), liquid) for liquid in liquids]
+            if not all(targets):
+                break
+            tried.append((max(abs(liquid.excess) for liquid in liquids), x))
+            advance(f"the pressure is off by {tried[-1][0]:.0f} bar")
+            if tried[-1][0] < SETTLED:
+                return x
+            objective = problem.objective().with_targets([target for target in targets if target])
+            x = descend(objective, x, problem.settings.steps).x
+    logger.warning("The density did not settle. `validate` says how far off it is.")
+    return min(tried, key=lambda turn: turn[0])[1] if tried else x
+
+
+def _next_target(model: ForceField, liquid: _Liquid) -> Target | None:
+    """Runs the liquid on from where it was. None if it does not hold."""
+    if with_solvent_types(model, [liquid.frame]) is not model:
+        logger.warning("%s has molecules that no training frame has.", liquid.name)
+        return None
+    with open_session(model) as session:
+        trajectory = simulate(session, liquid.frame, liquid.conditions)
+    if trajectory.failure:
+        logger.warning("%s, at its density: %s.", liquid.name, trajectory.failure)
+        return None
+    counted = len(trajectory.frames) // 6
+    excess = float(np.mean(trajectory.pressures[counted:])) - liquid.conditions.pressure
+    # The liquid's structure answers a change, so the pressure moves by less or more than asked.
+    response = (excess - liquid.excess) / liquid.asked if abs(liquid.asked) > 3 * SETTLED else 1.0
+    liquid.excess, liquid.asked = excess, -excess / float(np.clip(response, 0.4, 2.0))
+    liquid.frame = trajectory.frames[-1]
+
+    late = trajectory.frames[counted:]
+    snapshots = late[:: -max(1, len(late) // SNAPSHOTS)][:SNAPSHOTS]
+    per_energy = BAR_PER_EV_A3 / (2 * VOLUME_STEP * liquid.frame.volume * len(snapshots))
+    parts = [
+        (build_system(model, _swollen(frame, sign * VOLUME_STEP)).frame, -sign * per_energy)
+        for frame in snapshots
+        for sign in (1, -1)
+    ]
+    energies = predict(model, [frame for frame, _ in parts])
+    now = sum(factor * (x.energy or 0.0) for x, (_, factor) in zip(energies, parts, strict=True))
+    return energy_target(parts, now + liquid.asked, PRESSURE_TOLERANCE, liquid.weight)
+
+
+def _swollen(frame: Frame, share: float) -> Frame:
+    """Molecules keep their shape, also those of reactive atoms, which have no bonds."""
+    pairs = find_pairs(frame, 2.2)
+    radii = np.array(
+        [covalent_radius(x) if x in MOLECULAR_ELEMENTS else -9.0 for x in frame.symbols]
+    )
+    bonded = (pairs.i < pairs.j) & (pairs.distance < 1.3 * (radii[pairs.i] + radii[pairs.j]))
+    bonds = np.column_stack([pairs.i, pairs.j])[bonded]
+    if len(bonds) > 1.2 * len(frame):  # a network, such as diamond
+        bonds = frame.bonds
+    whole = replace(frame, bonds=np.concatenate([frame.bonds, bonds]))
+    return replace(with_cell(whole, frame.cell * (1 + share) ** (1 / 3)), bonds=frame.bonds)

@@ -1,0 +1,101 @@
+"""How far a structure lies outside what a model was trained on.
+
+Each atom that the fit is answerable for is described by its number of neighbours of each element,
+within each of several radii. A model keeps the range of those numbers in its training frames: over
+single atoms, and over each frame's mean. The grade is the largest distance from the middle of a
+range, in units of its half-width. So it passes 1 where a structure leaves any range.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.forcefield.model import ForceField, TrainedRanges
+from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.term import key_name
+
+# Stored ranges depend on these two, so they belong to the file format.
+RADII = np.arange(1.0, 6.1, 0.5)  # Å
+BLUR = 0.4  # Å; a neighbour counts in part within this of a radius
+STATISTICS = ("lowest", "highest", "lowest_mean", "highest_mean")
+# A new frame of the same kind sets a new record now and then, so each range gets some room.
+RELATIVE_ROOM, ATOM_ROOM, MEAN_ROOM = 0.2, 0.5, 0.15
+UNKNOWN_TYPE = 99.0  # the grade of an atom of a type that no frame had
+
+
+def trained_ranges(model: ForceField, systems: Sequence[System]) -> TrainedRanges:
+    """Clusters and periodic frames are kept apart, as what lies between them was never seen."""
+    elements = sorted({kind.element for kind in model.types.values()})
+    ranges: TrainedRanges = {}
+    for system in systems:
+        known = ranges.setdefault("cells" if system.frame.periodic else "clusters", {})
+        for centre, counts in _neighbour_counts(model, system, elements):
+            for element, atoms in zip(elements, counts, strict=True):
+                mean = atoms.mean(axis=0)
+                found = dict(
+                    zip(STATISTICS, (atoms.min(axis=0), atoms.max(axis=0), mean, mean), strict=True)
+                )
+                record = known.setdefault(key_name((centre, element)), {})
+                for name, values in found.items():
+                    extreme = np.minimum if name.startswith("lowest") else np.maximum
+                    record[name] = extreme(record.get(name, values), values).round(2).tolist()
+    return ranges
+
+
+def extrapolation_grade(model: ForceField, system: System) -> float:
+    return worst_extrapolation(model, system)[0]
+
+
+def worst_extrapolation(model: ForceField, system: System) -> tuple[float, str]:
+    """The grade against the nearer kind of training frame, and the count that sets it."""
+    elements = sorted({kind.element for kind in model.types.values()})
+    counts = list(_neighbour_counts(model, system, elements))
+    return min(
+        max(_grades(known, counts, elements), default=(0.0, ""))
+        for known in model.trained_on.values()
+    )
+
+
+def _grades(
+    known: dict[str, dict[str, list[float]]],
+    counts: Sequence[tuple[str, Floats]],
+    elements: list[str],
+) -> Iterator[tuple[float, str]]:
+    never = dict.fromkeys(STATISTICS, [0.0] * len(RADII))
+    for centre, by_element in counts:
+        if not any(name.startswith(f"{centre}-") for name in known):
+            yield UNKNOWN_TYPE, f"no such frame has {centre}"
+        for element, atoms in zip(elements, by_element, strict=True):
+            record = known.get(key_name((centre, element)), never)
+            for suffix, values, room in (
+                ("", atoms, ATOM_ROOM),
+                ("_mean", atoms.mean(axis=0)[None], MEAN_ROOM),
+            ):
+                low, high = np.array([record[f"lowest{suffix}"], record[f"highest{suffix}"]])
+                grades = np.abs(values - (low + high) / 2) / (
+                    (1 + RELATIVE_ROOM) * (high - low) / 2 + room
+                )
+                atom, n = np.unravel_index(grades.argmax(), grades.shape)
+                who = f"the mean {centre}" if suffix else f"one {centre}"
+                yield (
+                    float(grades[atom, n]),
+                    f"{who} has {values[atom, n]:.1f} {element} within {RADII[n]:g} Å, and the "
+                    f"training frames {low[n]:.1f} to {high[n]:.1f}",
+                )
+
+
+def _neighbour_counts(
+    model: ForceField, system: System, elements: list[str]
+) -> Iterator[tuple[str, Floats]]:
+    """For each bare or reactive type in the frame: (elements, its atoms, radii)."""
+    pairs, atoms = system.pairs(RADII[-1] + BLUR), len(system.frame)
+    partner = np.searchsorted(elements, system.frame.symbols)[pairs.j]
+    inside = np.clip((RADII[:, None] - pairs.distance) / (2 * BLUR) + 0.5, 0, 1)
+    places = partner * atoms + pairs.i
+    columns = [np.bincount(places, row, len(elements) * atoms) for row in inside]
+    counts = np.array(columns, float).T.reshape(len(elements), atoms, len(RADII))
+    for index, (name, kind) in enumerate(model.types.items()):
+        members = system.type_indices == index
+        if members.any() and (kind.label is None or name in model.reactive_types):
+            yield name, counts[:, members]

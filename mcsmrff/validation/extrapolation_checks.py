@@ -1,0 +1,30 @@
+"""Whether each structure, its relaxed form and its MD stay within the training data."""
+
+from collections.abc import Sequence
+
+from mcsmrff.forcefield.extrapolation import worst_extrapolation
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import build_system
+from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.stability import Stability
+
+NAME = "Extrapolation"
+
+
+def extrapolation_check(
+    model: ForceField, structure: MdStructure, properties: Properties, runs: Sequence[Stability]
+) -> tuple[Check, dict[str, float]]:
+    """The check, and the grades. `model` must know what it was trained on."""
+    given, reason = worst_extrapolation(model, build_system(model, structure.frame))
+    found = {"as given": given, "relaxed": properties.extrapolation}
+    found |= {run.ensemble: run.extrapolation for run in runs if run.structure == structure.name}
+    grades = {name: grade for name, grade in found.items() if grade is not None}
+    finding = ", ".join(
+        f"{grade:.2f} {'in ' if x.isupper() else ''}{x}" for x, grade in grades.items()
+    )
+    finding = f"the grade is {finding}" + (f": {reason}" if given > 1 else "")
+    remedy = "Above 1 the force field guesses. `mcsmrff refine` labels such structures."
+    good = max(grades.values()) <= 1
+    return judged(f"{NAME}, {structure.name}", good, finding, "warn", remedy), grades

@@ -1,0 +1,164 @@
+"""Judges the errors against the spread of the labels, and what the data leaves open."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from math import gcd
+
+import numpy as np
+
+from mcsmrff.errors import first_few
+from mcsmrff.fitting.metrics import summarise
+from mcsmrff.fitting.reaction_energies import ReactionEnergy
+from mcsmrff.fitting.run_folder import Run
+from mcsmrff.forcefield.oxidation_states import implausible_charges
+from mcsmrff.structures.crystals import is_bulk
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.validation.accuracy import Accuracy
+from mcsmrff.validation.checks import Check, judged
+
+# An error of half the labels' spread leaves a quarter of their variance unexplained.
+LARGEST_SHARE = 0.5
+SMALL_ENERGY_ERROR, SMALL_FORCE_ERROR = 0.003, 0.02  # eV/atom and eV/Å; these always pass
+REACTION_SHARE, SMALL_REACTION_ERROR = 0.15, 0.1  # eV
+VOLUME_RANGE = 0.02  # a narrower relative range counts as one volume
+BETTER_FIT = (
+    "Look at the worst frames in the report. Remove wrong labels, or try `tradeoff: accuracy` or "
+    "another form."
+)
+
+
+def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
+    if not accuracy.model:
+        remedy = "To compare with calculations, give a project that names them with --project."
+        yield Check("Energy and force errors", "not judged", "there are no labels", remedy)
+        return
+    settings, units = run.project.settings.validation, LAMMPS_UNITS[run.model.default_units]
+    frames = run.dataset.train + run.dataset.test
+    forces = [frame.forces for frame in frames if frame.forces is not None]
+    force_size = float(np.sqrt(np.mean(np.concatenate(forces) ** 2))) if forces else 0.0
+    for name, key, spread, given, small, unit, factor in (
+        (
+            "Energy error", "energy_per_atom_rmse", _energy_spread(frames),
+            settings.max_energy_error, SMALL_ENERGY_ERROR, "meV/atom", 1000,
+        ),
+        (
+            "Force error", "force_rmse", force_size,
+            settings.max_force_error, SMALL_FORCE_ERROR, f"{units.energy_label}/Å", units.per_ev,
+        ),
+    ):  # fmt: skip
+        errors = {part: summarise(items)[key] for part, items in accuracy.model.items()}
+        found = [(part, error) for part, error in errors.items() if error is not None]
+        if not found:
+            yield Check(name, "not judged", "no frame has this label")
+            continue
+        part, error = found[-1]  # the farthest from the fit
+        limit = given or max(LARGEST_SHARE * spread, small)
+        share = f", {error / spread:.0%} of the labels' spread" if spread else ""
+        finding = (
+            f"{factor * error:.3g} {unit} RMSE ({part}){share}; the limit is {factor * limit:.3g}"
+        )
+        if not (given or spread):
+            yield Check(name, "not judged", finding.partition(";")[0] + "; the labels do not vary")
+        elif error <= limit and part == "train" and run.start is not None:
+            yield Check(name, "not judged", finding, "No frame was held out. Pass --folds 5.")
+        else:
+            yield judged(name, error <= limit, finding, remedy=BETTER_FIT)
+
+
+def _energy_spread(frames: Sequence[Frame]) -> float:
+    """Per atom, about the mean of each cluster's formula or each crystal's composition."""
+    families = defaultdict(list)
+    for frame in (frame for frame in frames if frame.energy is not None):
+        families[composition(frame)].append((frame.energy or 0.0) / len(frame))
+    squares = sum(len(energies) * np.var(energies) for energies in families.values())
+    return float(np.sqrt(squares / max(sum(len(x) - 1 for x in families.values()), 1)))
+
+
+def composition(frame: Frame) -> object:
+    """Equal for clusters of one formula and charge, and for cells with one ratio of elements."""
+    counts = {element: frame.symbols.count(element) for element in sorted(set(frame.symbols))}
+    unit = reduce(gcd, counts.values())
+    ratio = tuple((element, count // unit) for element, count in counts.items())
+    return (ratio, frame.charge or 0) if frame.periodic else frame.species
+
+
+def reaction_check(run: Run, reactions: Sequence[ReactionEnergy]) -> Iterator[Check]:
+    if not reactions:
+        if any(not frame.periodic for frame in run.dataset.train):
+            remedy = "Add frames of the fragments, with their charges, or name `reactions`."
+            yield Check("Reactions", "not judged", "no formulas of the data balance", remedy)
+        return
+    given, units = (
+        run.project.settings.validation.max_reaction_error,
+        LAMMPS_UNITS[run.model.default_units],
+    )
+    typical = float(np.median([abs(x["reference"]) for x in reactions]))
+
+    def limit(row: ReactionEnergy) -> float:
+        return given or max(
+            REACTION_SHARE * max(abs(row["reference"]), typical), SMALL_REACTION_ERROR
+        )
+
+    def is_wrong(row: ReactionEnergy) -> bool:
+        error = abs(row["fit"] - row["reference"])
+        wrong_sign = (
+            row["fit"] * row["reference"] < 0 and abs(row["reference"]) > 2 * SMALL_REACTION_ERROR
+        )
+        return error > limit(row) or (wrong_sign and not given)
+
+    def described(row: ReactionEnergy) -> str:
+        fit, reference = units.per_ev * row["fit"], units.per_ev * row["reference"]
+        target = ", a fit target" if row["target"] else ""
+        value = f"{fit:.3g} {units.energy_label}"
+        return f"{row['equation']} has {value} (reference {reference:.3g}{target})"
+
+    ranked = sorted(reactions, key=lambda x: -abs(x["fit"] - x["reference"]) / limit(x))
+    wrong = [described(row) for row in ranked if is_wrong(row)]
+    finding = f"{len(wrong)} of {len(reactions)} are wrong: {first_few(wrong, 3, '; ')}"
+    if not wrong:
+        finding = f"the worst of {len(reactions)}: {described(ranked[0])}"
+    remedy = (
+        "Check those formulas' labels and charges. Refit with the defaults of `fit.offsets` and "
+        "`model.nonbonded`, or make the reaction a target under `reactions`."
+    )
+    yield judged("Reactions", not wrong, finding, remedy=remedy)
+
+
+def coverage_checks(run: Run, runs_npt: bool) -> Iterator[Check]:
+    model = run.model
+    if "unseen_pairs" in model.notes:
+        unseen = ", ".join(model.notes["unseen_pairs"])
+        finding = "the training data shows every pair in range"
+        if unseen:
+            finding = f"the training data never saw {unseen} in range, so these pairs only repel"
+        remedy = "Before you simulate a system in which they meet, add frames that have them."
+        yield judged("Pairs in the data", not unseen, finding, "warn", remedy)
+    if model.molecular and "charge_scale" in model.notes:
+        doubts = list(implausible_charges(model))
+        ions = [f"{x} {model.charge(x):+.2f}" for x, kind in model.types.items() if not kind.label]
+        finding = "; ".join(doubts) or ", ".join(ions) or "all are near OPLS-AA's"
+        remedy = "They make up for something else. Refit with `fit_charges: scale`."
+        yield judged("Charges", not doubts, finding, "warn", remedy)
+    if runs_npt and run.start is not None and not _fixes_the_density(run):
+        remedy = (
+            "Before you run NPT, add frames with stresses or at other volumes, or give a "
+            "structure's `density` or `lattice` as a target."
+        )
+        finding = "the data has no stresses and at most one volume, so nothing fixes the density"
+        yield Check("Density", "warn", finding, remedy)
+
+
+def _fixes_the_density(run: Run) -> bool:
+    settings, volumes = run.project.settings, defaultdict(list)
+    if any((x.density or x.lattice) and x.weight for x in settings.structures.values()):
+        return True
+    for frame in filter(is_bulk, run.dataset.train):
+        if frame.stress is not None and settings.fit.weights.stress:
+            return True
+        if frame.energy is not None:
+            volumes[composition(frame)].append(frame.volume / len(frame))
+    # With clusters alone, OPLS-AA's molecules still bring the density of their liquid.
+    solvent = bool(run.model.molecules) and not volumes
+    return solvent or any(np.ptp(x) > VOLUME_RANGE * np.mean(x) for x in volumes.values())
