@@ -12,20 +12,25 @@ from timing import report
 
 from mcsmrff import fit, load_model, validate
 from mcsmrff.engines import predict
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
+from mcsmrff.formats.forcefield_yaml import forcefield_text
 from mcsmrff.structures.frame import Frame
 
-TRUTH, FITS, FRAMES = "si-tersoff-t3", 20, 40
+FITS, FRAMES = 20, 40
 ENERGY_NOISE, FORCE_NOISE = 0.002, 0.05  # eV/atom and eV/Å
 PROPERTIES = ("a", "bulk modulus")
 SECTIONS = {
     "model": {"form": "tersoff"},
-    "structures": {"diamond": {"crystal": "diamond", "formula": "Si", "lattice": 5.43, "weight": 0}},
+    "structures": {
+        "diamond": {"crystal": "diamond", "formula": "Si", "lattice": 5.43, "weight": 0}
+    },
     "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0},
 }
 
 
-def noisy_frames(rng: np.random.Generator) -> list[Frame]:
+def noisy_frames(truth: ForceField, rng: np.random.Generator) -> list[Frame]:
     frames = []
     for number in range(FRAMES):
         atoms = bulk("Si", a=5.43 * rng.uniform(0.96, 1.06), cubic=True).repeat((2, 1, 1))
@@ -42,16 +47,21 @@ def noisy_frames(rng: np.random.Generator) -> list[Frame]:
             stress=None,
             energies=None,
         )
-        for x in predict(load_model(TRUTH), frames)
+        for x in predict(truth, frames)
     ]
 
 
-def main(folder: Path) -> None:
+def count_held(folder: Path, title: str, model: ForceField) -> None:
+    (folder / "truth.yaml").write_text(forcefield_text(model))
     held, widths, truth = dict.fromkeys(PROPERTIES, 0), {x: [] for x in PROPERTIES}, {}
     for seed in range(FITS):
-        (folder / "frames.extxyz").write_text(extxyz_text(noisy_frames(np.random.default_rng(seed))))
+        frames = noisy_frames(model, np.random.default_rng(seed))
+        (folder / "frames.extxyz").write_text(extxyz_text(frames))
         project_in(folder, data={"train": ["frames.extxyz"]}, seed=seed, **SECTIONS)
-        truth = truth or validate(TRUTH, project=folder, output=folder / "t").properties["diamond"]
+        if not truth:
+            truth = validate(folder / "truth.yaml", project=folder, output=folder / "t").properties[
+                "diamond"
+            ]
         fit(folder, force=True)
         verdict = validate(folder / "run")
         for name in PROPERTIES:
@@ -60,12 +70,16 @@ def main(folder: Path) -> None:
             widths[name].append(bar)
     for name in PROPERTIES:
         report(
-            f"{name} = {truth[name]:.4g}: held in {held[name]} of {FITS} fits, by bars whose "
-            f"median is ±{np.median(widths[name]):.2g}"
+            f"{title}, {name} = {truth[name]:.4g}: held in {held[name]} of {FITS} fits, by bars "
+            f"whose median is ±{np.median(widths[name]):.2g}"
         )
 
 
 if __name__ == "__main__":
     logging.getLogger("mcsmrff").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+        t3 = load_model("si-tersoff-t3")
+        entry = t3.term(Tersoff).entry("Si", "Si", "Si") | {"m": 1.0, "lambda3": 0.0}
+        within = ForceField.of_term(Tersoff.of({("Si",) * 3: list(entry.values())}))
+        count_held(Path(scratch), "T3 without λ3", within)
+        count_held(Path(scratch), "T3, whose m = 3 the fit cannot reach", t3)

@@ -39,6 +39,10 @@ class Covariance:
 
         So it is A⁻¹ (Σ σ² JᵀJ + λ² P) A⁻¹, where A = JᵀJ + λP is the curvature of the cost and P
         the prior's. Each σ rises to the held-out error, where that is the larger.
+
+        That is right for noise, which averages out over many labels. A fault of the form does not.
+        So for the share of the error that is no noise, the covariance grows until the predictions
+        vary as much as they err (Frederiksen et al., Phys. Rev. Lett. 93, 165501 (2004)).
         """
         space, objective = problem.space, problem.objective()
         grams = objective.grams_by_quantity(x)
@@ -56,6 +60,10 @@ class Covariance:
         )
         inverse = np.linalg.pinv(data.sum(axis=0) + weight * prior, hermitian=True)
         spread = inverse @ (np.tensordot(noise, data, 1) + weight**2 * prior) @ inverse
+        wanted = _share_beyond_noise(problem, errors) * noise @ objective.rows_by_quantity
+        growth = max(1.0, wanted / max(np.trace(spread @ data.sum(axis=0)), 1e-300))
+        # The prior still bounds what the data leaves open.
+        spread = growth * np.linalg.solve(np.eye(len(x)) + (growth - 1) * spread @ prior, spread)
         variances, directions = np.linalg.eigh((spread + spread.T) / 2)
         root = space.spread[:, None] * directions * np.sqrt(np.maximum(variances, 0))
         return cls([part.of for part in space.layout], space.chain(x) @ root)
@@ -99,6 +107,16 @@ class Covariance:
 
 def error_bar(changes: Floats) -> float:
     return SIGMAS * float(np.linalg.norm(changes))
+
+
+def _share_beyond_noise(problem: Problem, errors: Mapping[str, Any]) -> float:
+    """Of the squared error. True forces add up to zero, so a frame's net force shows its noise."""
+    forces = [x.system.frame.forces for x in problem.examples if x.system.frame.forces is not None]
+    if not (forces and (error := errors["train"]["force_rmse"])):
+        return 1.0
+    noise = np.mean([each.sum(axis=0) ** 2 / len(each) for each in forces])
+    most_noise = noise * (1 + 2.5 * np.sqrt(2 / (3 * len(forces))))
+    return max(0.0, 1 - float(most_noise) / error**2)
 
 
 def _held_out_excess(errors: Mapping[str, Any], key: str) -> float:

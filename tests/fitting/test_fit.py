@@ -1,4 +1,6 @@
 import json
+import logging
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +10,7 @@ from commands import mcsmrff, refusal
 from samples import (
     known_mcsmrff,
     labelled_clusters,
+    labelled_crystals,
     perovskite,
     relative_force_error,
     write_model,
@@ -214,3 +217,16 @@ def test_a_descent_from_a_bound_goes_as_far_as_one_from_beside_it(tmp_path):
         x[index] = space.upper[index] - gap
         costs.append(descend(problem.objective(), x, 10).cost)
     assert costs[0] < 2 * costs[1] < problem.objective().cost(x) / 10
+
+
+def test_the_progress_figure_does_not_jump_when_the_polish_takes_all_frames(
+    tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr("mcsmrff.progress.SECONDS_BETWEEN_LINES", -1)
+    frames = labelled_crystals(load_model("si-tersoff-t3"), "Si", 5.43, 400)
+    project = write_project(tmp_path, frames, model={"form": "sw"})
+    assert build_problem(load_project(project), frames).sampled
+    with caplog.at_level(logging.INFO, "mcsmrff"):
+        fit(project)
+    figures = [float(x) for x in re.findall(r"lowest weighted error (\d\S*)", caplog.text)]
+    assert 0.5 < figures[-1] / min(figures) < 2

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 from commands import CHECKOUT, mcsmrff, refusal
+from samples import labelled_crystals, write_model, write_project
 
-from mcsmrff import refine
+from mcsmrff import load_model, read_frames, refine
 
 THIN = """
 generate:
@@ -66,3 +68,32 @@ def test_an_edited_force_field_is_not_replaced(tmp_path):
     edited.write_text(edited.read_text() + "# mine\n")
     assert "Was it edited?" in refusal("refine", project)
     assert edited.read_text().endswith("# mine\n")
+
+
+@pytest.mark.parametrize("part", ["forces", "stress", "cell"])
+def test_corrected_labels_do_not_resume_stale_rounds(tmp_path, part):
+    frames = labelled_crystals(load_model("si-sw-1985"), "Si", 5.43, 6)
+    sections = {"model": {"form": "sw"}, "generate": {"method": "xtb"}, "refine": {"budget": 0}}
+    sections["validate"] = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}
+    refine(write_project(tmp_path, frames, **sections))
+    frames[0] = replace(frames[0], **{part: 1.001 * getattr(frames[0], part)})
+    project = write_project(tmp_path, frames, **sections)
+    assert "other data or settings" in refusal("refine", project)
+
+
+def test_a_passing_fit_still_labels_a_structure_that_extrapolates(tmp_path):
+    truth = load_model("si-sw-1985")
+    (tmp_path / "truth").mkdir()
+    method = {"code": "model", "model": str(write_model(tmp_path / "truth", truth))}
+    project = write_project(
+        tmp_path, labelled_crystals(truth, "Si", 5.43, 10), model={"form": "sw"},
+        generate={"method": method}, refine={"budget": 6, "batch": 6},
+        structures={"cubic": {"crystal": "sc", "formula": "Si", "lattice": 2.61, "weight": 0}},
+        validate={"nve_time": 0, "nvt_time": 0, "npt_time": 0},
+    )  # fmt: skip
+    result = refine(project)
+    first = json.loads((result.folder / "rounds/00/validation.json").read_text())
+    assert first["passed"] and first["extrapolation"]["cubic"]["relaxed"] > 1
+    added = read_frames(result.folder / "rounds/00/added.extxyz")
+    assert "relaxation" in [atoms.info["recipe"] for atoms in added]
+    assert result.verdict.extrapolation["cubic"]["as given"] < 1

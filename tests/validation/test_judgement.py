@@ -1,0 +1,156 @@
+"""Limits that can fail, extrapolation grades, error bars, and the order of crystals in MD."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import bulk
+from commands import mcsmrff
+from hypothesis import given
+from hypothesis import strategies as st
+from samples import known_mcsmrff, labelled_crystals, perovskite, write_model, write_project
+
+from mcsmrff import Calculator, evaluate, fit, load_model, validate
+from mcsmrff.engines import predict
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.terms.nonbonded import Coulomb
+from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.structures.crystals import competing_lattices, density_of, is_crystalline
+from mcsmrff.structures.frame import Frame
+
+ENTRY = load_model("si-tersoff-t3").term(Tersoff).entry("Si", "Si", "Si") | {"m": 1, "lambda3": 0}
+T3 = ForceField.of_term(Tersoff.of({("Si",) * 3: list(ENTRY.values())}))  # within the fitted form
+NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}
+DIAMOND = {"crystal": "diamond", "formula": "Si", "lattice": 5.43, "weight": 0}
+
+
+def named(verdict, name):
+    (check,) = (check for check in verdict.checks if check.name == name)
+    return check
+
+
+def settings_only(folder, text):
+    (folder / "settings-only.yaml").write_text(text)
+    return folder / "settings-only.yaml"
+
+
+@pytest.fixture(scope="module")
+def noisy_silicon(tmp_path_factory):
+    rng = np.random.default_rng(1)
+    frames = [
+        replace(x, forces=x.forces + rng.normal(0, 0.05, x.forces.shape), stress=None)
+        for x in labelled_crystals(T3, "Si", 5.43, 40)
+    ]
+    tin = {"crystal": "sc", "formula": "Si", "lattice": 2.54, "weight": 0}
+    project = write_project(
+        tmp_path_factory.mktemp("noisy"), frames, model={"form": "tersoff"}, validate=NO_MD,
+        structures={"diamond": DIAMOND, "cubic": tin}, fit={"starts": 4, "steps": 100},
+    )  # fmt: skip
+    result = fit(project)
+    return result.folder, validate(result.folder)
+
+
+def test_forces_as_wrong_as_they_are_large_fail(tmp_path):
+    frames = [replace(x, forces=0.4 * x.forces) for x in labelled_crystals(T3, "Si", 5.43, 10)]
+    project = write_project(tmp_path, frames, model={"form": "tersoff"}, validate=NO_MD)
+    output = mcsmrff("validate", "si-tersoff-t3", "--project", project, "-o", tmp_path, status=1)
+    first, _, second = output.stdout.splitlines()[:3]
+    assert "Force error" in first and second.startswith("FAIL  Force error")
+    assert "pass  Energy error" in output.stdout
+
+
+def test_what_has_no_reference_is_not_judged(tmp_path):
+    project = settings_only(tmp_path, f"validate: {NO_MD}")
+    verdict = validate("si-tersoff-t3", project=project, output=tmp_path)
+    for name in ("Energy and force errors", "Properties, diamond Si"):
+        assert named(verdict, name).status == "not judged"
+
+
+def test_error_bars_hold_the_truth_and_are_not_idle(noisy_silicon):
+    verdict = noisy_silicon[1]
+    for name, truth, widest in (("a", 5.432, 0.01), ("bulk modulus", 97.8, 5)):
+        bar = verdict.error_bars["diamond"][name]
+        assert abs(verdict.properties["diamond"][name] - truth) < 1.5 * bar < 1.5 * widest
+
+
+def test_another_phase_extrapolates_and_the_file_alone_knows_it(noisy_silicon, tmp_path):
+    folder, verdict = noisy_silicon
+    assert (
+        verdict.extrapolation["diamond"]["relaxed"] < 1 < verdict.extrapolation["cubic"]["relaxed"]
+    )
+    assert named(verdict, "Extrapolation, cubic").status == "warn"
+    alone = tmp_path / "forcefield.yaml"
+    alone.write_text((folder / "forcefield.yaml").read_text())
+    assert max(x.info["extrapolation"] for x in evaluate(alone, folder / "train.extxyz")) < 1
+    atoms = bulk("Si", "fcc", a=3.9)
+    atoms.calc = Calculator(alone)
+    atoms.get_potential_energy()
+    assert atoms.calc.results["extrapolation"] > 1
+
+
+@given(st.integers(0, 1000))
+def test_the_grade_ignores_rotation_order_and_repetition(noisy_silicon, seed):
+    atoms = bulk("Si", a=5.6, cubic=True)
+    atoms.rattle(0.15, seed=seed)
+    other = atoms.repeat((2, 1, 1))[np.random.default_rng(seed).permutation(16)]
+    other.rotate(seed, (1, 2, 3), rotate_cell=True)
+    first, second = (x.info["extrapolation"] for x in evaluate(noisy_silicon[0], [atoms, other]))
+    assert first == pytest.approx(second, abs=1e-3)
+
+
+def test_fcc_and_hcp_compete_with_each_other():
+    for own, other in (("fcc", "hcp"), ("hcp", "fcc")):
+        rivals = {x.source for x in competing_lattices(Frame.from_atoms(bulk("Cu", own, a=3)), 3)}
+        assert other in rivals and own not in rivals
+
+
+def test_an_ion_beyond_its_formal_charge_warns(tmp_path):
+    model = known_mcsmrff()
+    charges = Coulomb.of({("Pb",): [2.58], ("Cl",): [-1.0], ("Cs",): [0.42]})
+    notes = {"charge_scale": 1.0, "formal_charges": {"Pb": 2, "Cl": -1, "Cs": 1}}
+    write_model(
+        tmp_path, replace(model, terms=(model.terms[0], charges, model.terms[2]), notes=notes)
+    )
+    check = named(
+        validate(tmp_path, project=settings_only(tmp_path, f"validate: {NO_MD}")), "Charges"
+    )
+    assert check.status == "warn" and check.finding.startswith("Pb has a charge of +2.58")
+
+
+def test_one_volume_without_stresses_warns_before_npt(tmp_path):
+    cells = [Frame.from_atoms(perovskite(seed=n)) for n in range(8)]
+    frames = [replace(x, stress=None, energies=None) for x in predict(known_mcsmrff(), cells)]
+    project = write_project(tmp_path, frames, validate=NO_MD | {"npt_time": 0.1})
+    assert "nothing fixes the density" in named(validate(fit(project).folder), "Density").finding
+
+
+def test_a_melted_crystal_fails(tmp_path):
+    hot = DIAMOND | {"temperature": 5500}
+    text = f"validate: {NO_MD | {'nvt_time': 3}}\nstructures: {{hot: {hot}}}"
+    verdict = validate("si-sw-1985", project=settings_only(tmp_path, text), output=tmp_path)
+    assert "it has melted: D = " in named(verdict, "NVT, hot").finding
+
+
+def test_a_raw_box_is_relaxed_first_and_gets_its_density_and_diffusion(tmp_path):
+    raw = Atoms(
+        "Si128", np.random.default_rng(0).uniform(0, 13.5, (128, 3)), cell=[13.5] * 3, pbc=1
+    )
+    assert not is_crystalline(Frame.from_atoms(raw))
+    assert density_of(Frame.from_atoms(raw)) == pytest.approx(2.426, abs=1e-3)
+    project = settings_only(tmp_path, f"validate: {NO_MD | {'npt_time': 2, 'temperature': 2500}}")
+    verdict = validate("si-sw-1985", project=project, output=tmp_path, structures=raw)
+    (npt,) = (check for check in verdict.checks if check.name.startswith("NPT"))
+    assert npt.status == "pass" and "g/cm³" in npt.finding and "cm²/s" in npt.finding
+
+
+def test_a_density_target_holds_at_its_temperature(tmp_path):
+    frames = [replace(x, energy=None, stress=None) for x in labelled_crystals(T3, "Si", 5.43, 8)]
+    bulk("Si", cubic=True).write(tmp_path / "diamond.extxyz")
+    dense = {"path": "diamond.extxyz", "density": 2.45, "temperature": 900}
+    project = write_project(
+        tmp_path, frames, model={"form": "sw"}, structures={"dense": dense},
+        validate=NO_MD | {"npt_time": 3, "density_tolerance": 0.01},
+    )  # fmt: skip
+    check = named(validate(fit(project).folder), "NPT, dense")
+    assert check.status == "pass" and "a fit target" in check.finding
