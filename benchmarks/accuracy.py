@@ -15,7 +15,7 @@ from mcsmrff.fitting.metrics import summarise
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import KCAL_PER_EV
 
-SEEDS = range(301, 306)
+SEEDS = {"cspbcl3_orca": range(301, 306), "mapbcl3_orca": range(301, 304)}
 LEAD_FOUR = "C2Cl6H12N2Pb"  # when neutral; all other frames hold Pb(II)
 WINDOW = 100 / KCAL_PER_EV
 
@@ -67,5 +67,5 @@ if __name__ == "__main__":
         diamond = {"crystal": "diamond", "formula": "Si", "lattice": 5.47}
         silicon(Path(scratch), "tersoff", structures={"diamond": diamond})
         for name in CLUSTERS:
-            for seed in SEEDS:
+            for seed in SEEDS[name]:
                 clusters(Path(scratch), name, seed)

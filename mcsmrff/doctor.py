@@ -29,6 +29,8 @@ def diagnose() -> Iterator[Diagnosis]:
         "Plugin": (_plugin, False),
         "OPLS-AA table": (_opls, True),
         "xTB": (_xtb, True),
+        "SevenNet": (_sevennet, False),
+        "CP2K": (_cp2k, False),
         "PySCF": (lambda: _extra("pyscf", "pyscf"), False),
         "ORCA": (_orca, False),
         "Dask": (lambda: _extra("distributed", "'dask[distributed]' dask-jobqueue"), False),
@@ -106,6 +108,26 @@ def _xtb() -> str:
 
     TBLite(verbosity=0).get_forces(molecule("H2O"))
     return f"tblite {metadata.version('tblite')} labels a water molecule"
+
+
+def _sevennet() -> str:
+    from mcsmrff.generation.codes.sevennet import INSTALL, is_installed
+
+    if not is_installed():
+        raise McsmrffError(f"Not installed. To label crystals with it: {INSTALL}")
+    return metadata.version("sevenn")
+
+
+def _cp2k() -> str:
+    from ase.build import bulk
+
+    from mcsmrff.generation.codes.cp2k import Cp2k, find_program
+    from mcsmrff.structures.frame import Frame
+
+    if (path := find_program()) is None:
+        raise McsmrffError("Not on the PATH. To label with DFT: apt install cp2k")
+    Cp2k("PBE", None, path, job_folders=False).label(Frame.from_atoms(bulk("Ar", "sc", a=4.8)))
+    return f"{path} labels a cell of argon"
 
 
 def _orca() -> str:

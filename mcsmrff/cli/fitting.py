@@ -42,15 +42,25 @@ def fit(project: Path, output: Path | None, force: bool) -> None:
     help="Also run MD on this structure. May be repeated.",
 )  # fmt: skip
 @click.option("--folds", metavar="K", type=click.IntRange(2), help="Also cross-validate the fit.")
+@click.option(
+    "--scan", metavar="LOW HIGH", type=float, nargs=2,
+    help="Also cool and heat the first crystal between these temperatures, in K.",
+)  # fmt: skip
 @species_option
 def validate(
     run: Path, output: Path | None, project: Path | None, structures: tuple[Path, ...],
-    folds: int | None, species: str,
+    folds: int | None, scan: tuple[float, float] | None, species: str,
 ) -> None:  # fmt: skip
     """Check a fit, or any MODEL, in LAMMPS. Exits 1 if a check fails."""
     _conclude(
         mcsmrff.validate(
-            run, output=output, project=project, structures=structures, folds=folds, species=species
+            run,
+            output=output,
+            project=project,
+            structures=structures,
+            folds=folds,
+            scan=scan,
+            species=species,
         )
     )
 
@@ -64,7 +74,9 @@ def refine(project: Path, output: Path | None, force: bool) -> None:
     result = mcsmrff.refine(project, output, force=force)
     click.echo(f"Fits: {result.rounds}. New frames: {result.labelled}.\n")
     if not result.verdict.passed:
-        click.echo("The budget is spent. Raise refine.budget and repeat to go on.", err=True)
+        click.echo(
+            "The budget is spent. Raise generate.labels or refine.budget, and repeat.", err=True
+        )
     _conclude(result.verdict)
 
 

@@ -11,10 +11,14 @@ from mcsmrff.cli.console import PATH, force_option
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.option("--example", metavar="NAME", help="Copy cspbcl3, mapbcl3 or silicon.")
+@click.option(
+    "--from", "structures", metavar="FILE", type=PATH, multiple=True,
+    help="Write a project for this crystal or molecule. May be repeated.",
+)  # fmt: skip
 @force_option
-def init(folder: Path, example: str | None, force: bool) -> None:
-    """Write a commented project file, or copy an example."""
-    click.echo(mcsmrff.init_project(folder, example=example, force=force))
+def init(folder: Path, example: str | None, structures: tuple[Path, ...], force: bool) -> None:
+    """Write a project: blank, for your structures, or a copy of an example."""
+    click.echo(mcsmrff.init_project(folder, example=example, structures=structures, force=force))
 
 
 @click.command()

@@ -34,6 +34,7 @@ from mcsmrff.forcefield.parameters import Parametrisation
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.term import Key, key_name
 from mcsmrff.formats.models import load_model
+from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
@@ -48,6 +49,7 @@ def build_problem(
     project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = ()
 ) -> Problem:
     """`held_out` frames only serve to look up the formulas of the project's reactions."""
+    project = with_guessed_keys(project, [*frames, *held_out], quiet=True)
     settings = project.settings.model
     if settings is None:
         raise project.error(("model",), "this section is missing. Add it, with at least `form:`.")

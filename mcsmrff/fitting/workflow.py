@@ -41,6 +41,7 @@ from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger
+from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project, load_project
 from mcsmrff.structures.frame import Frame
@@ -67,7 +68,9 @@ def fit(project: PathName, output: PathName | None = None, *, force: bool = Fals
     loaded = load_project(project)
     folder = loaded.folder / DEFAULT_RUN if output is None else Path(output)
     _refuse_finished(folder, force)
-    return fit_dataset(loaded, load_dataset(loaded), folder, force)
+    dataset = load_dataset(loaded)
+    loaded = with_guessed_keys(loaded, dataset.train + dataset.test)
+    return fit_dataset(loaded, dataset, folder, force)
 
 
 def _refuse_finished(folder: Path, force: bool) -> None:

@@ -1,6 +1,6 @@
 """The forms that a model can take. Each is one record."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.registry import missing_step
@@ -21,7 +21,6 @@ class Form:
     molecular: bool = False  # it has charges, bonds and OPLS-AA types
     units: str = "metal"  # of an export, unless the user says otherwise
     own_keys: tuple[str, ...] = ()  # those of a project's `model` that not every form takes
-    needed_keys: dict[str, str] = field(default_factory=dict)  # and what to say if one is absent
     kim_driver: str | None = None
 
     @property
@@ -41,7 +40,6 @@ _BUILT_IN = (
             *("reactive", "charges", "nonbonded", "opls", "molecules"),
             *("refit_bonded", "fit_charges", "mixing"),
         ),
-        needed_keys={"reactive": "list the Tersoff types, as in `reactive: [Pb, Cl]`."},
     ),
     Form(
         "tersoff",

@@ -1,9 +1,11 @@
 """`generate`: from seeds to labelled frames."""
 
 import hashlib
+import math
+from collections.abc import Sequence
 from pathlib import Path
 
-from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.errors import McsmrffError, counted, file_error
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file
@@ -17,9 +19,12 @@ from mcsmrff.generation.labelling import label
 from mcsmrff.generation.sampling import sample
 from mcsmrff.generation.screening import collapsed_pair
 from mcsmrff.generation.seeds import Seed, read_seeds
+from mcsmrff.generation.variety import most_varied
+from mcsmrff.parallel.workers import usable_cores
 from mcsmrff.progress import logger
 from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.project import Project, load_project
+from mcsmrff.structures.frame import Frame
 
 MOST_FAILURES_NAMED = 10
 FAILURE_LIST = "left-out.txt"
@@ -49,7 +54,15 @@ def generate(project: PathName, *, force: bool = False) -> Path:
         _check_seed(loaded, seed, labeller)
         _warn_of_doubts(section, seed, labeller, sampler)
     with working_in(cache.folder):
-        reading = label(loaded, sample(loaded, section, seeds, sampler))
+        structures = sample(loaded, section, seeds, sampler)
+        if share := section.labels_per_round:
+            structures = most_varied(structures, share)
+            logger.info(
+                "The %d most varied get a label. `refine` spends the rest of the %d on MD states.",
+                *(len(structures), section.labels),
+            )
+        _announce_time(loaded, labeller, structures, section.labels or len(structures))
+        reading = label(loaded, structures)
         _report_failures(reading, cache.folder / FAILURE_LIST)
         content = extxyz_text(reading.frames).encode()
         if existing not in (None, content) and not force:
@@ -60,6 +73,21 @@ def generate(project: PathName, *, force: bool = False) -> Path:
             write_file(output, content)
     logger.info("%d frames, %d left out", len(reading.frames), len(reading.left_out))
     return output
+
+
+def _announce_time(
+    project: Project, labeller: Labeller, structures: Sequence[Frame], labels: int
+) -> None:
+    guesses = [seconds for x in structures if (seconds := labeller.seconds(x))]
+    if not guesses:
+        return
+    workers = 1 if labeller.run_by_user else project.settings.parallel.workers or usable_cores()
+    minutes = labels * sum(guesses) / len(guesses) / workers / 60
+    time = f"{minutes / 60:.1f} hours" if minutes > 120 else counted(math.ceil(minutes), "minute")
+    logger.info(
+        "%d labels with %s take roughly %s on %s.",
+        *(labels, labeller.name, time, counted(workers, "core")),
+    )
 
 
 def _content_key(content: bytes) -> str:
@@ -90,6 +118,12 @@ def _warn_of_doubts(
         logger.warning(
             "The seed %s has an odd number of electrons, and is taken as a neutral doublet. "
             "If it is an ion, set its `charge`.",
+            seed.name,
+        )
+    if frame.periodic and labeller.poor_for_solids:
+        logger.warning(
+            "The seed %s is periodic, and xTB's force errors in solids can be as large as the "
+            "forces. Set generate.method to sevennet or cp2k.",
             seed.name,
         )
     runs_md = any(x["md"].count for x in (section.recipes, seed.settings.recipes) if "md" in x)

@@ -1,9 +1,9 @@
 """Runs MD with a fit, and chooses the snapshots that would teach it most."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -17,30 +17,28 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.solvents import with_solvent_types
+from mcsmrff.generation.variety import description
 from mcsmrff.parallel import open_workers
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.progress import progress
 from mcsmrff.settings.project import Settings
-from mcsmrff.structures.crystals import at_least, is_bulk
+from mcsmrff.structures.crystals import LABELLED_BOX, at_least, is_bulk
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.stability import conditions_for
 
-LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for one k-point
 EXPLORED_TIME = (2.0, 10.0)  # ps, the least and the most for one run
 DEEPEST_CONTACT = 0.7  # of the shortest trained distance; beyond it a snapshot is a wreck
 LARGEST_SWELLING = 1.4
 AT_REST = "relaxation"
 NORMAL_SHARE = 0.15
 MOST_CANDIDATES, MOST_COMPARED = 150, 600
-SHELLS = np.arange(0.8, 6.0, 0.25)  # Å
 
 
 def explore(
     model: ForceField, structures: Sequence[MdStructure], settings: Settings, seed: int
 ) -> list[Frame]:
-    """Snapshots from the validation's temperature and a hotter one, and the structures at rest."""
+    """Snapshots from the validation's temperature and hotter ones, and the structures at rest."""
     tasks: list[tuple[int, Frame, Conditions | None]] = []
     for structure in structures:
         small = at_least(structure.frame, LABELLED_BOX)
@@ -49,8 +47,10 @@ def explore(
             ensemble = "NPT" if is_bulk(frame) and settings.validation.npt_time else "NVT"
             usual = conditions_for(structure, ensemble, settings.validation, seed)
             usual = replace(usual, time=float(np.clip(usual.time, *EXPLORED_TIME)))
-            hot = replace(usual, temperature=usual.temperature * settings.refine.heating)
-            tasks += [(len(tasks) + n, frame, x) for n, x in enumerate((usual, hot, None))]
+            heating = settings.refine.heating
+            ladder = np.linspace(1, heating, max(2, math.ceil(heating)))
+            runs = [replace(usual, temperature=float(usual.temperature * x)) for x in ladder]
+            tasks += [(len(tasks) + n, frame, x) for n, x in enumerate((*runs, None))]
     found = {}
     with (
         open_workers(
@@ -158,13 +158,4 @@ def _disagreement(committee: Sequence[ForceField], frames: Sequence[Frame]) -> F
 
 
 def _description(model: ForceField, frame: Frame) -> Floats:
-    """For each pair of types, a smeared count of neighbours by distance.
-
-    The square root gives weight to the rare short contacts, which are what a fit lacks.
-    """
-    types, pairs = build_system(model, frame).type_indices, find_pairs(frame, SHELLS[-1])
-    counts = []
-    for i, j in combinations_with_replacement(range(len(model.types)), 2):
-        distances = pairs.distance[(types[pairs.i] == i) & (types[pairs.j] == j)]
-        counts.append(np.exp(-(((distances[:, None] - SHELLS) / 0.2) ** 2)).sum(axis=0) / SHELLS**2)
-    return np.sqrt(np.concatenate(counts) / len(frame))
+    return description(frame, build_system(model, frame).type_indices, len(model.types))

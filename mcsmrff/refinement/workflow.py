@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 
-from mcsmrff.data.dataset import Dataset, load_dataset
+from mcsmrff.data.dataset import Dataset, hold_out, load_dataset
 from mcsmrff.data.screening import screen
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.fitting import checkpoint
@@ -29,11 +29,15 @@ from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName, read_paths
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
+from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.labelling import label
+from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
 from mcsmrff.progress import logger
 from mcsmrff.refinement.exploration import choose, explore, extrapolating
+from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.checks import Verdict
 from mcsmrff.validation.md_structures import md_structures
@@ -43,6 +47,7 @@ ROUNDS_FOLDER = "rounds"
 CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
 FINGERPRINT_FILE, PUBLISHED_FILE = "fingerprint", "published"
 OTHER_COMMITTEE_MEMBERS = 3
+EXPLORING_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -71,8 +76,11 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
         and not settings.data.train
         and not Path(settings.generate.output).exists()
     ):
+        with_guessed_keys(loaded, load_seeds(loaded), quiet=True)  # asks before labels are spent
         generate(project)
     dataset, labelled = load_dataset(loaded), 0
+    loaded = with_guessed_keys(loaded, dataset.train + dataset.test)
+    settings, limits = loaded.settings, _limits(settings, dataset)
     with working_in(folder):
         _begin(folder, settings, dataset, force)
         run = None
@@ -83,8 +91,8 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
             _publish(run.folder, folder, force)
             for check in (check for check in verdict.checks if check.status == "fail"):
                 logger.info("Fails %s: %s", check.name, check.finding)
-            room = min(settings.refine.batch, settings.refine.budget - labelled)
-            enough = verdict.passed and number >= settings.refine.min_rounds
+            room = min(limits.batch, limits.budget - labelled)
+            enough = verdict.passed and number >= limits.min_rounds
             grades = [x for each in verdict.extrapolation.values() for x in each.values()]
             if room <= 0 or (enough and max(grades, default=0) <= 1):
                 break
@@ -95,6 +103,17 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
     assert run is not None
     verdict = replace(verdict, report=folder / verdict.report.name)
     return Refinement(folder, run.model, verdict, number + 1, labelled)
+
+
+def _limits(settings: Settings, dataset: Dataset) -> RefineSettings:
+    """`generate.labels` sets those that the `refine` section leaves at their defaults."""
+    section = settings.generate
+    if section is None or section.labels is None:
+        return settings.refine
+    spent = sum("recipe" in frame.info for frame in dataset.train + dataset.test)
+    implied = {"budget": max(section.labels - spent, 0), "batch": section.labels_per_round}
+    named = settings.refine.model_dump(exclude_defaults=True)
+    return settings.refine.model_copy(update=implied | {"min_rounds": EXPLORING_ROUNDS} | named)
 
 
 def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> None:
@@ -133,7 +152,9 @@ def _goes_on(marker: Path, fingerprint: str, settings: Settings, dataset: Datase
 
 def _fingerprint(settings: Settings, dataset: Dataset) -> str:
     shaping = settings.model_dump(
-        mode="json", exclude_defaults=True, exclude={"parallel", "refine"}
+        mode="json",
+        exclude_defaults=True,
+        exclude={"parallel": True, "refine": True, "generate": {"labels"}},
     )
     frames = dataset.train + dataset.test
     digest = hashlib.sha256(
@@ -198,9 +219,15 @@ def _chosen(
     path = run.folder / CHOSEN_FILE
     if not path.exists():
         settings = project.settings
-        snapshots = explore(
-            run.model, md_structures(run), settings, 1000 * settings.seed + number + 1
-        )
+        structures = md_structures(run)
+        if only_extrapolating:  # a fit that passes is not worth a doubtful label
+            labeller = labeller_of(project)
+            structures = [
+                x
+                for x in structures
+                if not (labeller.fault(x.frame) or (x.frame.periodic and labeller.poor_for_solids))
+            ]
+        snapshots = explore(run.model, structures, settings, 1000 * settings.seed + number + 1)
         if only_extrapolating and not (snapshots := extrapolating(run.model, snapshots)):
             return []
         runners_up = [
@@ -232,11 +259,19 @@ def _added(project: Project, run: Run, chosen: list[Frame]) -> list[Frame]:
 
 
 def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Dataset:
-    """All go into the fit. The held-out frames stay the same, so that rounds can be compared."""
+    """The held-out frames stay the same, so that rounds can be compared.
+
+    Not so with `generate.labels`: the few first frames would say nothing of the error in MD.
+    """
     kept, left_out = screen(dataset.train + added, settings.data, settings.fit.offsets)
     if lost := set(dataset.train) - set(kept):
         logger.warning(
             "%d earlier frames are now outliers. Is generate.method the one that labelled them?",
             len(lost),
         )
-    return Dataset(kept, dataset.test, dataset.left_out + left_out)
+    held_out: list[Frame] = []
+    if settings.generate and settings.generate.labels and not settings.data.test:
+        new = [frame for frame in added if frame in kept]
+        held_out = hold_out(new, settings.data.holdout, settings.seed)[1]
+    training = [frame for frame in kept if frame not in held_out]
+    return Dataset(training, dataset.test + held_out, dataset.left_out + left_out)

@@ -10,9 +10,9 @@ data:
   # test: [other_calculations/]      # without it, a tenth of `train` is held out
 
 model:
-  form: mcsmrff                      # or tersoff, sw or mff, without the next two keys
-  reactive: [Pb, Cl, Cs]             # the Tersoff types: elements, or OPLS-AA type numbers
-  charges: {Pb: 2, Cl: -1, Cs: 1}    # formal charges, the start for the fitted ones
+  form: mcsmrff                      # or tersoff, sw or mff
+  # reactive: [Pb, Cl, Cs]           # the Tersoff types, else guessed: elements or OPLS-AA types
+  # charges: {Pb: 2, Cl: -1, Cs: 1}  # formal charges, else guessed
   # tradeoff: balanced               # or speed, or accuracy: error against cost in MD
   # refit_bonded: true               # also adjust OPLS-AA bonds, angles and dihedrals
   # parameters:                      # a run's parameters.csv lists the names

@@ -9,6 +9,7 @@ from mcsmrff.formats.yaml_document import Positive, Schema, Whole
 from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.values import OneOrMore, ProjectPath
 
+LABEL_SHARES, FEWEST_PER_ROUND = 4, 6
 # Each recipe's largest size, which catches a percentage given for a fraction, and its unit.
 SIZE_LIMITS = {
     "rattle": (2.0, "Å"),
@@ -80,4 +81,10 @@ class GenerateSettings(Schema):
     relax: bool = False
     recipes: Recipes = {}
     method: MethodSettings = MethodSettings()
-    sampler: Literal["method", "GFN2-xTB", "GFN1-xTB"] | None = None
+    sampler: Literal["method", "GFN2-xTB", "GFN1-xTB", "sevennet"] | None = None
+    labels: Annotated[Whole, Field(ge=8, le=100_000)] | None = None
+
+    @property
+    def labels_per_round(self) -> int | None:
+        """`generate` spends one such share of `labels`, and `refine` the others."""
+        return self.labels and max(self.labels // LABEL_SHARES, FEWEST_PER_ROUND)

@@ -11,7 +11,14 @@ from mcsmrff.formats.yaml_document import Schema
 from mcsmrff.settings.values import OneOrMore, ProjectPath
 
 XTB_LEVELS = ("GFN2-xTB", "GFN1-xTB")
+LEVELS = {
+    "xtb": XTB_LEVELS,
+    "sevennet": ("7net-l3i5", "7net-0"),  # those that need no download
+    "cp2k": ("PBE", "PBEsol", "revPBE"),
+}
 KEYS_OF_CODE = {
+    "sevennet": ("level",),
+    "cp2k": ("level", "dispersion", "command", "job_folders"),
     "xtb": ("level",),
     "pyscf": ("level", "basis"),
     "orca": ("level", "basis", "blocks", "command"),
@@ -43,9 +50,11 @@ Line = Annotated[str, AfterValidator(_one_line)]
 
 
 class MethodSettings(Schema):
-    code: Literal["xtb", "pyscf", "orca", "ase", "model", "external"] = "xtb"
+    code: Literal["xtb", "sevennet", "cp2k", "pyscf", "orca", "ase", "model", "external"] = "xtb"
     level: Line | None = None
     basis: Line | None = None
+    dispersion: Literal["D3", "D3BJ"] | None = None
+    job_folders: bool | None = None
     blocks: str | None = None
     command: Annotated[Line, AfterValidator(_program)] | None = None
     calculator: Annotated[str, AfterValidator(_importable)] | None = None
@@ -77,4 +86,9 @@ class MethodSettings(Schema):
                 f"xTB has no level '{self.level}'. {suggest(str(self.level), XTB_LEVELS)} "
                 "For DFT, set `code`."
             )
+        if self.code in LEVELS and self.level not in (None, *LEVELS[self.code]):
+            hint = suggest(str(self.level), LEVELS[self.code])
+            raise ValueError(f"`code: {self.code}` has no level '{self.level}'. {hint}")
+        if self.job_folders and self.command:
+            raise ValueError("with `job_folders` you start the code yourself. Remove `command`.")
         return self

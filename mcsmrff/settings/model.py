@@ -85,9 +85,6 @@ class ModelSettings(Schema):
 
     @model_validator(mode="after")
     def _keys_suit_the_form(self) -> Self:
-        for key, advice in FORMS[self.form].needed_keys.items():
-            if key not in self.model_fields_set:
-                raise ValueError(advice)
         if self.species and len(self.start) != 1:
             raise ValueError("`species` chooses from a single `start`. Remove it.")
         for key, field in type(self).model_fields.items():

@@ -1,5 +1,7 @@
-"""`init`: a new project folder, blank or from a shipped example."""
+"""`init`: a new project folder, blank, from a shipped example or for given structures."""
 
+from collections.abc import Sequence
+from os import PathLike
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError, suggest
@@ -7,6 +9,7 @@ from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.output import write_folder
 from mcsmrff.locations import shipped_folder
 from mcsmrff.settings.project import FILE_NAME
+from mcsmrff.settings.project_for_structures import project_files
 
 BLANK_PROJECT = Path(__file__).with_name("blank_project.yaml")
 
@@ -16,9 +19,21 @@ def examples() -> dict[str, Path]:
     return {project.parent.name: project.parent for project in projects}
 
 
-def init_project(folder: PathName, *, example: str | None = None, force: bool = False) -> Path:
-    """Writes a commented project file, or copies an example. Returns the project file."""
+def init_project(
+    folder: PathName,
+    *,
+    example: str | None = None,
+    structures: PathName | Sequence[PathName] = (),
+    force: bool = False,
+) -> Path:
+    """Writes a project: blank, a copy of an example, or for structure files. Returns its file."""
+    if example and structures:
+        raise McsmrffError("Give either --example or --from.")
     files = {FILE_NAME: BLANK_PROJECT.read_bytes()}
+    if structures:
+        files = project_files(
+            [structures] if isinstance(structures, str | PathLike) else structures
+        )
     if example is not None:
         source = examples().get(example)
         if source is None:

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from mcsmrff.formats.yaml_document import Count, NotNegative, Number, Positive, Schema, Whole
-from mcsmrff.settings.values import PositiveEnergy
+from mcsmrff.settings.values import PositiveEnergy, Range
 
 Share = Annotated[Number, Field(ge=0, le=1)]
 
@@ -23,6 +23,9 @@ class ValidateSettings(Schema):
     nve_time: NotNegative = 1.0
     nvt_time: NotNegative = 3.0
     npt_time: NotNegative = 3.0
+    scan: Range[Positive] | None = None
+    scan_points: Annotated[Count, Field(ge=2, le=200)] = 9
+    scan_time: Positive = 10.0
     max_drift: PositiveEnergy = 1e-3
     min_approach: NotNegative = 0.75
     min_coordination_kept: Share = 0.9

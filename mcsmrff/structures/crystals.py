@@ -16,6 +16,7 @@ from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology, supercell
 from mcsmrff.units import G_PER_CM3
 
+LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for one k-point
 FEWEST_DISORDERED = 30  # atoms of one type
 EMPTY_CELL = 250.0  # Å, beyond twice any cutoff
 CRYSTALS = (
@@ -96,11 +97,15 @@ def strained(frame: Frame, strain: Floats) -> Frame:
     )
 
 
-def at_least(frame: Frame, width: float) -> Frame:
-    """The smallest supercell with that many Å between its faces."""
+def repeats_for(frame: Frame, width: float) -> list[int]:
+    """Those of the smallest supercell with that many Å between its faces."""
     heights = 1 / np.linalg.norm(np.linalg.inv(Cell(frame.cell).complete()), axis=0)
-    repeats = np.where(frame.pbc, np.ceil(width / heights), 1).astype(int)
-    return supercell(frame, tuple(repeats.tolist())) if repeats.max() > 1 else frame
+    return np.where(frame.pbc, np.ceil(width / heights), 1).astype(int).tolist()
+
+
+def at_least(frame: Frame, width: float) -> Frame:
+    repeats = repeats_for(frame, width)
+    return supercell(frame, tuple(repeats)) if max(repeats) > 1 else frame
 
 
 def is_bulk(frame: Frame) -> bool:

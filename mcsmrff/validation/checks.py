@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Verdict:
     reactions: list[ReactionEnergy] = field(default_factory=list)
     error_bars: dict[str, dict[str, float]] = field(default_factory=dict)
     extrapolation: dict[str, dict[str, float]] = field(default_factory=dict)
+    scan: list[dict[str, Any]] = field(default_factory=list)  # one row for each temperature
 
     @property
     def passed(self) -> bool:

@@ -28,6 +28,10 @@ class Line:
     error_bar: float | None = None  # 95%
     target: bool = False
 
+    def __post_init__(self) -> None:
+        if self.target:  # the covariance is the labels' alone, and says nothing of a target
+            object.__setattr__(self, "error_bar", None)
+
     def __str__(self) -> str:
         bar = "" if self.error_bar is None else f" ± {self.error_bar:.2g}"
         target = ", a fit target" if self.target else ""

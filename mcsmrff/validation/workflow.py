@@ -1,6 +1,7 @@
 """`validate`: proves a force field in LAMMPS, and writes the report."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -24,7 +25,9 @@ from mcsmrff.formats.yaml_document import YamlDocument
 from mcsmrff.progress import logger
 from mcsmrff.settings import project as projects
 from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.structures.crystals import is_bulk, is_crystalline
 from mcsmrff.structures.frame import Frame
+from mcsmrff.validation import temperature_scan
 from mcsmrff.validation.accuracy import (
     engine_check,
     measure_accuracy,
@@ -38,6 +41,7 @@ from mcsmrff.validation.md_structures import MdStructure, md_structures
 from mcsmrff.validation.reference_values import Line, property_checks, property_lines
 from mcsmrff.validation.report import Findings, report_files
 from mcsmrff.validation.stability import ensembles
+from mcsmrff.validation.temperature_scan import ScanPoint
 
 
 def validate(
@@ -47,6 +51,7 @@ def validate(
     project: PathName | None = None,
     structures: Structures | None = None,
     folds: int | None = None,
+    scan: tuple[float, float] | None = None,
     species: Sequence[str] = (),
 ) -> Verdict:
     """Checks a run folder or any other model, and writes `report.html` into `output`.
@@ -54,8 +59,19 @@ def validate(
     `project` gives the settings in place of the run's own, and the data for a model that has none.
     """
     opened = _open(Path(run), project, species)
+    if scan is not None:
+        opened = _with_scan(opened, scan)
     given = as_frames(structures) if structures else []
     return validate_run(opened, opened.folder if output is None else Path(output), given, folds)
+
+
+def _with_scan(run: Run, scan: tuple[float, float]) -> Run:
+    if not 0 < scan[0] < scan[1] < math.inf:
+        raise McsmrffError("--scan takes a lower and a higher temperature in K, as in 100 500.")
+    settings = run.project.settings
+    validation = settings.validation.model_copy(update={"scan": tuple(scan)})
+    settings = settings.model_copy(update={"validation": validation})
+    return replace(run, project=replace(run.project, settings=settings))
 
 
 def _open(path: Path, project: PathName | None, species: Sequence[str]) -> Run:
@@ -93,6 +109,9 @@ def validate_run(
     folds = folds or (settings.validation.folds if run.start else None)
     structures = md_structures(run, given)
     cases = [(_for_frame(model, structure.frame), structure) for structure in structures]
+    crystals = [(x, y) for x, y in cases if is_bulk(y.frame) and is_crystalline(y.frame)]
+    if settings.validation.scan and not crystals:
+        raise McsmrffError("A temperature scan needs a crystal. Give one with --structure.")
     if can_have_plugin() and plugin_style(model):
         build_plugin()  # once, and not in each worker
     with working_in(folder):
@@ -122,13 +141,17 @@ def validate_run(
                     suited, structure, properties[structure.name], runs
                 )
                 checks.append(check)
+        points: list[ScanPoint] = []
+        if settings.validation.scan:
+            points, check = temperature_scan.scan(*crystals[0], settings, folder)
+            checks.append(check)
         if not structures:
             checks.append(Check("MD", "not judged", "there is no structure", "Give --structure."))
         timed = typical_structure([x.frame for x in structures], run.dataset.train)
         verdict = Verdict(
             checks, errors, _by_structure(structures, lines, "value"), model.default_units,
             folder / REPORT_FILE, speed_or_reason(model, timed) if timed else "", reactions,
-            _by_structure(structures, lines, "error_bar"), grades,
+            _by_structure(structures, lines, "error_bar"), grades, list(map(asdict, points)),
         )  # fmt: skip
 
         logger.info("Writing the report")
@@ -136,7 +159,8 @@ def validate_run(
         files[VERDICT_FILE] = _verdict_text(verdict)
         write_folder(folder, files, force=True)
         run_folder.remove_report_parts(folder, files)
-        (folder / PROGRESS_FILE).unlink(missing_ok=True)
+        for name in (PROGRESS_FILE, temperature_scan.PROGRESS_FILE):
+            (folder / name).unlink(missing_ok=True)
     return verdict
 
 

@@ -25,7 +25,7 @@ from mcsmrff.settings.project import load_project
 from mcsmrff.structures.frame import Frame
 
 OCTAHEDRA = {("Pb", "Cl", "Cl"), ("Cl", "Pb", "Pb")}
-SHORT = Nonbonded(0.175, 7.0, 8.0)
+SHORT = Nonbonded(0.175, 7.0, 8.0, vacuum_clusters=True)
 TRUTH = replace(with_bond_orders_of(known_mcsmrff(), "Pb-Cl-Cl", "Cl-Pb-Pb"), nonbonded=SHORT)
 
 
@@ -83,7 +83,7 @@ def test_a_neighbour_that_the_data_shows_to_weaken_the_bond_earns_its_place(tmp_
 
 def test_accuracy_spares_no_cost(tmp_path):
     model = starting_model(tmp_path, tradeoff="accuracy")
-    assert model.nonbonded == Nonbonded() and len(triplets(model)) > 20
+    assert model.nonbonded == Nonbonded(vacuum_clusters=True) and len(triplets(model)) > 20
 
 
 @pytest.mark.parametrize("tradeoff", ["speed", "balanced", "accuracy"])

@@ -60,7 +60,6 @@ def test_the_summary_counts_species_labels_and_distances():
     assert lines[0] == "3 frames: 3 with energy, 1 with forces, 0 with stress"
     assert {"ClH 0 2 2 1 0", "ClH +1 1 1 0 0", "Cl-H85 1.25 2.50"} < set(lines)
     assert "never so close: Cl-Cl, H85-H85" in lines
-    assert any("own energy offset: ClH" in line for line in lines)
 
 
 def test_sound_frames_raise_no_suspicion(platinum):

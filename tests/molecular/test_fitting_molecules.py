@@ -107,9 +107,9 @@ def test_mapbcl3_from_orca_jobs(real_data, tmp_path):
     )
     assert "overlap" in output.stderr and "PbMACl3_mp2_6" in output.stderr
     assert "oxidation state" in output.stderr
-    offsets = (tmp_path / "run/forcefield.yaml").read_text()
-    assert "C2Cl6H12N2Pb:" in offsets and "C2Cl6H12N2Pb(-2):" in offsets
     run = open_run(tmp_path / "run")
+    assert "C2Cl6H12N2Pb" in run.model.offsets.species
+    assert "C2Cl6H12N2Pb(-2)" not in run.model.offsets.species
     ion_pairs = [x for x in run.dataset.train if x.species == "CCl3H6NPb"]
     lowest = min(frame.energy for frame in ion_pairs)
     errors = summarise(

@@ -21,6 +21,7 @@ from samples import assert_engines_agree, write_model
 
 from mcsmrff import McsmrffError, add_molecules, export, load_model
 from mcsmrff.engines import predict
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Angles, Bonds, Dihedrals, Impropers
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
@@ -146,7 +147,7 @@ def lammps_on_the_file_itself(path, folder):
     script = f"""units real
         atom_style full
         boundary m m m
-        pair_style lj/cut/coul/inout 0.2 12 15
+        pair_style lj/cut/coul/cut 100
         bond_style harmonic
         angle_style harmonic
         dihedral_style opls
@@ -211,7 +212,8 @@ def test_the_2016_parameter_file(real_data, tmp_path):
 
 
 def test_the_2016_file_reads_back_or_is_refused(tmp_path):
-    model, frame = MODEL.restricted(["Pb", "Cl"]), Frame(("Pb", "Cl"), 2.0 * np.eye(3)[:2])
+    model = replace(MODEL.restricted(["Pb", "Cl"]), nonbonded=Nonbonded())  # it damps clusters too
+    frame = Frame(("Pb", "Cl"), 2.0 * np.eye(3)[:2])
     again = load_model(export(model, tmp_path, format="mcsmrff-2016")[0])
     before, after = (predict(each, [frame], "numpy")[0] for each in (model, again))
     assert (after.energy, again.nonbonded) == (pytest.approx(before.energy), model.nonbonded)

@@ -67,7 +67,8 @@ def test_the_stock_export_needs_no_plugin_and_agrees_with_it(tmp_path, model, fr
     (expected,) = predict(model, [frame], "lammps")
     forces = np.loadtxt(tmp_path / "forces", skiprows=9) * to_kcal
     np.testing.assert_allclose(forces, expected.forces * KCAL_PER_EV, atol=1e-4, rtol=1e-7)
-    stated = float((tmp_path / "in.lammps").read_text().split("\n")[0].split()[-2])
+    first_line = (tmp_path / "in.lammps").read_text().split("\n")[0]
+    stated = float(first_line.split()[-2]) if frame.periodic else 0.0  # vacuum has no self-energy
     total = (thermo(output, "PotEng")[0] + stated) * to_kcal
     assert total == pytest.approx(expected.energy * KCAL_PER_EV, abs=1e-4)
 

@@ -79,7 +79,8 @@ def _shifts(
     for free, moves in _moves_keeping(kept, names, _movable_types(base, request, distances)):
         spread = 0.3 if base.types[free].label is None else 0.2
         shifts[free] = moves, linear(0.0, (-LARGEST_SHIFT, LARGEST_SHIFT), spread)
-    if request.fit_charges == "auto" and _all_in_vacuum(base, distances):
+    named = any(name.startswith(("charge", "coulomb")) for name in request.overrides)
+    if request.fit_charges == "auto" and not named and _all_in_vacuum(base, distances):
         # Ions that never part share their charge, as lead and chlorine do within PbCl3⁻.
         ions = [name for name, kind in base.types.items() if kind.label is None and formal[name]]
         for free, moves in _moves_keeping(frames, names, ions):

@@ -4,18 +4,20 @@ from pathlib import Path
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.generation.codes.calculator import AseCalculator
+from mcsmrff.generation.codes.cp2k import Cp2k
 from mcsmrff.generation.codes.external import External
 from mcsmrff.generation.codes.labeller import Labeller
 from mcsmrff.generation.codes.model import Model
 from mcsmrff.generation.codes.orca import Orca
 from mcsmrff.generation.codes.pyscf import Pyscf
+from mcsmrff.generation.codes.sevennet import SevenNet
 from mcsmrff.generation.codes.xtb import Xtb
 from mcsmrff.settings.generate import GenerateSettings
-from mcsmrff.settings.method import XTB_LEVELS, MethodSettings
+from mcsmrff.settings.method import LEVELS, XTB_LEVELS, MethodSettings
 from mcsmrff.settings.project import Project
 
 FUNCTIONAL, BASIS = "PBE", "def2-SVP"
-SAMPLE_THEMSELVES = ("xtb", "ase", "model")
+SAMPLE_THEMSELVES = ("xtb", "ase", "model", "sevennet")
 
 
 def labeller_of(project: Project) -> Labeller:
@@ -30,6 +32,11 @@ def sampler_of(project: Project, labeller: Labeller) -> Labeller:
     """What relaxes seeds and runs MD, which takes hundreds of steps for a few frames."""
     section = project.settings.generate or GenerateSettings()
     usual = "method" if section.method.code in SAMPLE_THEMSELVES else XTB_LEVELS[0]
+    if section.sampler == "sevennet":
+        try:
+            return SevenNet(LEVELS["sevennet"][0])
+        except McsmrffError as error:
+            raise project.error(("generate", "sampler"), str(error)) from None
     if (choice := section.sampler or usual) != "method":
         return Xtb(choice)
     if labeller.run_by_user:
@@ -45,6 +52,11 @@ def _labeller(method: MethodSettings, folder: Path) -> Labeller:
         return AseCalculator(method.calculator, method.options or {}, folder)
     if method.inputs:
         return External(method.inputs)
+    if method.code == "sevennet":
+        return SevenNet(method.level or LEVELS["sevennet"][0])
+    if method.code == "cp2k":
+        level, dispersion = method.level or FUNCTIONAL, method.dispersion
+        return Cp2k(level, dispersion, method.command, bool(method.job_folders))
     if method.code == "pyscf":
         return Pyscf(method.level or FUNCTIONAL, method.basis or BASIS)
     if method.code == "orca":

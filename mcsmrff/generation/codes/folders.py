@@ -1,7 +1,10 @@
 """Codes that read input files and leave output files, in one folder for each structure."""
 
+import subprocess
 from abc import abstractmethod
+from collections.abc import Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
@@ -12,6 +15,7 @@ from mcsmrff.generation.matching import labelled_by
 from mcsmrff.structures.frame import Frame
 
 SKIP_FILE = "skip"
+INPUT_FILE, OUTPUT_FILE = "job.inp", "job.out"
 
 
 class NoResult(McsmrffError):
@@ -50,6 +54,29 @@ class FolderCode(Labeller):
 
     def calculate(self, frame: Frame) -> Frame:
         raise McsmrffError(f"mcsmrff does not start {self.name} itself")
+
+    def run(
+        self, command: list[str], frame: Frame, environment: Mapping[str, str] | None = None
+    ) -> Frame:
+        """For a code that mcsmrff starts, in a temporary folder."""
+        with TemporaryDirectory(prefix="mcsmrff-job-") as name:
+            folder = Path(name)
+            self.write_inputs(frame, folder)
+            with (folder / OUTPUT_FILE).open("wb") as output:
+                done = subprocess.run(
+                    command, cwd=folder, env=environment, stdin=subprocess.DEVNULL, stdout=output,
+                    stderr=subprocess.PIPE,
+                )  # fmt: skip
+            try:
+                return self.collect(frame, folder)
+            except McsmrffError as error:
+                said = self.complaint(folder) or done.stderr.decode(errors="replace").strip()[-200:]
+                ending = f"{command[0]} ended with status {done.returncode}"
+                raise McsmrffError(f"{ending}: {error}. {said}") from None
+
+    def complaint(self, folder: Path) -> str:
+        """What the code's own output says of a failure."""
+        return ""
 
 
 def coordinate_lines(frame: Frame) -> str:

@@ -24,6 +24,7 @@ class Labeller(ABC):
     identity: Any  # all that determines a result, apart from the structure, as plain data
     reads_topology = False
     takes_cells = True
+    poor_for_solids = False
     run_by_user = False  # in job folders, between two calls
 
     @abstractmethod
@@ -35,6 +36,10 @@ class Labeller(ABC):
         if frame.periodic and not self.takes_cells:
             return f"it is periodic, and {self.name} is for molecules and clusters only"
         return frame.fault() or electron_fault(frame)
+
+    def seconds(self, frame: Frame) -> float | None:
+        """A rough guess at one calculation on one core, where one can be made."""
+        return None
 
     def label(self, frame: Frame) -> Frame:
         if fault := self.fault(frame):

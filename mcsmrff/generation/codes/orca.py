@@ -1,17 +1,11 @@
 """Labels from ORCA, run here or by the user."""
 
 import shutil
-import subprocess
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from mcsmrff.errors import McsmrffError
-from mcsmrff.generation.codes.folders import FolderCode, coordinate_lines
+from mcsmrff.generation.codes.folders import INPUT_FILE, FolderCode, coordinate_lines
 from mcsmrff.generation.codes.labeller import SetupError
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.frame import Frame
-
-INPUT_FILE, OUTPUT_FILE = "job.inp", "job.out"
 
 
 class Orca(FolderCode):
@@ -43,20 +37,4 @@ class Orca(FolderCode):
         return {INPUT_FILE: text.encode()}
 
     def calculate(self, frame: Frame) -> Frame:
-        with TemporaryDirectory(prefix="mcsmrff-orca-") as name:
-            folder = Path(name)
-            self.write_inputs(frame, folder)
-            with (folder / OUTPUT_FILE).open("wb") as output:
-                done = subprocess.run(
-                    [str(self._program), INPUT_FILE],
-                    cwd=folder,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=subprocess.PIPE,
-                )
-            try:
-                return self.collect(frame, folder)
-            except McsmrffError as error:
-                complaint = done.stderr.decode(errors="replace").strip()[-200:]
-                ending = f"{self._program} ended with status {done.returncode}"
-                raise McsmrffError(f"{ending}: {error}. {complaint}") from None
+        return self.run([str(self._program), INPUT_FILE], frame)

@@ -28,6 +28,8 @@ HEAVIEST_ELEMENT = 86
 
 
 class Xtb(Labeller):
+    poor_for_solids = True
+
     def __init__(self, level: str) -> None:
         self.name = level
         self.identity = ["xtb", level]

@@ -25,6 +25,9 @@ from mcsmrff.validation.stability import Stability
 
 TEMPLATE = Path(__file__).with_name("report.html.jinja")
 HISTOGRAM_ATOMS = 20_000
+SCAN_HEADINGS = {"direction": "Direction", "temperature": "Temperature, K"}
+SCAN_HEADINGS |= {axis: f"{axis}, Å" for axis in "abc"}
+SCAN_HEADINGS |= {"energy": "Potential energy, eV/atom", "shift": "Shift, Å"}
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,9 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
         structures = _add_dynamics(parts, findings.dynamics)
         if crystals := [x for x in findings.properties.values() if x.equation_of_state]:
             parts.figure("equation-of-state", figures.equations_of_state(crystals))
+        if verdict.scan:
+            parts.figure("temperature-scan", figures.temperature_scan(verdict.scan))
+            parts.table("scan", pd.DataFrame(verdict.scan).rename(columns=SCAN_HEADINGS))
     parts.table("reactions", tables.reaction_table(verdict.reactions, units))
     parts.table("properties", tables.property_table(findings.lines))
     _add_parameters(parts, findings.run)

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from ase.units import kB
 from matplotlib.figure import Figure
 
 from mcsmrff.arrays import Floats
@@ -167,4 +168,24 @@ def equations_of_state(crystals: Sequence[Properties]) -> bytes:
         volume, energy = np.array(crystal.equation_of_state).T
         panel.plot(volume, 1000 * (energy - energy.min()), "o-", color=BLUE, ms=4)
         panel.set(title=crystal.structure, xlabel="Volume, Å³/atom", ylabel="Energy, meV/atom")
+    return _png(figure)
+
+
+def temperature_scan(rows: Sequence[dict[str, Any]]) -> bytes:
+    figure, (lattice, energy, shift) = _panels(3, height=3.0)
+    lowest, coldest = min(x["energy"] for x in rows), min(x["temperature"] for x in rows)
+    for direction, colour, marker in (("cooling", BLUE, "v"), ("heating", ORANGE, "^")):
+        own = [row for row in rows if row["direction"] == direction]
+        kelvin = np.array([row["temperature"] for row in own])
+        style = {"color": colour, "marker": marker, "ms": 4, "lw": 1}
+        for axis, line in zip("abc", ("-", "--", ":"), strict=True):
+            label = f"{axis}, {direction}" if direction == "cooling" or axis == "a" else None
+            lattice.plot(kelvin, [row[axis] for row in own], ls=line, label=label, **style)
+        above = np.array([row["energy"] for row in own]) - lowest - 1.5 * kB * (kelvin - coldest)
+        energy.plot(kelvin, 1000 * above, **style)
+        shift.plot(kelvin, [row["shift"] for row in own], **style)
+    lattice.set(title="Lattice constants", xlabel="Temperature, K", ylabel="Å")
+    lattice.legend(fontsize=8)
+    energy.set(title="Potential energy less 3kT/2", xlabel="Temperature, K", ylabel="meV/atom")
+    shift.set(title="Mean shift from the given sites", xlabel="Temperature, K", ylabel="Å", ylim=0)
     return _png(figure)

@@ -1,0 +1,58 @@
+"""Labels from CP2K's DFT, run here or by the user."""
+
+import os
+import shutil
+from pathlib import Path
+
+from mcsmrff.generation.codes import cp2k_input
+from mcsmrff.generation.codes.folders import INPUT_FILE, OUTPUT_FILE, FolderCode
+from mcsmrff.generation.codes.labeller import SetupError
+from mcsmrff.structures.elements import atomic_number
+from mcsmrff.structures.frame import Frame
+
+PROGRAMS = ("cp2k.ssmp", "cp2k.psmp", "cp2k.popt", "cp2k")
+INPUT_VERSION = 1  # raised when the input changes, so that no cache mixes two levels of theory
+# One process, with no daemon and no network: each worker has one core.
+ALONE = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
+TIMED_ATOMS, TIMED_SECONDS = 40, 150.0  # for CsPbI3
+
+
+def find_program(command: str | None = None) -> str | None:
+    return next(filter(None, map(shutil.which, [command] if command else PROGRAMS)), None)
+
+
+class Cp2k(FolderCode):
+    def __init__(
+        self, functional: str, dispersion: str | None, command: str | None, job_folders: bool
+    ) -> None:
+        self.name = f"CP2K {functional}" + (f"-{dispersion}" if dispersion else "")
+        self.identity = ["cp2k", INPUT_VERSION, functional, dispersion]
+        self.run_by_user = job_folders
+        self._level, self._program = (functional, dispersion), find_program(command)
+        if not (job_folders or self._program):
+            raise SetupError(
+                f"there is no program '{command or 'cp2k'}'. Install CP2K, as with `apt install "
+                "cp2k`, give its path as `command`, or set `job_folders: true` to run it yourself."
+            )
+
+    def fault(self, frame: Frame) -> str | None:
+        if lacking := [x for x in frame.symbols if atomic_number(x) in cp2k_input.NO_BASIS]:
+            return f"CP2K's usual basis sets lack {lacking[0]}, so it needs `code: external`"
+        return super().fault(frame)
+
+    def seconds(self, frame: Frame) -> float:
+        grid = (cp2k_input.cutoff_for(frame) / cp2k_input.USUAL_CUTOFF) ** 0.75
+        points = len(cp2k_input.k_points(frame)) ** 0.5 if frame.periodic else 1
+        return TIMED_SECONDS * max((len(frame) / TIMED_ATOMS) ** 1.3, 0.1) * grid * points
+
+    def input_files(self, frame: Frame) -> dict[str, bytes]:
+        return {INPUT_FILE: cp2k_input.input_text(frame, *self._level).encode()}
+
+    def calculate(self, frame: Frame) -> Frame:
+        return self.run([str(self._program), "-i", INPUT_FILE], frame, os.environ | ALONE)
+
+    def complaint(self, folder: Path) -> str:
+        """CP2K draws its reason for stopping in a frame of stars."""
+        _, found, box = (folder / OUTPUT_FILE).read_text(errors="replace").partition("[ABORT]")
+        words = [word for word in box.split("=====")[0].split() if any(map(str.isalnum, word))]
+        return " ".join(words)[:300] if found else ""

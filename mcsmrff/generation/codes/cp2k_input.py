@@ -1,0 +1,154 @@
+"""A CP2K single point, with all but the functional chosen from the structure."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+from ase.data import chemical_symbols
+
+from mcsmrff.arrays import Floats
+from mcsmrff.generation.codes.folders import coordinate_lines, fixed_point
+from mcsmrff.generation.codes.xtb import closed_cell
+from mcsmrff.generation.electrons import multiplicity, total_charge
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import periodic_basis
+
+# CP2K's names for each functional: as a parametrisation of PBE, and in its table for D3.
+FUNCTIONALS = {
+    "PBE": ("ORIG", "PBE"),
+    "PBEsol": ("PBESOL", "PBEsol"),
+    "revPBE": ("REVPBE", "revPBE"),
+}
+DISPERSIONS = {"D3": "DFTD3", "D3BJ": "DFTD3(BJ)"}
+# From each of these elements on, the electrons that its MOLOPT basis leaves in the core.
+CORES = {
+    "H": 0, "B": 2, "Al": 10, "Cu": 18, "Ge": 28, "Ag": 36, "Sn": 46, "Hf": 60, "Au": 68, "Pb": 78,
+}  # fmt: skip
+NO_BASIS = {*range(57, 72), *range(87, 119)}
+# In Ry. A compact valence or semicore shell needs a finer grid.
+USUAL_CUTOFF = 300
+CUTOFFS = {
+    400: (
+        "H",
+        "B",
+        "C",
+        "N",
+        "Ar",
+        "K",
+        "Ca",
+        "Ge",
+        *chemical_symbols[41:50],
+        *chemical_symbols[72:82],
+    ),
+    600: ("He", "Li", "Be", "O", "F", *chemical_symbols[21:32], *chemical_symbols[37:41]),
+    1000: ("Ne", "Na", "Mg"),
+}
+SAMPLED_WIDTH = 9.5  # Å; a cell this wide needs one shifted k-point
+CLUSTER_MARGIN = 10.0  # Å
+
+Section = dict[str, Any]
+
+
+def valence_electrons(element: str) -> int:
+    number = chemical_symbols.index(element)
+    return number - max(n for first, n in CORES.items() if chemical_symbols.index(first) <= number)
+
+
+def cutoff_for(frame: Frame) -> int:
+    needed = [cutoff for cutoff, elements in CUTOFFS.items() if set(elements) & set(frame.symbols)]
+    return max(needed, default=USUAL_CUTOFF)
+
+
+def k_points(frame: Frame) -> Floats:
+    """A grid shifted by a quarter step, which cancels the nearest images that Γ would feel."""
+    heights = 1 / np.linalg.norm(np.linalg.inv(periodic_basis(frame)), axis=0)
+    counts = [math.ceil(SAMPLED_WIDTH / height) for height in heights]
+    axes = [
+        (np.arange(count) + 0.25) / count if periodic else [0.0]
+        for count, periodic in zip(counts, frame.pbc, strict=True)
+    ]
+    return np.array(list(product(*axes)))
+
+
+def input_text(frame: Frame, functional: str, dispersion: str | None) -> str:
+    evaluation: Section = {"METHOD": "QUICKSTEP", "&DFT": _dft(frame, functional, dispersion)}
+    evaluation |= {"&SUBSYS": _subsystem(frame), "&PRINT": {"&FORCES": {}}}
+    if all(frame.pbc):
+        evaluation["STRESS_TENSOR"] = "ANALYTICAL"
+        evaluation["&PRINT"]["&STRESS_TENSOR"] = {}
+    run = {"PROJECT": "job", "RUN_TYPE": "ENERGY_FORCE", "PRINT_LEVEL": "MEDIUM"}
+    return "\n".join(_lines({"&GLOBAL": run, "&FORCE_EVAL": evaluation})) + "\n"
+
+
+def _dft(frame: Frame, functional: str, dispersion: str | None) -> Section:
+    parametrisation, reference = FUNCTIONALS[functional]
+    exchange: Section = {"&XC_FUNCTIONAL": {"&PBE": {"PARAMETRIZATION": parametrisation}}}
+    if dispersion:
+        pairs = {"TYPE": DISPERSIONS[dispersion], "REFERENCE_FUNCTIONAL": reference}
+        exchange["&VDW_POTENTIAL"] = {
+            "POTENTIAL_TYPE": "PAIR_POTENTIAL",
+            "&PAIR_POTENTIAL": pairs | {"PARAMETER_FILE_NAME": "dftd3.dat"},
+        }
+    scf: Section = {"EPS_SCF": "1e-6", "MAX_SCF": 100, "&PRINT": {"&RESTART OFF": {}}}
+    dft: Section = {
+        "BASIS_SET_FILE_NAME": "BASIS_MOLOPT",
+        "POTENTIAL_FILE_NAME": "GTH_POTENTIALS",
+        "CHARGE": total_charge(frame),
+        "MULTIPLICITY": multiplicity(frame),
+        "UKS": "T" if multiplicity(frame) > 1 else "F",
+        "&MGRID": {"CUTOFF": cutoff_for(frame), "REL_CUTOFF": 50},
+        "&XC": exchange,
+        "&SCF": scf,
+    }
+    if frame.periodic:
+        points = k_points(frame)
+        dft["&KPOINTS"] = {
+            "SCHEME": "GENERAL",
+            "UNITS": "B_VECTOR",
+            "KPOINT": [f"{fixed_point(point)} {1 / len(points):.12f}" for point in points],
+        }
+        # Smearing lets a metal or a defect converge, and leaves an insulator as it is.
+        scf["ADDED_MOS"] = max(10, len(frame) // 2)
+        scf["&SMEAR"] = {"METHOD": "FERMI_DIRAC", "ELECTRONIC_TEMPERATURE": 300}
+        if frame.multiplicity and frame.multiplicity > 1:
+            scf["&SMEAR"]["FIXED_MAGNETIC_MOMENT"] = frame.multiplicity - 1
+        scf["&MIXING"] = {"METHOD": "BROYDEN_MIXING", "ALPHA": 0.4, "NBUFFER": 8}
+    else:
+        dft["&POISSON"] = {"PERIODIC": "NONE", "POISSON_SOLVER": "WAVELET"}
+        scf |= {"MAX_SCF": 40, "&OUTER_SCF": {"EPS_SCF": "1e-6", "MAX_SCF": 10}}
+        scf["&OT"] = {"PRECONDITIONER": "FULL_ALL", "MINIMIZER": "DIIS"}
+    return dft
+
+
+def _subsystem(frame: Frame) -> Section:
+    cell = closed_cell(frame)
+    subsystem: Section = {}
+    if not frame.periodic:  # the wavelet solver wants a cube, with the atoms in its middle
+        cell = math.ceil(np.ptp(frame.positions, axis=0).max() + CLUSTER_MARGIN) * np.eye(3)
+        subsystem["&TOPOLOGY"] = {"&CENTER_COORDINATES": {}}
+    subsystem["&CELL"] = dict(zip("ABC", map(fixed_point, cell), strict=True))
+    subsystem["&CELL"]["PERIODIC"] = "XYZ" if frame.periodic else "NONE"
+    subsystem["&COORD"] = {"": coordinate_lines(frame).split("\n")}
+    for element in sorted(set(frame.symbols)):
+        electrons = valence_electrons(element)
+        subsystem[f"&KIND {element}"] = {
+            "BASIS_SET": f"DZVP-MOLOPT-SR-GTH-q{electrons}",
+            "POTENTIAL": f"GTH-PBE-q{electrons}",
+        }
+    return subsystem
+
+
+def _lines(section: Section) -> Iterator[str]:
+    for name, value in section.items():
+        if isinstance(value, dict):
+            yield from (
+                name,
+                *(f"  {line}" for line in _lines(value)),
+                f"&END {name[1:].split()[0]}",
+            )
+        else:
+            yield from (
+                f"{name} {x}".strip() for x in (value if isinstance(value, list) else [value])
+            )

@@ -1,0 +1,73 @@
+"""Labels from SevenNet, a neural potential trained on PBE crystals. Its wheel holds the weights."""
+
+import contextlib
+import io
+import warnings
+from dataclasses import replace
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.generation.codes.labeller import Labeller, SetupError
+from mcsmrff.generation.codes.xtb import closed_cell
+from mcsmrff.generation.electrons import multiplicity, total_charge
+from mcsmrff.structures.elements import atomic_number
+from mcsmrff.structures.frame import Frame
+
+INSTALL = "pip install 'sevenn>=0.11', which takes 6 GB with PyTorch"
+UNKNOWN_ELEMENTS = {*range(84, 89), *range(95, 119)}  # the Materials Project has none of these
+SECONDS_PER_ATOM = 0.015
+
+
+def is_installed() -> bool:
+    return find_spec("sevenn") is not None
+
+
+class SevenNet(Labeller):
+    def __init__(self, level: str) -> None:
+        if not is_installed():
+            raise SetupError(f"SevenNet is the extra `sevennet`. Install it: {INSTALL}.")
+        self.name, self._level = f"SevenNet {level}", level
+        self.identity = ["sevennet", level]
+
+    def fault(self, frame: Frame) -> str | None:
+        if total_charge(frame):
+            return (
+                f"its charge is {total_charge(frame):+d}, and SevenNet knows no total charge, so "
+                "it would label the neutral structure"
+            )
+        if multiplicity(frame) != multiplicity(replace(frame, multiplicity=None)):
+            return "it has a spin state of its own, which SevenNet cannot be told"
+        if unknown := [x for x in frame.symbols if atomic_number(x) in UNKNOWN_ELEMENTS]:
+            return f"SevenNet was not trained on {unknown[0]}"
+        return super().fault(frame)
+
+    def seconds(self, frame: Frame) -> float:
+        return SECONDS_PER_ATOM * len(frame)
+
+    def calculate(self, frame: Frame) -> Frame:
+        atoms = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3).to_atoms()
+        atoms.calc = _calculator(self._level)
+        return replace(
+            frame,
+            energy=float(atoms.get_potential_energy()),
+            forces=np.array(atoms.get_forces(), dtype=float),
+            stress=np.array(atoms.get_stress(), dtype=float) if all(frame.pbc) else None,
+        )
+
+
+@cache
+def _calculator(level: str) -> Any:
+    """Once for each worker, as loading takes longer than ten frames."""
+    with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
+        warnings.simplefilter("ignore")  # on GPU accelerators that a CPU has no use for
+        try:
+            import torch
+            from sevenn.calculator import SevenNetCalculator
+
+            torch.set_num_threads(1)
+            return SevenNetCalculator(level, device="cpu")
+        except Exception as error:
+            raise SetupError(f"SevenNet does not load: {error}. Reinstall it: {INSTALL}.") from None

@@ -1,0 +1,84 @@
+"""`model.reactive` and `model.charges`, from the data, where a project leaves them out."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.common_charges import Composition, common_charges, listed
+from mcsmrff.forcefield.forms import FORMS
+from mcsmrff.forcefield.opls import OplsTable
+from mcsmrff.progress import logger
+from mcsmrff.settings.project import Project
+from mcsmrff.settings.typed_molecules import typed_molecules
+from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.molecules import molecules_of, typed_like
+
+MOLECULAR_ELEMENTS = {"H", "B", "C", "N", "O", "F", "Si", "P", "S", "Cl", "Br", "I"}
+ORGANIC = {"C", "H"}
+
+
+def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = False) -> Project:
+    """Atoms outside OPLS-AA molecules react, and take their usual oxidation states."""
+    model = project.settings.model
+    if model is None or not FORMS[model.form].molecular:
+        return project
+    missing = {"reactive", "charges"} - model.model_fields_set
+    if not missing:
+        return project
+    examples = typed_molecules(project)
+    table = model.opls.load([*frames, *examples])
+    named = {*model.reactive, *model.charges}
+    examples = [_without_lone_labels(frame, table, named) for frame in examples]
+    first_of = {frame.species: frame for frame in reversed(frames)}
+    kinds = [_without_lone_labels(frame, table, named) for frame in first_of.values()]
+    molecules = [molecule for molecule in molecules_of([*kinds, *examples]) if molecule.bonds]
+    covalent = {symbol for molecule in molecules for symbol in molecule.symbols}
+    loose = named | {symbol for frame in kinds for symbol in frame.symbols} - covalent
+    kinds = [typed_like(frame, molecules, loose) for frame in kinds]
+    bare = sorted({symbol for frame in kinds for symbol in _bare_atoms(frame)})
+    if set(bare) - named >= ORGANIC:
+        raise project.error(
+            ("model",),
+            "the data holds C and H with no OPLS-AA types. Do they form molecules? Then name a "
+            "typed copy of each under `molecules`. If they are to react, list them in `reactive`.",
+        )
+    guessed: dict[str, object] = {"reactive": bare} if "reactive" in missing else {}
+    if "charges" in missing and bare:
+        counts = Counter(frame.species for frame in frames)
+        compositions = [_composition(x, table, counts[x.species]) for x in kinds]
+        try:
+            charges = common_charges(compositions, sorted(covalent))
+        except McsmrffError as error:
+            raise project.error(("model", "charges"), str(error)) from None
+        guessed["charges"] = {element: float(x) for element, x in charges.items()}
+    model = model.model_copy(update=guessed)
+    if guessed and not quiet:
+        shown = {"reactive": f"[{', '.join(model.reactive)}]", "charges": listed(model.charges)}
+        logger.info("Guessed from the data: %s", ", ".join(f"{x}: {shown[x]}" for x in guessed))
+    return replace(project, settings=project.settings.model_copy(update={"model": model}))
+
+
+def _without_lone_labels(frame: Frame, table: OplsTable, named: set[str]) -> Frame:
+    """A metal or a lone ion counts by its element, whatever label its file gives it."""
+    if frame.types is None:
+        return frame
+    covalent = np.isin(frame.symbols, list(MOLECULAR_ELEMENTS))
+    bonds = frame.bonds[covalent[frame.bonds].all(axis=1)]
+    bound = {frame.symbols[atom] for atom in bonds.ravel()}
+    lone = {x for n, x in enumerate(frame.symbols) if x not in bound or n not in bonds}
+    reactive = named | (set(frame.symbols) - MOLECULAR_ELEMENTS)
+    return table.relabelled(frame, reactive, lone)
+
+
+def _bare_atoms(frame: Frame) -> list[str]:
+    labels = frame.types or (NO_TYPE,) * len(frame)
+    return [x for x, label in zip(frame.symbols, labels, strict=True) if label == NO_TYPE]
+
+
+def _composition(frame: Frame, table: OplsTable, count: int) -> Composition:
+    of_molecules = sum(table.atoms[x].charge for x in frame.types or () if x != NO_TYPE)
+    left = (frame.charge or 0) - of_molecules
+    return Composition(Counter(_bare_atoms(frame)), left, frame.species, count)

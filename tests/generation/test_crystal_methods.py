@@ -1,0 +1,141 @@
+"""SevenNet and CP2K, on tiny cases, and the project that `init --from` writes."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from ase import Atoms
+from ase.build import bulk
+from commands import mcsmrff, refusal
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcsmrff import generate, init_project, read_frames, refine
+from mcsmrff.generation.codes import cp2k_input, sevennet
+from mcsmrff.generation.codes.cp2k import Cp2k, find_program
+from mcsmrff.structures.crystals import strained
+from mcsmrff.structures.frame import Frame
+
+needs_sevennet = pytest.mark.skipif(not sevennet.is_installed(), reason="no `sevennet` extra")
+needs_cp2k = pytest.mark.skipif(not find_program(), reason="CP2K is not on the PATH")
+NO_RECIPES = dict.fromkeys(
+    ["rattle", "separate", "strain", "volume", "vacancy", "md", "bond", "angle"], 0
+)
+
+
+def project_for(folder, seeds, method):
+    for number, atoms in enumerate(seeds):
+        atoms.write(folder / f"seed{number}.extxyz")
+    section = {"seeds": ["seed*.extxyz"], "method": method, "recipes": NO_RECIPES}
+    (folder / "project.yaml").write_text(yaml.safe_dump({"generate": section}))
+    return folder / "project.yaml"
+
+
+def with_a_step(atoms, step):
+    """The structure, and two copies that one move and strain take it to either side."""
+    frame = Frame.from_atoms(atoms)
+    move = step * np.array([[0, 0, 0], [1, 0.3, -0.6]])
+    strain = step * np.array([0.3, 0.1, 0.2, -0.1, 0.2, 0.1])
+    sides = [
+        strained(replace(frame, positions=frame.positions + x * move), x * strain) for x in (1, -1)
+    ]
+    return [atoms, *(side.to_atoms() for side in sides)], move, strain
+
+
+def assert_labels_are_slopes(folder, method, atoms):
+    seeds, move, strain = with_a_step(atoms, 0.02)
+    middle, forth, back = read_frames(generate(project_for(folder, seeds, method)))
+    of_forces = -(middle.get_forces() * move).sum()
+    of_stress = middle.get_volume() * middle.get_stress() @ strain
+    assert min(abs(of_forces), abs(of_stress)) > 0.005
+    difference = (forth.get_potential_energy() - back.get_potential_energy()) / 2
+    assert difference == pytest.approx(of_forces + of_stress, abs=0.002)
+
+
+def squeezed_silicon():
+    atoms = bulk("Si", a=5.2)
+    atoms.positions[1] += [0.15, 0.05, -0.1]
+    return atoms
+
+
+@needs_sevennet
+def test_sevennets_forces_and_stress_are_the_slopes_of_its_energy(tmp_path):
+    assert_labels_are_slopes(tmp_path, "sevennet", squeezed_silicon())
+
+
+@needs_sevennet
+def test_sevennet_refuses_an_ion(tmp_path):
+    ion = Atoms("OH", [[0, 0, 0], [1, 0, 0]], info={"charge": -1})
+    assert "knows no total charge" in refusal("generate", project_for(tmp_path, [ion], "sevennet"))
+
+
+def test_without_the_extra_the_message_says_how_to_get_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(sevennet, "find_spec", lambda name: None)
+    assert "pip install 'sevenn" in refusal(
+        "generate", project_for(tmp_path, [bulk("Si")], "sevennet")
+    )
+
+
+@needs_cp2k
+def test_cp2ks_forces_and_stress_are_the_slopes_of_its_energy(tmp_path):
+    assert_labels_are_slopes(tmp_path, {"code": "cp2k", "dispersion": "D3BJ"}, squeezed_silicon())
+
+
+@needs_cp2k
+def test_cp2k_gives_a_lone_ion_its_charge(tmp_path):
+    seeds = [Atoms("Cl", info={"charge": charge}) for charge in (0, -1)]
+    atom, ion = read_frames(generate(project_for(tmp_path, seeds, "cp2k")))
+    assert 2.5 < atom.get_potential_energy() - ion.get_potential_energy() < 4.2  # measured: 3.6 eV
+
+
+def test_cp2k_writes_job_folders_on_request_and_is_missed_otherwise(tmp_path):
+    method = {"code": "cp2k", "level": "PBEsol", "job_folders": True}
+    assert "no result yet" in refusal(
+        "generate", project_for(tmp_path, [bulk("NaCl", "rocksalt", 5.6)], method)
+    )
+    (text,) = (path.read_text() for path in tmp_path.glob("jobs/*/job.inp"))
+    assert all(x in text for x in ("PBESOL", "CUTOFF 1000", "GTH-PBE-q9", "GTH-PBE-q7"))
+    missing = {"code": "cp2k", "command": "no-such-cp2k"}
+    assert "apt install cp2k" in refusal("generate", project_for(tmp_path, [bulk("Si")], missing))
+    assert "lack Ce" in Cp2k("PBE", None, None, True).fault(Frame.from_atoms(bulk("Ce")))
+
+
+@given(st.lists(st.floats(2.5, 25), min_size=3, max_size=3))
+def test_the_k_points_cancel_every_image_within_the_sampled_width(lengths):
+    points = cp2k_input.k_points(Frame.from_atoms(Atoms("He", cell=lengths, pbc=True)))
+    for axis, length in enumerate(lengths):
+        for cells in range(1, int(cp2k_input.SAMPLED_WIDTH / length) + 2):
+            if (cells - 1) * length < cp2k_input.SAMPLED_WIDTH:
+                assert abs(np.cos(2 * np.pi * cells * points[:, axis]).mean()) < 1e-9
+
+
+def test_a_periodic_seed_with_xtb_gets_a_warning(tmp_path):
+    project = project_for(tmp_path, [Atoms("He", cell=[8.1] * 3, pbc=True)], "xtb")
+    assert "Set generate.method to sevennet or cp2k" in mcsmrff("generate", project).stderr
+
+
+@needs_sevennet
+def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
+    bulk("KCl", "rocksalt", 6.29).write(tmp_path / "my salt.cif")
+    project = init_project(tmp_path / "work", structures=tmp_path / "my salt.cif")
+    project.write_text(project.read_text().replace("labels: 120", "labels: 18"))
+    with caplog.at_level("INFO", "mcsmrff"):
+        result = refine(project)
+    assert re.search(r"18 labels with SevenNet \S+ take roughly", caplog.text)
+    assert len(read_frames(project.with_name("frames.extxyz"))) + result.labelled == 18
+    assert result.verdict.passed
+    assert result.verdict.properties["my_salt"]["a"] == pytest.approx(6.38, rel=0.02)  # PBE's
+
+
+def test_a_molecule_gets_xtb_and_a_trajectory_is_refused(tmp_path):
+    molecule = Atoms("NaCl", [[0, 0, 0], [2.4, 0, 0]])
+    molecule.write(tmp_path / "no.xyz")
+    settings = yaml.safe_load(
+        init_project(tmp_path / "a", structures=[tmp_path / "no.xyz"]).read_text()
+    )
+    assert settings["generate"]["method"] == "xtb" and list(settings["structures"]) == ["no"]
+    molecule.write(tmp_path / "no.xyz", append=True)
+    assert "Give only one" in refusal("init", tmp_path / "b", "--from", tmp_path / "no.xyz")
+    assert not (tmp_path / "b").exists()

@@ -1,0 +1,51 @@
+"""Lattice constants and energy against temperature."""
+
+import numpy as np
+import pytest
+from ase.units import kB
+from commands import refusal
+
+from mcsmrff import validate
+from mcsmrff.validation import temperature_scan
+
+PROJECT = """
+validate: {nve_time: 0, nvt_time: 0, npt_time: 0, scan_points: 3, scan_time: 3}
+structures: {Si: {crystal: diamond, formula: Si, lattice: 5.43, repeat: 4}}
+"""
+
+
+def scanned(folder):
+    (folder / "scan.yaml").write_text(PROJECT)
+    return validate("si-sw-1985", project=folder / "scan.yaml", output=folder, scan=(200, 1000))
+
+
+def test_silicon_expands_with_the_heat_capacity_of_a_solid_and_a_scan_resumes(
+    tmp_path, monkeypatch
+):
+    runs, simulate = [], temperature_scan.simulate
+
+    def interrupted_once(*arguments):
+        runs.append(arguments[-1].temperature)
+        if len(runs) == 3:
+            raise KeyboardInterrupt
+        return simulate(*arguments)
+
+    monkeypatch.setattr(temperature_scan, "simulate", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        scanned(tmp_path)
+    rows = scanned(tmp_path).scan
+    assert runs == [1000, 600, 200, 200, 600, 1000]
+    kelvin = [row["temperature"] for row in rows]
+    assert np.polyfit(kelvin, [row["energy"] for row in rows], 1)[0] == pytest.approx(
+        1.5 * kB, rel=0.15
+    )
+    slope, cold = np.polyfit(kelvin, [(row["a"] + row["b"] + row["c"]) / 3 for row in rows], 1)
+    assert cold == pytest.approx(5.431, abs=0.005) and 2e-6 < slope / cold < 6e-6
+    assert max(row["shift"] for row in rows) < 0.15
+    assert (tmp_path / "report/temperature-scan.png").exists()
+
+
+def test_a_scan_needs_rising_temperatures(tmp_path):
+    assert "lower and a higher" in refusal(
+        "validate", "si-sw-1985", "-o", tmp_path, "--scan", 500, 100
+    )
