@@ -70,7 +70,7 @@ def try_crystal(folder: Path, name: str) -> None:
     seconds, found = time.perf_counter() - start, result.verdict.properties[name]
     # In a worker, as PyTorch's threads do not survive the next refinement's fork.
     with open_workers(ParallelSettings(), SevenNet("7net-l3i5")) as workers:
-        ((_, (a, modulus)), _) = workers.run(own_values, [Frame.from_atoms(CRYSTALS[name])] * 2)
+        ((_, (a, modulus)),) = workers.run(own_values, [Frame.from_atoms(CRYSTALS[name])])
     report(
         f"{name}, {seconds:.0f} s: {result.verdict.headline} a = {found['a']:.3f} Å ({a:.3f}), "
         f"B = {found.get('bulk modulus', np.nan):.1f} GPa ({modulus:.1f}), "

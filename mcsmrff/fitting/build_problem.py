@@ -42,6 +42,9 @@ from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.frame import Frame
 
 MOST_ELASTIC_ATOMS = 64
+# Ionic clusters show each pair over a short range only, and a pair curve can buy their binding
+# energies with an odd shape outside it.
+CLUSTER_PRIOR = 5.0
 FEW_PARAMETERS = 20  # their thorough search is quick anyway
 
 
@@ -84,6 +87,8 @@ def build_problem(
     has_start, tradeoff = request.start is not None, request.tradeoff
     thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
     seed = project.settings.seed
+    if model.molecular and not model.molecules and not any(frame.periodic for frame in frames):
+        fit = fit.model_copy(update={"prior": CLUSTER_PRIOR * fit.prior})
     problem = Problem(space, examples, fit, seed, has_start, targets, thorough, remarks=remarks)
     if tradeoff is None or tradeoff.triplet_price is None:
         return problem
