@@ -97,6 +97,11 @@ def add_tersoff(
         else:
             bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances.pair(i, j))
 
+    clusters_only = not any(system.frame.periodic for system in distances.systems)
+    if parametrisation.base.molecular and clusters_only and not request.mixing:
+        for (i, j), names in bonds.items():
+            _fix_unseen_taper(parametrisation, names, distances.pair(i, j))
+
     triplets: set[Key] = set(product(types, repeat=3))
     if request.tradeoff and parametrisation.base.molecular:
         triplets, parametrisation.possible_triplets = choose_triplets(request, distances)
@@ -225,7 +230,7 @@ def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter
     # Without charges to keep them apart, second neighbours may be able to form a strong bond.
     closest, deepest = (short, high) if overlay else (min(short, 0.9 * pair.covalent), 4.0)
     closest = short if pair.bonded else closest
-    parameters = {
+    return {
         "D0": logarithmic(depth, (1e-5, 30.0), 2.0, (depth * low / math.sqrt(low * high), deepest)),
         "r0": linear(
             middle, (0.6 * closest, 1.6 * long), 0.2 * long, (0.92 * closest, 1.08 * long)
@@ -235,12 +240,16 @@ def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter
         "R": linear(sum(reach) / 2, (nearest, farthest), 0.25 * long, reach),
         "D": logarithmic(0.5 * widest, (0.05, widest), 0.7, (0.3 * widest, 0.8 * widest)),
     }
-    if overlay and pair.bonded and pair.longest < NEVER_BROKEN * long:
-        # A free taper would creep up to the longest bond, and bend the curve just beyond the data.
-        width = 0.25 * long
-        for name, value in (("R", 1.1 * pair.longest + width), ("D", width)):
+
+
+def _fix_unseen_taper(
+    parametrisation: Parametrisation, names: dict[str, str], pair: DistanceRange
+) -> None:
+    """A free taper would creep up to the longest bond, and bend the curve just beyond the data."""
+    if pair.seen and pair.bonded and pair.longest < NEVER_BROKEN * pair.typical:
+        width, parameters = 0.25 * pair.typical, parametrisation.parameters
+        for name, value in ((names["R"], 1.1 * pair.longest + width), (names["D"], width)):
             parameters[name] = replace(parameters[name].starting_at(value), fixed=True)
-    return parameters
 
 
 def _repulsive_default(pair: DistanceRange) -> dict[str, Parameter]:
