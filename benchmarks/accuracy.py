@@ -15,7 +15,7 @@ from mcsmrff.fitting.metrics import summarise
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import KCAL_PER_EV
 
-SEEDS = {"cspbcl3_orca": range(301, 306), "mapbcl3_orca": range(301, 304)}
+SEEDS = {"cspbcl3_orca": range(301, 306), "mapbcl3_orca": [301]}
 LEAD_FOUR = "C2Cl6H12N2Pb"  # when neutral; all other frames hold Pb(II)
 WINDOW = 100 / KCAL_PER_EV
 

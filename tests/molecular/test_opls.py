@@ -166,7 +166,8 @@ def assert_a_data_file_gives_lammps_own_energy(path, folder):
     expected = lammps_on_the_file_itself(path, folder)
     for engine in ("numpy", "fast", "lammps"):
         for frame in predict(MODEL, as_frames([path, folder / "copy.xyz"]), engine):
-            assert frame.energy == pytest.approx(expected, abs=1e-9)
+            # The Coulomb constants of `real` and `metal` units differ in their eighth digit.
+            assert frame.energy == pytest.approx(expected, abs=1e-7)
     assert_engines_agree(MODEL, as_frames(path))
 
 

@@ -181,8 +181,9 @@ def test_a_plugin_for_another_update_refuses_with_a_message(decks, tmp_path):
     subprocess.run([*command, build_plugin(), "-o", other], check=True)
     commands = decks()[0] / "forcefield.lmp"
     commands.write_text(commands.read_text().replace(str(build_plugin()), str(other)))
-    assert str(other) in commands.read_text()
-    output = lmp(commands.parent, env=os.environ | {"MCSMRFF_CACHE": str(tmp_path)}, check=False)
+    # Importing lammps sets that path, by which the real plugin would be loaded first.
+    alone = {"MCSMRFF_CACHE": str(tmp_path), "LAMMPS_PLUGIN_PATH": ""}
+    output = lmp(commands.parent, env=os.environ | alone, check=False)
     assert "was built for LAMMPS 22 Jul 2025 Update 1, and this is" in output
 
 

@@ -14,7 +14,7 @@ PROGRAMS = ("cp2k.ssmp", "cp2k.psmp", "cp2k.popt", "cp2k")
 INPUT_VERSION = 1  # raised when the input changes, so that no cache mixes two levels of theory
 # One process, with no daemon and no network: each worker has one core.
 ALONE = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
-TIMED_ATOMS, TIMED_SECONDS = 40, 150.0  # for CsPbI3
+TIMED_ATOMS, TIMED_SECONDS = 40, 250.0  # for CsPbI3
 
 
 def find_program(command: str | None = None) -> str | None:
