@@ -179,7 +179,9 @@ def test_a_robust_loss_or_a_zero_weight_shrugs_off_bad_frames(tmp_path):
         "robust": {"loss": "cauchy", "loss_scale": 0.1},
         "weighted": {"weights": {"groups": {"bad": 0}}},
     }.items():
-        project = write_project(tmp_path / name, FRAMES + bad, fit={"steps": 60, **options})
+        # A weak prior, as it grows with the misfit that the bad frames leave.
+        effort = {"steps": 60, "prior": 0.2, **options}
+        project = write_project(tmp_path / name, FRAMES + bad, fit=effort)
         errors[name] = relative_force_error(fit(project).model, FRAMES)
     assert max(errors["robust"], errors["weighted"]) < errors["plain"] / 2
 

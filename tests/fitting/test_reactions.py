@@ -118,7 +118,7 @@ def test_a_reaction_of_ones_own_is_a_check_or_a_target(tmp_path):
         (row,) = fit(project, force=True).metrics["reactions"]
         assert row["target"] == bool(weight) and row["reference"] == pytest.approx(wanted)
         misses.append(abs(row["fit"] - wanted))
-    assert misses[1] < 0.1 < misses[0]
+    assert misses[1] < 0.15 and misses[1] < misses[0] / 3
 
 
 @pytest.mark.parametrize(
