@@ -138,7 +138,9 @@ def read_forcefield(path: Path) -> ForceField:
     if version is None:
         raise document.error((), "not a force field: it has no format_version. Name a run folder.")
     if version not in map(str, range(1, FORMAT_VERSION + 1)):
-        message = f"it is {version}, and this release reads up to {FORMAT_VERSION}. Upgrade mcsmrff."
+        message = (
+            f"it is {version}, and this release reads up to {FORMAT_VERSION}. Upgrade mcsmrff."
+        )
         raise document.error(("format_version",), message)
     content = document.parse(_FileSchema)
     if content.form not in FORMS:

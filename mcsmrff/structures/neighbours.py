@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from ase.geometry import complete_cell
-from vesin import NeighborList
 
 from mcsmrff.arrays import Floats, Ints, Mask
 from mcsmrff.errors import McsmrffError
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbour_library import NeighborList
 from mcsmrff.structures.topology import Topology
 
 LARGE_FRAME = 20_000  # atoms; beyond, the search's several copies of the vectors would fill memory

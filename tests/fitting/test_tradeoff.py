@@ -77,7 +77,9 @@ def test_a_neighbour_that_the_data_shows_to_weaken_the_bond_earns_its_place(tmp_
             entry |= {"gamma": 0.15, "lambda3": 1.0, "R": 3.8, "D": 0.6}
         entries[key] = list(entry.values())
     frames = crystals(replace(TRUTH, terms=(*TRUTH.terms[:2], Tersoff.of(entries))), noise=0.005)
-    assert ("Cl", "Pb", "Cs") in triplets(starting_model(tmp_path, frames))
+    earned = triplets(starting_model(tmp_path, frames)) - OCTAHEDRA
+    # Either bond of the angle Pb-Cl-Cs can carry its energy.
+    assert earned and earned <= {("Cl", "Pb", "Cs"), ("Cl", "Cs", "Pb")}
     assert triplets(starting_model(tmp_path, frames, tradeoff="speed")) == OCTAHEDRA
 
 

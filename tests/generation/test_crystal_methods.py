@@ -1,6 +1,8 @@
 """SevenNet and CP2K, on tiny cases, and the project that `init --from` writes."""
 
 import re
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -139,3 +141,9 @@ def test_a_molecule_gets_xtb_and_a_trajectory_is_refused(tmp_path):
     molecule.write(tmp_path / "no.xyz", append=True)
     assert "Give only one" in refusal("init", tmp_path / "b", "--from", tmp_path / "no.xyz")
     assert not (tmp_path / "b").exists()
+
+
+@needs_sevennet
+def test_the_extra_does_not_slow_other_commands():
+    script = "import sys, mcsmrff; mcsmrff.refine; assert 'torch' not in sys.modules; import torch"
+    subprocess.run([sys.executable, "-c", script], check=True)
