@@ -33,7 +33,7 @@ class Line:
             object.__setattr__(self, "error_bar", None)
 
     def __str__(self) -> str:
-        bar = "" if self.error_bar is None else f" ± {self.error_bar:.2g}"
+        bar = "" if self.error_bar is None else f" ± {float(f'{self.error_bar:.2g}'):g}"
         target = ", a fit target" if self.target else ""
         known = "" if self.reference is None else f" (reference {self.reference:.4g}{target})"
         return f"{self.name} = {self.value:.4g}{bar} {self.unit}{known}"
