@@ -87,7 +87,7 @@ def build_problem(
     has_start, tradeoff = request.start is not None, request.tradeoff
     thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
     seed = project.settings.seed
-    if model.molecular and not model.molecules and not any(frame.periodic for frame in frames):
+    if model.molecular and not model.molecules and distances.clusters_only:
         fit = fit.model_copy(update={"prior": CLUSTER_PRIOR * fit.prior})
     problem = Problem(space, examples, fit, seed, has_start, targets, thorough, remarks=remarks)
     if tradeoff is None or tradeoff.triplet_price is None:

@@ -89,3 +89,8 @@ def refuse_crowding(frame: Frame, cutoff: float, most: int = MOST_NEIGHBOURS) ->
             f"and the limit is {most}. Check that the cell, positions and cutoffs are in Å."
         )
     return neighbours
+
+
+def periodic_heights(frame: Frame) -> Floats:
+    """The distances between opposite faces of the periodic basis."""
+    return 1 / np.linalg.norm(np.linalg.inv(periodic_basis(frame)), axis=0)

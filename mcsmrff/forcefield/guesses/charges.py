@@ -62,7 +62,7 @@ def _scale(base: ForceField, distances: PairDistances) -> Parameter:
 
 
 def _all_in_vacuum(base: ForceField, distances: PairDistances) -> bool:
-    return base.nonbonded.vacuum_clusters and not any(x.frame.periodic for x in distances.systems)
+    return base.nonbonded.vacuum_clusters and distances.clusters_only
 
 
 def _shifts(

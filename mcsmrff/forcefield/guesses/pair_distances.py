@@ -58,6 +58,7 @@ class PairDistances:
         self, model: ForceField, systems: Sequence[System], reactive: Sequence[str]
     ) -> None:
         self.systems = systems
+        self.clusters_only = not any(system.frame.periodic for system in systems)
         self.reactive = reactive
         self._names = names = model.type_names
         self._listed = {x for x, kind in model.types.items() if kind.label and x not in reactive}

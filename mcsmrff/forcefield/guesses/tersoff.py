@@ -97,8 +97,7 @@ def add_tersoff(
         else:
             bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances.pair(i, j))
 
-    clusters_only = not any(system.frame.periodic for system in distances.systems)
-    if parametrisation.base.molecular and clusters_only and not request.mixing:
+    if parametrisation.base.molecular and distances.clusters_only and not request.mixing:
         for (i, j), names in bonds.items():
             _fix_unseen_taper(parametrisation, names, distances.pair(i, j))
 

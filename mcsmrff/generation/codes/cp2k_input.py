@@ -13,7 +13,7 @@ from mcsmrff.generation.codes.folders import coordinate_lines, fixed_point
 from mcsmrff.generation.codes.xtb import closed_cell
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import periodic_basis
+from mcsmrff.structures.neighbours import periodic_heights
 
 # CP2K's names for each functional: as a parametrisation of PBE, and in its table for D3.
 FUNCTIONALS = {
@@ -63,7 +63,7 @@ def cutoff_for(frame: Frame) -> int:
 
 def k_points(frame: Frame) -> Floats:
     """A grid shifted by a quarter step, which cancels the nearest images that Γ would feel."""
-    heights = 1 / np.linalg.norm(np.linalg.inv(periodic_basis(frame)), axis=0)
+    heights = periodic_heights(frame)
     counts = [math.ceil(SAMPLED_WIDTH / height) for height in heights]
     axes = [
         (np.arange(count) + 0.25) / count if periodic else [0.0]

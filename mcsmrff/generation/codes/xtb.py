@@ -12,7 +12,7 @@ from mcsmrff.generation.codes.labeller import Labeller, Unconverged
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import VOIGT, Frame
-from mcsmrff.structures.neighbours import periodic_basis
+from mcsmrff.structures.neighbours import periodic_basis, periodic_heights
 from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
 
 # Mixer damping, and electronic temperatures in K that each start from the last one's charges.
@@ -87,5 +87,5 @@ def closed_cell(frame: Frame) -> Floats:
 
 def repeat_for_one_k_point(frame: Frame) -> list[int]:
     """How often the cell must be repeated before the Γ point alone describes it."""
-    heights = 1 / np.linalg.norm(np.linalg.inv(periodic_basis(frame)), axis=0)
+    heights = periodic_heights(frame)
     return [math.ceil(THINNEST_CELL / x) for x in np.where(frame.pbc, heights, THINNEST_CELL)]
