@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mcsmrff.building.workflow import build
     from mcsmrff.engines import evaluate
     from mcsmrff.engines.calculator import Calculator
     from mcsmrff.engines.lammps.plugin import build_plugin
@@ -26,6 +27,7 @@ _HOMES = {
     "Calculator": "engines.calculator",
     "McsmrffError": "errors",
     "add_molecules": "formats.solvents",
+    "build": "building.workflow",
     "build_plugin": "engines.lammps.plugin",
     "evaluate": "engines",
     "export": "exporting",
@@ -41,6 +43,7 @@ __all__ = [
     "Calculator",
     "McsmrffError",
     "add_molecules",
+    "build",
     "build_plugin",
     "evaluate",
     "export",

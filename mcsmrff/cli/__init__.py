@@ -17,6 +17,7 @@ def main() -> None:
 
 for command in (
     setup.init,
+    setup.build,
     data.generate,
     import_,
     fitting.fit,

@@ -21,8 +21,18 @@ species_option = click.option(
 
 
 class _StandardError(logging.Handler):
+    """Gives each warning once, however many rounds or trials meet it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        if prefix and record.getMessage() in self._warned:
+            return
+        if prefix:
+            self._warned.add(record.getMessage())
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)
 
 

@@ -10,15 +10,36 @@ from mcsmrff.cli.console import PATH, force_option
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=PATH)
-@click.option("--example", metavar="NAME", help="Copy cspbcl3, mapbcl3 or silicon.")
+@click.argument("further", metavar="", nargs=-1)
+@click.option("--example", metavar="NAME", help="Copy cspbcl3, mapbcl3, pbi2_dmf or silicon.")
 @click.option(
-    "--from", "structures", metavar="FILE", type=PATH, multiple=True,
-    help="Write a project for this crystal or molecule. May be repeated.",
+    "--from", "structures", metavar="COMPONENT...", multiple=True,
+    help="Write a project for these structure files or SMILES strings. A count, as in "
+    "60:CN(C)C=O, makes a solution.",
 )  # fmt: skip
 @force_option
-def init(folder: Path, example: str | None, structures: tuple[Path, ...], force: bool) -> None:
-    """Write a project: blank, for your structures, or a copy of an example."""
-    click.echo(mcsmrff.init_project(folder, example=example, structures=structures, force=force))
+def init(
+    folder: Path, further: tuple[str, ...], example: str | None, structures: tuple[str, ...],
+    force: bool,
+) -> None:  # fmt: skip
+    """Write a project: blank, for your crystal or solution, or a copy of an example."""
+    if further and not structures:
+        raise click.UsageError(f"Got the extra argument {further[0]}. Put --from before it.")
+    components = structures + further
+    click.echo(mcsmrff.init_project(folder, example=example, structures=components, force=force))
+
+
+@click.command()
+@click.argument("components", metavar="COMPONENT...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="OUT.extxyz", type=PATH, required=True)
+@click.option("--density", metavar="G_PER_CM3", type=float, help="Pack a periodic box.")
+@click.option("--seed", metavar="N", type=click.IntRange(0), default=0, help="For the packing.")
+@force_option
+def build(
+    components: tuple[str, ...], output: Path, density: float | None, seed: int, force: bool
+) -> None:
+    """Write a typed molecule, cluster or box, from SMILES strings or files such as 60:CN(C)C=O."""
+    click.echo(mcsmrff.build(components, output, density=density, seed=seed, force=force))
 
 
 @click.command()

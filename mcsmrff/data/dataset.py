@@ -6,14 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.screening import screen
 from mcsmrff.data.summary import log_summary
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.frames import expand, read_paths
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.settings.project import Project
+from mcsmrff.structures.crystals import is_near_rest
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.solutions import is_cutout
 
 CLOSE = 4.0  # Å
 
@@ -61,6 +64,7 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
     others = [pattern for pattern in patterns if pattern not in generated]
     reading.extend(read_paths(others, project.settings.data.read_options()))
     reading.log_notes()
+    reading.frames = [shifted(frame, project.settings) for frame in reading.frames]
     return reading
 
 
@@ -74,7 +78,8 @@ def hold_out(frames: Sequence[Frame], share: float, seed: int) -> tuple[list[Fra
     """Splits off `share` of the frames.
 
     A species always keeps one frame to fix its zero, and each pair of elements keeps the frame
-    of its closest approach, which is all that a fit knows of the repulsive wall.
+    of its closest approach, which is all that a fit knows of the repulsive wall. The two frames
+    that give a crystal's bulk modulus stay too.
     """
     closest = _closest_approaches(frames)
     remaining: dict[str, int] = defaultdict(int)
@@ -83,8 +88,11 @@ def hold_out(frames: Sequence[Frame], share: float, seed: int) -> tuple[list[Fra
     held: set[int] = set()
     for position, index in enumerate(stratified_order(frames, seed), 1):
         frame = frames[index]
-        spare = remaining[frame.species] > 1 or (frame.periodic and len(frames) >= 10)
-        if len(held) < round(position * share) and spare and index not in closest:
+        spare = remaining[frame.species] > 1 or (
+            (frame.periodic or is_cutout(frame)) and len(frames) >= 10
+        )
+        needed = index in closest or is_near_rest(frame)
+        if len(held) < round(position * share) and spare and not needed:
             held.add(index)
             remaining[frame.species] -= 1
     training = [frame for index, frame in enumerate(frames) if index not in held]

@@ -21,6 +21,7 @@ from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.reactions import sides_of
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.solutions import is_cutout
 
 MOST_FORMULAS, MOST_REACTIONS = 200, 60
 SUPERSCRIPTS = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
@@ -49,6 +50,7 @@ def _same(first: Reaction, second: Reaction) -> bool:
 
 def _lowest_clusters(frames: Sequence[Frame]) -> dict[str, Frame]:
     clusters = [frame for frame in frames if not frame.periodic and frame.energy is not None]
+    clusters = [frame for frame in clusters if not is_cutout(frame)]  # those are warm
     clusters.sort(key=lambda frame: (len(frame), frame.species, -(frame.energy or 0.0)))
     return {frame.species: frame for frame in clusters}
 

@@ -18,6 +18,7 @@ from mcsmrff.fitting.targets import (
     energy_target,
     guard,
     property_targets,
+    resting_stress_target,
 )
 from mcsmrff.fitting.weights import automatic_weights, group_weights
 from mcsmrff.fitting.workers import local_cores
@@ -39,6 +40,7 @@ from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typed_molecules
+from mcsmrff.structures.crystals import is_near_rest
 from mcsmrff.structures.frame import Frame
 
 MOST_ELASTIC_ATOMS = 64
@@ -84,6 +86,9 @@ def build_problem(
     )
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
     targets += _reaction_targets(project, model, every_frame)
+    resting = [x.frame for x in systems if is_near_rest(x.frame) and x.frame.stress is not None]
+    if resting and fit.weights.stress:
+        targets.append(resting_stress_target(resting))
     has_start, tradeoff = request.start is not None, request.tradeoff
     thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
     seed = project.settings.seed
@@ -142,7 +147,7 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
 
 def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame]) -> ModelRequest:
     molecular = FORMS[settings.form].molecular
-    examples = typed_molecules(project) if molecular else []
+    examples = typed_molecules(project, frames) if molecular else []
     start, nonbonded = _starting_model(settings), settings.nonbonded.model_dump(exclude_unset=True)
     if start is not None and start.molecular and Nonbonded(**nonbonded) == Nonbonded():
         nonbonded = asdict(start.nonbonded)

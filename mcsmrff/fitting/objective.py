@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from mcsmrff.arrays import Floats
+from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator, in_batches
 from mcsmrff.errors import McsmrffError
@@ -48,6 +49,12 @@ def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
     gram[0, 1:] = gram[1:, 0] = residuals @ jacobian
     gram[1:, 1:] = jacobian.T @ jacobian
     return gram
+
+
+def _size(system: System) -> int:
+    """What an energy is divided by. A molecule whose own energy is not fitted counts once."""
+    shifted = APPLIED_KEY in system.frame.info
+    return len(system.topology.molecules) if shifted else len(system.frame)
 
 
 class _Block:
@@ -114,7 +121,7 @@ class Objective:
             model, [examples[n].system for n in self._with_energy], settings.offsets
         )
         self._relative = np.array(
-            [np.sqrt(examples[n].weight) / len(frames[n]) for n in self._with_energy]
+            [np.sqrt(examples[n].weight) / _size(examples[n].system) for n in self._with_energy]
         )
         self._scales = np.sqrt(settings.weights.energy) * self._relative
         # Total energies are huge beside their differences, so the bulk comes off once, here.

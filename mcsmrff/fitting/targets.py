@@ -133,6 +133,21 @@ def _at_rest(results: Results) -> Floats:
     return np.vstack([virial, results.forces / FORCE_TOLERANCE / np.sqrt(3 * atoms)])
 
 
+def resting_stress_target(frames: Sequence[Frame]) -> Target:
+    """The labelled stresses of crystals near rest, which set their lattices and bulk moduli.
+
+    As frames alone they would count for little, since symmetry leaves them no forces.
+    """
+    virials = np.array([np.multiply(x.stress, x.volume) for x in frames if x.stress is not None])
+    sizes = np.array([len(frame) for frame in frames], dtype=float)
+    return Target(list(frames), partial(_stress_misses, virials, sizes), 1.0, from_user=False)
+
+
+def _stress_misses(virials: Floats, sizes: Floats, results: Results) -> Floats:
+    rows = _minus(results.strain.reshape(virials.size, -1), virials.ravel())
+    return rows / np.repeat(sizes, 6)[:, None] / (VIRIAL_TOLERANCE / 2)
+
+
 def energy_target(
     parts: Sequence[tuple[Frame, float]], wanted: float, tolerance: float, weight: float
 ) -> Target:

@@ -8,6 +8,7 @@ import numpy as np
 from mcsmrff.arrays import Floats, Mask
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.opls import CLASH, CLASH_RANGE
 from mcsmrff.forcefield.system import System
 from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
@@ -17,7 +18,6 @@ OTHER_STATE_WEIGHT = 0.01
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
 OPLS_WINDOW = 0.3
-CLASH = 0.2  # eV
 
 
 def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, float]:
@@ -81,7 +81,7 @@ def _other_oxidation_states(model: ForceField, systems: Sequence[System], formal
 
 def _worst_clash(model: ForceField, system: System) -> float:
     """The largest repulsion between two atoms of molecules, which no fit can change."""
-    pairs = system.pairs(3.0)
+    pairs = system.pairs(CLASH_RANGE)
     labelled = np.array([kind.label is not None for kind in model.types.values()])
     first, second = system.type_indices[pairs.i], system.type_indices[pairs.j]
     walls = [x.repulsion(model.type_names, first, second, pairs.distance) for x in model.terms]

@@ -12,6 +12,7 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField, TrainedRanges
+from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.term import key_name
 
@@ -21,6 +22,7 @@ BLUR = 0.4  # Å; a neighbour counts in part within this of a radius
 STATISTICS = ("lowest", "highest", "lowest_mean", "highest_mean")
 # A new frame of the same kind sets a new record now and then, so each range gets some room.
 RELATIVE_ROOM, ATOM_ROOM, MEAN_ROOM = 0.2, 0.5, 0.15
+FIRST_SHELL = 4.0  # Å
 UNKNOWN_TYPE = 99.0  # the grade of an atom of a type that no frame had
 
 
@@ -51,16 +53,29 @@ def worst_extrapolation(model: ForceField, system: System) -> tuple[float, str]:
     """The grade against the nearer kind of training frame, and the count that sets it."""
     elements = sorted({kind.element for kind in model.types.values()})
     counts = list(_neighbour_counts(model, system, elements))
+    if set(model.trained_on) == {"clusters"} and holds_solution(model, system.frame):
+        return max(_shell_grades(model, counts, elements), default=(0.0, ""))
     return min(
         max(_grades(known, counts, elements), default=(0.0, ""))
         for known in model.trained_on.values()
     )
 
 
+def _shell_grades(
+    model: ForceField, counts: Sequence[tuple[str, Floats]], elements: list[str]
+) -> Iterator[tuple[float, str]]:
+    """Clusters stand for a solution's ions up to their first shells. The rest is OPLS-AA's."""
+    reactive = {model.types[name].element for name in model.reactive_types} | model.bare_elements
+    kept = [n for n, element in enumerate(elements) if element in reactive]
+    ions = [(name, x[kept]) for name, x in counts if model.types[name].label is None]
+    return _grades(model.trained_on["clusters"], ions, [elements[n] for n in kept], FIRST_SHELL)
+
+
 def _grades(
     known: dict[str, dict[str, list[float]]],
     counts: Sequence[tuple[str, Floats]],
     elements: list[str],
+    reach: float = np.inf,
 ) -> Iterator[tuple[float, str]]:
     never = dict.fromkeys(STATISTICS, [0.0] * len(RADII))
     for centre, by_element in counts:
@@ -76,6 +91,7 @@ def _grades(
                 grades = np.abs(values - (low + high) / 2) / (
                     (1 + RELATIVE_ROOM) * (high - low) / 2 + room
                 )
+                grades[:, reach < RADII] = 0.0
                 atom, n = np.unravel_index(grades.argmax(), grades.shape)
                 who = f"the mean {centre}" if suffix else f"one {centre}"
                 yield (

@@ -1,5 +1,6 @@
 """A table of OPLS-AA parameters, and the entries that a set of molecules needs from it."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import permutations
@@ -9,11 +10,16 @@ import numpy as np
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.term import Key
-from mcsmrff.forcefield.terms.bonded import BondedTerm, Impropers
+from mcsmrff.forcefield.terms.bonded import Angles, BondedTerm, Impropers
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.topology import Topology
 
 ANY = "*"
+CHARGE_DIGITS = 4
+CLASH, CLASH_RANGE = 0.2, 3.0  # eV and Å; no fit can follow two OPLS-AA atoms further up their wall
+RECHARGED = re.compile(r"(\d+)([pm])(\d{4,5})")  # a listed type, and a charge of its own
 
 Rules = dict[str, dict[Key, tuple[float, ...]]]  # by kind of term, in its units
 
@@ -32,6 +38,11 @@ class OplsAtom:
         return self.charge != 0 and float(self.charge).is_integer()
 
 
+def recharged_label(label: str, charge: float) -> str:
+    listed = parts[1] if (parts := RECHARGED.fullmatch(label)) else label
+    return f"{listed}{'m' if charge < 0 else 'p'}{round(abs(charge) * 10**CHARGE_DIGITS):04d}"
+
+
 @dataclass(frozen=True)
 class OplsTable:
     """A rule for labels comes before a rule for families. An improper's centre is its third."""
@@ -41,9 +52,25 @@ class OplsTable:
     by_family: Rules = field(default_factory=dict)
     by_label: Rules = field(default_factory=dict)
 
+    def get(self, label: str | None) -> OplsAtom | None:
+        """A listed type, or one such as `90m0150`: type 90 with a charge of −0.015."""
+        parts = RECHARGED.fullmatch(label or "")
+        if label in self.atoms or not parts or parts[1] not in self.atoms:
+            return self.atoms.get(label or "")
+        charge = int(parts[3]) / 10**CHARGE_DIGITS * (1 if parts[2] == "p" else -1)
+        return replace(self.atoms[parts[1]], charge=charge)
+
+    def atom(self, label: str | None) -> OplsAtom:
+        if (found := self.get(label)) is None:
+            raise McsmrffError(f"{self.name} has no type {label}. Check the labels.")
+        return found
+
+    def charge(self, label: str) -> float:
+        return self.atom(label).charge
+
     def is_sulfoxide_torsion(self, labels: Key) -> bool:
         """The 2008 table has DMSO's types, bonds and angles, and no torsion about its C-S bond."""
-        middle = [self.atoms.get(label) for label in labels[1:3]]
+        middle = [self.get(label) for label in labels[1:3]]
         found = {(atom.element, atom.family.lstrip("0")) for atom in middle if atom}
         return len(labels) == 4 and found == {("C", "13"), ("S", "22")}
 
@@ -57,7 +84,7 @@ class OplsTable:
 
     def find(self, kind: type[BondedTerm], labels: Key) -> tuple[float, ...] | None:
         """The rule with the fewest wildcards, and the last of those."""
-        atoms = [self.atoms.get(label) for label in labels]
+        atoms = [self.get(label) for label in labels]
         families = tuple(atom.family if atom else "" for atom in atoms)
         for rules, names in ((self.by_label, labels), (self.by_family, families)):
             orders = (names, names[::-1]) if kind.reversible else (names,)
@@ -69,6 +96,45 @@ class OplsTable:
             if matching:
                 return min(matching, key=lambda match: match[0])[1]
         return None
+
+    def is_linear_torsion(self, labels: Key) -> bool:
+        """One through a straight angle, as in a nitrile, has no defined value."""
+        angles = [self.find(Angles, labels[n : n + 3]) for n in (0, 1)] if len(labels) == 4 else []
+        return any(angle is not None and angle[1] == 180 for angle in angles)
+
+    def nearest(self, kind: type[BondedTerm], labels: Key) -> tuple[float, ...] | None:
+        """The rule for the same elements that shares most families, the central ones first."""
+        elements = {atom.family: atom.element for atom in self.atoms.values()}
+        atoms = [self.atom(label) for label in labels]
+        importance = (1, *[3] * (len(labels) - 2), 1)
+        scored = [
+            (
+                sum(
+                    n
+                    for n, x, atom in zip(importance, pattern, order, strict=True)
+                    if x == atom.family
+                ),
+                values,
+            )
+            for pattern, values in self.by_family.get(kind.kind, {}).items()
+            for order in (atoms, atoms[::-1])
+            if all(
+                x == ANY or elements.get(x) == atom.element
+                for x, atom in zip(pattern, order, strict=True)
+            )
+        ]
+        return max(scored, key=lambda entry: entry[0])[1] if scored else None
+
+    def worst_clash(self, frame: Frame) -> float:
+        """The largest r⁻¹² repulsion, in eV, between typed atoms over three bonds apart."""
+        if not frame.types or not len(frame.bonds):
+            return 0.0
+        listed = [self.get(label) for label in frame.types]
+        epsilon, sigma = np.array([(x.epsilon, x.sigma) if x else (0.0, 0.0) for x in listed]).T
+        pairs = find_pairs(frame, CLASH_RANGE, Topology(frame))
+        pairs = pairs.select(pairs.separation == 0)
+        sizes = np.sqrt(sigma[pairs.i] * sigma[pairs.j]) / pairs.distance
+        return float((4 * np.sqrt(epsilon[pairs.i] * epsilon[pairs.j]) * sizes**12).max(initial=0))
 
     def relabelled(self, frame: Frame, reactive: Collection[str], ions: Collection[str]) -> Frame:
         """The frame with only those labels that count, each checked against its atom.
@@ -86,7 +152,7 @@ class OplsTable:
         }
         kept = []
         for atom, (element, label) in enumerate(zip(symbols, labels, strict=True)):
-            entry = self.atoms.get(label)
+            entry = self.get(label)
             fits = entry is not None and entry.element == element
             if (element in reactive or element in ions) and label not in reactive:
                 covalent = entry is not None and fits and not entry.is_ion and atom in bound
@@ -117,9 +183,12 @@ def _fits(pattern: str, name: str) -> bool:
 
 def needed_entries(
     kind: type[BondedTerm], systems: Iterable[System], labels: Mapping[str, str | None],
-    table: OplsTable, known: Collection[Key] = (),
+    table: OplsTable, known: Collection[Key] = (), estimated: list[Key] | None = None,
 ) -> dict[Key, Sequence[float]]:  # fmt: skip
-    """The term's entries for these systems, apart from `known`. `labels` is by type name."""
+    """The term's entries for these systems, apart from `known`. `labels` is by type name.
+
+    With `estimated`, an entry that the table lacks comes from its nearest, and is listed there.
+    """
     entries: dict[Key, Sequence[float]] = {}
 
     def look_up(key: Key) -> tuple[float, ...] | None:
@@ -138,19 +207,25 @@ def needed_entries(
                     entries |= {order: [values[0] / len(found)] for order, values in found}
             elif not {key, key[::-1]} & {*known, *entries}:
                 values, numbers = look_up(key), "-".join(labels[name] or name for name in key)
-                if values is None and table.is_sulfoxide_torsion(tuple(numbers.split("-"))):
+                named = tuple(numbers.split("-"))
+                if values is None and table.is_linear_torsion(named):
+                    values = (0.0,) * len(kind.fields)
+                if values is None and table.is_sulfoxide_torsion(named):
                     values = (0.0,) * len(kind.fields)
                     logger.warning(
                         "the OPLS-AA table lists no torsion about a sulfoxide's C-S bond, so the "
                         "dihedral %s is zero. Set another under model.opls.dihedrals.",
                         numbers,
                     )
+                if values is None and estimated is not None:
+                    values = table.nearest(kind, named)
+                    estimated.append(min(key, key[::-1]))
                 if values is None:
                     atoms = ", ".join(str(site[0] + 1) for site in path)
                     raise McsmrffError(
                         f"{system.frame.source}: {table.name} has no {kind.kind} for the types "
-                        f"{numbers} (atoms {atoms}). Check the labels, or give it in a project, "
-                        f"under model.opls.{kind.kind}s."
+                        f"{numbers} (atoms {atoms}). Check the labels. Fit to frames that hold "
+                        f"this molecule, or give the term under model.opls.{kind.kind}s."
                     )
                 entries[min(key, key[::-1])] = values
     return entries

@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcsmrff.arrays import Mask
+from mcsmrff.arrays import Floats, Mask
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.system import System, typed_system
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.solutions import is_solution
 
 LARGEST_PLAUSIBLE_SHIFT = 0.5  # e, from the listed charge of an OPLS-AA type
 
@@ -18,6 +20,17 @@ def formal_charges(model: ForceField) -> list[float]:
         noted.get(name, model.charge(name) if kind.label else round(model.charge(name) / scale))
         for name, kind in model.types.items()
     ]
+
+
+def atom_charges(model: ForceField, system: System) -> Floats:
+    return np.array(formal_charges(model))[system.type_indices]
+
+
+def holds_solution(model: ForceField, frame: Frame) -> bool:
+    if not (model.molecules and frame.periodic):
+        return False
+    system = typed_system(model, frame)
+    return is_solution(system.frame, atom_charges(model, system))
 
 
 def beyond_fixed_charges(model: ForceField, systems: Sequence[System]) -> Mask:

@@ -27,7 +27,7 @@ def with_molecules(model: ForceField, frames: Sequence[Frame], table: OplsTable)
     present = {(kind.element, kind.label) for kind in model.types.values()}
     wanted = (pair for x in added for pair in zip(x.symbols, x.labels, strict=True))
     new = {
-        element + label: AtomType(element, table.atoms[label].mass, label)
+        element + label: AtomType(element, table.atom(label).mass, label)
         for element, label in wanted
         if label != NO_TYPE and (element, label) not in present
     }

@@ -17,12 +17,17 @@ def extxyz_text(frames: Iterable[Frame]) -> str:
     return "".join(map(_frame_text, frames))
 
 
-def _frame_text(frame: Frame) -> str:
+def text_with_charges(frame: Frame, charges: Floats) -> str:
+    return _frame_text(frame, charges)
+
+
+def _frame_text(frame: Frame, charges: Floats | None = None) -> str:
     layout, columns = PLAIN_COLUMNS, [list(frame.symbols), _rows(frame.positions)]
     if frame.types:
         layout += f":{TYPE_COLUMN}:S:1"
         columns.append(list(frame.types))
-    for name, values in (("forces", frame.forces), ("energies", frame.energies)):
+    numbers = {"initial_charges": charges, "forces": frame.forces, "energies": frame.energies}
+    for name, values in numbers.items():
         if values is not None:
             layout += f":{name}:R:{values.size // len(frame)}"
             columns.append(_rows(values))

@@ -64,7 +64,7 @@ def read_legacy(path: Path, text: str) -> ForceField:
     for name in tersoff.types:
         element = element_of(name) or name
         label = AMMONIUM_HYDROGEN.get(name) or name[len(element) :] or None
-        listed = default_table().atoms.get(label or "")
+        listed = default_table().get(label)
         if (label or name not in own) and (listed is None or listed.element != element):
             message = f"{name} needs values here, and a name that is an element or like H233."
             raise file_error(path, line, message)

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.opls_typing.perception import announce_types, new_molecules
 from mcsmrff.forcefield.solvent_types import with_molecules
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
-from mcsmrff.formats.opls_tables import DEFAULT_NAME, load_table
+from mcsmrff.formats.opls_tables import DEFAULT_NAME, default_table, load_table
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.molecules import distinct_topologies, formula_of
+from mcsmrff.structures.molecules import distinct_topologies, formula_of, molecules_of
 
 
 def add_molecules(
@@ -33,19 +34,35 @@ def add_molecules(
             f"{frames[0].source}: it needs types or bonded terms that the model lacks, and the "
             f"model's numbers are those of {own_table}. Name that file with --opls."
         )
+    if opls is None:
+        found: list[Frame] = []
+        for frame in distinct_topologies(frames):
+            known = [*model.molecules, *molecules_of([*frames, *found])]
+            found += new_molecules(frame, known, default_table(), model.bare_elements, True)
+        announce_types(found, default_table())
+        frames = found + frames
     result = with_molecules(model, frames, load_table(None if opls is None else Path(opls), frames))
     if added := result.molecules[len(model.molecules) :]:
         formulas = ", ".join(formula_of(molecule.symbols) for molecule in added)
-        logger.info("Added %s with OPLS-AA parameters, which the fit has not tested.", formulas)
+        shared = sorted({name for x in added for name in x.type_names} & set(model.reactive_types))
+        logger.warning(
+            "Added %s with OPLS-AA parameters. It is unreactive%s, and untested against the ions. "
+            "If it binds to them, fit to frames that hold it.",
+            formulas,
+            f" but for {', '.join(shared)}, which the fit saw in another molecule"
+            if shared
+            else "",
+        )
     return result
 
 
 def with_solvent_types(
     model: ForceField, frames: Sequence[Frame], opls: PathName | None = None
 ) -> ForceField:
-    """The model itself, unless labelled atoms of the frames need more."""
+    """The model itself, unless the frames' molecules need more."""
     if model.molecular:
-        for frame in distinct_topologies(frame for frame in frames if frame.types):
+        organic = {"C", "H"} - model.bare_elements
+        for frame in distinct_topologies(x for x in frames if x.types or organic & set(x.symbols)):
             try:
                 build_system(model, frame)
             except McsmrffError:

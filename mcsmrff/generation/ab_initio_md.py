@@ -16,6 +16,7 @@ from mcsmrff.generation.recipes import Recipe
 from mcsmrff.structures.frame import Frame
 
 RELAXED_FORCE = 0.01  # eV/Å
+SETTLED_FORCE = 0.1  # eV/Å; a loose cluster creeps on for ever, and is a good seed all the same
 MOST_RELAXATION_STEPS = 300
 # Masses do not affect which structures a temperature visits. Equal ones let hydrogen take a
 # long step and lead move as far as the rest.
@@ -71,7 +72,8 @@ def _relax(labeller: Labeller, seed: Frame) -> Record:
     with_cell = all(seed.pbc) and "stress" in atoms.calc.results
     optimiser = LBFGS(FrechetCellFilter(atoms) if with_cell else atoms, logfile=None)
     converged = optimiser.run(fmax=RELAXED_FORCE, steps=MOST_RELAXATION_STEPS)
-    return {**_geometry(atoms), "converged": bool(converged)}
+    settled = not with_cell and np.abs(atoms.get_forces()).max() < SETTLED_FORCE
+    return {**_geometry(atoms), "converged": bool(converged or settled)}
 
 
 def _run_md(labeller: Labeller, seed: Frame, kelvin: float, rng: np.random.Generator) -> Record:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,8 +13,10 @@ from mcsmrff.generation.cache import Record
 from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.codes.folders import SKIP_FILE, FolderCode, NoResult
 from mcsmrff.generation.codes.labeller import Labeller
+from mcsmrff.generation.interactions import labelled_with_shifts
 from mcsmrff.generation.jobs import Job, cache_of, run_jobs
 from mcsmrff.progress import progress
+from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 
@@ -25,6 +28,18 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
 
     For a code that the user runs, writes the job folders and raises until each has a result.
     """
+    settings = project.settings
+    if settings.generate and settings.generate.interactions_only:
+        table = (settings.model or ModelSettings()).opls.load(structures)
+        return labelled_with_shifts(structures, table, partial(_label_each, project))
+    results = _label_each(project, structures)
+    return Reading(
+        frames=[x for x in results if isinstance(x, Frame)],
+        left_out=[x for x in results if isinstance(x, LeftOut)],
+    )
+
+
+def _label_each(project: Project, structures: Sequence[Frame]) -> list[Frame | LeftOut]:
     labeller = labeller_of(project)
     keys = [labeller.key(frame) for frame in structures]
     by_key = dict(zip(keys, structures, strict=True))
@@ -33,13 +48,12 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
     else:
         jobs = [Job(key, _single_point, (frame,)) for key, frame in by_key.items()]
         records = run_jobs(project, labeller, "Labelling", jobs)
-    reading = Reading()
-    for key, frame in zip(keys, structures, strict=True):
-        if "failure" in records[key]:
-            reading.left_out.append(LeftOut(frame.source, records[key]["failure"]))
-        else:
-            reading.frames.append(_with_labels(frame, records[key]))
-    return reading
+    return [
+        LeftOut(frame.source, record["failure"])
+        if "failure" in record
+        else _with_labels(frame, record)
+        for frame, record in zip(structures, map(records.__getitem__, keys), strict=True)
+    ]
 
 
 def _from_folders(

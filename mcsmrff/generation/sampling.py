@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from mcsmrff.forcefield.opls import CLASH, OplsTable
 from mcsmrff.generation import ab_initio_md
 from mcsmrff.generation.cache import Record
 from mcsmrff.generation.codes.labeller import Labeller
@@ -39,6 +40,9 @@ def sample(
         jobs = ab_initio_md.md_jobs(sampler, seed.frame, recipes["md"])
         plans.append(_Plan(seed, connectivity, recipes, jobs))
     runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.md_jobs])
+    typed = [plan.seed.frame for plan in plans if len(plan.seed.frame.bonds)]
+    model = project.settings.model
+    table = model.opls.load(typed) if typed and model and model.form == "mcsmrff" else OplsTable("")
     structures: list[Frame] = []
     families: list[Seen] = []
     for plan in plans:
@@ -50,7 +54,7 @@ def sample(
             structures += _named([plan.seed.frame], plan.seed, "seed")
         else:
             logger.warning("The seed %s repeats an earlier one.", plan.seed.name)
-        structures += _variations(plan, runs, seen)
+        structures += _variations(plan, runs, seen, table)
     return structures
 
 
@@ -60,7 +64,7 @@ def _relaxed(
     jobs = {
         seed.name: ab_initio_md.relaxation_job(sampler, seed.frame)
         for seed in seeds
-        if seed.is_relaxed(section)
+        if seed.is_relaxed(section) and (len(seed.frame) > 1 or seed.frame.periodic)
     }
     records = run_jobs(project, sampler, "Relaxing", list(jobs.values()))
     for seed in seeds:
@@ -79,11 +83,16 @@ def _relaxed(
         yield replace(seed, frame=ab_initio_md.moved(seed.frame, record))
 
 
-def _variations(plan: _Plan, runs: Mapping[str, Record], seen: Seen) -> list[Frame]:
+def _variations(
+    plan: _Plan, runs: Mapping[str, Record], seen: Seen, table: OplsTable
+) -> list[Frame]:
+    # A fit could not follow a frame in which OPLS-AA atoms clash, and would give it no weight.
+    worst = max(CLASH, table.worst_clash(plan.seed.frame))
     frames: list[Frame] = []
     tally = []
     for name, recipe in plan.recipes.items():
         offered = _snapshots(plan, runs) if name == "md" else candidates(plan.connectivity, recipe)
+        offered = (frame for frame in offered if table.worst_clash(frame) <= worst)
         made = first_distinct(offered, recipe.count, seen[name])
         frames += _named(made, plan.seed, name)
         if recipe.count:

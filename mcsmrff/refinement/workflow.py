@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from mcsmrff.data.dataset import Dataset, hold_out, load_dataset
+from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.screening import screen
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.fitting import checkpoint
@@ -34,11 +35,12 @@ from mcsmrff.generation.labelling import label
 from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
 from mcsmrff.progress import logger
-from mcsmrff.refinement.exploration import choose, explore, extrapolating
+from mcsmrff.refinement.exploration import choose, explore, extrapolating, modulus_frames
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import Project, Settings, load_project
 from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.solutions import is_cutout
 from mcsmrff.validation.checks import Verdict
 from mcsmrff.validation.md_structures import md_structures
 from mcsmrff.validation.workflow import saved_verdict, validate_run
@@ -48,6 +50,7 @@ CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
 FINGERPRINT_FILE, PUBLISHED_FILE = "fingerprint", "published"
 OTHER_COMMITTEE_MEMBERS = 3
 EXPLORING_ROUNDS = 2
+ROOM_FOR_MODULI = 4  # labels in a round, of which those frames take at most half
 
 
 @dataclass(frozen=True)
@@ -219,9 +222,8 @@ def _chosen(
     path = run.folder / CHOSEN_FILE
     if not path.exists():
         settings = project.settings
-        structures = md_structures(run)
+        structures, labeller = md_structures(run), labeller_of(project)
         if only_extrapolating:  # a fit that passes is not worth a doubtful label
-            labeller = labeller_of(project)
             structures = [
                 x
                 for x in structures
@@ -233,7 +235,12 @@ def _chosen(
         runners_up = [
             load_model(member) for member in sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml"))
         ]
-        frames = choose(snapshots, [run.model, *runners_up], run.dataset.train, room)
+        frames = []
+        if room >= ROOM_FOR_MODULI and labeller.takes_cells and not labeller.poor_for_solids:
+            most = settings.refine.max_atoms
+            frames = modulus_frames(run.model, structures, run.dataset.train, most)[: room // 4 * 2]
+        committee = [run.model, *runners_up]
+        frames += choose(snapshots, committee, run.dataset.train, room - len(frames))
         if not frames:
             raise McsmrffError(
                 f"MD gave no frame to label. Name a sound structure of at most refine.max_atoms "
@@ -261,8 +268,9 @@ def _added(project: Project, run: Run, chosen: list[Frame]) -> list[Frame]:
 def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Dataset:
     """The held-out frames stay the same, so that rounds can be compared.
 
-    Not so with `generate.labels`: the few first frames would say nothing of the error in MD.
+    Not so with `generate.labels` or a solution: the first frames say nothing of the error in MD.
     """
+    added = [shifted(frame, settings) for frame in added]
     kept, left_out = screen(dataset.train + added, settings.data, settings.fit.offsets)
     if lost := set(dataset.train) - set(kept):
         logger.warning(
@@ -270,7 +278,8 @@ def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Da
             len(lost),
         )
     held_out: list[Frame] = []
-    if settings.generate and settings.generate.labels and not settings.data.test:
+    few = settings.generate and settings.generate.labels
+    if (few or any(map(is_cutout, added))) and not settings.data.test:
         new = [frame for frame in added if frame in kept]
         held_out = hold_out(new, settings.data.holdout, settings.seed)[1]
     training = [frame for frame in kept if frame not in held_out]

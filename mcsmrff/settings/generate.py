@@ -67,6 +67,7 @@ class SeedSettings(Schema):
     multiplicity: Annotated[Whole, Field(ge=1)] | None = None
     repeat: Repeat | None = None
     relax: bool | None = None
+    md: bool = True
     recipes: Recipes = {}
 
     @model_validator(mode="before")
@@ -83,6 +84,7 @@ class GenerateSettings(Schema):
     method: MethodSettings = MethodSettings()
     sampler: Literal["method", "GFN2-xTB", "GFN1-xTB", "sevennet"] | None = None
     labels: Annotated[Whole, Field(ge=8, le=100_000)] | None = None
+    interactions_only: bool = False
 
     @property
     def labels_per_round(self) -> int | None:

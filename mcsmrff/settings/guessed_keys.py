@@ -10,26 +10,32 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.common_charges import Composition, common_charges, listed
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.opls import OplsTable
+from mcsmrff.forcefield.opls_typing.perception import announce_types
+from mcsmrff.forcefield.solvation import donor_atoms
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typed_molecules
+from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import molecules_of, typed_like
 
-MOLECULAR_ELEMENTS = {"H", "B", "C", "N", "O", "F", "Si", "P", "S", "Cl", "Br", "I"}
 ORGANIC = {"C", "H"}
 
 
 def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = False) -> Project:
-    """Atoms outside OPLS-AA molecules react, and take their usual oxidation states."""
+    """Atoms outside molecules react, as do molecules' donor atoms. Charges are the usual ones."""
     model = project.settings.model
     if model is None or not FORMS[model.form].molecular:
         return project
     missing = {"reactive", "charges"} - model.model_fields_set
+    if quiet and not missing:
+        return project
+    examples = typed_molecules(project, frames)
+    table = model.opls.load([*frames, *examples])
+    if not quiet:
+        announce_types(examples, table)
     if not missing:
         return project
-    examples = typed_molecules(project)
-    table = model.opls.load([*frames, *examples])
     named = {*model.reactive, *model.charges}
     examples = [_without_lone_labels(frame, table, named) for frame in examples]
     first_of = {frame.species: frame for frame in reversed(frames)}
@@ -42,8 +48,8 @@ def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = F
     if set(bare) - named >= ORGANIC:
         raise project.error(
             ("model",),
-            "the data holds C and H with no OPLS-AA types. Do they form molecules? Then name a "
-            "typed copy of each under `molecules`. If they are to react, list them in `reactive`.",
+            "the data holds C and H in no molecule that could be typed. Name a typed copy of each "
+            "molecule under `molecules`. If they are to react, list them in `reactive`.",
         )
     guessed: dict[str, object] = {"reactive": bare} if "reactive" in missing else {}
     if "charges" in missing and bare:
@@ -55,10 +61,18 @@ def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = F
             raise project.error(("model", "charges"), str(error)) from None
         guessed["charges"] = {element: float(x) for element, x in charges.items()}
     model = model.model_copy(update=guessed)
+    if "reactive" in missing and any(model.charges.get(element, 0) > 0 for element in bare):
+        model = model.model_copy(update={"reactive": bare + _donor_labels(kinds, table)})
     if guessed and not quiet:
         shown = {"reactive": f"[{', '.join(model.reactive)}]", "charges": listed(model.charges)}
         logger.info("Guessed from the data: %s", ", ".join(f"{x}: {shown[x]}" for x in guessed))
     return replace(project, settings=project.settings.model_copy(update={"model": model}))
+
+
+def _donor_labels(frames: Sequence[Frame], table: OplsTable) -> list[str]:
+    """A solvent's O or N bonds to a metal in a way that charges alone cannot follow."""
+    molecules = [molecule for molecule in molecules_of(frames) if molecule.bonds]
+    return sorted({x.labels[n] for x in molecules for n in donor_atoms(x, table.charge)})
 
 
 def _without_lone_labels(frame: Frame, table: OplsTable, named: set[str]) -> Frame:
@@ -79,6 +93,6 @@ def _bare_atoms(frame: Frame) -> list[str]:
 
 
 def _composition(frame: Frame, table: OplsTable, count: int) -> Composition:
-    of_molecules = sum(table.atoms[x].charge for x in frame.types or () if x != NO_TYPE)
+    of_molecules = sum(table.atom(x).charge for x in frame.types or () if x != NO_TYPE)
     left = (frame.charge or 0) - of_molecules
     return Composition(Counter(_bare_atoms(frame)), left, frame.species, count)

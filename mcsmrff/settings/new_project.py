@@ -26,7 +26,7 @@ def init_project(
     structures: PathName | Sequence[PathName] = (),
     force: bool = False,
 ) -> Path:
-    """Writes a project: blank, a copy of an example, or for structure files. Returns its file."""
+    """Writes a project: blank, a copy of an example, or for components. Returns its file."""
     if example and structures:
         raise McsmrffError("Give either --example or --from.")
     files = {FILE_NAME: BLANK_PROJECT.read_bytes()}
@@ -38,7 +38,7 @@ def init_project(
         source = examples().get(example)
         if source is None:
             raise McsmrffError(f"There is no example '{example}'. {suggest(example, examples())}")
-        paths = [*source.glob("*.*"), *source.glob("seeds/*")]
+        paths = [*source.glob("*.*"), *source.glob("seeds/**/*")]
         files = {
             str(path.relative_to(source)): path.read_bytes()
             for path in paths

@@ -74,7 +74,8 @@ class OplsSettings(Schema):
         for kind, term in KINDS.items():
             for name, entry in getattr(self, f"{kind}s").items():
                 key = tuple(name.split("-"))
-                if len(key) != term.arity or not set(key) <= {*table.atoms, *own.atoms, "*"}:
+                unknown = [x for x in key if x not in (*own.atoms, "*") and not table.get(x)]
+                if len(key) != term.arity or unknown:
                     message = f"join {term.arity} type numbers of {table.name} with hyphens."
                     raise RequestError(("opls", f"{kind}s", name), message)
                 own.by_label.setdefault(kind, {})[key] = tuple(dict(entry).values())
@@ -85,7 +86,7 @@ def _atom(table: OplsTable, label: str, settings: TypeSettings) -> OplsAtom:
     given = {name: value for name, value in settings if value is not None and name != "like"}
     if settings.element:
         given["mass"] = mass(settings.element)
-    listed = table.atoms.get(label if settings.like is None else str(settings.like))
+    listed = table.get(label if settings.like is None else str(settings.like))
     if listed is None and (len(given) < 5 or settings.like is not None):
         message = (
             "a new type needs `like:` and a listed type, or element, charge, epsilon and sigma."

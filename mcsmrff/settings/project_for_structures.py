@@ -8,17 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.building.components import is_file, only_structure, read_components, split_count
+from mcsmrff.building.solution_seeds import is_solution
+from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.common_charges import Composition, common_charges
 from mcsmrff.formats.extxyz import extxyz_text
-from mcsmrff.formats.frames import PathName, as_frames
+from mcsmrff.formats.frames import PathName
 from mcsmrff.progress import logger
 from mcsmrff.settings.guessed_keys import ORGANIC
 from mcsmrff.settings.project import FILE_NAME
+from mcsmrff.settings.project_for_solution import solution_files
 from mcsmrff.structures.crystals import LABELLED_BOX, repeats_for
-from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
+from mcsmrff.structures.frame import NO_TYPE, Frame
 
 LABELS = 120
+FEWEST_LABELS, LABELLED_ATOMS = 48, 4800  # a large cell tells more, so it needs fewer
 MOST_LABELLED_ATOMS = 100
 PROJECT = """\
 # `mcsmrff refine` takes this project to a validated force field.
@@ -42,12 +47,16 @@ refine:
 def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
     """The project file, and a copy of each structure under `seeds/`."""
     frames: dict[str, Frame] = {}
-    for path in map(Path, paths):
-        first, *others = as_frames(path)
-        if others:
-            raise file_error(path, None, f"it holds {len(others) + 1} structures. Give only one.")
-        name = re.sub(r"[^\w+-]", "_", path.stem, flags=re.A)
-        frames[name + (f"_{len(frames) + 1}" if name in frames else "")] = first.unlabelled()
+    if all(is_file(path) and split_count(path)[0] is None for path in paths):
+        given = [(Path(path).stem, only_structure(Path(path))) for path in paths]
+    else:
+        components = read_components(paths)
+        if is_solution(components):
+            return solution_files(components)
+        given = [(x.name if x.from_file else x.frame.formula, x.frame) for x in components]
+    for stem, frame in given:
+        name = re.sub(r"[^\w+-]", "_", stem, flags=re.A)
+        frames[name + (f"_{len(frames) + 1}" if name in frames else "")] = frame
     crystals = any(frame.periodic for frame in frames.values())
     if crystals and (charged := next((x for x in frames.values() if x.charge), None)):
         raise McsmrffError(
@@ -69,7 +78,9 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
         seeds="\n".join(seeds),
         structures="\n".join(structures),
         method="sevennet                   # or cp2k, for DFT" if crystals else "xtb",
-        labels=LABELS if crystals else 3 * LABELS,
+        labels=int(np.clip(LABELLED_ATOMS // largest, FEWEST_LABELS, LABELS))
+        if crystals
+        else 3 * LABELS,
         form=_form_for(list(frames.values())),
     )
     if largest > MOST_LABELLED_ATOMS:
@@ -81,8 +92,9 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
 def _form_for(frames: Sequence[Frame]) -> str:
     """Tersoff where nothing is an ion or has OPLS-AA types."""
     elements = {symbol for frame in frames for symbol in frame.symbols}
-    if any(frame.types for frame in frames):
-        return "mcsmrff"
+    typed = any(set(frame.types or ()) - {NO_TYPE} for frame in frames)
+    if typed or (elements >= ORGANIC and elements - MOLECULAR_ELEMENTS):
+        return "mcsmrff\n  refit_bonded: true                 # also fit the molecules' own terms"
     if len(elements) == 1 or elements >= ORGANIC:
         return "tersoff"
     try:

@@ -1,32 +1,49 @@
 """The typed molecules of a project, by which structures without types get theirs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.forms import FORMS
+from mcsmrff.forcefield.opls_typing.perception import has_untyped_carbon, new_molecules
 from mcsmrff.formats.frames import as_frames
+from mcsmrff.formats.models import load_model
+from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import molecules_of, typed_like
 
 
-def typed_molecules(project: Project) -> list[Frame]:
-    """Those of `model.molecules`, then the seeds that have types."""
+def typed_molecules(project: Project, frames: Sequence[Frame] = ()) -> list[Frame]:
+    """Those of `model.molecules`, the seeds that have types, and then any others by our rules."""
     settings, examples = project.settings, []
     for number, path in enumerate(settings.model.molecules if settings.model else []):
         try:
-            frames = as_frames(path)
+            examples += as_frames(path)
         except McsmrffError as error:
             raise project.error(("model", "molecules", number), str(error)) from None
-        if not any(frame.types for frame in frames):
-            message = f"{path} has no types. Give a CML file with labels, or a LigParGen data file."
-            raise project.error(("model", "molecules", number), message)
-        examples += frames
     for seed in settings.generate.seeds if settings.generate else []:
         with suppress(McsmrffError):  # a fit to finished frames does not need its seeds
             examples += as_frames(seed.path)
-    return [frame for frame in examples if frame.types]
+    typed = [frame for frame in examples if frame.types]
+    return typed + _by_rules(project, [*examples, *frames])
+
+
+def _by_rules(project: Project, frames: Sequence[Frame]) -> list[Frame]:
+    """Each formula is judged by its frame of lowest energy, whose bonds are the least stretched."""
+    model = project.settings.model
+    if model is None or model.opls.table or not FORMS[model.form].molecular:
+        return []
+    named, found = {*model.reactive, *model.charges}, list[Frame]()
+    by_energy = sorted(frames, key=lambda frame: -(frame.energy or 0.0))
+    lowest = [x for x in {x.species: x for x in by_energy}.values() if has_untyped_carbon(x)]
+    if not lowest:
+        return []
+    known = molecules_of(frames)
+    known += [x for path in model.start for x in load_model(path, species=model.species).molecules]
+    for frame in lowest:
+        found += new_molecules(frame, [*known, *molecules_of(found)], default_table(), named)
+    return found
 
 
 def typing_by_molecules(project: Project) -> Callable[[Frame], Frame]:

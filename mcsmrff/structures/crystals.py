@@ -17,6 +17,7 @@ from mcsmrff.structures.topology import Topology, supercell
 from mcsmrff.units import G_PER_CM3
 
 LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for one k-point
+NEAR_REST, RESTING_STRAIN = "modulus", 0.01
 FEWEST_DISORDERED = 30  # atoms of one type
 EMPTY_CELL = 250.0  # Å, beyond twice any cutoff
 CRYSTALS = (
@@ -95,6 +96,23 @@ def strained(frame: Frame, strain: Floats) -> Frame:
     return replace(
         frame.unlabelled(), positions=frame.positions @ deformation, cell=frame.cell @ deformation
     )
+
+
+def near_rest(relaxed: Frame) -> list[Frame]:
+    """A relaxed crystal, a little compressed and a little swollen."""
+    info = relaxed.info | {"recipe": NEAR_REST}
+    return [
+        replace(
+            strained(relaxed, strain * np.repeat([1, 0], 3)),
+            info=info,
+            source=f"{relaxed.source} at rest, strained by {strain:+.0%}",
+        )
+        for strain in (-RESTING_STRAIN, RESTING_STRAIN)
+    ]
+
+
+def is_near_rest(frame: Frame) -> bool:
+    return frame.info.get("recipe") == NEAR_REST
 
 
 def repeats_for(frame: Frame, width: float) -> list[int]:

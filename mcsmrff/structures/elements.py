@@ -7,6 +7,8 @@ from ase.data import atomic_masses, atomic_numbers, chemical_symbols, covalent_r
 
 from mcsmrff.errors import McsmrffError
 
+HALOGENS = frozenset(("F", "Cl", "Br", "I"))
+MOLECULAR_ELEMENTS = frozenset(("H", "B", "C", "N", "O", "Si", "P", "S")) | HALOGENS  # of OPLS-AA
 _SYMBOLS = {symbol.lower(): symbol for symbol in chemical_symbols[1:]}
 
 

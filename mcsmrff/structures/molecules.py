@@ -53,7 +53,7 @@ def molecules_of(frames: Iterable[Frame]) -> list[Molecule]:
         labels = np.array(frame.types)
         bonds = frame.bonds[(labels[frame.bonds] != NO_TYPE).all(axis=1)]
         info = tuple((key, frame.info[key]) for key in frame.info if key == PARAMETERS_KEY)
-        for atoms, links in _components(frame, bonds):
+        for atoms, links in components(frame, bonds):
             if labels[atoms[0]] != NO_TYPE:
                 symbols = tuple(frame.symbols[atom] for atom in atoms)
                 molecule = Molecule(symbols, tuple(labels[atoms].tolist()), links, info)
@@ -75,12 +75,12 @@ def typed_like(frame: Frame, molecules: Sequence[Molecule], bare: Collection[str
     answers = {}
     # Only elements that some molecule joins count as bonded, so that no ionic contact does.
     joined = {frozenset((x.symbols[i], x.symbols[j])) for x in known for i, j in x.bonds}
-    for atoms, links in _components(frame, _covalent_bonds(frame, untyped, joined)):
+    for atoms, links in components(frame, covalent_bonds(frame, untyped, joined)):
         if not untyped[atoms[0]]:
             continue
         shape = tuple(frame.symbols[atom] for atom in atoms), links
         if shape not in answers:
-            answers[shape] = _match(*shape, known)
+            answers[shape] = match(*shape, known)
         if (found := answers[shape]) is None:
             if not set(shape[0]) <= set(bare):
                 strays += atoms
@@ -96,7 +96,7 @@ def typed_like(frame: Frame, molecules: Sequence[Molecule], bare: Collection[str
     return replace(frame, types=tuple(labels), bonds=np.concatenate(bonds), info=info)
 
 
-def _components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[int, int], ...]]]:
+def components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[int, int], ...]]]:
     """Each connected group's atoms, and its bonds counted within the group."""
     groups = [[site[0] for site in x] for x in Topology(replace(frame, bonds=bonds)).molecules]
     place = {atom: (n, k) for n, atoms in enumerate(groups) for k, atom in enumerate(atoms)}
@@ -106,7 +106,7 @@ def _components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[
     return list(zip(groups, map(tuple, links), strict=True))
 
 
-def _covalent_bonds(frame: Frame, untyped: Any, joined: Collection[frozenset[str]]) -> Ints:
+def covalent_bonds(frame: Frame, untyped: Any, joined: Collection[frozenset[str]]) -> Ints:
     radii = np.array([covalent_radius(symbol) for symbol in frame.symbols])
     longest = max((sum(map(covalent_radius, [*pair, *pair][:2])) for pair in joined), default=0)
     pairs = find_pairs(frame, LONGEST_BOND * longest)
@@ -122,7 +122,7 @@ def _covalent_bonds(frame: Frame, untyped: Any, joined: Collection[frozenset[str
     return np.array(bonds, dtype=np.int64).reshape(-1, 2)
 
 
-def _match(
+def match(
     symbols: tuple[str, ...], bonds: tuple[tuple[int, int], ...], molecules: Sequence[Molecule]
 ) -> Molecule | None:
     """The first molecule with the same graph, its labels put in the order of `symbols`."""
@@ -151,8 +151,8 @@ def _stray_message(frame: Frame, strays: list[int], molecules: Sequence[Molecule
     """Groups the strays anew, as an unknown molecule may have unknown kinds of bond."""
     elements = {frame.symbols[atom] for atom in strays}
     is_stray = np.isin(np.arange(len(frame)), strays)
-    bonds = _covalent_bonds(frame, is_stray, set(map(frozenset, product(elements, repeat=2))))
-    first, *rest = (atoms for atoms, _ in _components(frame, bonds) if is_stray[atoms[0]])
+    bonds = covalent_bonds(frame, is_stray, set(map(frozenset, product(elements, repeat=2))))
+    first, *rest = (atoms for atoms, _ in components(frame, bonds) if is_stray[atoms[0]])
     atoms = first_few([f"{atom + 1} ({frame.symbols[atom]})" for atom in first], 12)
     others = f", and neither do {len(rest)} more groups" if rest else ""
     return (

@@ -10,7 +10,7 @@ from ase.data import atomic_numbers, reference_states
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.formats.frames import expand
-from mcsmrff.generation.seeds import load_seeds
+from mcsmrff.generation.seeds import read_seeds
 from mcsmrff.progress import logger
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
@@ -39,9 +39,9 @@ def md_structures(run: Run, given: Sequence[Frame] = ()) -> list[MdStructure]:
     structures += [MdStructure(Path(frame.source.split(",")[0]).stem, frame) for frame in given]
     named_files = {entry.path for entry in entries.values()}
     named_seeds = {Path(path).stem for path in named_files if path}
-    for frame in load_seeds(project):
-        if frame.info["seed"] not in named_seeds:
-            structures.append(MdStructure(frame.info["seed"], frame))
+    for seed in read_seeds(project):
+        if seed.settings.md and seed.name not in named_seeds:
+            structures.append(MdStructure(seed.name, seed.frame))
     structures = structures or _from_the_data(run.dataset.train) or _elemental_crystals(run)
     distinct: dict[str, MdStructure] = {}
     for structure in structures:

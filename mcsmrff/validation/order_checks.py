@@ -7,6 +7,7 @@ import numpy as np
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.engines.lammps.md import Trajectory, moved
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.system import System
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.crystals import density_of, is_bulk, is_crystalline, lattice_of
@@ -39,7 +40,10 @@ def structure_checks(
         growth = np.mean([_radius(frame) for frame in late]) / _radius(start.frame)
         if growth >= BREAKING_UP:
             yield Check("", "fail", f"it falls apart, to {growth:.1f} times its size", MORE_FRAMES)
-    for centre, partner, reach in _bonding_pairs(model, start):
+    # A solution's partners have a section of their own.
+    for centre, partner, reach in (
+        () if holds_solution(model, start.frame) else _bonding_pairs(model, start)
+    ):
         before = _coordination(start, centre, partner, reach)
         after = np.array([_coordination(moved(start, x), centre, partner, reach) for x in late])
         # In a crystal each kind of site counts alone, so that a rare one cannot hide.

@@ -1,6 +1,7 @@
 """Whether a structure holds in MD: energy drift, survival, contacts and coordination."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mcsmrff.engines.lammps.md import Conditions, Trajectory, moved, simulate
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.extrapolation import extrapolation_grade
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import System
 from mcsmrff.settings.validate import ValidateSettings
@@ -17,6 +19,7 @@ from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import BY_URGENCY, Check, judged
 from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.order_checks import FIRST_SHELL, MORE_FRAMES, late_frames, structure_checks
+from mcsmrff.validation.speciation import speciation, summary
 
 SMALLEST_BOX = 10.0  # Å
 DENSITY_TIME = 15.0  # ps; the least NPT that gives a small box's density to about 1%
@@ -35,6 +38,7 @@ class Stability:
     distributions: dict[str, list[list[float]]] = field(default_factory=dict)
     pairs: list[dict[str, str | float]] = field(default_factory=list)
     extrapolation: float | None = None  # the median grade of the late snapshots
+    solution: dict[str, Any] = field(default_factory=dict)  # a `Speciation`, for NPT of a solution
 
 
 def ensembles(structure: MdStructure, settings: ValidateSettings) -> list[str]:
@@ -49,9 +53,10 @@ def conditions_for(
 ) -> Conditions:
     temperature = structure.settings.temperature or settings.temperature
     time = getattr(settings, f"{ensemble.lower()}_time")
-    if ensemble == "NPT" and structure.settings.density and time == ValidateSettings().npt_time:
-        time = DENSITY_TIME
     liquid = ensemble == "NPT" and not is_crystalline(structure.frame)
+    slow = structure.settings.density or (liquid and len(structure.frame.bonds))
+    if ensemble == "NPT" and slow and time == ValidateSettings().npt_time:
+        time = DENSITY_TIME
     return Conditions(
         ensemble, temperature, settings.pressure, time, settings.timestep, seed, liquid
     )
@@ -85,6 +90,10 @@ def try_in_md(
     else:
         _compare_pairs(session.model, trajectory, result)
         parts += structure_checks(session.model, trajectory, structure, settings)
+    if conditions.ensemble == "NPT" and holds_solution(session.model, frame):
+        found = speciation(session.model, trajectory.system, trajectory.frames, trajectory.times)
+        result.solution, result.distributions = asdict(found), {}
+        parts.append(Check("", "pass", f"on average {summary(found)}"))
     worst = max(parts, key=lambda part: -BY_URGENCY.index(part.status))
     told = [
         part.finding for part in parts if part.finding and worst.status in ("pass", part.status)

@@ -40,7 +40,8 @@ def types_and_distances(
 ) -> tuple[ForceField, PairDistances]:
     """The model's types and cutoffs, with no terms yet, and the distances between those types."""
     base, reactive = choose_types(request, frames)
-    distances = PairDistances(base, [typed_system(base, frame) for frame in frames], reactive)
+    systems = [typed_system(base, frame) for frame in frames]
+    distances = PairDistances(base, systems, reactive, request.solvent_types(base))
     table = {"opls_table": request.opls.name} if base.molecules else {}
     return replace(base, notes=distances.notes() | table), distances
 

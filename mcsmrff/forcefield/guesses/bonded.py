@@ -10,8 +10,9 @@ from mcsmrff.forcefield.guesses.term_guesses import Solvent, TermGuesses
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.opls import needed_entries
 from mcsmrff.forcefield.parameters import Parameter, Parametrisation, linear, logarithmic
-from mcsmrff.forcefield.term import Key
+from mcsmrff.forcefield.term import Key, key_name
 from mcsmrff.forcefield.terms.bonded import BondedTerm
+from mcsmrff.progress import logger
 from mcsmrff.structures.molecules import distinct_topologies
 
 
@@ -27,10 +28,18 @@ def _add_bonded(
     systems = [system for system in distances.systems if system.frame in distinct]
     labels = {name: kind.label for name, kind in parametrisation.base.types.items()}
     template = parametrisation.template(term)
-    for key, values in needed_entries(term, systems, labels, request.opls).items():
-        own = {name: _near(name, x) for name, x in zip(term.fields, values, strict=True)}
-        own = {x: replace(p, fixed=p.fixed or not request.refit_bonded) for x, p in own.items()}
+    estimated: list[Key] = []
+    for key, values in needed_entries(term, systems, labels, request.opls, (), estimated).items():
+        guess = _unlisted if key in estimated else _near
+        own = {name: guess(name, x) for name, x in zip(term.fields, values, strict=True)}
+        if not request.refit_bonded and key not in estimated:
+            own = {name: replace(parameter, fixed=True) for name, parameter in own.items()}
         template.set(key, parametrisation.add(term.kind, key, own))
+    if estimated:
+        logger.warning(
+            "OPLS-AA lacks the %s %s, which starts from the nearest one and is fitted.",
+            *(term.kind, ", ".join(map(key_name, estimated))),
+        )
 
 
 def _solvent_entries(
@@ -54,3 +63,11 @@ def _near(field: str, value: float) -> Parameter:
     return replace(
         linear(value, (value - 4 * width, value + 4 * width), width / 2), fixed=value == 0
     )
+
+
+def _unlisted(field: str, value: float) -> Parameter:
+    """The start is only a similar term's, so it is held less tightly."""
+    if field in ("k1", "k2", "k3"):
+        return linear(value, (value - 1.0, value + 1.0), 0.15)
+    near = _near(field, value)
+    return replace(near, spread=3 * near.spread)

@@ -112,12 +112,12 @@ def _scaling_rates(base: ForceField, formal: dict[str, float]) -> dict[str, floa
 
 
 def _movable_types(base: ForceField, request: ModelRequest, distances: PairDistances) -> list[str]:
-    """By default, the polar types of a refitted molecule that Tersoff acts on, and no solvent's."""
+    """By default, the polar types of a refitted ion that Tersoff acts on, and no solvent's."""
     if request.fit_charges == "by_type":
         return list(base.types)
     if request.fit_charges == "scale" or not request.refit_bonded:
         return []
-    reacting, kept = set(), hydrogens_on_carbon(base.molecules)
+    reacting, kept = set(), hydrogens_on_carbon(base.molecules) | distances.solvent
     for names in (set(molecule.type_names) for molecule in base.molecules):
         if names & set(distances.reactive):
             reacting |= names
@@ -162,11 +162,11 @@ def underlying_values(start: ForceField, parametrisation: Parametrisation) -> di
 def solvent_entries(model: ForceField, solvent: Solvent) -> dict[Key, Sequence[float]]:
     """Each new molecule's total is scaled as the fit scaled the ions'. The new types make it so."""
     new, molecules, table = solvent.new_types, solvent.molecules, solvent.table
-    listed = {name: table.atoms[kind.label or ""].charge for name, kind in new.items()}
+    listed = {name: table.atom(kind.label).charge for name, kind in new.items()}
     fitted, original = dict(listed), dict(listed)
     for name, kind in model.types.items():
         fitted[kind.name] = model.term(Coulomb).entry(name)["charge"]
-        entry = table.atoms.get(kind.label or "")
+        entry = table.get(kind.label)
         original[kind.name] = entry.charge if entry else fitted[kind.name]
     counts = type_counts(molecules, list(fitted))
     formal = counts @ list(original.values())

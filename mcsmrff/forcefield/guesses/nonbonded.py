@@ -113,7 +113,7 @@ def solvent_entries(model: ForceField, solvent: Solvent) -> dict[Key, Sequence[f
         for name, kind in model.types.items()
     }
     for name, kind in new.items():
-        sizes[name] = table.atoms[kind.label or ""].epsilon, table.atoms[kind.label or ""].sigma
+        sizes[name] = table.atom(kind.label).epsilon, table.atom(kind.label).sigma
     return {
         (i, j): [math.sqrt(a * b) for a, b in zip(sizes[i], sizes[j], strict=True)]
         for i, j in combinations_with_replacement(sizes, 2)

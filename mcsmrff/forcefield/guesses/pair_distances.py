@@ -1,6 +1,6 @@
 """What distances the training data shows for each pair of types."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement, product
@@ -55,8 +55,10 @@ class DistanceRange:
 
 class PairDistances:
     def __init__(
-        self, model: ForceField, systems: Sequence[System], reactive: Sequence[str]
-    ) -> None:
+        self, model: ForceField, systems: Sequence[System], reactive: Sequence[str],
+        solvent: Collection[str] = (),
+    ) -> None:  # fmt: skip
+        self.solvent = set(solvent)
         self.systems = systems
         self.clusters_only = not any(system.frame.periodic for system in systems)
         self.reactive = reactive
@@ -79,6 +81,8 @@ class PairDistances:
         for i, j in combinations_with_replacement(range(len(names)), 2):
             found = np.concatenate([nearest[types == i, j], nearest[types == j, i]])
             felt, found = int(np.isfinite(found).sum()), found[found < reach[i, j]]
+            if {names[i], names[j]} <= self.solvent & set(reactive):
+                found = found[:0]  # nothing is fitted between them
             # Below the median, as separation scans pile up long distances.
             shortest, typical = (
                 np.quantile(found, [0, 0.35]).tolist() if len(found) else [np.inf] * 2
@@ -144,7 +148,8 @@ class PairDistances:
             "unseen_pairs": [
                 key_name(key)
                 for key, pair in pairs.items()
-                if not pair.seen and not set(key) & self._listed  # those follow OPLS-AA
+                # The others follow OPLS-AA.
+                if not (pair.seen or set(key) & self._listed or set(key) <= self.solvent)
             ],
         }
 

@@ -9,6 +9,7 @@ from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses.tradeoff import Tradeoff, nonbonded_for
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.opls import OplsTable
+from mcsmrff.forcefield.solvation import solvents
 from mcsmrff.forcefield.term import Key
 from mcsmrff.structures.elements import contact_radius, mass
 from mcsmrff.structures.frame import NO_TYPE, Frame
@@ -55,9 +56,14 @@ class ModelRequest:
     further_triplets: Sequence[Key] = ()  # that have earned a part in a bond order, in a trial
 
     def formal_charge(self, kind: AtomType) -> float:
-        if kind.label is None:
-            return self.charges[kind.element]
-        return self.charges.get(kind.label, self.opls.atoms[kind.label].charge)
+        return self.label_charge(kind.label) if kind.label else self.charges[kind.element]
+
+    def label_charge(self, label: str) -> float:
+        return self.charges.get(label, self.opls.atom(label).charge)
+
+    def solvent_types(self, base: ForceField) -> set[str]:
+        """The types of the neutral molecules, which act on each other as OPLS-AA says."""
+        return {name for x in solvents(base.molecules, self.label_charge) for name in x.type_names}
 
 
 def choose_types(request: ModelRequest, frames: Sequence[Frame]) -> tuple[ForceField, list[str]]:
@@ -115,7 +121,7 @@ def _typed(request: ModelRequest, frames: Sequence[Frame]) -> tuple[list[Frame],
 
 
 def _atom_type(table: OplsTable, element: str, label: str | None) -> AtomType:
-    listed = table.atoms[label] if label else table.ion(element)
+    listed = table.atom(label) if label else table.ion(element)
     diameter = SIGMA_PER_MINIMUM * min(2 * contact_radius(element), LARGEST_DEFAULT)
     size = (listed.epsilon, listed.sigma) if listed else (TYPICAL_DEPTH, diameter)
     return AtomType(element, listed.mass if listed and label else mass(element), label, size)

@@ -87,7 +87,7 @@ def add_tersoff(
     types = distances.reactive
     bonds = {}
     for i in types:
-        bonds[i, i] = _add_pair(parametrisation, (i, i), distances.pair(i, i))
+        bonds[i, i] = _add_pair(parametrisation, (i, i), distances)
     for i, j in combinations(types, 2):
         if request.mixing:
             like = bonds[i, i], bonds[j, j]
@@ -95,7 +95,7 @@ def add_tersoff(
                 parametrisation, (i, j), distances.pair(i, j), like
             )
         else:
-            bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances.pair(i, j))
+            bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances)
 
     if parametrisation.base.molecular and distances.clusters_only and not request.mixing:
         for (i, j), names in bonds.items():
@@ -167,10 +167,14 @@ def _reach(
 
 
 def _add_pair(
-    parametrisation: Parametrisation, key: tuple[str, str], pair: DistanceRange
+    parametrisation: Parametrisation, key: tuple[str, str], distances: PairDistances
 ) -> dict[str, str]:
+    pair = distances.pair(*key)
     if not pair.seen:
-        return parametrisation.add("tersoff", key, _repulsive_default(pair))
+        wall = _repulsive_default(pair)
+        if set(key) <= distances.solvent:  # OPLS-AA alone acts between them
+            wall["A"] = replace(wall["A"], value=0.0)
+        return parametrisation.add("tersoff", key, wall)
     names = parametrisation.add(
         "tersoff", key, _dimer_and_cutoff(pair, parametrisation.base.molecular)
     )

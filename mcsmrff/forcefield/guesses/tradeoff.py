@@ -30,9 +30,10 @@ class Tradeoff:
     triplet_price: float | None
 
 
+BALANCED = Tradeoff(45, (8.0, 10.0), 12.0, 1.0, 1.8, 0.006)
 TRADEOFFS = {
     "speed": Tradeoff(30, (7.0, 8.0), 10.0, 0.5, 1.4, None),
-    "balanced": Tradeoff(45, (8.0, 10.0), 12.0, 1.0, 1.8, 0.006),
+    "balanced": BALANCED,
     "accuracy": None,
 }
 SWITCH_WIDTH = 1.0  # Å
@@ -55,14 +56,16 @@ def nonbonded_for(
     given = replace(Nonbonded(vacuum_clusters=vacuum), **named)
     sample = frames[:: len(frames) // 50 + 1]
     densities = [len(frame) / frame.volume for frame in sample if is_bulk(frame)]
-    if tradeoff is None or not densities:
+    if has_molecules and not any(frame.periodic for frame in frames):
+        tradeoff = tradeoff or BALANCED  # clusters of molecules are fitted for their liquid
+    elif tradeoff is None or not densities:
         if given.r_inner > given.r_outer:  # only the outer cutoff was named
             return replace(given, r_inner=max(given.r_outer - SWITCH_WIDTH, given.r_outer / 2))
         return given
-    radius = (tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
-    outer = round(2 * float(np.clip(radius, *tradeoff.outer_range))) / 2
-    if has_molecules:
-        outer = tradeoff.molecular_outer
+    outer = tradeoff.molecular_outer
+    if not has_molecules:
+        radius = (tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
+        outer = round(2 * float(np.clip(radius, *tradeoff.outer_range))) / 2
     outer = named.get("r_outer", max(outer, named.get("r_inner", 0.0) + SWITCH_WIDTH))
     inner = named.get("r_inner", max(outer - SWITCH_WIDTH, outer / 2))
     alpha = named.get("alpha", min(round(DAMPING / outer, 3), 1.0))

@@ -11,10 +11,10 @@ from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import Frame
 
 PROGRAMS = ("cp2k.ssmp", "cp2k.psmp", "cp2k.popt", "cp2k")
-INPUT_VERSION = 1  # raised when the input changes, so that no cache mixes two levels of theory
+INPUT_VERSION = 2  # raised when the input changes, so that no cache mixes two levels of theory
 # One process, with no daemon and no network: each worker has one core.
 ALONE = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
-TIMED_ATOMS, TIMED_SECONDS = 40, 250.0  # for CsPbI3
+TIMED_ATOMS, TIMED_SECONDS = 40, 100.0  # for a lead halide perovskite
 
 
 def find_program(command: str | None = None) -> str | None:

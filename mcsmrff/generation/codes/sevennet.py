@@ -15,10 +15,11 @@ from mcsmrff.generation.codes.xtb import closed_cell
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
 
 INSTALL = "pip install 'sevenn>=0.11', which takes 6 GB with PyTorch"
 UNKNOWN_ELEMENTS = {*range(84, 89), *range(95, 119)}  # the Materials Project has none of these
-SECONDS_PER_ATOM = 0.015
+REACH, SECONDS_PER_NEIGHBOUR = 5.0, 7e-4  # Å, and s
 
 
 def is_installed() -> bool:
@@ -45,7 +46,7 @@ class SevenNet(Labeller):
         return super().fault(frame)
 
     def seconds(self, frame: Frame) -> float:
-        return SECONDS_PER_ATOM * len(frame)
+        return SECONDS_PER_NEIGHBOUR * (len(frame) + len(find_pairs(frame, REACH)))
 
     def calculate(self, frame: Frame) -> Frame:
         atoms = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3).to_atoms()

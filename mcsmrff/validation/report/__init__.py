@@ -21,6 +21,7 @@ from mcsmrff.validation.checks import Verdict
 from mcsmrff.validation.properties import Properties
 from mcsmrff.validation.reference_values import Line
 from mcsmrff.validation.report import curves, figures, tables
+from mcsmrff.validation.speciation import Speciation
 from mcsmrff.validation.stability import Stability
 
 TEMPLATE = Path(__file__).with_name("report.html.jinja")
@@ -28,6 +29,8 @@ HISTOGRAM_ATOMS = 20_000
 SCAN_HEADINGS = {"direction": "Direction", "temperature": "Temperature, K"}
 SCAN_HEADINGS |= {axis: f"{axis}, Å" for axis in "abc"}
 SCAN_HEADINGS |= {"energy": "Potential energy, eV/atom", "shift": "Shift, Å"}
+PARTNER_HEADINGS = {"ion": "Ion", "partner": "Partner", "coordination": "Coordination number"}
+PARTNER_HEADINGS |= {"formed": "Bonds formed", "broken": "Bonds broken"}
 
 
 @dataclass(frozen=True)
@@ -137,7 +140,19 @@ def _add_dynamics(parts: _Parts, runs: list[Stability]) -> list[str]:
     for number, name in enumerate(names, 1):
         own = [run for run in runs if run.structure == name]
         parts.figure(f"md-{number}", figures.traces(own))
-        if compared := [run for run in own if run.distributions]:
+        for solution in (Speciation(**run.solution) for run in own if run.solution):
+            parts.shown[f"density-{number}"] = f"{solution.density:.3f}"
+            parts.figure(f"complexes-{number}", figures.populations(solution))
+            if solution.distributions:
+                parts.figure(f"solvation-{number}", figures.solvation(solution))
+            parts.table(
+                f"partners-{number}",
+                pd.DataFrame(solution.partners).rename(columns=PARTNER_HEADINGS),
+            )
+            history = {"Time, ps": solution.times, **solution.populations}
+            parts.table(f"populations-{number}", pd.DataFrame(history))
+        compared = [run for run in own if run.distributions]
+        if compared and f"density-{number}" not in parts.shown:
             parts.figure(f"distributions-{number}", figures.distributions(compared[-1]))
     parts.table("contacts", tables.contact_table(runs))
     return names

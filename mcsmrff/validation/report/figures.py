@@ -16,11 +16,13 @@ from mcsmrff.fitting.metrics import Comparison
 from mcsmrff.units import GPA_PER_EV_A3, LammpsUnits
 from mcsmrff.validation.properties import Properties
 from mcsmrff.validation.report.curves import Curve
+from mcsmrff.validation.speciation import RADIAL_EDGES, Speciation
 from mcsmrff.validation.stability import RDF_EDGES, Stability
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#9A9A9A"
 ENSEMBLE_COLOURS = {"NVE": GREEN, "NVT": BLUE, "NPT": ORANGE}
+STACKED = (BLUE, ORANGE, GREEN, "#E69F00", "#56B4E9", "#CC79A7", "#F0E442", "#000000", GREY)
 MOST_POINTS = 6000
 STYLE: Any = {
     "font.size": 9,
@@ -159,6 +161,28 @@ def distributions(run: Stability) -> bytes:
         # The peaks of a perfect crystal are as high as the bins are narrow.
         panel.set(title=pair, xlabel="Distance, Å", xlim=(1, 7), ylim=(0, 1.6 * max(after) or 1))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    return _png(figure)
+
+
+def populations(solution: Speciation) -> bytes:
+    figure, (panel,) = _panels(1, 1)
+    commonest = dict(list(solution.populations.items())[: len(STACKED) - 1])
+    if others := list(solution.populations.values())[len(commonest) :]:
+        commonest["others"] = np.sum(others, axis=0).tolist()
+    panel.stackplot(
+        solution.times, *commonest.values(), labels=list(commonest), colors=STACKED, step="post"
+    )
+    panel.set(xlabel="Time, ps", ylabel="Number in the box", xlim=(0, solution.times[-1]))
+    panel.yaxis.get_major_locator().set_params(integer=True)
+    figure.legend(loc="outside right center", reverse=True)
+    return _png(figure)
+
+
+def solvation(solution: Speciation) -> bytes:
+    figure, axes = _panels(len(solution.distributions), 4, 2.1)
+    for panel, (pair, values) in zip(axes, solution.distributions.items(), strict=True):
+        panel.stairs(values, RADIAL_EDGES, color=BLUE)
+        panel.set(title=pair, xlabel="Distance, Å", ylabel="g(r)", xlim=(1, RADIAL_EDGES[-1]))
     return _png(figure)
 
 

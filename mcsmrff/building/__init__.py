@@ -1,0 +1,1 @@
+"""Typed molecules, clusters and boxes, from SMILES strings and structure files."""

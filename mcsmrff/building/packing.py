@@ -1,0 +1,162 @@
+"""Puts components together with packmol: into a periodic box, or into a cluster."""
+
+import math
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.building.components import Component
+from mcsmrff.errors import McsmrffError
+from mcsmrff.structures.elements import contact_radius, mass
+from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.molecules import PARAMETERS_KEY
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.topology import Topology
+from mcsmrff.units import G_PER_CM3
+
+FILLED = 0.59  # the share of a liquid's volume that lies within its atoms' van der Waals radii
+DENSEST, THINNEST = 0.78, 1e-4  # as such shares; a molecular crystal has about 0.7
+MOST_ATOMS = 1_000_000
+# In Å, half the closest approach of two molecules. Larger than packmol's own, so that MD can start.
+HYDROGEN_RADIUS, HEAVY_RADIUS, ION_RADIUS = 0.95, 1.3, 1.6
+ACCEPTED = 0.8  # of those distances, where packmol does not reach them
+LOOPS = 60
+
+
+def own_volume(component: Component) -> float:
+    """In Å³, within the van der Waals radii. A bare cation takes no room in a liquid."""
+    frame, step = component.frame, 0.25
+    radii = np.array([contact_radius(symbol) for symbol in frame.symbols])
+    radii[(np.array(frame.types) == NO_TYPE) & (component.charges > 0)] = 1.0
+    reach = math.ceil(radii.max() / step)
+    ball = np.array(list(np.ndindex(*[2 * reach + 1] * 3))) - reach
+    places = np.rint(Topology(frame).whole_positions() / step).astype(int)
+    inside = [
+        x + ball[np.linalg.norm(ball, axis=1) * step <= r]
+        for x, r in zip(places, radii, strict=True)
+    ]
+    return len(np.unique(np.concatenate(inside), axis=0)) * step**3
+
+
+def liquid_density(components: Sequence[Component]) -> float:
+    """In g/cm³. An estimate, mostly within 10%, from which NPT finds the true one."""
+    return _total_mass(components) * G_PER_CM3 * FILLED / _total_volume(components)
+
+
+def _total_mass(components: Sequence[Component]) -> float:
+    return sum(x.copies * sum(map(mass, x.frame.symbols)) for x in components)
+
+
+def _total_volume(components: Sequence[Component]) -> float:
+    return sum(x.copies * own_volume(x) for x in components)
+
+
+def packed_box(components: Sequence[Component], density: float, seed: int) -> Frame:
+    """A cube. A single copy of a file's structure stays in its middle."""
+    if charge := sum(x.copies * x.charge for x in components):
+        ions = ", ".join(f"{x.copies} {x.name} of {x.charge:+d}" for x in components if x.charge)
+        raise McsmrffError(
+            f"The box would have a charge of {charge:+d}, from {ions}. A periodic box must be "
+            "neutral: change the counts, or add counter-ions."
+        )
+    usual = liquid_density(components)
+    if not THINNEST < FILLED * density / usual < DENSEST:
+        raise McsmrffError(
+            f"A density of {density:g} g/cm³ is impossible for these components. As a liquid they "
+            f"have about {usual:.2f} g/cm³, and pack to at most {usual * DENSEST / FILLED:.2f}."
+        )
+    side = (_total_mass(components) * G_PER_CM3 / density) ** (1 / 3)
+    for component in components:
+        width = np.ptp(Topology(component.frame).whole_positions(), axis=0).max()
+        if width + 2 * HEAVY_RADIUS > side:
+            raise McsmrffError(
+                f"{component.name} is {width:.1f} Å wide, and the box only {side:.1f} Å. Add more "
+                "molecules, or lower the density."
+            )
+    frame = _packed(components, f"pbc {side} {side} {side}", "", side / 2, seed)
+    frame = replace(frame, cell=side * np.eye(3), pbc=(True,) * 3)
+    if _overlaps(components, frame):
+        raise McsmrffError(
+            f"packmol cannot fit these molecules into {density:g} g/cm³. Build the box at about "
+            f"{0.9 * min(usual, density):.2f} g/cm³, and let NPT compress it."
+        )
+    return frame
+
+
+def packed_cluster(components: Sequence[Component], seed: int) -> Frame:
+    radius = (_total_volume(components) / FILLED / (4 / 3 * math.pi)) ** (1 / 3)
+    for growth in 1.15 ** np.arange(12):
+        frame = _packed(components, "", f"inside sphere 0 0 0 {radius * growth}", 0.0, seed)
+        if not _overlaps(components, frame):
+            return frame
+    raise McsmrffError("packmol cannot put these components together. Give a --density.")
+
+
+def _radii(component: Component) -> list[float]:
+    frame = component.frame
+    return [
+        HYDROGEN_RADIUS if symbol == "H" else ION_RADIUS if label == NO_TYPE else HEAVY_RADIUS
+        for symbol, label in zip(frame.symbols, frame.types or (), strict=True)
+    ]
+
+
+def _packed(
+    components: Sequence[Component], box: str, region: str, middle: float, seed: int
+) -> Frame:
+    from packmol.cli import get_binary_path
+
+    if (atoms := sum(x.copies * len(x.frame) for x in components)) > MOST_ATOMS:
+        raise McsmrffError(f"{atoms} atoms are too many. Build a part, and `replicate` in LAMMPS.")
+    lines = ["tolerance 2.0", "filetype xyz", "output packed.xyz", f"seed {seed % 10**8}", box]
+    lines += [f"nloop {LOOPS}", "precision 0.05"]
+    solute = next((x for x in components if x.from_file and x.copies == 1), None)
+    with tempfile.TemporaryDirectory() as scratch:
+        for number, component in enumerate(components):
+            positions, radii = Topology(component.frame).whole_positions(), _radii(component)
+            positions -= (positions.min(axis=0) + positions.max(axis=0)) / 2
+            rows = "".join(f"X {x:.10f} {y:.10f} {z:.10f}\n" for x, y, z in positions)
+            Path(scratch, f"{number}.xyz").write_text(f"{len(positions)}\n\n{rows}")
+            place = f"fixed {middle} {middle} {middle} 0 0 0" if component is solute else region
+            lines += [f"structure {number}.xyz", f"number {component.copies}", place]
+            for atom, radius in enumerate(radii, 1):
+                lines += [f"atoms {atom}", f"radius {radius}", "end atoms"]
+            lines.append("end structure")
+        Path(scratch, "input").write_text("\n".join(lines) + "\n")
+        done = subprocess.run(
+            [get_binary_path(), "-i", "input"], cwd=scratch, capture_output=True, text=True
+        )
+        if not Path(scratch, "packed.xyz").exists():
+            reason = " ".join((done.stdout + done.stderr).split()[-40:])
+            raise McsmrffError(f"packmol gave no structure. Its last words: {reason}")
+        positions = np.loadtxt(Path(scratch, "packed.xyz"), skiprows=2, usecols=(1, 2, 3), ndmin=2)
+    return joined([x.frame for x in components for _ in range(x.copies)], positions)
+
+
+def joined(parts: Sequence[Frame], positions: Floats) -> Frame:
+    """One cluster of typed parts, in their order."""
+    firsts = np.cumsum([0, *map(len, parts)])
+    carried = dict.fromkeys(str(x.info[PARAMETERS_KEY]) for x in parts if PARAMETERS_KEY in x.info)
+    return Frame(
+        symbols=tuple(symbol for part in parts for symbol in part.symbols),
+        positions=positions,
+        charge=float(sum(part.charge or 0 for part in parts)),
+        types=tuple(label for part in parts for label in part.types or ()),
+        bonds=np.concatenate(
+            [part.bonds + first for part, first in zip(parts, firsts, strict=False)]
+        ),
+        info={PARAMETERS_KEY: "; ".join(carried)} if carried else {},
+    )
+
+
+def _overlaps(components: Sequence[Component], frame: Frame) -> bool:
+    copies = [x for x in components for _ in range(x.copies)]
+    radii = np.concatenate([_radii(x) * x.copies for x in components])
+    owner = np.repeat(np.arange(len(copies)), [len(x.frame) for x in copies])
+    pairs = find_pairs(frame, 2 * ION_RADIUS)
+    close = pairs.distance < ACCEPTED * (radii[pairs.i] + radii[pairs.j])
+    return bool((close & (owner[pairs.i] != owner[pairs.j])).any())

@@ -1,0 +1,172 @@
+"""The clusters that teach a fit about a solution: complexes, ion pairs and their solvates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from ase.formula import Formula
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
+
+from mcsmrff.arrays import Floats
+from mcsmrff.building.components import Component
+from mcsmrff.building.packing import joined
+from mcsmrff.forcefield.solvation import donor_atoms
+from mcsmrff.formats.opls_tables import load_table
+from mcsmrff.structures.elements import contact_radius, covalent_radius
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.molecules import molecules_of
+
+FEWEST_SOLVENT = 5  # copies of a neutral molecule
+SOLVATE_ATOMS = 50  # larger solvates are left to `refine`, as they are slow to relax
+FIRST_SHELL = 5  # partners of a metal in a solvate
+TRIED_PLACES = 300
+HYDROGEN_BOND = 1.0  # Å, beyond the covalent radii
+
+
+@dataclass(frozen=True)
+class SolutionSeed:
+    """`kind` is `lone`, `complex` for ions alone, or `solvate` where there are molecules."""
+
+    name: str
+    frame: Frame
+    kind: str
+
+
+def is_solution(components: Sequence[Component]) -> bool:
+    return any(map(_is_solvent, components)) and not all(map(_is_molecule, components))
+
+
+def _is_molecule(component: Component) -> bool:
+    return not component.charge and bool(len(component.frame.bonds))
+
+
+def _is_solvent(component: Component) -> bool:
+    return _is_molecule(component) and component.copies >= FEWEST_SOLVENT
+
+
+def plain_name(frame: Frame) -> str:
+    """As the `reactions` section reads it: PbI2, PbI+ or PbI4(-2)."""
+    charge = round(frame.charge or 0)
+    suffix = {0: "", 1: "+", -1: "-"}.get(charge, f"({charge:+d})")
+    return str(Formula(frame.formula).format("metal")) + suffix
+
+
+def solution_seeds(components: Sequence[Component]) -> tuple[list[SolutionSeed], list[str]]:
+    """The seeds, and the equations of the reactions that build each up by one step."""
+    distinct = list({x.name: x for x in components}.values())
+    made: dict[tuple[str, ...], Frame] = {}
+    for recipe in _recipes(distinct):
+        made.setdefault(tuple(sorted(x.name for x in recipe)), _cluster(recipe))
+    by_name = {plain_name(frame): frame for frame in made.values()}
+    seeds = [
+        SolutionSeed(
+            name, frame, "lone" if len(key) == 1 else "solvate" if len(frame.bonds) else "complex"
+        )
+        for key, frame in made.items()
+        if by_name[name := plain_name(frame)] is frame
+    ]
+    return seeds, list(_equations(made))
+
+
+def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
+    """Each is a cluster's parts, in the order in which they are put on."""
+    metals = [x for x in components if x.charge > 0 and len(x.frame) == 1]
+    cations = [x for x in components if x.charge > 0 and x not in metals]
+    anions = [x for x in components if x.charge < 0]
+    neutral = [x for x in components if _is_molecule(x)]
+    yield from ([x] for x in (*anions, *cations, *neutral))
+
+    def solvated(core: list[Component], count: int) -> Iterator[list[Component]]:
+        room = SOLVATE_ATOMS - sum(len(x.frame) for x in core)
+        return (core + [x] * max(1, min(count, room // len(x.frame))) for x in neutral)
+
+    for metal, anion in product(metals, anions):
+        balance = max(1, round(metal.charge / -anion.charge))
+        for count in range(1, balance + (3 if metal.charge > 1 else 2)):
+            yield (core := [metal, *[anion] * count])
+            yield from solvated(core, 1) if abs(count - balance) <= 1 else ()
+            yield from solvated(core, FIRST_SHELL - count)
+        for extra in (0, 1):
+            yield [metal, anion, anion, metal, *[anion] * (2 * balance - 2 + extra)]
+        yield from solvated([metal, anion, anion, metal, *[anion] * (2 * balance - 2)], 2)
+        yield from ([metal, *[anion] * (balance + 1), cation] for cation in cations)
+    for ion in (*metals, *anions, *cations):
+        yield from solvated([ion], FIRST_SHELL if ion in metals else 2)
+    for cation, anion in product(cations, anions):
+        yield [cation, anion]
+        yield from solvated([cation, anion], 2)
+
+
+def _equations(made: dict[tuple[str, ...], Frame]) -> Iterator[str]:
+    """A cluster from two others, for those with at most one molecule."""
+    for key, frame in made.items():
+        halves = [(a, b) for a, b in product(made, repeat=2) if tuple(sorted(a + b)) == key]
+        molecules = sum(bool(len(made[(x,)].bonds)) for x in key if (x,) in made)
+        if halves and molecules <= 1:
+            # The split into the least charged parts is the one that a chemist would write.
+            first, second = min(
+                halves,
+                key=lambda x: (abs(made[x[1]].charge or 0), len(x[1]), abs(made[x[0]].charge or 0)),
+            )
+            left = f"{plain_name(made[first])} + {plain_name(made[second])}"
+            yield f"{left} -> {plain_name(frame)}"
+
+
+def _cluster(parts: Sequence[Component]) -> Frame:
+    """Puts each part on where it meets most opposite charge, and touches nothing."""
+    rng = np.random.default_rng(0)
+    positions, charges = parts[0].frame.positions, parts[0].charges
+    symbols = list(parts[0].frame.symbols)
+    for part in parts[1:]:
+        own = _binding_atom(part)
+        tried = [_placed(part, own, positions, charges, symbols, rng) for _ in range(TRIED_PLACES)]
+        best = min(tried, key=lambda x: _rough_energy(part, x, positions, charges, symbols))
+        positions, charges = np.vstack([positions, best]), np.append(charges, part.charges)
+        symbols += part.frame.symbols
+    return replace(
+        joined([x.frame for x in parts], positions), source="+".join(x.name for x in parts)
+    )
+
+
+def _binding_atom(part: Component) -> int:
+    if part.charge > 0:
+        hydrogens = np.array(part.frame.symbols) == "H"
+        return int(np.argmax(part.charges + hydrogens))
+    table = load_table(None, [part.frame])
+    whole = [x for x in molecules_of([part.frame]) if len(x.symbols) == len(part.frame)]
+    return next(
+        (n for x in whole for n in donor_atoms(x, table.charge)), int(part.charges.argmin())
+    )
+
+
+def _placed(
+    part: Component, own: int, positions: Floats, charges: Floats, symbols: list[str],
+    rng: np.random.Generator,
+) -> Floats:  # fmt: skip
+    """At random, with its atom `own` bound to the most strongly opposite charge."""
+    appeal = -np.sign(part.charges[own]) * charges
+    if part.charges[own] < 0 and appeal.max() < 1:  # an ammonium's H, and not its carbon
+        appeal = appeal + 0.5 * (np.array(symbols) == "H") * (appeal > 0)
+    anchor = rng.choice(np.flatnonzero(appeal > appeal.max() - 0.05))
+    pair = symbols[anchor], part.frame.symbols[own]
+    length = sum(map(covalent_radius, pair)) + (HYDROGEN_BOND if "H" in pair else 0.15)
+    if appeal.max() <= 0:  # a solvent beside an anion
+        length = sum(map(contact_radius, pair)) + 2.0
+    direction = Rotation.random(rng=rng).apply([length, 0, 0])
+    arms = Rotation.random(rng=rng).apply(part.frame.positions - part.frame.positions[own])
+    return np.atleast_2d(positions[anchor] + direction + arms)
+
+
+def _rough_energy(
+    part: Component, place: Floats, positions: Floats, charges: Floats, symbols: list[str]
+) -> float:
+    """In eV: Coulomb's, and walls that let opposite charges come as close as a bond."""
+    distances, products = cdist(place, positions), np.outer(part.charges, charges)
+    covalent, contact = (
+        np.add.outer(list(map(radius, part.frame.symbols)), list(map(radius, symbols)))
+        for radius in (covalent_radius, contact_radius)
+    )
+    walls = np.where(products < -0.14, covalent + 0.15, 0.8 * contact)
+    return float((14.4 * products / distances + 0.3 * (walls / distances) ** 12).sum())

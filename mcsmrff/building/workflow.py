@@ -1,0 +1,73 @@
+"""`build`: a typed molecule, cluster or box."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from mcsmrff.building.components import Component, read_components
+from mcsmrff.building.packing import packed_box, packed_cluster
+from mcsmrff.formats.extxyz import text_with_charges
+from mcsmrff.formats.frames import PathName
+from mcsmrff.formats.opls_tables import default_table
+from mcsmrff.formats.output import refuse_to_overwrite, write_file
+from mcsmrff.structures.frame import Frame
+
+
+def build(
+    components: PathName | Sequence[PathName],
+    output: PathName,
+    *,
+    density: float | None = None,
+    seed: int = 0,
+    force: bool = False,
+) -> Path:
+    """Writes a structure with OPLS-AA types, bonds and charges, as extended XYZ.
+
+    Args:
+        components: SMILES strings or structure files, each with an optional count, as in `60:O`.
+        output: The file to write.
+        density: In g/cm³, for a periodic box. Without it, several components make a cluster.
+        seed: For the packing.
+        force: Whether an existing file may be replaced.
+
+    Returns:
+        The path of `output`.
+
+    Raises:
+        McsmrffError: For a component that cannot be read or typed, a charged box, or a density
+            that cannot be reached.
+    """
+    refuse_to_overwrite([Path(output)], force)
+    parts = read_components([components] if isinstance(components, str | PathLike) else components)
+    if density is not None:
+        frame = packed_box(parts, density, seed)
+    elif len(parts) == 1 and parts[0].copies == 1:
+        frame = parts[0].frame
+    else:
+        frame = packed_cluster(parts, seed)
+    write_file(Path(output), structure_text(_with_listed_ions(frame, parts), parts))
+    return Path(output)
+
+
+def structure_text(frame: Frame, parts: Sequence[Component]) -> str:
+    return text_with_charges(frame, np.concatenate([np.tile(x.charges, x.copies) for x in parts]))
+
+
+def _with_listed_ions(frame: Frame, parts: Sequence[Component]) -> Frame:
+    """A model that was fitted to an ion ignores its type. Any other model can add it by that."""
+    labels: list[str] = []
+    for part in parts:
+        own = list(part.frame.types or ())
+        if len(own) == 1 and part.charge:
+            wanted = part.frame.symbols[0], part.charge
+            listed = (
+                x
+                for x, atom in default_table().atoms.items()
+                if (atom.element, atom.charge) == wanted
+            )
+            own = [next(listed, own[0])]
+        labels += own * part.copies
+    return replace(frame, types=tuple(labels))

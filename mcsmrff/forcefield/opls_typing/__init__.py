@@ -1,0 +1,1 @@
+"""OPLS-AA types for molecules that come without any."""

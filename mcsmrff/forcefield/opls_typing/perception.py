@@ -1,0 +1,143 @@
+"""Finds the molecules among a structure's untyped atoms, and types them."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import numpy as np
+
+from mcsmrff.errors import McsmrffError, first_few
+from mcsmrff.forcefield.opls import OplsTable
+from mcsmrff.progress import logger
+from mcsmrff.structures.crystals import selected
+from mcsmrff.structures.elements import HALOGENS, MOLECULAR_ELEMENTS
+from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.molecules import Molecule, components, covalent_bonds, formula_of, match
+from mcsmrff.structures.topology import Topology
+
+SMILES_KEY, BORROWED_KEY = "smiles", "borrowed_types"
+SMALL_MOLECULES = ("H2O", "H3N", "H4N")  # without carbon
+# A halide beside an ammonium group or another halide is a contact, however close.
+JOINED = {
+    frozenset(pair)
+    for pair in (
+        *combinations_with_replacement(MOLECULAR_ELEMENTS - HALOGENS, 2),
+        *product(HALOGENS, "C"),
+    )
+} - {frozenset("H")}
+CHARGES_TRIED = (0, 1, -1, 2, -2, 3, -3)
+MOST_BOND_ORDER_TRIALS = 100_000
+
+
+def typed_molecule(molecule: Any, table: OplsTable) -> Frame:
+    """A frame for RDKit's molecule, with hydrogens as atoms, at its conformer's positions."""
+    # RDKit takes a third of a second to load, and most projects have no use for it.
+    from rdkit import Chem
+
+    from mcsmrff.forcefield.opls_typing.assignment import opls_types
+
+    typing = opls_types(molecule, table)
+    smiles = Chem.MolToSmiles(Chem.RemoveHs(molecule))
+    bonds = [(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in molecule.GetBonds()]
+    return Frame(
+        symbols=tuple(atom.GetSymbol() for atom in molecule.GetAtoms()),
+        positions=molecule.GetConformer().GetPositions(),
+        charge=float(Chem.GetFormalCharge(molecule)),
+        types=typing.labels,
+        bonds=np.array(bonds, dtype=np.int64).reshape(-1, 2),
+        source=smiles,
+        info={SMILES_KEY: smiles} | ({BORROWED_KEY: True} if typing.borrowed else {}),
+    )
+
+
+def has_untyped_carbon(frame: Frame) -> bool:
+    labels = frame.types or (NO_TYPE,) * len(frame)
+    return ("C", NO_TYPE) in zip(frame.symbols, labels, strict=True)
+
+
+def new_molecules(
+    frame: Frame, known: Sequence[Molecule], table: OplsTable, reactive: Collection[str] = (),
+    with_water: bool = False,
+) -> list[Frame]:  # fmt: skip
+    """One typed copy of each organic molecule that matches no `known` one.
+
+    A molecule with C or H is left alone if that element is `reactive`. Water and ammonia count
+    only `with_water` or beside an organic molecule, as alone they are what the data is about.
+    """
+    untyped = np.array(frame.types or (NO_TYPE,) * len(frame)) == NO_TYPE
+    groups = list(_groups(frame, untyped))
+    organic = [x for x in groups if "C" in x.symbols and {"H", *HALOGENS} & set(x.symbols)]
+    small = [x for x in groups if x.formula in SMALL_MOLECULES and (organic or with_water)]
+    known, found = list(known), []
+    for group in (x for x in organic + small if not {"C", "H"} & set(x.symbols) & set(reactive)):
+        if match(group.symbols, tuple(map(tuple, group.bonds.tolist())), known) is None:
+            try:
+                found.append(typed := typed_molecule(_with_bond_orders(group), table))
+            except McsmrffError as error:
+                raise McsmrffError(
+                    f"{frame.source}: atoms {group.source} form {group.formula}, and {error}. "
+                    "Check that no hydrogen is missing or doubled. Or give that molecule as a CML "
+                    "file with OPLS-AA labels or a LigParGen data file, or make C and H reactive."
+                ) from None
+            bonds = tuple(map(tuple, typed.bonds.tolist()))
+            known.append(Molecule(typed.symbols, typed.types or (), bonds))
+    return found
+
+
+def _groups(frame: Frame, untyped: Any) -> Iterator[Frame]:
+    """Each finite, bonded group of untyped atoms, whole and out of its cell."""
+    if not (untyped & np.isin(frame.symbols, ["C", "H"])).any():
+        return
+    present = set(frame.symbols)
+    bonds = covalent_bonds(frame, untyped, {pair for pair in JOINED if pair <= present})
+    bonded = replace(frame, bonds=bonds)
+    whole = Topology(bonded).whole_positions()
+    loose = replace(bonded, positions=whole, cell=np.zeros((3, 3)), pbc=(False,) * 3)
+    for atoms, links in components(frame, bonds):
+        group = selected(loose, atoms)
+        lengths = np.linalg.norm(np.subtract(*group.positions[group.bonds.T]), axis=-1)
+        if links and lengths.max() < 3.0:  # a longer one closes a network through the cell
+            yield replace(group, source=first_few([str(atom + 1) for atom in atoms], 12))
+
+
+def _with_bond_orders(group: Frame) -> Any:
+    """Takes the smallest total charge that leaves no radical and no charge on carbon."""
+    from rdkit import Chem, rdBase
+    from rdkit.Chem import rdDetermineBonds
+
+    from mcsmrff.forcefield.opls_typing.assignment import is_usual
+
+    skeleton = Chem.RWMol()
+    conformer = Chem.Conformer(len(group))
+    conformer.SetPositions(group.positions)
+    for symbol in group.symbols:
+        atom = Chem.Atom(symbol)
+        atom.SetNoImplicit(True)
+        skeleton.AddAtom(atom)
+    for i, j in group.bonds.tolist():
+        skeleton.AddBond(i, j, Chem.BondType.SINGLE)
+    skeleton.AddConformer(conformer)
+    for charge in CHARGES_TRIED:
+        molecule = Chem.Mol(skeleton)
+        try:
+            with rdBase.BlockLogs():
+                rdDetermineBonds.DetermineBondOrders(
+                    molecule, charge=charge, embedChiral=False, maxIterations=MOST_BOND_ORDER_TRIALS
+                )
+                Chem.SanitizeMol(molecule)
+        except (ValueError, RuntimeError, IndexError):
+            continue
+        if all(map(is_usual, molecule.GetAtoms())):
+            return molecule
+    raise McsmrffError("its bonds make no closed-shell molecule")
+
+
+def announce_types(molecules: Sequence[Frame], table: OplsTable) -> None:
+    for molecule in {x.info[SMILES_KEY]: x for x in molecules if SMILES_KEY in x.info}.values():
+        kinds = dict.fromkeys(zip(molecule.symbols, molecule.types or (), strict=True))
+        listed = ", ".join(f"{x}{label} {table.atom(label).charge:+.3g}" for x, label in kinds)
+        name = f"{formula_of(molecule.symbols)}, {molecule.info[SMILES_KEY]}"
+        logger.info("OPLS-AA types and charges of %s: %s", name, listed)
+        if BORROWED_KEY in molecule.info:
+            logger.warning("OPLS-AA lacks %s, so it has the types of the nearest group.", name)

@@ -1,0 +1,32 @@
+"""Which of a model's molecules are solvents, and through which atoms they bind a cation."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from mcsmrff.structures.molecules import Molecule
+
+Charge = Callable[[str], float]  # of a label
+DONOR_CHARGE = -0.3  # or below
+DONOR_ELEMENTS = ("N", "O", "S")
+
+
+def total_charge(molecule: Molecule, charge: Charge) -> float:
+    return sum(map(charge, molecule.labels))
+
+
+def solvents(molecules: Iterable[Molecule], charge: Charge) -> list[Molecule]:
+    return [x for x in molecules if x.bonds and abs(total_charge(x, charge)) < 0.2]
+
+
+def donor_atoms(molecule: Molecule, charge: Charge) -> list[int]:
+    """Those with a free lone pair, the likeliest first. An amide's or ammonium's N has none."""
+    bonds = Counter(atom for bond in molecule.bonds for atom in bond)
+    polar = [
+        atom
+        for atom, (element, label) in enumerate(zip(molecule.symbols, molecule.labels, strict=True))
+        if element in DONOR_ELEMENTS and charge(label) <= DONOR_CHARGE
+    ]
+    exposed = [atom for atom in polar if bonds[atom] <= 2]
+    if not exposed and total_charge(molecule, charge) < 0.2:
+        exposed = [atom for atom in polar if bonds[atom] == 3]  # an amine
+    return sorted(exposed, key=lambda atom: (bonds[atom], charge(molecule.labels[atom])))

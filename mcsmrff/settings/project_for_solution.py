@@ -1,0 +1,76 @@
+"""`init --from` for ions in a solvent: a box, its seeds, and the reactions among them."""
+
+import json
+import re
+from collections.abc import Sequence
+
+from mcsmrff.building.components import Component
+from mcsmrff.building.packing import liquid_density, packed_box
+from mcsmrff.building.solution_seeds import solution_seeds
+from mcsmrff.building.workflow import structure_text
+from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.extxyz import extxyz_text
+from mcsmrff.progress import logger
+from mcsmrff.settings.project import FILE_NAME
+
+BOX_FILE = "box.extxyz"
+FOLDERS = {"lone": "lone", "complex": "complexes", "solvate": "solvates"}
+RECIPES = {
+    "lone": "{rattle: 0, bond: 0, angle: 0, md: 0}",
+    "complex": "{rattle: 8, separate: 16, bond: 8, angle: 6, md: 5}",
+    "solvate": "{rattle: 0, rigid: 6, separate: 8, bond: 0, angle: 0, md: 0}",
+}
+PROJECT = """\
+# `mcsmrff refine` takes this project to a validated force field for the solution in {box}.
+generate:
+  seeds:                             # `md: false` leaves the MD checks to the solution
+{seeds}
+  relax: true
+  method: xtb                        # or pyscf or orca, for DFT
+  interactions_only: true            # molecules act on themselves and each other as in OPLS-AA
+
+model:
+  form: mcsmrff                      # the ions and the solvent's donor atoms react
+  charges: {charges}
+
+structures:
+  solution: {{path: {box}}}        # at 300 K. `refine` labels clusters cut from its MD
+
+reactions:                           # the fit aims at their energies in the labels
+{reactions}
+
+validate: {{timestep: 1}}
+refine: {{min_rounds: 2, batch: 60, budget: 240, max_atoms: 80}}
+"""
+
+
+def solution_files(components: Sequence[Component]) -> dict[str, bytes]:
+    for component in components:
+        if len(component.frame) > 1 and "-" in (component.frame.types or ()):
+            raise McsmrffError(
+                f"{component.name} is no molecule and no single ion. Name its ions one by one, as "
+                "in 3:[Pb+2] 6:[I-]. Afterwards, `mcsmrff build` can put it into the solvent."
+            )
+    density = liquid_density(components)
+    box = packed_box(components, density, seed=0)
+    seeds, equations = solution_seeds(components)
+    files = {BOX_FILE: structure_text(box, components)}
+    for seed in seeds:
+        name = re.sub(r"[()]", "", seed.name)
+        files[f"seeds/{FOLDERS[seed.kind]}/{name}.extxyz"] = extxyz_text([seed.frame])
+    ions = [x for x in components if len(x.frame) == 1]
+    files[FILE_NAME] = PROJECT.format(
+        box=BOX_FILE,
+        seeds="\n".join(
+            f"    - path: seeds/{FOLDERS[kind]}/*.extxyz\n      md: false\n      recipes: {recipes}"
+            for kind, recipes in RECIPES.items()
+            if any(seed.kind == kind for seed in seeds)
+        ),
+        charges="{" + ", ".join(f"{x.frame.symbols[0]}: {x.charge}" for x in ions) + "}",
+        reactions="\n".join(f"  {json.dumps(equation)}: {{}}" for equation in equations) or "  {}",
+    )
+    logger.info(
+        "%s has %d atoms at an estimated %.2f g/cm³. The %d seeds are %s.",
+        *(BOX_FILE, len(box), density, len(seeds), ", ".join(seed.name for seed in seeds)),
+    )
+    return {name: text.encode() for name, text in files.items()}
