@@ -1,5 +1,6 @@
 """The clusters that teach a fit about a solution: complexes, ion pairs and their solvates."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -46,28 +47,23 @@ def _is_solvent(component: Component) -> bool:
     return _is_molecule(component) and component.copies >= FEWEST_SOLVENT
 
 
-def plain_name(frame: Frame) -> str:
-    """As the `reactions` section reads it: PbI2, PbI+ or PbI4(-2)."""
-    charge = round(frame.charge or 0)
-    suffix = {0: "", 1: "+", -1: "-"}.get(charge, f"({charge:+d})")
-    return str(Formula(frame.formula).format("metal")) + suffix
+def _name(parts: Sequence[Component]) -> str:
+    """As in PbI3-, or PbI2_3C3H7NO for a solvate."""
+    ions = Formula.from_list([x.frame.symbols[0] for x in parts if len(x.frame) == 1])
+    molecules = Counter(x.frame.formula for x in parts if len(x.frame) > 1)
+    words = [ions.format("metal"), *(f"{n if n > 1 else ''}{x}" for x, n in molecules.items())]
+    charge = sum(x.charge for x in parts)
+    return "_".join(filter(None, words)) + ("+" if charge > 0 else "-") * abs(charge)
 
 
-def solution_seeds(components: Sequence[Component]) -> tuple[list[SolutionSeed], list[str]]:
-    """The seeds, and the equations of the reactions that build each up by one step."""
-    distinct = list({x.name: x for x in components}.values())
-    made: dict[tuple[str, ...], Frame] = {}
-    for recipe in _recipes(distinct):
-        made.setdefault(tuple(sorted(x.name for x in recipe)), _cluster(recipe))
-    by_name = {plain_name(frame): frame for frame in made.values()}
-    seeds = [
-        SolutionSeed(
-            name, frame, "lone" if len(key) == 1 else "solvate" if len(frame.bonds) else "complex"
-        )
-        for key, frame in made.items()
-        if by_name[name := plain_name(frame)] is frame
-    ]
-    return seeds, list(_equations(made))
+def solution_seeds(components: Sequence[Component]) -> list[SolutionSeed]:
+    seeds: dict[str, SolutionSeed] = {}
+    for recipe in _recipes(list({x.name: x for x in components}.values())):
+        if (name := _name(recipe)) not in seeds:
+            frame = _cluster(recipe)
+            kind = "lone" if len(recipe) == 1 else "solvate" if len(frame.bonds) else "complex"
+            seeds[name] = SolutionSeed(name, frame, kind)
+    return list(seeds.values())
 
 
 def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
@@ -97,21 +93,6 @@ def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
     for cation, anion in product(cations, anions):
         yield [cation, anion]
         yield from solvated([cation, anion], 2)
-
-
-def _equations(made: dict[tuple[str, ...], Frame]) -> Iterator[str]:
-    """A cluster from two others, for those with at most one molecule."""
-    for key, frame in made.items():
-        halves = [(a, b) for a, b in product(made, repeat=2) if tuple(sorted(a + b)) == key]
-        molecules = sum(bool(len(made[(x,)].bonds)) for x in key if (x,) in made)
-        if halves and molecules <= 1:
-            # The split into the least charged parts is the one that a chemist would write.
-            first, second = min(
-                halves,
-                key=lambda x: (abs(made[x[1]].charge or 0), len(x[1]), abs(made[x[0]].charge or 0)),
-            )
-            left = f"{plain_name(made[first])} + {plain_name(made[second])}"
-            yield f"{left} -> {plain_name(frame)}"
 
 
 def _cluster(parts: Sequence[Component]) -> Frame:

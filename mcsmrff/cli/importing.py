@@ -25,13 +25,22 @@ from mcsmrff.errors import McsmrffError, counted
     "--stress-positive", type=click.Choice(["tension", "compression"]), help="[default: tension]"
 )
 @click.option("--gradients", is_flag=True, help="The force columns hold gradients.")
+@click.option("--elements", metavar="A,B", help="Those of a file's numbered types, in order.")
+@click.option(
+    "--every",
+    metavar="N",
+    type=click.IntRange(1),
+    default=1,
+    help="Take every N-th frame of each file.",
+)
 @force_option
 def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) -> None:
     """Gather calculations into one extended XYZ file.
 
     PATH is a file, a job folder, a folder of job folders, or a glob. Keys and units apply to the
-    formats that leave them open: XYZ, potfit and ASE's. Exits 1 if no frame is usable.
+    formats that leave them open, such as XYZ. Exits 1 if no frame is usable.
     """
+    from mcsmrff.data.false_labels import without_false_labels
     from mcsmrff.data.screening import screen
     from mcsmrff.data.summary import log_summary
     from mcsmrff.formats.extxyz import extxyz_text
@@ -47,11 +56,12 @@ def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) ->
         raise click.UsageError(str(error)) from None
     refuse_to_overwrite([output], force)
     reading = read_paths(paths, options, strict=False, earlier_result=output)
+    reading = without_false_labels(reading, DataSettings())
     reading.log_notes()
     warn_of(reading.left_out)
     if not reading.frames:
         raise McsmrffError("No frame is usable, so nothing was written.")
-    log_summary(reading.frames, reading.frames)
+    log_summary(reading.frames, reading.in_open_units())
     labelled = [frame for frame in reading.frames if frame.has_labels]
     warn_of(screen(labelled, DataSettings(), "none")[1], "imported, but unfit for fitting:")
     write_file(output, extxyz_text(reading.frames))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcsmrff.data.false_labels import without_false_labels
 from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.screening import screen
 from mcsmrff.data.summary import log_summary
@@ -37,7 +38,7 @@ def load_dataset(project: Project) -> Dataset:
     test = _read(project, "test", settings.data.test)
     frames = train.frames + test.frames
     kept, screened = screen(frames, settings.data, settings.fit.offsets)
-    log_summary(kept, frames)
+    log_summary(kept, train.in_open_units() + test.in_open_units())
     left_out = train.left_out + test.left_out + screened
     usable = set(kept)
     training, testing = ([x for x in part.frames if x in usable] for part in (train, test))
@@ -63,6 +64,7 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
     reading = read_paths(generated)
     others = [pattern for pattern in patterns if pattern not in generated]
     reading.extend(read_paths(others, project.settings.data.read_options()))
+    reading = without_false_labels(reading, project.settings.data)
     reading.log_notes()
     reading.frames = [shifted(frame, project.settings) for frame in reading.frames]
     return reading

@@ -10,7 +10,7 @@ from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
 
 SHIFT_KEY = "opls_shift"  # the energy's in eV, and then each force's in eV/Å
-APPLIED_KEY = "opls_shifted"
+APPLIED_KEY = "opls_shifted"  # the atoms that it was applied to
 
 
 def with_shift(frame: Frame, energy: float, forces: Floats) -> Frame:
@@ -35,5 +35,5 @@ def shifted(frame: Frame, settings: Settings) -> Frame:
         frame,
         energy=None if frame.energy is None else frame.energy + float(shift[0]),
         forces=None if frame.forces is None else frame.forces + shift[1:].reshape(-1, 3),
-        info=info | {APPLIED_KEY: True},
+        info=info | {APPLIED_KEY: np.flatnonzero(shift[1:].reshape(-1, 3).any(axis=1))},
     )

@@ -60,11 +60,33 @@ def even_sample(frames: Sequence[Frame], atoms: int, most: int = 2000) -> Sequen
     return small[::every]
 
 
+def file_of(frame: Frame) -> str:
+    return re.sub(r", (line|step|frame|row) \d+$", "", frame.source)
+
+
+def stress_ratio(frames: Sequence[Frame]) -> float | None:
+    """The change in energy under strain over the work of the stresses, where most frames agree."""
+    if len(frames) <= FEWEST_STEPS or len({frame.cell.tobytes() for frame in frames}) == 1:
+        return None
+    sample = even_sample(frames, SAMPLED_ATOMS // 10, SAMPLED_FRAMES // 10)
+    steps = nearest_differences(frames, list(sample))
+    of_forces = _steady_ratio(
+        np.array([(x.energy_change, x.force_work) for x in steps if not x.strained])
+    )
+    # If the forces disagree with the energies too, it is the energies that are in doubt.
+    return _stress_ratio(steps) if of_forces is None or 0.5 < abs(of_forces) < 2 else None
+
+
+def _stress_ratio(steps: Sequence[Difference]) -> float | None:
+    work = [(x.energy_change - x.force_work, x.stress_work) for x in steps if x.strained]
+    return _steady_ratio(np.array(work))
+
+
 def unit_warnings(frames: Sequence[Frame]) -> list[str]:
     """Large files are judged one by one, so that a bad one cannot hide among good ones."""
     by_file = defaultdict(list)
     for frame in frames:
-        by_file[re.sub(r", (line|step|frame|row) \d+$", "", frame.source)].append(frame)
+        by_file[file_of(frame)].append(frame)
     ranked = sorted(by_file, key=lambda name: -len(by_file[name]))
     large = [name for name in ranked[:MOST_FILES] if len(by_file[name]) >= FEWEST_FRAMES]
     batches = {name: by_file.pop(name) for name in large}
@@ -83,14 +105,12 @@ def _warnings(frames: Sequence[Frame], atoms: int) -> Iterator[str]:
         with suppress(McsmrffError):
             contacts[frame] = _Contacts.of(frame)
     steps = nearest_differences(frames, list(contacts))
-    lengths = _length_warning(
-        [x for frame, x in contacts.items() if len(frame) > 1 or frame.periodic]
-    )
+    lengths = _length_warning([x for frame, x in contacts.items() if len(frame) > 1])
     work = [(step.energy_change, step.force_work) for step in steps if not step.strained]
     ratio = _steady_ratio(np.array(work))
     sign = _sign_warning(ratio, contacts)
     size = None if lengths else _magnitude_warning(ratio, sample, steps, contacts)
-    stress = _stress_warning(sample, [] if lengths or sign or size else steps)
+    stress = _stress_warning([] if lengths or sign or size else steps)
     yield from filter(None, (lengths, sign, size, stress))
 
 
@@ -233,9 +253,8 @@ def _stiffness(step: Difference, contacts: _Contacts) -> float:
     return float(np.linalg.norm(pull * np.maximum(length, 1.5) ** 4) / np.linalg.norm(change))
 
 
-def _stress_warning(frames: Sequence[Frame], steps: Sequence[Difference]) -> str | None:
-    work = [(x.energy_change - x.force_work, x.stress_work) for x in steps if x.strained]
-    ratio = _steady_ratio(np.array(work))
+def _stress_warning(steps: Sequence[Difference]) -> str | None:
+    ratio = _stress_ratio(steps)
     advice = _advice("stress_unit", "stress_positive", "virial_key")
     if ratio is not None and not 0.4 < ratio < 2.5:
         causes = [] if 0.4 < abs(ratio) < 2.5 else [_likeliest(ratio, _STRESS_MISTAKES)]
@@ -244,11 +263,5 @@ def _stress_warning(frames: Sequence[Frame], steps: Sequence[Difference]) -> str
         return (
             f"the energy differences are {ratio:.3g} times what the stresses imply, so "
             f"{', and '.join(causes)}. {advice}"
-        )
-    largest = [np.abs(frame.stress).max() for frame in frames if frame.stress is not None]
-    if largest and np.median(largest) > LARGEST_USUAL_STRESS:
-        return (
-            f"a typical stress is {np.median(largest) * GPA_PER_EV_A3:.0f} GPa. The stresses may "
-            f"be in GPa or kbar, or be virials, read as eV/Å³. {advice}"
         )
     return None

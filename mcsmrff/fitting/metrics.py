@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsmrff.arrays import Floats
+from mcsmrff.arrays import Floats, Mask
+from mcsmrff.data.compared_forces import as_compared
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import own_offset_name
@@ -13,6 +14,7 @@ from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
 from mcsmrff.forcefield.system import submodel_for, typed_system
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.true_forces import unknown_atoms
 from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS, LammpsUnits
 
 Errors = dict[str, float | int | None]
@@ -39,7 +41,9 @@ class Comparison:
             return np.array([] if self.energy_error is None else [self.energy_error / atoms])
         label = "forces" if quantity == "force" else quantity
         found, wanted = getattr(self.predicted, label), getattr(self.reference, label)
-        return np.zeros(0) if found is None or wanted is None else (found - wanted).ravel()
+        if found is None or wanted is None:
+            return np.zeros(0)
+        return as_compared(self.reference, found - wanted) if label == "forces" else found - wanted
 
 
 def compare(model: ForceField, frames: Sequence[Frame], engine: str = "fast") -> list[Comparison]:
@@ -66,9 +70,17 @@ def summarise(comparisons: Sequence[Comparison]) -> Errors:
     summary: Errors = {"frames": len(comparisons)}
     for quantity in ("energy", "energy_per_atom", "force", "stress"):
         errors = np.concatenate([np.zeros(0), *(item.error(quantity) for item in comparisons)])
+        if quantity == "force":  # a fixed atom's zeros are no errors
+            known = [_known_components(item) for item in comparisons if len(item.error(quantity))]
+            errors = errors[np.concatenate([np.zeros(0, bool), *known])]
         summary[f"{quantity}_rmse"] = float(np.sqrt(np.mean(errors**2))) if len(errors) else None
         summary[f"{quantity}_mae"] = float(np.abs(errors).mean()) if len(errors) else None
     return summary
+
+
+def _known_components(item: Comparison) -> Mask:
+    frame = item.reference
+    return np.repeat(~np.isin(np.arange(len(frame)), unknown_atoms(frame)), 3)
 
 
 def error_columns(units: LammpsUnits) -> dict[str, tuple[str, float]]:

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy import sparse
 
 from mcsmrff.arrays import Floats
+from mcsmrff.data.compared_forces import compared_forces
 from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator, in_batches
@@ -23,6 +25,7 @@ from mcsmrff.fitting.targets import PreparedTarget, Target
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import Offsets
 from mcsmrff.forcefield.system import System
+from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
 
 Map = Callable[..., Iterable[Any]]
@@ -42,6 +45,9 @@ class TrainingFrame:
     system: System
     weight: float
 
+    def weight_of(self, quantity: str) -> float:
+        return self.weight * stated_weights(self.system.frame)[quantity]
+
 
 def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
     gram = np.empty((jacobian.shape[1] + 1,) * 2)
@@ -51,10 +57,11 @@ def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
     return gram
 
 
-def _size(system: System) -> int:
+def _size(system: System) -> float:
     """What an energy is divided by. A molecule whose own energy is not fitted counts once."""
-    shifted = APPLIED_KEY in system.frame.info
-    return len(system.topology.molecules) if shifted else len(system.frame)
+    if APPLIED_KEY not in system.frame.info:
+        return len(system.frame)
+    return len(system.topology.molecules)
 
 
 class _Block:
@@ -72,15 +79,27 @@ class _Block:
                 np.zeros(3 * len(frame)) if frame.forces is None else frame.forces.ravel()
             )
             scale = (
-                0.0 if frame.forces is None else np.sqrt(example.weight * settings.weights.forces)
+                0.0
+                if frame.forces is None
+                else np.sqrt(example.weight_of("forces") * settings.weights.forces)
             )
             force_scales.append(np.full(3 * len(frame), scale))
             stressed = frame.stress is not None and frame.has_stress_volume
             strains.append(np.zeros(6) if frame.stress is None else frame.stress * frame.volume)
             scale = (
-                np.sqrt(example.weight * settings.weights.stress) / len(frame) if stressed else 0.0
+                np.sqrt(example.weight_of("stress") * settings.weights.stress) / len(frame)
+                if stressed
+                else 0.0
             )
             strain_scales.append(np.full(6, scale))
+        kept = [compared_forces(example.system.frame) for example in examples]
+        self._kept_forces = None
+        if any(matrix is not None for matrix in kept):
+            blocks = [
+                sparse.eye_array(len(x)) if y is None else y
+                for x, y in zip(forces, kept, strict=True)
+            ]
+            self._kept_forces = sparse.block_diag(blocks, "csr")
         self._targets = np.concatenate(forces), np.concatenate(strains)
         self._scales = np.concatenate(force_scales), np.concatenate(strain_scales)
         self.rows = np.array([np.count_nonzero(scales) for scales in self._scales])
@@ -91,9 +110,14 @@ class _Block:
         totals, jacobian = self._evaluator.evaluate(tables, layout)
         grams = np.zeros((2, *(jacobian.energy.shape[1] + 1,) * 2))
         parts = zip(totals[1:], jacobian[1:], self._targets, self._scales, grams, strict=True)
-        for predicted, rows, targets, scales, gram in parts:
+        for (predicted, rows, targets, scales, gram), kept in zip(
+            parts, (self._kept_forces, None), strict=True
+        ):
             if scales.any():
-                residuals, slopes = self._loss.soften(scales * (predicted.ravel() - targets))
+                errors = predicted.ravel() - targets
+                if kept is not None:
+                    errors, rows = kept @ errors, kept @ rows
+                residuals, slopes = self._loss.soften(scales * errors)
                 rows *= (scales * slopes)[:, None]
                 gram += gram_of(residuals, rows)
         energies = np.add.reduceat(totals.energies, self._evaluator.batch.first_atom[:-1])
@@ -121,7 +145,10 @@ class Objective:
             model, [examples[n].system for n in self._with_energy], settings.offsets
         )
         self._relative = np.array(
-            [np.sqrt(examples[n].weight) / _size(examples[n].system) for n in self._with_energy]
+            [
+                np.sqrt(examples[n].weight_of("energy")) / _size(examples[n].system)
+                for n in self._with_energy
+            ]
         )
         self._scales = np.sqrt(settings.weights.energy) * self._relative
         # Total energies are huge beside their differences, so the bulk comes off once, here.

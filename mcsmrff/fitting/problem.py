@@ -14,6 +14,7 @@ from mcsmrff.fitting.objective import Map, Objective, TrainingFrame
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import Target
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
 
 SEARCH_ATOMS = 1500  # a larger training set is searched on a sample of about this size
@@ -110,6 +111,8 @@ class Problem:
         for example in self.examples:
             frame = example.system.frame
             digest.update(repr((example.weight, frame.energy, frame.species, frame.pbc)).encode())
+            if (own := stated_weights(frame)) != dict.fromkeys(own, 1.0):
+                digest.update(repr(own).encode())
             arrays = (frame.positions, frame.cell, frame.forces, frame.stress, frame.bonds)
             for array in (*arrays, example.system.type_indices):
                 digest.update(b"" if array is None else array.tobytes())

@@ -1,6 +1,7 @@
 """What a fit leaves on disk."""
 
 import json
+import os
 from collections.abc import Collection
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
@@ -27,7 +28,8 @@ from mcsmrff.formats.lammps_input import forcefield_files
 from mcsmrff.formats.lammps_tables import TABLE_FILE
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.text import read_text
-from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.settings.portable import INPUTS_FOLDER, portable_files
+from mcsmrff.settings.project import Project, load_project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS
 
@@ -114,25 +116,29 @@ def _compare_on(pool: Executor, model: ForceField, frames: list[Frame]) -> list[
 
 
 def run_files(
-    model: ForceField, start: ForceField, settings: Settings, dataset: Dataset,
-    metrics: dict[str, Any], parameters: pd.DataFrame,
-) -> dict[str, str]:  # fmt: skip
+    model: ForceField, start: ForceField, project: Project, dataset: Dataset,
+    metrics: dict[str, Any], parameters: pd.DataFrame, folder: Path,
+) -> dict[str, str | bytes]:  # fmt: skip
+    home = f"{project.folder.absolute()}{os.sep}"
+    left_out = [
+        {key: x.replace(home, "") for key, x in entry.items()} for entry in metrics["left_out"]
+    ]
+    files = portable_files(project.settings, SETTINGS_FILE, folder)
     # The fit itself needs no compiler, so the plugin is only named here, not built.
-    files = forcefield_files(model, LAMMPS_UNITS[model.default_units], plugin_path())
-    files[SETTINGS_FILE] = settings.text()
-    files[TRAIN_FILE] = extxyz_text(map(_with_source, dataset.train))
+    files |= forcefield_files(model, LAMMPS_UNITS[model.default_units], plugin_path())
+    files[TRAIN_FILE] = extxyz_text(_with_source(x, home) for x in dataset.train)
     if dataset.test:
-        files[TEST_FILE] = extxyz_text(map(_with_source, dataset.test))
+        files[TEST_FILE] = extxyz_text(_with_source(x, home) for x in dataset.test)
     files[PARAMETERS_FILE] = parameters.to_csv(index=False)
     files[START_FILE] = forcefield_yaml.forcefield_text(start)
-    files[METRICS_FILE] = json.dumps(metrics, indent=2) + "\n"
+    files[METRICS_FILE] = json.dumps(metrics | {"left_out": left_out}, indent=2) + "\n"
     files[forcefield_yaml.FILE_NAME] = forcefield_yaml.forcefield_text(model)
     return files
 
 
-def _with_source(frame: Frame) -> Frame:
+def _with_source(frame: Frame, home: str) -> Frame:
     """So that a report can say where a poorly fitted frame came from."""
-    return replace(frame, info={"source": frame.source, **frame.info})
+    return replace(frame, info={"source": frame.source.replace(home, ""), **frame.info})
 
 
 def remove_outdated(folder: Path, written: Collection[str]) -> None:
@@ -142,6 +148,9 @@ def remove_outdated(folder: Path, written: Collection[str]) -> None:
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)
+    for path in (folder / INPUTS_FOLDER).glob("[0-9]*/**/*"):
+        if path.is_file() and str(path.relative_to(folder)) not in written:
+            path.unlink()
 
 
 def remove_report_parts(folder: Path, kept: Collection[str]) -> None:

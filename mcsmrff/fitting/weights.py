@@ -6,15 +6,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcsmrff.arrays import Floats, Mask
+from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.opls import CLASH, CLASH_RANGE
 from mcsmrff.forcefield.system import System
+from mcsmrff.formats.stated_weights import stated_weights
+from mcsmrff.progress import logger
 from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 
-OTHER_STATE_WEIGHT = 0.01
+OTHER_STATE_WEIGHT, RESTING_WEIGHT = 0.01, 5.0
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
 OPLS_WINDOW = 0.3
@@ -27,10 +30,18 @@ def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, floa
         if name not in known:
             message = f"no training frame is in this group. {suggest(name, known)}"
             raise project.error(("fit", "weights", "groups", name), message)
-    weights = {x: groups.get(x.group, groups.get(x.species, 1.0)) for x in frames}
+    stated = {frame: stated_weights(frame) for frame in frames}
+    weights = {
+        x: stated[x]["frame"] * groups.get(x.group, groups.get(x.species, 1.0)) for x in frames
+    }
+    if own := sum(set(x.values()) != {1.0} for x in stated.values()):
+        logger.info("%d of %d frames have weights of their own.", own, len(frames))
     by_quantity = project.settings.fit.weights
     counted = (
-        weight and getattr(by_quantity, quantity) and getattr(frame, quantity) is not None
+        weight
+        and getattr(by_quantity, quantity)
+        and stated[frame][quantity]
+        and getattr(frame, quantity) is not None
         for frame, weight in weights.items()
         for quantity in ("energy", "forces", "stress")
     )
@@ -55,7 +66,14 @@ def automatic_weights(
     ]
     if window := settings.window or (OPLS_WINDOW if model.molecules else None):
         factors *= [(window / max(height, window)) ** 3 for height in _heights(frames)]
-    clashes = [_worst_clash(model, system) for system in systems] if model.molecules else []
+    shifted = [APPLIED_KEY in frame.info for frame in frames]
+    if any(shifted):  # a solution's seeds are its complexes at rest, and decide its reactions
+        factors *= [RESTING_WEIGHT if x.info.get("recipe") == "seed" else 1.0 for x in frames]
+    # A shifted label holds the molecules' own wall already.
+    clashes = [
+        _worst_clash(model, system) if model.molecules and not is_shifted else 0.0
+        for system, is_shifted in zip(systems, shifted, strict=True)
+    ]
     if count := sum(clash > CLASH for clash in clashes):
         factors *= [(CLASH / max(clash, CLASH)) ** 2 for clash in clashes]
         remarks.append(

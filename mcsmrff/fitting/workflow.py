@@ -44,6 +44,7 @@ from mcsmrff.progress import logger
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project, load_project
+from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
 
 DEFAULT_RUN = "run"
@@ -86,7 +87,7 @@ def fit_dataset(
     problem = replace(
         build_problem(project, dataset.train, dataset.test), earlier=dict(earlier or {})
     )
-    _announce(problem, dataset)
+    _announce(project, problem, dataset)
     timed = typical_structure(list(named_structures(project).values()), dataset.train)
     with working_in(folder):
         _refuse_finished(folder, force)
@@ -109,7 +110,7 @@ def fit_dataset(
             covariance = Covariance.of_fit(problem, x, metrics)
         reactions = reactions_of(project, model, dataset.train + dataset.test)
         metrics["reactions"] = reaction_energies(model, reactions, covariance, metrics)
-        files = run_files(model, start, project.settings, dataset, metrics, parameters)
+        files = run_files(model, start, project, dataset, metrics, parameters, folder)
         files[COVARIANCE_FILE] = covariance.text()
         others = [y for y in search.ranking()[1:] if math.isfinite(y.cost)][:runners_up]
         for number, point in enumerate(others, 1):
@@ -139,7 +140,7 @@ def _open_checkpoint(path: Path, problem: Problem, force: bool) -> Checkpoint:
     return checkpoint
 
 
-def _announce(problem: Problem, dataset: Dataset) -> None:
+def _announce(project: Project, problem: Problem, dataset: Dataset) -> None:
     model = problem.space.model(problem.space.centre)
     for frame in dataset.test:
         build_system(
@@ -156,6 +157,12 @@ def _announce(problem: Problem, dataset: Dataset) -> None:
         logger.warning(
             "the data never shows %s in range. These pairs are not fitted, and only repel.",
             ", ".join(unseen),
+        )
+    aimed = any(x.cohesive_energy and x.weight for x in project.settings.structures.values())
+    if problem.settings.offsets != "none" and not aimed and all(map(is_bulk, dataset.train)):
+        logger.info(
+            "Bulk frames alone do not fix the cohesive energy. If you need it, give a structure's "
+            "`cohesive_energy`, or add a frame of each lone atom."
         )
     if model.molecular:
         logger.info("%s", " ".join(filter(None, (x.summary(model.nonbonded) for x in model.terms))))

@@ -65,8 +65,10 @@ def _shell_grades(
     model: ForceField, counts: Sequence[tuple[str, Floats]], elements: list[str]
 ) -> Iterator[tuple[float, str]]:
     """Clusters stand for a solution's ions up to their first shells. The rest is OPLS-AA's."""
-    reactive = {model.types[name].element for name in model.reactive_types} | model.bare_elements
-    kept = [n for n, element in enumerate(elements) if element in reactive]
+    inert = {
+        x.element for name, x in model.types.items() if x.label and name not in model.reactive_types
+    }
+    kept = [n for n, element in enumerate(elements) if element not in inert - model.bare_elements]
     ions = [(name, x[kept]) for name, x in counts if model.types[name].label is None]
     return _grades(model.trained_on["clusters"], ions, [elements[n] for n in kept], FIRST_SHELL)
 

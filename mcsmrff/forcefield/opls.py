@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import permutations
 
 import numpy as np
 
@@ -196,11 +195,15 @@ def needed_entries(
 
     for system in systems:
         topology = system.topology
-        paths = topology.trigonal_centres() if kind is Impropers else topology.paths(kind.arity)
+        paths = (
+            topology.trigonal_centres()
+            if issubclass(kind, Impropers)
+            else topology.paths(kind.arity)
+        )
         groups = {tuple(system.type_names[site[0]] for site in path): path for path in paths}
         for key, path in groups.items():
-            if kind is Impropers:
-                orders = [(a, b, key[0], d) for a, b, d in permutations(key[1:])]
+            if issubclass(kind, Impropers):
+                orders = kind.orders(key[0], key[1:])
                 if not any(order in known for order in orders):
                     found = [(order, values) for order in orders if (values := look_up(order))]
                     # Each matching order counts, so they share the constant.

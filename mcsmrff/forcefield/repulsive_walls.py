@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement
 
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.solvation import solvents
 from mcsmrff.forcefield.term import key_name
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
@@ -37,11 +38,13 @@ def walls_of(model: ForceField) -> list[Wall]:
     shortest = model.notes.get("shortest_trained", {})
     own = set(model.reactive_types)
     own |= {name for name, kind in model.types.items() if kind.label is None}
+    charges = {kind.label or "": model.charge(name) for name, kind in model.types.items()}
+    liquid = {name for x in solvents(model.molecules, charges.__getitem__) for name in x.type_names}
     walls = []
     for pair in combinations_with_replacement(model.types, 2):
         # A molecule's hydrogen with no wall of its own is shielded by its neighbour.
         sized = any(term.has_wall(*pair) for term in model.terms)
-        if set(pair) <= own or (set(pair) & own and sized):
+        if (set(pair) <= own or (set(pair) & own and sized)) and not set(pair) <= liquid:
             covalent = sum(covalent_radius(model.types[name].element) for name in pair)
             known = shortest.get(key_name(pair), shortest.get(key_name(pair[::-1])))
             start = known or covalent * (1.0 if shortest else SHORTEST_BOND)

@@ -1,4 +1,4 @@
-"""Which of a model's molecules are solvents, and through which atoms they bind a cation."""
+"""Which of a model's molecules are solvents, and through which atoms molecules bind ions."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -7,6 +7,7 @@ from mcsmrff.structures.molecules import Molecule
 
 Charge = Callable[[str], float]  # of a label
 DONOR_CHARGE = -0.3  # or below
+ACIDIC_CHARGE = 0.25  # or above
 DONOR_ELEMENTS = ("N", "O", "S")
 
 
@@ -30,3 +31,8 @@ def donor_atoms(molecule: Molecule, charge: Charge) -> list[int]:
     if not exposed and total_charge(molecule, charge) < 0.2:
         exposed = [atom for atom in polar if bonds[atom] == 3]  # an amine
     return sorted(exposed, key=lambda atom: (bonds[atom], charge(molecule.labels[atom])))
+
+
+def acidic_hydrogens(molecule: Molecule, charge: Charge) -> list[int]:
+    atoms = enumerate(zip(molecule.symbols, molecule.labels, strict=True))
+    return [n for n, (element, label) in atoms if element == "H" and charge(label) >= ACIDIC_CHARGE]

@@ -1,5 +1,6 @@
 """A frame as a force field sees it: a type for each atom, and the bonds that count."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Bonds
-from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.frame import NO_TYPE, TYPE_NAMES_KEY, Frame
 from mcsmrff.structures.molecules import typed_like
 from mcsmrff.structures.neighbours import Pairs, find_pairs, refuse_crowding
 from mcsmrff.structures.topology import Topology
@@ -63,7 +64,7 @@ def submodel_for(model: ForceField, frame: Frame) -> ForceField:
     """The model, or that part of a partial one which the frame needs."""
     if not model.partial:
         return model
-    part = model.restricted(set(_type_names(model.types, frame)))
+    part = model.restricted(set(_type_names(model.types, _with_sublattices(model, frame))))
     for term in part.terms:
         for key in term.gaps:
             raise McsmrffError(
@@ -75,6 +76,7 @@ def submodel_for(model: ForceField, frame: Frame) -> ForceField:
 
 def typed_system(model: ForceField, frame: Frame) -> System:
     frame = typed_like(frame, model.molecules, model.bare_elements) if model.molecules else frame
+    frame = _with_sublattices(model, frame)
     names = _type_names(model.types, frame)
     index = {name: number for number, name in enumerate(model.types)}
     known_bonds = model.term(Bonds).rows
@@ -89,6 +91,34 @@ def typed_system(model: ForceField, frame: Frame) -> System:
     return System(
         replace(frame, bonds=frame.bonds[kept]), names, indices, model.nonbonded.for_frame(frame)
     )
+
+
+def sublattice_label(name: str, element: str) -> str:
+    """The 1 of the type S1, or the B of Si(B)."""
+    return re.sub(r"\W", "", name.removeprefix(element)) or "0"
+
+
+def _with_sublattices(model: ForceField, frame: Frame) -> Frame:
+    """Where a plain many-body model has several types for an element, the file must name them."""
+    shared = {kind.element for kind in model.types.values() if kind.label} & set(frame.symbols)
+    if model.molecular or not shared or frame.types:
+        return frame
+    stated = str(frame.info.get(TYPE_NAMES_KEY, "")).split(",")
+    stated *= len(frame) // len(stated)  # a supercell repeats the atoms in order
+    by_number = {f"#{number}": name for number, name in enumerate(model.types, 1)}
+    labels = []
+    for atom, element in enumerate(frame.symbols):
+        given = stated[atom] if len(stated) == len(frame) else ""
+        kind = model.types.get(by_number.get(given, given))
+        if element in shared and (kind is None or kind.element != element):
+            choices = [name for name, x in model.types.items() if x.element == element]
+            raise McsmrffError(
+                f"{frame.source}: atom {atom + 1} is {element}, which the model has as "
+                f"{' and '.join(choices)}. Use those names as the species of an XYZ file or in the "
+                "comments of a data file's Masses, or choose one with --species."
+            )
+        labels.append(kind.label if kind and kind.label else NO_TYPE)
+    return replace(frame, types=tuple(labels))
 
 
 def _type_names(types: Mapping[str, AtomType], frame: Frame) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from mcsmrff.arrays import Floats
 from mcsmrff.formats.extxyz_comment import field_text
-from mcsmrff.formats.label_keys import SETTLED, UNIT_KEYS, label_key
+from mcsmrff.formats.label_keys import SETTLED, label_key, unit_key
 from mcsmrff.formats.text import in_full
 from mcsmrff.structures.frame import TYPE_COLUMN, Frame
 
@@ -46,7 +46,7 @@ def _frame_text(frame: Frame, charges: Floats | None = None) -> str:
     taken = {field.partition("=")[0].lower() for field in fields} | {"lattice", "pbc", SETTLED}
     info = {str(key): value for key, value in frame.info.items() if str(key).lower() not in taken}
     fields += [field_text(key, value) for key, value in info.items()]
-    if any(label_key(key) or key.lower() in UNIT_KEYS for key in info):
+    if any(label_key(key) or unit_key(key) for key in info):
         fields.append(f"{SETTLED}=T")
     fields.append(f'pbc="{" ".join("T" if periodic else "F" for periodic in frame.pbc)}"')
     atoms = "".join(" ".join(words) + "\n" for words in zip(*columns, strict=True))

@@ -46,6 +46,7 @@ def as_frames(structures: Structures) -> list[Frame]:
             reading.frames.append(frame.unlabelled().checked() if frame.fault() else frame)
         else:
             reading.extend(gather(find_files([item]), AS_WRITTEN, needs_labels=False, strict=True))
+    Reading(warnings=reading.warnings).log_notes()
     return _usable(reading)
 
 

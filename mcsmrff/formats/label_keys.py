@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 # In our own files, says that keys such as `dft_energy` are notes and not competing labels.
 SETTLED = "mcsmrff_labels"
-# Keys by which a file states its own units, and the option that each stands for.
-UNIT_KEYS = {
-    f"{word}_unit{plural}": f"{word.replace('forces', 'force')}_unit"
-    for word in ("energy", "length", "force", "forces", "stress")
-    for plural in ("", "s")
+_UNIT_OF = {
+    **dict.fromkeys(("energy", "energies"), "energy_unit"),
+    **dict.fromkeys(
+        ("length", "distance", "pos", "position", "positions", "coordinates"), "length_unit"
+    ),
+    **dict.fromkeys(("force", "forces"), "force_unit"),
+    **dict.fromkeys(("stress", "stresses", "pressure"), "stress_unit"),
+    "": "units",
 }
-
 _QUANTITIES = {
     "energy": "energy",
     **dict.fromkeys(("force", "forces", "gradient", "gradients"), "forces"),
@@ -40,3 +42,14 @@ def label_key(key: str) -> LabelKey | None:
         return None
     words.remove(naming[0])
     return LabelKey(_QUANTITIES[naming[0]], naming[0], "_".join(words))
+
+
+@lru_cache(maxsize=4096)
+def unit_key(key: str) -> str | None:
+    """The option that a key such as `energy-unit` or `UnitOfLength` states, or `units` for all."""
+    found = re.fullmatch(r"(\w*?)units?|units?(?:of)?(\w+)", plain_key(key))
+    return _UNIT_OF.get(found[1] or found[2] or "") if found else None
+
+
+def plain_key(key: str) -> str:
+    return re.sub(r"[-_. ]", "", key.lower())

@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from mcsmrff.errors import file_error
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN
 from mcsmrff.forcefield.term import MOST_TYPES, Key, Term
@@ -72,6 +74,26 @@ def refuse_faults(path: Path, term: Term, lines: dict[Key, int]) -> None:
             near = begun.get(frozenset(key)) or max(n for x, n in lines.items() if key[0] in x)
             message = f"the entry {' '.join(key)} is missing. Add it, for example after this one."
             raise file_error(path, near, message)
+
+
+def deepest_dimer(term: Term) -> float:
+    """Its binding energy, as a sign of the units."""
+    r, depth = np.linspace(0.7, 6, 200), 0.0
+    pairs = [key for key in term.keys if len(key) == 3 and key[1] == key[2]]
+    for key in pairs:
+        x = term.entry(*key)
+        with np.errstate(all="ignore"):
+            if isinstance(term, Tersoff):
+                bond = x["A"] * np.exp(-x["lambda1"] * r) - x["B"] * np.exp(-x["lambda2"] * r)
+                curve = bond[r < x["R"]]
+            else:
+                scaled = r[r < x["a"] * x["sigma"]] / x["sigma"]
+                bond = x["B"] * scaled ** -x["p"] - scaled ** -x["q"]
+                curve = x["epsilon"] * x["A"] * bond * np.exp(1 / (scaled - x["a"]))
+        # A curve that falls to its inner end has no well to judge by.
+        if len(curve) and np.isfinite(curve).all() and curve.argmin() > 0:
+            depth = max(depth, float(-curve.min()))
+    return depth
 
 
 def element_of(name: str) -> str | None:

@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
 from mcsmrff.errors import file_error, suggest
-from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.published import PUBLISHED
+from mcsmrff.forcefield.system import sublattice_label
 from mcsmrff.formats import kim, legacy
 from mcsmrff.formats.forcefield_yaml import FILE_NAME, read_forcefield
-from mcsmrff.formats.lammps_potential import element_of, read_potential
+from mcsmrff.formats.lammps_potential import deepest_dimer, element_of, read_potential
 from mcsmrff.formats.text import LARGEST_SETTINGS_FILE, read_text
 from mcsmrff.progress import logger
 from mcsmrff.structures.elements import find_element
 
+DEEPEST_BOND = 12.0  # eV; that of CO, the strongest, is 11
 ModelSource = ForceField | str | PathLike[str]
 
 
@@ -61,6 +64,15 @@ def _read(path: Path, species: Sequence[str]) -> ForceField:
     if lines := kim.counted_lines(text):
         return ForceField.of_term(kim.read_counted(path, lines, species), source=path.name)
     term = read_potential(path, text)
+    if (
+        "UNITS:" not in text.lstrip().partition("\n")[0]
+        and (depth := deepest_dimer(term)) > DEEPEST_BOND
+    ):
+        logger.warning(
+            "%s states no units and is read as eV, but a dimer then binds by %.0f eV. It looks "
+            "like kcal/mol. If so, make its first line `# UNITS: real`.",
+            *(path, depth),
+        )
     elements = {name: element_of(name) or name for name in term.types}
     model = ForceField.of_term(term, elements, source=path.name)
     settings = path.with_suffix(".settings")
@@ -70,7 +82,11 @@ def _read(path: Path, species: Sequence[str]) -> ForceField:
 
 
 def _chosen(model: ForceField, species: Sequence[str], path: Path | str) -> ForceField:
-    """The types asked for. Of several for one element, the one with the most entries stays."""
+    """The types asked for.
+
+    Several for one element all stay if an entry joins them, as for the two sheets of sulfur in
+    MoS2. Otherwise they are alternatives, and the one with the most entries stays.
+    """
     known = {*model.types, *(kind.element for kind in model.types.values())}
     for name in species:
         if name not in known:
@@ -79,8 +95,15 @@ def _chosen(model: ForceField, species: Sequence[str], path: Path | str) -> Forc
     for name, kind in model.types.items():
         if not species or name in species or kind.element in species:
             namesakes.setdefault((kind.element, kind.label), []).append(name)
-    kept = []
+    kept, labelled = [], dict[str, AtomType]()
     for (element, _), names in namesakes.items():
+        joined = any(len(set(key) & set(names)) > 1 for term in model.terms for key in term.keys)
+        if names[1:] and (set(names) <= set(species) or (joined and not set(names) & set(species))):
+            kept += names
+            labelled |= {
+                x: replace(model.types[x], label=sublattice_label(x, element)) for x in names
+            }
+            continue
         entries = {x: sum(x in key for term in model.terms for key in term.keys) for x in names}
         kept.append(max(names, key=lambda name: (name in species, entries[name])))
         if len(names) > 1:
@@ -88,4 +111,8 @@ def _chosen(model: ForceField, species: Sequence[str], path: Path | str) -> Forc
                 "%s has %s for %s. Using %s; choose another with --species.",
                 *(path, ", ".join(names), element, kept[-1]),
             )
+    if labelled:  # in the order given, which is that of a data file's numbers
+        types = model.types | labelled
+        order = [x for x in species if x in types] + [x for x in types if x not in species]
+        model = replace(model, types={name: types[name] for name in order})
     return model if len(kept) == len(model.types) else model.restricted(kept)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.structures.elements import element_symbol
 from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_ENERGY_UNIT, EV_PER_HARTREE, GPA_PER_EV_A3
 
 IGNORE = "none"  # as a key: do not read this label
@@ -40,11 +41,16 @@ class ReadOptions:
     stress_order: str | None = None
     stress_positive: str | None = None
     gradients: bool = False
+    elements: str | None = None
+    every: int = 1
 
     def __post_init__(self) -> None:
         if self.stress_key and self.virial_key:
             raise McsmrffError("Give a stress key or a virial key, not both.")
-        _ = self.force, self.stress, self.voigt_order  # so that a wrong name is refused at once
+        if not isinstance(self.every, int) or self.every < 1:
+            raise McsmrffError("`every` must be a whole number, 1 or more.")
+        # So that a wrong name is refused at once.
+        _ = self.force, self.stress, self.voigt_order, self.element_list
 
     @classmethod
     def named(cls, options: Mapping[str, Any]) -> Self:
@@ -76,6 +82,25 @@ class ReadOptions:
             return sign * size_of(self.stress_unit, PRESSURE_UNITS, "stress unit")
         unit = re.sub(r"(\^|\*\*)?[3³]$", "", self.stress_unit)
         return sign * _energy_per_length(unit, 3, "A stress unit reads like GPa or eV/A^3")
+
+    @cached_property
+    def element_list(self) -> list[str]:
+        """Of the numbered types, in their order."""
+        names = self.elements or ""
+        return list(
+            map(
+                element_symbol,
+                re.findall(r"[^\s,]+", names if isinstance(names, str) else ",".join(names)),
+            )
+        )
+
+    def element_of_type(self, number: int, first: int) -> str:
+        if not 0 <= number - first < len(self.element_list):
+            raise McsmrffError(
+                f"type {number} has no element. Name the elements in the order of the types, as "
+                "in `mcsmrff import --elements Si,O`, or with `elements` under `data`."
+            )
+        return self.element_list[number - first]
 
     @cached_property
     def voigt_order(self) -> list[int]:

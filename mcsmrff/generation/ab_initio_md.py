@@ -14,10 +14,12 @@ from mcsmrff.generation.jobs import Job
 from mcsmrff.generation.moves import reach
 from mcsmrff.generation.recipes import Recipe
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.solutions import units_of
 
 RELAXED_FORCE = 0.01  # eV/Å
-SETTLED_FORCE = 0.1  # eV/Å; a loose cluster creeps on for ever, and is a good seed all the same
 MOST_RELAXATION_STEPS = 300
+LARGE_CLUSTER = 22  # atoms
+TETHER, SLACK = 50.0, 0.01  # eV/Å² and Å
 # Masses do not affect which structures a temperature visits. Equal ones let hydrogen take a
 # long step and lead move as far as the rest.
 MASS = 12.0
@@ -49,8 +51,23 @@ def moved(frame: Frame, geometry: Record) -> Frame:
 
 
 def relaxation_job(labeller: Labeller, seed: Frame) -> Job:
-    key = digest("relax", labeller.key(seed), RELAXED_FORCE, MOST_RELAXATION_STEPS)
+    held = [_bonds_to_hydrogen(seed)] if _bonds_to_hydrogen(seed) else []
+    key = digest("relax", labeller.key(seed), RELAXED_FORCE, _most_steps(seed), *held)
     return Job(key, _relax, (seed,))
+
+
+def _is_loose(seed: Frame) -> bool:
+    """Typed molecules among other things have many shallow minima, and any is a good seed."""
+    return bool(seed.types and len(seed.bonds)) and not seed.periodic and len(units_of(seed)) > 1
+
+
+def _most_steps(seed: Frame) -> int:
+    return MOST_RELAXATION_STEPS // (5 if _is_loose(seed) and len(seed) > LARGE_CLUSTER else 1)
+
+
+def _bonds_to_hydrogen(seed: Frame) -> list[tuple[int, int]]:
+    bonds = seed.bonds.tolist() if _is_loose(seed) else []
+    return [(i, j) for i, j in bonds if "H" in (seed.symbols[i], seed.symbols[j])]
 
 
 def md_jobs(labeller: Labeller, seed: Frame, recipe: Recipe) -> list[Job]:
@@ -64,16 +81,23 @@ def md_jobs(labeller: Labeller, seed: Frame, recipe: Recipe) -> list[Job]:
 
 
 def _relax(labeller: Labeller, seed: Frame) -> Record:
+    from ase.constraints import Hookean
     from ase.filters import FrechetCellFilter
     from ase.optimize import LBFGS
 
     atoms = _driven(labeller, seed)
     atoms.get_forces()
+    # In vacuum an ion pair would pass its proton over, which its types cannot follow.
+    atoms.set_constraint(
+        [
+            Hookean(i, j, TETHER, atoms.get_distance(i, j) + SLACK)
+            for i, j in _bonds_to_hydrogen(seed)
+        ]
+    )
     with_cell = all(seed.pbc) and "stress" in atoms.calc.results
     optimiser = LBFGS(FrechetCellFilter(atoms) if with_cell else atoms, logfile=None)
-    converged = optimiser.run(fmax=RELAXED_FORCE, steps=MOST_RELAXATION_STEPS)
-    settled = not with_cell and np.abs(atoms.get_forces()).max() < SETTLED_FORCE
-    return {**_geometry(atoms), "converged": bool(converged or settled)}
+    converged = optimiser.run(fmax=RELAXED_FORCE, steps=_most_steps(seed))
+    return {**_geometry(atoms), "converged": bool(converged or _is_loose(seed))}
 
 
 def _run_md(labeller: Labeller, seed: Frame, kelvin: float, rng: np.random.Generator) -> Record:

@@ -14,6 +14,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.structures.neighbours import periodic_basis
+from mcsmrff.structures.true_forces import imbalance
 
 TOLERANCE = 2e-3  # Å; some codes print only four decimals
 
@@ -28,6 +29,13 @@ def labelled_by(structure: Frame, result: Frame) -> Frame:
     ):
         if found is not None and abs(found - wanted) > 1e-3:
             raise McsmrffError(f"the result has {name} {found:g}, not {wanted}")
+    if result.charge is None and total_charge(structure):
+        raise McsmrffError(
+            f"the structure has charge {total_charge(structure):+d}, and the result is neutral or "
+            "does not say. Pass the charge in your input, with @charge@ or VASP's @nelect@"
+        )
+    if reason := imbalance(result):
+        raise McsmrffError(reason)
     for turn, shift in _placements(structure, result):
         order = _order(structure, result, turn, shift)
         if order is None:

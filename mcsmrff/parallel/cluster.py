@@ -3,24 +3,29 @@
 import logging
 import math
 import shutil
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import import_module
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from mcsmrff.errors import McsmrffError
+from mcsmrff.parallel.slurm import SlurmJobs
 from mcsmrff.parallel.workers import Crash, Result, Task, usable_cores
 from mcsmrff.progress import logger
 from mcsmrff.settings.parallel import ParallelSettings, SlurmSettings
 
 SLURM_WORKERS = 8
+TENDING_INTERVAL = 0.5  # s
+LOST_WORKERS = 5  # that a task may outlive, each at the end of its walltime
 
 
 class Cluster:
-    def __init__(self, client: Any, shared: Any) -> None:
-        self._client = client
+    def __init__(self, client: Any, shared: Any, jobs: SlurmJobs | None = None) -> None:
+        self._client, self._jobs = client, jobs
         # As a task, and not scattered: the scheduler can then give it to a worker that is new.
         self._shared = client.submit(_unpack, _Parcel(shared), pure=False)
 
@@ -32,7 +37,7 @@ class Cluster:
             self._client.submit(_call, function, self._shared, _Parcel(task), pure=False): task
             for task in tasks
         }
-        for future in distributed.as_completed(futures, loop=self._client.loop):
+        for future in self._as_completed(list(futures)):
             try:
                 yield futures[future], future.result()
             except distributed.KilledWorker:
@@ -41,6 +46,25 @@ class Cluster:
                 raise McsmrffError(
                     "The Dask scheduler went away. Start it again; the same command resumes."
                 ) from None
+
+    def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
+        finished: SimpleQueue[Any] = SimpleQueue()
+        for future in futures:
+            future.add_done_callback(finished.put)
+        left, tended = len(futures), -math.inf
+        while left:
+            if self._jobs and time.monotonic() > tended + TENDING_INTERVAL:
+                workers = self._client.run_on_scheduler(_worker_names)
+                self._jobs.tend(workers)
+                tended = time.monotonic()
+            with suppress(Empty):
+                future = finished.get(timeout=TENDING_INTERVAL)
+                left -= 1
+                yield future
+
+
+def _worker_names(dask_scheduler: Any) -> list[str]:
+    return [str(worker.name) for worker in dask_scheduler.workers.values()]
 
 
 class _Parcel:
@@ -64,6 +88,7 @@ def open_cluster(settings: ParallelSettings, shared: Any) -> Iterator[Cluster]:
     distributed = _module("distributed")
     with ExitStack() as stack:
         address: Any = settings.scheduler
+        jobs = None
         if address == "local":
             address = stack.enter_context(
                 distributed.LocalCluster(
@@ -81,7 +106,8 @@ def open_cluster(settings: ParallelSettings, shared: Any) -> Iterator[Cluster]:
                 )
             slurm = settings.slurm or SlurmSettings()
             address = stack.enter_context(slurm_cluster(slurm))
-            address.scale(jobs=math.ceil((settings.workers or SLURM_WORKERS) / slurm.cores))
+            count = math.ceil((settings.workers or SLURM_WORKERS) / slurm.cores)
+            jobs = stack.enter_context(closing(SlurmJobs(address.job_script(), count)))
         try:
             client = stack.enter_context(
                 distributed.Client(address, timeout=settings.wait, set_as_default=False)
@@ -92,16 +118,20 @@ def open_cluster(settings: ParallelSettings, shared: Any) -> Iterator[Cluster]:
             ) from None
         if not client.scheduler_info()["workers"]:
             logger.info("Waiting for the first Dask worker")
-        yield Cluster(client, shared)
+        yield Cluster(client, shared, jobs)
 
 
 def slurm_cluster(settings: SlurmSettings, **options: Any) -> Any:
     """One single-threaded worker for each core of a job."""
-    return _module("dask_jobqueue").SLURMCluster(
+    jobqueue = _module("dask_jobqueue")  # which registers its settings
+    own = _module("dask").config.get("jobqueue.slurm.scheduler-options", None) or {}
+    ours = {"dashboard_address": None, "allowed_failures": LOST_WORKERS}
+    return jobqueue.SLURMCluster(
         **settings.model_dump(),
         processes=settings.cores,
         job_name="mcsmrff",
-        scheduler_options={"dashboard_address": None, **options},
+        scheduler_options=ours | {key.replace("-", "_"): x for key, x in own.items()} | options,
+        silence_logs=logging.CRITICAL,
     )
 
 

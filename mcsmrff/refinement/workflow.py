@@ -18,6 +18,7 @@ from mcsmrff.fitting import checkpoint
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
     REPORT_FOLDER,
+    SETTINGS_FILE,
     Run,
     holds_finished_fit,
     open_run,
@@ -37,6 +38,7 @@ from mcsmrff.generation.workflow import generate
 from mcsmrff.progress import logger
 from mcsmrff.refinement.exploration import choose, explore, extrapolating, modulus_frames
 from mcsmrff.settings.guessed_keys import with_guessed_keys
+from mcsmrff.settings.portable import portable_files, without_folders
 from mcsmrff.settings.project import Project, Settings, load_project
 from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
@@ -91,7 +93,7 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
             logger.info("Round %d, with %d frames labelled so far", number, labelled)
             run = _fitted(loaded, dataset, folder / ROUNDS_FOLDER / f"{number:02d}", run)
             verdict = saved_verdict(run.folder) or validate_run(run, run.folder)
-            _publish(run.folder, folder, force)
+            _publish(run.folder, folder, settings, force)
             for check in (check for check in verdict.checks if check.status == "fail"):
                 logger.info("Fails %s: %s", check.name, check.finding)
             room = min(limits.batch, limits.budget - labelled)
@@ -143,22 +145,22 @@ def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> N
 
 
 def _goes_on(marker: Path, fingerprint: str, settings: Settings, dataset: Dataset) -> bool:
-    """Format version 1 kept only the first half, so its first round's own frames must tell."""
-    stored, first = marker.read_text(), marker.with_name("00")
-    if stored != fingerprint.partition("-")[0]:
-        return stored == fingerprint
-    return (
-        not holds_finished_fit(first)
-        or _fingerprint(settings, open_run(first).dataset) == fingerprint
-    )
+    """An earlier format's marker holds absolute paths, so its first round must tell."""
+    first = marker.with_name("00")
+    if marker.read_text() == fingerprint:
+        return True
+    if holds_finished_fit(first):
+        return _holds_the_same_fit(first, fingerprint)
+    return _fingerprint(settings, dataset, whole_paths=True).startswith(marker.read_text())
 
 
-def _fingerprint(settings: Settings, dataset: Dataset) -> str:
+def _fingerprint(settings: Settings, dataset: Dataset, whole_paths: bool = False) -> str:
     shaping = settings.model_dump(
         mode="json",
         exclude_defaults=True,
         exclude={"parallel": True, "refine": True, "generate": {"labels"}},
     )
+    shaping = shaping if whole_paths else without_folders(shaping)
     frames = dataset.train + dataset.test
     digest = hashlib.sha256(
         repr((shaping, [(x.positions.tolist(), x.energy) for x in frames])).encode()
@@ -195,7 +197,7 @@ def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) 
     return replace(open_run(folder), project=project)
 
 
-def _publish(source: Path, folder: Path, force: bool) -> None:
+def _publish(source: Path, folder: Path, settings: Settings, force: bool) -> None:
     """Makes the top folder a run folder of the latest round."""
     top = folder / forcefield_yaml.FILE_NAME
     copy = source.parent / PUBLISHED_FILE  # still there if the user deletes a round to redo it
@@ -206,11 +208,12 @@ def _publish(source: Path, folder: Path, force: bool) -> None:
             top, None, "no round gave this file. Was it edited? Move it away to go on."
         )
     paths = [*source.glob("*.*"), *source.glob(f"{REPORT_FOLDER}/*")]
-    files = {
+    files: dict[str, str | bytes] = {
         str(path.relative_to(source)): path.read_bytes()
         for path in paths
         if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, ADDED_FILE)
     }
+    files |= portable_files(settings, SETTINGS_FILE, folder)
     write_folder(folder, files, force=True)
     write_file(copy, top.read_text(encoding="utf-8"))
     remove_outdated(folder, files)

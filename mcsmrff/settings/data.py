@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from mcsmrff.formats.read_options import OPTION_NAMES, ReadOptions
-from mcsmrff.formats.yaml_document import Number, Positive, Schema, as_schema_error
+from mcsmrff.formats.yaml_document import Count, Number, Positive, Schema, as_schema_error
 from mcsmrff.settings.values import OneOrMore, PositiveEnergy, ProjectPath
 
 
@@ -16,6 +16,7 @@ class DataSettings(Schema):
     max_energy: PositiveEnergy | None = None
     max_energy_per_atom: PositiveEnergy = 5.0
     max_force: Positive = 100.0
+    max_stress: Positive | None = None
     energy_key: str | None = None
     forces_key: str | None = None
     stress_key: str | None = None
@@ -27,6 +28,8 @@ class DataSettings(Schema):
     stress_order: str | None = None
     stress_positive: Literal["tension", "compression"] | None = None
     gradients: bool = False
+    elements: str | None = None
+    every: Count = 1
 
     @field_validator(*OPTION_NAMES, mode="before")
     @classmethod

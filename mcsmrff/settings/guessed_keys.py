@@ -11,7 +11,7 @@ from mcsmrff.forcefield.common_charges import Composition, common_charges, liste
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.forcefield.opls_typing.perception import announce_types
-from mcsmrff.forcefield.solvation import donor_atoms
+from mcsmrff.forcefield.solvation import acidic_hydrogens, donor_atoms, total_charge
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typed_molecules
@@ -23,7 +23,7 @@ ORGANIC = {"C", "H"}
 
 
 def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = False) -> Project:
-    """Atoms outside molecules react, as do molecules' donor atoms. Charges are the usual ones."""
+    """Atoms outside molecules react, as do those that bind to them. Charges are the usual ones."""
     model = project.settings.model
     if model is None or not FORMS[model.form].molecular:
         return project
@@ -61,18 +61,27 @@ def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = F
             raise project.error(("model", "charges"), str(error)) from None
         guessed["charges"] = {element: float(x) for element, x in charges.items()}
     model = model.model_copy(update=guessed)
-    if "reactive" in missing and any(model.charges.get(element, 0) > 0 for element in bare):
-        model = model.model_copy(update={"reactive": bare + _donor_labels(kinds, table)})
+    if "reactive" in missing and bare:
+        binding = _binding_labels(kinds, table, [model.charges.get(x, 0.0) for x in bare])
+        model = model.model_copy(update={"reactive": bare + binding})
     if guessed and not quiet:
         shown = {"reactive": f"[{', '.join(model.reactive)}]", "charges": listed(model.charges)}
         logger.info("Guessed from the data: %s", ", ".join(f"{x}: {shown[x]}" for x in guessed))
     return replace(project, settings=project.settings.model_copy(update={"model": model}))
 
 
-def _donor_labels(frames: Sequence[Frame], table: OplsTable) -> list[str]:
-    """A solvent's O or N bonds to a metal in a way that charges alone cannot follow."""
-    molecules = [molecule for molecule in molecules_of(frames) if molecule.bonds]
-    return sorted({x.labels[n] for x in molecules for n in donor_atoms(x, table.charge)})
+def _binding_labels(frames: Sequence[Frame], table: OplsTable, charges: list[float]) -> list[str]:
+    """Where molecules bind to ions more strongly than fixed charges can follow.
+
+    Those are a donor atom if there is a metal, and a cation's acidic H if there is an anion.
+    """
+    found = set()
+    for molecule in (x for x in molecules_of(frames) if x.bonds):
+        atoms = donor_atoms(molecule, table.charge) if max(charges) > 0 else []
+        if min(charges) < 0 and total_charge(molecule, table.charge) > 0.5:
+            atoms += acidic_hydrogens(molecule, table.charge)
+        found |= {molecule.labels[atom] for atom in atoms}
+    return sorted(found)
 
 
 def _without_lone_labels(frame: Frame, table: OplsTable, named: set[str]) -> Frame:

@@ -72,7 +72,7 @@ class OplsSettings(Schema):
         table = load_table(Path(self.table) if self.table else None, frames)
         own = OplsTable("", {label: _atom(table, label, x) for label, x in self.types.items()})
         for kind, term in KINDS.items():
-            for name, entry in getattr(self, f"{kind}s").items():
+            for name, entry in getattr(self, f"{kind}s", {}).items():
                 key = tuple(name.split("-"))
                 unknown = [x for x in key if x not in (*own.atoms, "*") and not table.get(x)]
                 if len(key) != term.arity or unknown:

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.frames import PathName
-from mcsmrff.formats.yaml_document import Place, Schema, Whole, YamlDocument, dump_yaml
+from mcsmrff.formats.yaml_document import Place, Schema, Whole, YamlDocument
 from mcsmrff.settings.data import DataSettings
 from mcsmrff.settings.fit import FitSettings
 from mcsmrff.settings.generate import GenerateSettings
@@ -33,10 +33,6 @@ class Settings(Schema):
     validation: ValidateSettings = Field(default=ValidateSettings(), alias="validate")
     refine: RefineSettings = RefineSettings()
     parallel: ParallelSettings = ParallelSettings()
-
-    def text(self) -> str:
-        """A project file with every default and path written out."""
-        return dump_yaml(self.model_dump(mode="json", by_alias=True, exclude_none=True))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
-"""`init --from` for ions in a solvent: a box, its seeds, and the reactions among them."""
+"""`init --from` for ions in a solvent: a box, and the seeds of its complexes."""
 
-import json
-import re
 from collections.abc import Sequence
 
 from mcsmrff.building.components import Component
@@ -30,14 +28,11 @@ generate:
   interactions_only: true            # molecules act on themselves and each other as in OPLS-AA
 
 model:
-  form: mcsmrff                      # the ions and the solvent's donor atoms react
+  form: mcsmrff                      # the ions react, and the atoms that bind to them
   charges: {charges}
 
 structures:
   solution: {{path: {box}}}        # at 300 K. `refine` labels clusters cut from its MD
-
-reactions:                           # the fit aims at their energies in the labels
-{reactions}
 
 validate: {{timestep: 1}}
 refine: {{min_rounds: 2, batch: 60, budget: 240, max_atoms: 80}}
@@ -53,11 +48,10 @@ def solution_files(components: Sequence[Component]) -> dict[str, bytes]:
             )
     density = liquid_density(components)
     box = packed_box(components, density, seed=0)
-    seeds, equations = solution_seeds(components)
+    seeds = solution_seeds(components)
     files = {BOX_FILE: structure_text(box, components)}
     for seed in seeds:
-        name = re.sub(r"[()]", "", seed.name)
-        files[f"seeds/{FOLDERS[seed.kind]}/{name}.extxyz"] = extxyz_text([seed.frame])
+        files[f"seeds/{FOLDERS[seed.kind]}/{seed.name}.extxyz"] = extxyz_text([seed.frame])
     ions = [x for x in components if len(x.frame) == 1]
     files[FILE_NAME] = PROJECT.format(
         box=BOX_FILE,
@@ -67,7 +61,6 @@ def solution_files(components: Sequence[Component]) -> dict[str, bytes]:
             if any(seed.kind == kind for seed in seeds)
         ),
         charges="{" + ", ".join(f"{x.frame.symbols[0]}: {x.charge}" for x in ions) + "}",
-        reactions="\n".join(f"  {json.dumps(equation)}: {{}}" for equation in equations) or "  {}",
     )
     logger.info(
         "%s has %d atoms at an estimated %.2f g/cm³. The %d seeds are %s.",

@@ -14,6 +14,7 @@ from mcsmrff.errors import McsmrffError
 
 NO_TYPE = "-"
 TYPE_COLUMN = "opls_type"
+TYPE_NAMES_KEY = "type_names"  # in info, where one element has several: S1,S2, or #1,#2 by number
 VOIGT = ([0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1])
 FARTHEST_COORDINATE = 1e6  # Å
 

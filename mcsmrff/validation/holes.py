@@ -78,6 +78,8 @@ def _trimers(model: ForceField, walls: Sequence[Wall]) -> Iterator[Scan]:
     between = {wall.types[::step]: wall for wall in walls for step in (1, -1)}
     for i in many_body:
         for j, k in combinations_with_replacement(many_body, 2):
+            if not {(i, j), (i, k), (j, k)} <= between.keys():
+                continue  # two of them are a solvent's, and OPLS-AA keeps those apart
             a, b, c = (between[pair].start for pair in ((i, j), (i, k), (j, k)))
             bent = (a * a + b * b - c * c) / (2 * a * b)
             for cos in [-1.0, min(bent, 0.5)] if bent > -1 else []:

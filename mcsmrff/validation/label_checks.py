@@ -7,6 +7,7 @@ from math import gcd
 
 import numpy as np
 
+from mcsmrff.data.compared_forces import as_compared
 from mcsmrff.errors import first_few
 from mcsmrff.fitting.metrics import summarise
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
@@ -36,7 +37,7 @@ def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
         return
     settings, units = run.project.settings.validation, LAMMPS_UNITS[run.model.default_units]
     frames = run.dataset.train + run.dataset.test
-    forces = [frame.forces for frame in frames if frame.forces is not None]
+    forces = [as_compared(x, x.forces) for x in frames if x.forces is not None]
     force_size = float(np.sqrt(np.mean(np.concatenate(forces) ** 2))) if forces else 0.0
     for name, key, spread, given, small, unit, factor in (
         (

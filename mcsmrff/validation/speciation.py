@@ -11,7 +11,7 @@ from mcsmrff.arrays import Floats, Mask
 from mcsmrff.data.reactions import chemical_name
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import atom_charges
-from mcsmrff.forcefield.solvation import donor_atoms
+from mcsmrff.forcefield.solvation import ACIDIC_CHARGE, donor_atoms
 from mcsmrff.forcefield.system import System
 from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.elements import covalent_radius
@@ -23,7 +23,6 @@ from mcsmrff.structures.solutions import units_of
 # that a vibration counts as no exchange.
 FORMS, BREAKS = 0.6, 1.2
 HYDROGEN_BOND = 0.6  # Å, added to both
-ACIDIC = 0.25  # the least charge of a hydrogen that binds
 RADIAL_EDGES = np.linspace(0, 8, 81)
 
 Bond = tuple[int, int]  # the positive atom, and the negative one
@@ -58,7 +57,7 @@ class _Sites:
         donors = [x.type_names[n] for x in present for n in donor_atoms(x, listed.__getitem__)]
         self.hydrogen = np.array(self.frame.symbols) == "H"
         self.metal: Mask = lone & (self.charges > 0)
-        self.positive = self.metal | (self.hydrogen & (self.charges >= ACIDIC))
+        self.positive = self.metal | (self.hydrogen & (self.charges >= ACIDIC_CHARGE))
         self.negative = (lone & (self.charges < 0)) | np.isin(system.type_names, donors)
         self.radii = np.array([covalent_radius(symbol) for symbol in self.frame.symbols])
 

@@ -12,7 +12,13 @@ from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.registry import TermRegistry
 from mcsmrff.forcefield.system import System
-from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
+from mcsmrff.forcefield.terms.bonded import (
+    Angles,
+    Bonds,
+    CentreFirstImpropers,
+    Dihedrals,
+    Impropers,
+)
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -33,6 +39,7 @@ KERNELS: TermRegistry[Callable[[Any, Batch], Kernel]] = TermRegistry(
         Angles: bonded.AngleKernel,
         Dihedrals: bonded.DihedralKernel,
         Impropers: bonded.ImproperKernel,
+        CentreFirstImpropers: bonded.ImproperKernel,
     },
 )
 

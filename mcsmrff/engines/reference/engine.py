@@ -9,7 +9,13 @@ from mcsmrff.engines.reference.tally import Tally
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.registry import TermRegistry
 from mcsmrff.forcefield.system import System
-from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
+from mcsmrff.forcefield.terms.bonded import (
+    Angles,
+    Bonds,
+    CentreFirstImpropers,
+    Dihedrals,
+    Impropers,
+)
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -28,6 +34,7 @@ REFERENCE_ENERGIES: TermRegistry[Callable[[Any, System, Tally], None]] = TermReg
         Angles: bonded.add_angles,
         Dihedrals: bonded.add_dihedrals,
         Impropers: bonded.add_impropers,
+        CentreFirstImpropers: bonded.add_impropers,
     },
 )
 

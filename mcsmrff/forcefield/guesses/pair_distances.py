@@ -64,6 +64,7 @@ class PairDistances:
         self.reactive = reactive
         self._names = names = model.type_names
         self._listed = {x for x, kind in model.types.items() if kind.label and x not in reactive}
+        self._typed = {name for name, kind in model.types.items() if kind.label}
         elements = [kind.element for kind in model.types.values()]
         covalent, contact = (
             np.add.outer(radii, radii)
@@ -149,7 +150,7 @@ class PairDistances:
                 key_name(key)
                 for key, pair in pairs.items()
                 # The others follow OPLS-AA.
-                if not (pair.seen or set(key) & self._listed or set(key) <= self.solvent)
+                if not (pair.seen or set(key) & self._listed or set(key) <= self._typed)
             ],
         }
 

@@ -105,6 +105,8 @@ def add_tersoff(
     if request.tradeoff and parametrisation.base.molecular:
         triplets, parametrisation.possible_triplets = choose_triplets(request, distances)
 
+    triplets = {x for x in triplets if not set(x[:2]) <= distances.solvent}
+
     template = parametrisation.template(Tersoff)
     for i in types:
         centre = parametrisation.add("tersoff", (i,), ANGULAR | BOND_ORDER)

@@ -1,7 +1,8 @@
 """The OPLS-AA bonded terms, in the conventions of the LAMMPS styles that they name."""
 
+from collections.abc import Sequence
 from itertools import permutations
-from typing import ClassVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from mcsmrff.arrays import Ints
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.term import Key, Term, key_name
 from mcsmrff.structures.topology import Chains, Path, Topology
+
+Member = TypeVar("Member")
 
 
 class BondedTerm(Term):
@@ -82,6 +85,7 @@ class Impropers(BondedTerm):
     arity = 4
     lammps_style = "cvff"
     lammps_constants = (-1, 2)
+    centre_at = 2
     fields = energy_fields = ("k",)
     reversible = False
 
@@ -91,13 +95,30 @@ class Impropers(BondedTerm):
     def locate(self, topology: Topology, type_names: Key) -> tuple[Chains, Ints]:
         paths: list[Path] = []
         rows = []
-        for centre, *partners in topology.trigonal_centres():
-            for a, b, d in permutations(partners):
-                key = tuple(type_names[site[0]] for site in (a, b, centre, d))
+        for centre, *partners in topology.trigonal_centres() if self.keys else ():
+            for path in self.orders(centre, partners):
+                key = tuple(type_names[site[0]] for site in path)
                 if key in self.rows:
-                    paths.append((a, b, centre, d))
+                    paths.append(path)
                     rows.append(self.rows[key])
         return topology.chains(paths, self.arity), np.array(rows, dtype=np.int64)
 
+    @classmethod
+    def orders(cls, centre: Member, partners: Sequence[Member]) -> list[tuple[Member, ...]]:
+        return [(*x[: cls.centre_at], centre, *x[cls.centre_at :]) for x in permutations(partners)]
 
-BONDED_TERMS: tuple[type[BondedTerm], ...] = (Bonds, Angles, Dihedrals, Impropers)
+
+class CentreFirstImpropers(Impropers):
+    """The same with the centre first, as LigParGen's web server lists them. That is another φ."""
+
+    kind = "centre_first_improper"
+    centre_at = 0
+
+
+BONDED_TERMS: tuple[type[BondedTerm], ...] = (
+    Bonds,
+    Angles,
+    Dihedrals,
+    Impropers,
+    CentreFirstImpropers,
+)

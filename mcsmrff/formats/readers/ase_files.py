@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 from ase import Atoms
 
+from mcsmrff.arrays import Mask
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.formats.readers.labels import LabelReader
 from mcsmrff.formats.readers.source import Source, read_by_ase
 from mcsmrff.formats.text import at_line, read_bytes
 from mcsmrff.structures.elements import element_symbol
 from mcsmrff.structures.frame import TYPE_COLUMN, Frame
+from mcsmrff.structures.true_forces import with_unknown, zeroed_atoms
 
 
 def is_trajectory(head: str) -> bool:
@@ -62,6 +64,14 @@ def _row_atoms(row: Any) -> Atoms:
     return atoms
 
 
+def _fixed_components(atoms: Atoms) -> Mask:
+    fixed = np.zeros((len(atoms), 3), dtype=bool)
+    for constraint in atoms.constraints:
+        if type(constraint).__name__ in ("FixAtoms", "FixCartesian"):
+            fixed[constraint.index] = getattr(constraint, "mask", True)
+    return fixed
+
+
 def _frames(source: Source, images: Iterable[tuple[str, Atoms]]) -> list[Frame]:
     label_reader = LabelReader(source)
     frames = []
@@ -92,6 +102,7 @@ def _frames(source: Source, images: Iterable[tuple[str, Atoms]]) -> list[Frame]:
             )
             values = {name: value for name, value in values.items() if name not in per_atom}
             vectors = {name: partial(np.array, value, float) for name, value in per_atom.items()}
-            frames.append(label_reader.label(structure, values, vectors))
+            frame = label_reader.label(structure, values, vectors)
+            frames.append(with_unknown(frame, zeroed_atoms(frame, _fixed_components(atoms))))
     label_reader.finish()
     return frames

@@ -36,6 +36,12 @@ def read_cif(source: Source) -> list[Frame]:
         for block in parse_cif(BytesIO("\n".join([*lines, ""]).encode("ascii", "replace"))):
             if "_atom_site_label" in block or "_atom_site_type_symbol" in block:
                 tags = _checked_tags(dict(block))
+                _add_operations(tags)
+                if _lacks_hydrogens(tags):
+                    source.warn(
+                        "its formula names hydrogens that have no positions. Add them before you "
+                        "label or simulate this structure"
+                    )
                 checked = CIFBlock(block.name, tags)
                 if _is_p1(tags):
                     atoms = checked.get_unsymmetrized_structure()
@@ -70,6 +76,36 @@ def _checked_tags(tags: dict[str, Any]) -> dict[str, Any]:
         limits = f"{MOST_SITES} sites and {MOST_OPERATIONS} operations"
         raise McsmrffError(f"symmetry is applied up to {limits}. Save the structure in P1.")
     return tags
+
+
+def _add_operations(tags: dict[str, Any]) -> None:
+    """Where the file only names its space group. ASE knows the standard settings alone."""
+    import gemmi
+
+    if any(tag in tags for tag in _OPERATIONS) or _is_p1(tags):
+        return
+    hall = [str(x) for tag, x in tags.items() if "hall" in tag and x not in ("?", ".")]
+    names = [str(tags[tag]) for tag in _GROUP_NAMES if tags.get(tag, "?") not in ("?", ".")]
+    angles = (tags.get(f"_cell_angle_{name}", 90.0) for name in ("alpha", "gamma"))
+    group = gemmi.find_spacegroup_by_name(names[0], *angles) if names else None
+    operations = group.operations() if group else None
+    operations = gemmi.symops_from_hall(hall[0]) if hall else operations
+    if operations is None:
+        if names and not any(tag in tags for tag in _GROUP_NUMBERS):
+            raise McsmrffError(f"'{names[0][:40]}' is no space group. List its operations.")
+        return
+    for tag in [tag for tag in tags if tag in (*_GROUP_NUMBERS, *_GROUP_NAMES) or "setting" in tag]:
+        del tags[tag]
+    # ASE wants a number too, and takes the operations in its place.
+    tags |= {_OPERATIONS[0]: [x.triplet() for x in operations], _GROUP_NUMBERS[0]: 1}
+
+
+def _lacks_hydrogens(tags: dict[str, Any]) -> bool:
+    named = re.search(r"\b[HD][\d.]*\b", str(tags.get("_chemical_formula_sum", "")))
+    attached = [
+        x for x in _listed(tags.get("_atom_site_attached_hydrogens", 0)) if x not in (0, "?", ".")
+    ]
+    return bool(attached or (named and "H" not in tags["_atom_site_type_symbol"]))
 
 
 def _symbols(tags: dict[str, Any]) -> list[str]:

@@ -42,6 +42,7 @@ def read_output(source: Source) -> list[Outcome]:
     cells = out.Mentions(r"crystal axes: .*|^CELL_PARAMETERS(.*)", text)
     counts = out.Mentions(r"number of atoms/cell += +(\d{1,9})", text)
     electrons = out.Mentions(r"number of electrons += +([\d.]+)", text)
+    thresholds = out.Mentions(r"convergence threshold += *(\S+)", text)
     species = out.Mentions(r"atomic species +valence +mass", text)
 
     def structure(step: out.Step) -> Frame:
@@ -64,7 +65,15 @@ def read_output(source: Source) -> list[Outcome]:
         total = sum(valence.get(name, np.nan) for name in names)
         return replace(frame, charge=out.excess_charge(total, present))
 
-    return out.judge_steps(source, steps, structure, _labelled)
+    def labelled(step: out.Step, frame: Frame) -> Frame:
+        # With scf_must_converge=.false., pw.x says that it has converged whatever it reached.
+        reached = out.last_match(r"estimated scf accuracy +< *(\S+)", step.text)
+        wanted = thresholds.number_before(step.start + 1)
+        if reached and wanted and to_number(reached[1]) > 1.5 * wanted + 1e-8:
+            raise McsmrffError(f"{out.UNCONVERGED}: it ended at {reached[1]} Ry, for {wanted:g}")
+        return _labelled(step, frame)
+
+    return out.judge_steps(source, steps, structure, labelled)
 
 
 def _labelled(step: out.Step, frame: Frame) -> Frame:

@@ -9,8 +9,8 @@ from os import PathLike
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError, file_error
-from mcsmrff.formats.readers import orca
-from mcsmrff.formats.readers.table import READERS, Holds, Reader, reader_for
+from mcsmrff.formats.readers import cp2k, cp2k_md, deepmd, orca
+from mcsmrff.formats.readers.table import CP2K, DEEPMD, READERS, Holds, Reader, reader_for
 from mcsmrff.formats.text import read_head
 
 PathName = str | PathLike[str]
@@ -72,6 +72,9 @@ def _in_folder(top: Path) -> Iterator[Found]:
             continue
         visited.add(real)
         folders[:] = sorted(name for name in folders if not name.startswith("."))
+        if deepmd.TYPES_FILE in names:  # its other files are parts of it
+            names = [deepmd.TYPES_FILE]
+            folders[:] = [name for name in folders if not name.startswith("set.")]
         files = [_identified(Path(folder, x), False) for x in sorted(names) if x[0] != "."]
         has_job = any(file.holds is Holds.CALCULATION for file in files)
         for file in files:
@@ -93,6 +96,10 @@ def _identified(path: Path, named: bool) -> Found:
     is_engrad = orca.is_engrad(head) or path.name.removesuffix(".gz").endswith(".engrad")
     if is_engrad and not orca.is_output(head) and (output := orca.output_of(path)):
         return _identified(output, named)
+    if path.name == deepmd.TYPES_FILE:
+        return Found(path, named, DEEPMD)
+    if cp2k_md.is_trajectory(head) and (output := cp2k.output_of(path)):
+        return Found(output, named, CP2K)
     if reader := reader_for(head):
         return Found(path, named, reader)
     unknown = f"the format is not recognised. {_formats()}"

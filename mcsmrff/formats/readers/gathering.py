@@ -12,9 +12,17 @@ from mcsmrff.formats.read_options import IGNORE, ReadOptions
 from mcsmrff.formats.readers.finding import Found
 from mcsmrff.formats.readers.labels import ChoiceNeeded
 from mcsmrff.formats.readers.source import Failed, Outcome, Source
-from mcsmrff.formats.readers.table import READERS, Holds
+from mcsmrff.formats.readers.table import READERS, Holds, Reader
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.true_forces import (
+    UNKNOWN_KEY,
+    imbalance,
+    unknown_atoms,
+    with_unknown,
+    zeroed_atoms,
+    zeroed_reason,
+)
 
 SAME_PLACE = 1e-4  # Å; an OUTCAR has five decimals
 _NO_RESULT = "it has no energy, forces or stress, and no calculation lies beside it"
@@ -25,6 +33,7 @@ class _File:
     found: Found
     outcomes: list[Outcome] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def gather(
@@ -46,6 +55,8 @@ def gather(
             file = _File(entry, notes=[by_product] if entry.named else [])
         files.append(file)
     _drop_repeats(files)
+    for file in files if options.every > 1 else ():
+        file.outcomes = file.outcomes[:: options.every]
     return _reading(files, needs_labels)
 
 
@@ -60,6 +71,10 @@ def _read(found: Found, source: Source, strict: bool) -> _File:
             raise file_error(path, None, found.problem)
         with np.errstate(all="ignore"):  # an overflow becomes a fault of its frame
             outcomes = [_vetted(x, source, strict) for x in found.reader.read(source)]
+            if source.needs_labels:
+                outcomes = [_with_true_forces(x, source, found.reader) for x in outcomes]
+        if not outcomes and source.belongs_to_another:
+            return _File(found)
         if not outcomes:
             raise file_error(path, None, "it holds no frames.")
     except McsmrffError as error:
@@ -67,7 +82,7 @@ def _read(found: Found, source: Source, strict: bool) -> _File:
             raise
         reason = str(error).removeprefix(f"{path}: ").removeprefix(f"{path}, ")
         return _File(found, [Failed(str(path), reason.removesuffix("."))])
-    return _File(found, outcomes, list(source.notes))
+    return _File(found, outcomes, list(source.notes), list(source.warnings))
 
 
 def _vetted(outcome: Outcome, source: Source, strict: bool) -> Outcome:
@@ -85,6 +100,19 @@ def _vetted(outcome: Outcome, source: Source, strict: bool) -> Outcome:
     if strict:
         (frame if source.needs_labels else bare).checked()
     return Failed(frame.source, fault, None if bare.fault() else bare)
+
+
+def _with_true_forces(outcome: Outcome, source: Source, reader: Reader) -> Outcome:
+    """A calculation with false forces is left out. Gathered frames keep what they can."""
+    if isinstance(outcome, Failed):
+        return outcome
+    zeroed = unknown_atoms(outcome) or zeroed_atoms(outcome)
+    if reader.holds is Holds.CALCULATION and UNKNOWN_KEY not in outcome.info:
+        reason = zeroed_reason(zeroed) if zeroed else imbalance(outcome)
+        return Failed(outcome.source, reason, outcome.unlabelled()) if reason else outcome
+    if zeroed:
+        source.note("fixed atoms have forces of zero, and those forces are left out")
+    return with_unknown(outcome, zeroed)
 
 
 def _structure(outcome: Outcome) -> Frame | None:
@@ -154,7 +182,7 @@ def _reading(files: Sequence[_File], needs_labels: bool) -> Reading:
         or any(isinstance(x, Frame) and x.has_labels for x in file.outcomes)
         for file in files
     )
-    noted = defaultdict(list)
+    noted, warned = defaultdict(list), defaultdict(list)
     for file in files:
         idle = not file.found.named and file.outcomes and all(map(_is_bare, file.outcomes))
         if needs_labels and has_results and idle:
@@ -169,6 +197,11 @@ def _reading(files: Sequence[_File], needs_labels: bool) -> Reading:
                 reading.left_out.append(LeftOut(outcome.source, outcome.reason))
         for note in file.notes:
             noted[note].append(file.found.path)
-    for note, (first, *others) in noted.items():
-        reading.notes.append(f"{first}{f' and {len(others)} more' if others else ''}: {note}")
+        for warning in file.warnings:
+            warned[warning].append(file.found.path)
+        if file.found.reader and not file.found.reader.open_units:
+            reading.fixed_units |= {outcome.source for outcome in file.outcomes}
+    for said, lines in ((noted, reading.notes), (warned, reading.warnings)):
+        for text, (first, *others) in said.items():
+            lines.append(f"{first}{f' and {len(others)} more' if others else ''}: {text}")
     return reading

@@ -21,6 +21,19 @@ _ENERGY = (
     r"|amplitudes converged\. E\((?:Corr|CI)\)|^ (?:CCSD|QCISD)\(T\)|Total Energy, E\(\S+\)"
     r"|ONIOM: extrapolated energy|Counterpoise:? corrected energy) *= *(\S+)"
 )
+# A route's method, and the energy that belongs to it. None is for those whose energy is not read.
+_LEVELS = {
+    "oniom": "ONIOM",
+    "counterpoise": "Counterpoise",
+    r"mp5|bd|cas(scf)?|eom\w*|sac-?ci|cis\(d\)|gvb|g[1-4](mp2)?(b3)?|cbs-\w+|w1\w*|external": None,
+    r"(ccsd|qcisd)[(=-]\(?t(,[^)]*)?\)?": r"\(T\)",
+    "ccsd|ccd|qcisd|qcid|cisd|cid": "amplitudes",
+    "mp4": "UMP4",
+    "mp3": "EUMP3",
+    "mp2": "EUMP2",
+    r"(b2|mpw2)plyp\w*|dsd\w+|pbe0dh|pbeqidh": r"E2\(",
+    "td|tda|cis": "Total Energy",
+}
 _STATE = r"^ Charge = *(-?\d{1,9}) Multiplicity = *(\d{1,9})(?: *$| in super|.* real system)"
 _DUMMY, _LATTICE_VECTOR = "-1", "-2"
 
@@ -32,6 +45,7 @@ def is_output(head: str) -> bool:
 def read_output(source: Source) -> list[Outcome]:
     text = out.whole_lines(source)
     states = out.Mentions(_STATE, text)
+    routes = out.Mentions(r"^ -{3,}\n (#.*(?:\n .*){0,20}?)\n -{3,}$", text)
     steps = _steps(text)
     if not steps:
         raise McsmrffError(_early_end(text, "printing a geometry"))
@@ -40,7 +54,12 @@ def read_output(source: Source) -> list[Outcome]:
         state = (states.number_before(step.start, group) for group in (1, 2))
         return out.with_spin(_geometry(step), *state)
 
-    return out.judge_steps(source, steps, structure, _labelled)
+    def labelled(step: out.Step, frame: Frame) -> Frame:
+        route = routes.before(step.start)
+        method = re.sub(r"\n ", "", route[1]).lower() if route else ""
+        return _labelled(step, frame, method, followed=step is not steps[-1])
+
+    return out.judge_steps(source, steps, structure, labelled)
 
 
 def _steps(text: str) -> list[out.Step]:
@@ -66,7 +85,10 @@ def _repeats(earlier: out.Step, later: out.Step) -> bool:
 
 
 def _geometry(step: out.Step) -> Frame:
-    rows, positions = out.table_after(re.match(_GEOMETRY, step.text), "geometry", 3)
+    heading = re.match(_GEOMETRY, step.text)
+    if re.search(_FORCES, step.text) and not _axes_restored(step):
+        heading = re.search("Standard orientation:", step.text) or heading
+    rows, positions = out.table_after(heading, "geometry", 3)
     kinds = np.array(out.column(rows, 1))
     atoms = ~np.isin(kinds, [_DUMMY, _LATTICE_VECTOR])
     if "0" in kinds:
@@ -80,24 +102,43 @@ def _geometry(step: out.Step) -> Frame:
     )
 
 
-def _labelled(step: out.Step, frame: Frame) -> Frame:
+def _axes_restored(step: out.Step) -> bool:
+    """Only then are the forces in the input orientation, and not in the standard one."""
+    return "Axes restored" in re.split(_FORCES, step.text)[0]
+
+
+def _is_of_route(energy: re.Match[str], route: str) -> bool:
+    """Whether this is the energy of the method that was asked for, and not of one below it."""
+    for method, printed in _LEVELS.items():
+        if re.search(rf"(^#[pnt]?|[\s,])(r|u|ro)?({method})($|[\s,/=(-])", route):
+            return printed is not None and re.search(printed, energy[0]) is not None
+    named = re.findall(r"([^\s/#,]+)/", route)
+    hartree_fock = re.search(r"SCF Done: +E\((R|U|RO)HF\)", energy[0])
+    if hartree_fock and named and not re.fullmatch(r"[pnt]?(r|u|ro)?hf|.*\(\d+", named[0]):
+        return False
+    correlated = re.search(r"^ (E2|E\(2\))[ (=]", energy.string[energy.end() :], re.M)
+    return not ("SCF Done" in energy[0] and correlated)
+
+
+def _labelled(step: out.Step, frame: Frame, route: str, followed: bool) -> Frame:
     heading = re.search(_FORCES, step.text)
-    before = step.text[: heading.start() if heading else None]
+    # The archive entry repeats the energies, cut into lines anywhere.
+    before = re.split(r"\n 1[\\|]1[\\|]", step.text[: heading.start() if heading else None])[0]
     # After "criterion not met", scf=xqc goes on to another SCF that may converge.
     last_scf = out.last_match(r"(criterion not met\.\s+)?SCF Done", before)
     if "Convergence failure" in before or (last_scf and last_scf[1]):
         raise McsmrffError(out.UNCONVERGED)
     energy = out.last_match(_ENERGY, before)
-    if not energy:
-        finished = "Normal termination" in step.text
-        unknown = "the energy of this method is not read"
-        raise McsmrffError(unknown if finished else _early_end(step.text, "the final energy"))
+    finished = followed or "Normal termination" in step.text
+    if not energy or not _is_of_route(energy, route):
+        stopped = _early_end(step.text, "the final energy")
+        raise McsmrffError(out.UNKNOWN_METHOD if finished or heading else stopped)
     frame = replace(frame, energy=to_number(energy[1]) * EV_PER_HARTREE)
     if not heading:
-        if "Normal termination" not in step.text and "Optimization" not in step.text:
+        if not finished and "Optimization" not in step.text:
             raise McsmrffError(_early_end(step.text, "the end of the job"))
         return frame
-    if step.text.startswith("Standard"):
+    if step.text.startswith("Standard") and _axes_restored(step):
         raise McsmrffError(
             "the forces are in the input orientation, which the log does not print. "
             "Run with NoSymm or Geom=PrintInputOrient"

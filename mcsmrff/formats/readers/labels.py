@@ -1,5 +1,6 @@
 """Finds the labels among a frame's keys, for the formats in which users name them."""
 
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,14 +9,25 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError, file_error, suggest
-from mcsmrff.formats.label_keys import SETTLED, UNIT_KEYS, label_key
-from mcsmrff.formats.read_options import IGNORE, ReadOptions
+from mcsmrff.formats.label_keys import SETTLED, label_key, plain_key, unit_key
+from mcsmrff.formats.read_options import ENERGY_UNITS, IGNORE, ReadOptions
 from mcsmrff.formats.readers.source import Source
 from mcsmrff.formats.text import to_number
 from mcsmrff.structures.frame import VOIGT, Frame
 
-_CHARGE_KEYS = ("charge", "total_charge", "net_charge")
+_CHARGE_KEYS = ("charge", "total_charge", "net_charge", "tot_charge", "molecular_charge")
 _SPIN_KEYS = ("multiplicity", "spin_multiplicity", "mult")
+UNIT_SYSTEMS = {
+    "metal": {"energy_unit": "eV", "length_unit": "angstrom"},
+    "real": {"energy_unit": "kcal/mol", "length_unit": "angstrom"},
+    **{x: {"energy_unit": "hartree", "length_unit": "bohr"} for x in ("atomic", "au", "a.u.")},
+}
+# What may be a label under a name that says too little to read it unasked.
+_MAYBE_ENERGY = re.compile(
+    r"(dft|ref|scf|total|tot|pot|free|c)?(e|en|ene|ener|eng|pe|toten|etot|epot|etotal|escf|edft|e0)"
+)
+_NO_FORCES = re.compile(r"vel|moment|mag|spin|dipol|mask|disp|fix|pos|image|^v$|born|field|dyn")
+_NO_STRESS = re.compile(r"cell|latt|dipol|quadru|polar|dielec|bonds|unknown|shift|strain|kpt")
 
 # Per-atom vectors by name, converted only if they are chosen.
 Vectors = Mapping[str, Callable[[], Floats]]
@@ -78,11 +90,7 @@ class LabelReader:
         """`frame` in our units, with its labels, charge and bonds. Other values become its info."""
         info = dict(values)
         settled = bool(info.pop(SETTLED, False))
-        stated = {
-            UNIT_KEYS[key.lower()]: str(info.pop(key))
-            for key in values
-            if key.lower() in UNIT_KEYS and not settled
-        }
+        stated = {} if settled else self._stated_units(info)
         options = replace(self._source.options, **stated) if stated else self._source.options  # type: ignore[arg-type]
         for name, unit in stated.items():
             self._source.note(f"{name.replace('_', ' ')} {unit}, as the file states")
@@ -90,6 +98,8 @@ class LabelReader:
         try:
             chosen = self._choose(info, vectors, settled)
             labels |= self._labels(chosen, frame, info, vectors, options)
+            if self._source.needs_labels and not settled:
+                self._warn_of_unread(chosen, info, vectors)
         except McsmrffError:
             if self._source.needs_labels:
                 raise
@@ -98,6 +108,37 @@ class LabelReader:
         for key in {*chosen.values(), *candidates}:
             info.pop(key, None)
         return in_our_units(replace(frame, info=info, **labels), options)
+
+    def _stated_units(self, info: dict[str, Any]) -> dict[str, str]:
+        """Takes them out of `info`."""
+        stated: dict[str, str] = {}
+        for key in [key for key in info if unit_key(key)]:
+            unit = str(info.pop(key))
+            if unit_key(key) == "units":
+                stated = _unit_system(key, unit) | stated
+            else:
+                stated[str(unit_key(key))] = unit
+        return stated
+
+    def _warn_of_unread(
+        self, chosen: Mapping[str, str], info: Mapping[str, Any], vectors: Vectors
+    ) -> None:
+        numeric = {k: np.size(v) for k, v in info.items() if _is_numeric(v)}
+        unread = {
+            "energy": [
+                k for k, n in numeric.items() if n == 1 and _MAYBE_ENERGY.fullmatch(plain_key(k))
+            ],
+            "forces": [key for key in vectors if not _NO_FORCES.search(key.lower())],
+            "stress": [
+                k for k, n in numeric.items() if n in (6, 9) and not _NO_STRESS.search(k.lower())
+            ],
+        }
+        for quantity, keys in unread.items():
+            if keys and quantity not in chosen and quantity not in self._asked:
+                self._source.warn(
+                    f"'{keys[0]}' is not read, and may hold the {quantity}. If so, import with "
+                    f"--{quantity}-key {keys[0]}, or set {quantity}_key under `data`."
+                )
 
     def finish(self) -> None:
         """Refuses a key that the user gave and no frame has."""
@@ -159,6 +200,22 @@ class LabelReader:
         return labels
 
 
+def _unit_system(key: str, text: str) -> dict[str, str]:
+    """From a name such as `metal`, or from an energy and a length such as `eV, Angstrom`."""
+    if text.lower() in UNIT_SYSTEMS:
+        return UNIT_SYSTEMS[text.lower()]
+    stated = {}
+    for word in re.findall(r"(?:kcal|kj)/mol|[^\s,;/]+", text, re.I):
+        is_energy = word.lower() in map(str.lower, ENERGY_UNITS)
+        stated["energy_unit" if is_energy else "length_unit"] = word
+    try:
+        ReadOptions.named(stated)
+    except McsmrffError:
+        message = "Write energy_unit= and length_unit=, or one of metal, real and atomic."
+        raise McsmrffError(f"{key}={text[:40]} is not understood. {message}") from None
+    return stated
+
+
 def _state(info: dict[str, Any]) -> dict[str, Any]:
     """Takes the total charge, the multiplicity and the bonds out of `info`."""
     state: dict[str, Any] = {}
@@ -180,7 +237,13 @@ def _state(info: dict[str, Any]) -> dict[str, Any]:
 def _spelled(names: Collection[str], keys: Collection[str]) -> list[str]:
     """The keys that are among `names`, in any case. An exact match comes first."""
     exact = [name for name in names if name in keys]
-    return exact or [key for name in names for key in keys if key.lower() == name.lower()]
+    return exact or [key for name in names for key in keys if plain_key(key) == plain_key(name)]
+
+
+def _is_numeric(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "if"
+    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def _word(key: str) -> str:

@@ -14,8 +14,12 @@ from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
 _GEOMETRY = r"Output coordinates in (\S+) +\(scale by +(\S+)"
 _GRADIENT = r"ENERGY GRADIENTS *\n"
 _ENERGY = (
-    r"(?:Total (?:DFT|SCF|MP2|CCSD|CCSD\(T\)|MCSCF) energy|Excited state energy"
+    r"(?:Total (?:DFT|DFT\+MP2|SCF|MP2|CCSD|CCSD\(T\)|MCSCF) energy|Excited state energy"
     r"|total energy / hartree) *[=:]? *(-?\d+\.\d+)"
+)
+_LATER_METHOD = (
+    r"NWChem (?!Input|Property|CPHF|Constraints|SCF|DFT|.*Gradient|Nuclear Hessian|Analytic Hessian"
+    r"|Electrostatic|Finite.diff)[\w/ -]+ Module|Selected CI|SELCI|Root +\d+ final energy"
 )
 _FINISHED = "Total times"
 
@@ -53,6 +57,11 @@ def read_output(source: Source) -> list[Outcome]:
             raise McsmrffError(out.UNCONVERGED)
         if not energy or (not heading and step is steps[-1] and _FINISHED not in step.text):
             raise McsmrffError(_stopped(step))
+        following = step.text[energy.end() : heading.start() if heading else None]
+        excited = set(re.findall(r"Excited state energy *= *(-?\d+\.\d{6})", step.text))
+        # Another method ran after the last energy that is understood, or it has several states.
+        if re.search(_LATER_METHOD, following) or len(excited) > 1:
+            raise McsmrffError(out.UNKNOWN_METHOD)
         frame = replace(frame, energy=to_number(energy[1]) * EV_PER_HARTREE)
         if not heading:
             return frame

@@ -45,6 +45,7 @@ def read_output(source: Source) -> list[Outcome]:
     charges = out.Mentions(r"Total Charge +Charge +\.+ +(-?\d{1,9})", text)
     spins = out.Mentions(r"Multiplicity +Mult +\.+ +(\d{1,9})", text)
     molecule = _molecule_beside(source)
+    no_iterations = re.search(r"^\| *\d+> *![^#\n]*\bNoIter\b", text, re.M | re.I)
 
     def structure(step: out.Step) -> Frame:
         rows, positions = out.table_after(re.match(_GEOMETRY, step.text), "geometry", 3)
@@ -55,6 +56,8 @@ def read_output(source: Source) -> list[Outcome]:
     def labelled(step: out.Step, frame: Frame) -> Frame:
         if re.search(_UNCONVERGED, step.text):
             raise McsmrffError(out.UNCONVERGED)
+        if no_iterations:
+            raise McsmrffError(out.FIXED_DENSITY)
         heading = out.last_match(_GRADIENT, step.text)
         energies = out.Mentions(_ENERGY, step.text)
         # An MP2 gradient is printed before its energy, and any other after it.

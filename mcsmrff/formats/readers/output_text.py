@@ -17,6 +17,8 @@ from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
 
 ATOMIC_FORCE = EV_PER_HARTREE / ANGSTROM_PER_BOHR
 UNCONVERGED = "the SCF did not converge"
+FIXED_DENSITY = "it is a run at fixed density, so its energy and forces are not the ground state's"
+UNKNOWN_METHOD = "the energy of this method is not read"
 NO_FORCES = "this step has no forces, unlike the others of its run"
 # Fortran may print numbers with no space between them, and stars where one does not fit.
 _DECIMAL = re.compile(r"[-+]?(?<![\d.])\d*+\.\d+(?:[EeDd][-+]?\d+)?|\bNaN\b|\*{6,}|\bInfinity\b")

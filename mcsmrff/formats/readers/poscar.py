@@ -1,7 +1,8 @@
-"""VASP's POSCAR and CONTCAR."""
+"""VASP's POSCAR, CONTCAR and XDATCAR."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +13,17 @@ from mcsmrff.formats.text import at_line, is_number, number_at, worded_lines
 from mcsmrff.structures.elements import element_of_label, find_element
 from mcsmrff.structures.frame import Frame
 
+_CONFIGURATION = re.compile(r"configuration\s*=", re.I)
 Line = tuple[int, list[str]]
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[-+\d.,eEdD]*")
 
 
 def is_poscar(head: str) -> bool:
-    # An XDATCAR starts the same way, and holds many configurations.
-    return _body(head[:4000]) is not None and "configuration=" not in head[:4000]
+    return _body(head[:4000]) is not None
+
+
+def is_xdatcar(head: str) -> bool:
+    return is_poscar(head) and _CONFIGURATION.search(head[:4000]) is not None
 
 
 def _body(text: str) -> list[Line] | None:
@@ -33,8 +38,27 @@ def _body(text: str) -> list[Line] | None:
 
 
 def read_poscar(source: Source) -> list[Frame]:
-    path = source.path
-    lines = iter(_body(source.text) or [])
+    return [_structure(source, _body(source.text) or [])]
+
+
+def read_xdatcar(source: Source) -> Iterator[Frame]:
+    """Each configuration follows the last header, which a changing cell repeats."""
+    lines = _body(source.text) or []
+    marks = [n for n, (_, words) in enumerate(lines) if _CONFIGURATION.search(" ".join(words))]
+    header, count = lines[: marks[0]], 0
+    for mark, following in zip(marks, [*marks[1:], len(lines)], strict=True):
+        count = count or sum(source.atom_count(word, header[-1][0]) for word in header[-1][1])
+        rows = lines[mark:following]
+        frame = _structure(source, header + rows[: count + 1])
+        yield replace(frame, source=f"{source.path}, line {rows[0][0]}")
+        if between := rows[count + 1 :]:
+            if len(between) not in (len(header), len(header) + 1) or following == len(lines):
+                raise file_error(source.path, between[0][0], f"the counts announce {count} atoms.")
+            header = between[-len(header) :]
+
+
+def _structure(source: Source, body: list[Line]) -> Frame:
+    path, lines = source.path, iter(body)
 
     def take(what: str) -> Line:
         if (line := next(lines, None)) is None:
@@ -68,7 +92,7 @@ def read_poscar(source: Source) -> list[Frame]:
     if after == line + total + 1 and len(extra) >= 3 and all(map(is_number, extra[:3])):
         raise file_error(path, after, f"the counts announce only {total} atoms.")
     positions = table * scale if words[0][0] in "cCkK" else table @ (cell * scale)
-    return [Frame(symbols, positions, cell * scale, (True, True, True), source=str(path))]
+    return Frame(symbols, positions, cell * scale, (True, True, True), source=str(path))
 
 
 def _vectors(source: Source, lines: Iterator[Line]) -> Floats:

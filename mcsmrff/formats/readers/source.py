@@ -20,7 +20,9 @@ class Source:
     path: Path
     options: ReadOptions = AS_WRITTEN
     needs_labels: bool = True  # if not, labels that are in doubt are dropped without complaint
+    belongs_to_another: bool = False  # as forces do that are read with their positions
     notes: dict[str, None] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
 
     @cached_property
     def text(self) -> str:
@@ -29,6 +31,9 @@ class Source:
     def note(self, choice: str) -> None:
         """Records a choice that the user should hear of."""
         self.notes[choice] = None
+
+    def warn(self, doubt: str) -> None:
+        self.warnings[doubt] = None
 
     def atom_count(self, word: str, line: int | None) -> int:
         count = integer_at(word, self.path, line)

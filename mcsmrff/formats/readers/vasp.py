@@ -18,7 +18,9 @@ ZERO_SMEARING = "sigma0"  # as the energy key: energy(sigma->0) in place of the 
 _KBAR = PRESSURE_UNITS["kbar"]
 _PERIODIC = (True, True, True)
 _STOPPED = "VASP stopped before the end of this step"
-_FORCES = r"TOTAL-FORCE \(eV/Angst\) *$"  # machine-learned ones have "(ML)" after this
+_FORCES = r"^(.*)TOTAL-FORCE \(eV/Angst\)(?! *\(ML\))"  # not the machine-learned ones
+_RESPONSE = r"Linear response (reoptimize|progress|to external|G \[)"
+_NO_SCF = r"(?i:none|nothing|eigenval|exact_|chi|[a-z]*gw0?r?|acfdtr?|rpar?|mp2\w*|bse|tdhf)"
 _STEP_END = r"free  energy +TOTEN += *(\S+) eV\s+energy +without entropy.*\(sigma->0\) *= *(\S+)"
 
 
@@ -32,14 +34,19 @@ def is_vasprun(head: str) -> bool:
 
 def read_outcar(source: Source) -> list[Outcome]:
     text = out.whole_lines(source)
+    # Linear response follows the ground state, and prints derivatives as forces and energies.
+    if response := re.search(_RESPONSE, text):
+        text = text[: response.start()]
+        source.note("its linear-response steps are passed over")
     steps, rest = out.steps_until(_STEP_END, text)
-    if not steps or re.search(r"- Iteration +\d", rest.text):
+    if not steps or (not response and re.search(r"- Iteration +\d", rest.text)):
         steps.append(rest)
     header = steps[0].text
     symbols, charge = _outcar_atoms(header)
     cells = out.Mentions("direct lattice vectors", text)
     most_cycles = _setting(r"NELM += *(\d+);", header, np.inf)
     tolerance = _setting(r"EDIFF += *(\S+) +stopping", header, 1e-4)
+    fixed_density = re.search(rf"ICHARG *= *1[0-9] +charge|^ *ALGO *= *{_NO_SCF}\b", header, re.M)
 
     def structure(step: out.Step) -> Frame:
         heading = out.last_match(_FORCES, step.text)
@@ -54,6 +61,8 @@ def read_outcar(source: Source) -> list[Outcome]:
         energies = out.last_match(_STEP_END, step.text)
         if not energies:
             raise McsmrffError(_STOPPED)
+        if fixed_density:
+            raise McsmrffError(out.FIXED_DENSITY)
         cycle = out.last_match(r"- Iteration +\d+\( *(\d+)\)", step.text)
         change = out.last_match(r"total energy-change \(2\. order\) *:(.*)", step.text)
         # VASP 5 prints "EDIFF is reached" even when it has only run out of cycles.
@@ -63,9 +72,9 @@ def read_outcar(source: Source) -> list[Outcome]:
             raise McsmrffError(out.UNCONVERGED)
         frame = replace(frame, energy=_energy(source, *map(to_number, energies.groups())))
         if heading := out.last_match(_FORCES, step.text):
-            frame = replace(
-                frame, forces=out.table_after(heading, "forces", 6, len(frame))[1][:, 3:]
-            )
+            last = 6 + 3 * heading[1].upper().count("FORCE")  # dispersion's may come first
+            table = out.table_after(heading, "forces", last, len(frame))[1]
+            frame = replace(frame, forces=table[:, -3:])
         if line := out.last_match(r"^ +in kB(.*)", step.text):
             stress = np.array(out.decimals(line[1]))
             if len(stress) != 6:
@@ -77,7 +86,7 @@ def read_outcar(source: Source) -> list[Outcome]:
 
 
 def _outcar_atoms(header: str) -> tuple[tuple[str, ...], float | None]:
-    listed = re.search(r"ions per type =((?: +\d{1,9})+)", header)
+    listed = re.search(r"ions per type =((?:\s+\d{1,9}(?=\s))+)", header)
     if not listed:
         raise McsmrffError("VASP stopped before listing the atoms")
     counts = [int(word) for word in listed[1].split()]
@@ -86,8 +95,10 @@ def _outcar_atoms(header: str) -> tuple[tuple[str, ...], float | None]:
     if len(names) < len(counts) or total != sum(counts) or total > MOST_ATOMS:
         raise McsmrffError("the POTCAR lines and `ions per type` do not add up to the atoms")
     symbols = tuple(np.repeat([element_of_label(name) for name in names], counts).tolist())
-    line = out.last_match(r"^ +ZVAL +=(.*)", header)
+    line = out.last_match(r"^ +ZVAL +=([\s\d.]*)", header)  # it runs on over several lines
     valences = out.decimals(line[1]) if line else []
+    if len(valences) != len(counts):
+        valences = list(map(to_number, re.findall(r"; +ZVAL += *([\d.]+) +mass and", header)))
     if len(valences) != len(counts):
         return symbols, None
     valence = float(np.dot(valences, counts))
@@ -116,6 +127,11 @@ def read_vasprun(source: Source) -> list[Outcome]:
     most_cycles = _setting(_item("NELM"), header[max(header.find("<parameters>"), 0) :], np.inf)
     tolerance = _setting(_item("EDIFF"), header, 1e-4)
     pressure = _setting(_item("PSTRESS"), header, 0) * _KBAR
+    fixed_density = re.search(rf'name="ICHARG" *> *1\d *<|name="ALGO" *> *{_NO_SCF} *<', header)
+    if re.search(r'name="IBRION" *> *[78] *<', header):
+        steps = steps[:1]
+    elif re.search(r'name="L(EPSILON|CALCEPS)" *> *T', header):
+        steps = [step for step in steps if 'name="forces"' in step.text] or steps[:1]
 
     def structure(step: out.Step) -> Frame:
         within = step.text if 'name="positions"' in step.text or step is not steps[0] else header
@@ -125,7 +141,14 @@ def read_vasprun(source: Source) -> list[Outcome]:
         return Frame(symbols, scaled @ cell, cell, _PERIODIC, charge=charge)
 
     def labelled(step: out.Step, frame: Frame) -> Frame:
-        cycles, _, results = step.text.partition("</calculation>")[0].rpartition("</scstep>")
+        if fixed_density:
+            raise McsmrffError(out.FIXED_DENSITY)
+        # The cycles of a linear response follow the ground state's results.
+        whole = step.text.partition("</calculation>")[0]
+        later = (
+            whole.find("<scstep>", whole.find('name="forces"')) if 'name="forces"' in whole else -1
+        )
+        cycles, _, results = (whole if later < 0 else whole[:later]).rpartition("</scstep>")
         final = re.search(_item("e_fr_energy"), results)
         if not final:
             raise McsmrffError(_STOPPED)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -11,15 +12,21 @@ from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.formats.extxyz import PLAIN_COLUMNS
 from mcsmrff.formats.extxyz_comment import parse_comment
+from mcsmrff.formats.label_keys import plain_key
 from mcsmrff.formats.read_options import ENERGY_UNITS
 from mcsmrff.formats.readers.labels import LabelReader, numbers
 from mcsmrff.formats.readers.source import Source
 from mcsmrff.formats.text import at_line, is_number, to_number
 from mcsmrff.structures.elements import element_of_label
-from mcsmrff.structures.frame import TYPE_COLUMN, Frame
+from mcsmrff.structures.frame import TYPE_COLUMN, TYPE_NAMES_KEY, Frame
+from mcsmrff.structures.true_forces import with_unknown, zeroed_atoms
 
 LONGEST_COMMENT = 2**24  # characters; it holds the bonds
+MOST_NAMED_TYPES = 12  # more names only number the atoms
 _COLUMN_NAMES = {"positions": "pos", "symbols": "species", "element": "species", "numbers": "z"}
+# Whether a true flag in such a column means that the atom is free.
+_FIXING_COLUMNS = {"movemask": True, "selectivedynamics": True}
+_FIXING_COLUMNS |= dict.fromkeys(("fix", "fixed", "fixatoms", "frozen", "isfixed"), False)
 _UNIT_AFTER_ENERGY = re.compile(
     rf"energy\s*=\s*[-+.\de]+\s+\(?({'|'.join(map(re.escape, ENERGY_UNITS))})s?\)?(?![\w/]|\s*=)",
     re.I,
@@ -62,6 +69,7 @@ def read_xyz(source: Source) -> Iterator[Frame]:
         frame = table.structure(cell, pbc, f"{source.path}, line {start + 1}")
         with at_line(source.path, comment + 1):
             frame = label_reader.label(frame, values, table.vectors())
+        frame = table.with_columns(frame)
         yield frame
         start = rows[-1] + 1
     label_reader.finish()
@@ -161,6 +169,26 @@ class _Table:
             types=self._columns[spans[TYPE_COLUMN][0]] if TYPE_COLUMN in spans else None,
             source=name,
         )
+
+    def with_columns(self, frame: Frame) -> Frame:
+        """Takes in what the columns say of types, fixed atoms and the total charge."""
+        names = self._columns[(self._spans.get("species") or self._spans["z"])[0]]
+        if len(set(frame.symbols)) < len({x.lower() for x in names}) <= MOST_NAMED_TYPES:
+            frame = replace(frame, info=frame.info | {TYPE_NAMES_KEY: ",".join(names)})
+        if frame.charge is None and len(self._spans.get("initial_charges", ())) == 1:
+            total = float(self._numbers("initial_charges").sum())
+            if np.isfinite(total) and round(total) and abs(total - round(total)) < 0.01:
+                self._source.note("the total charge is the sum of initial_charges")
+                frame = replace(frame, charge=float(round(total)))
+        for name, span in self._spans.items():
+            if (means_free := _FIXING_COLUMNS.get(plain_key(name))) is not None and len(span) in (
+                1,
+                3,
+            ):
+                flags = np.array([[x[0] in "Tt1" for x in self._columns[n]] for n in span]).T
+                fixed = np.broadcast_to(flags != means_free, frame.positions.shape)
+                frame = with_unknown(frame, zeroed_atoms(frame, fixed))
+        return frame
 
     def vectors(self) -> dict[str, Any]:
         names = (name for name, span in self._spans.items() if len(span) == 3 and name != "pos")

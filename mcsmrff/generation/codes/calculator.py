@@ -31,8 +31,29 @@ class AseCalculator(Labeller):
         self.identity = ["ase", name, _each_text(options, self._with_content)]
         # By charge and multiplicity. Loading a learned model can take longer than using it.
         self._calculators: dict[tuple[int, int], Any] = {}
+        self._hears_charge = False
 
     def calculate(self, frame: Frame) -> Frame:
+        labelled = self._result(frame)
+        if (charge := total_charge(frame)) and not self._hears_charge:
+            self._refuse_deafness(labelled, charge - 2 * int(np.sign(charge)))
+        return labelled
+
+    def _refuse_deafness(self, labelled: Frame, other_charge: int) -> None:
+        """Most calculators ignore a charge in silence. Two electrons more or less must tell."""
+        try:
+            other = self._result(replace(labelled.unlabelled(), charge=float(other_charge)))
+        except Exception:  # it failed for that charge alone, so the charge has arrived
+            other = labelled.unlabelled()
+        if other.energy is not None and abs(other.energy - (labelled.energy or 0.0)) < 1e-4:
+            raise SetupError(
+                f"{self.name} gives the same energy at charge {total_charge(labelled):+d} and "
+                f"{other_charge:+d}, so it ignores the charge. Pass it in `options`, as in "
+                '`charge: "@charge@"`, or remove the charged seeds.'
+            )
+        self._hears_charge = True
+
+    def _result(self, frame: Frame) -> Frame:
         charge, spin = total_charge(frame), multiplicity(frame)
         atoms = frame.to_atoms()
         # Calculators look for these in different places.

@@ -18,7 +18,16 @@ from mcsmrff.structures.frame import Frame
 
 PLACEHOLDER = re.compile(rb"@([a-z]+)@")
 GEOMETRY_PLACEHOLDERS = ("coordinates", "poscar")
-PLACEHOLDERS = (*GEOMETRY_PLACEHOLDERS, "cell", "atoms", "species", "charge", "multiplicity")
+PLACEHOLDERS = (
+    *GEOMETRY_PLACEHOLDERS,
+    "cell",
+    "atoms",
+    "species",
+    "charge",
+    "multiplicity",
+    "nelect",
+)
+IN_CP2K_CELL = re.compile(rb"&CELL\b[^&]*$", re.I)
 
 
 class External(FolderCode):
@@ -34,8 +43,17 @@ class External(FolderCode):
             raise SetupError(
                 "no input holds @coordinates@ or @poscar@. Put one where the atoms go."
             )
+        self._valences = _valences(self._templates) if "nelect" in used else None
         hashes = {name: hashlib.sha256(text).hexdigest() for name, text in self._templates.items()}
         self.identity = ["external", hashes]
+
+    def fault(self, frame: Frame) -> str | None:
+        if self._valences is not None and list(self._valences) != sorted(set(frame.symbols)):
+            return (
+                f"the POTCAR has {', '.join(self._valences)}, and this structure needs "
+                f"{', '.join(sorted(set(frame.symbols)))}, in that order"
+            )
+        return super().fault(frame)
 
     def input_files(self, frame: Frame) -> dict[str, bytes]:
         boxed = _boxed(frame)
@@ -48,10 +66,30 @@ class External(FolderCode):
             "charge": total_charge(frame),
             "multiplicity": multiplicity(frame),
         }
-        return {
-            name: PLACEHOLDER.sub(lambda found: str(values[found[1].decode()]).encode(), text)
-            for name, text in self._templates.items()
-        }
+        if self._valences:
+            values["nelect"] = (
+                f"{sum(self._valences[x] for x in frame.symbols) - total_charge(frame):g}"
+            )
+
+        def filled(found: re.Match[bytes]) -> bytes:
+            if found[1] == b"cell" and IN_CP2K_CELL.search(found.string[: found.start()]):
+                rows = zip("ABC", map(fixed_point, boxed.cell), strict=True)
+                return "\n".join(map(" ".join, rows)).encode()
+            return str(values[found[1].decode()]).encode()
+
+        return {name: PLACEHOLDER.sub(filled, text) for name, text in self._templates.items()}
+
+
+def _valences(templates: dict[str, bytes]) -> dict[str, float]:
+    """The electrons of each element, from a POTCAR."""
+    text = templates.get("POTCAR", b"").decode(errors="replace")
+    names = re.findall(r"TITEL *= *\S+ +([A-Z][a-z]?)", text) or re.findall(
+        r"VRHFIN *= *([A-Z][a-z]?)", text
+    )
+    electrons = re.findall(r"ZVAL *= *(\d+\.?\d*)", text)
+    if not names or len(names) != len(electrons):
+        raise SetupError("@nelect@ needs a POTCAR among the inputs, with each element's ZVAL.")
+    return dict(zip(names, map(float, electrons), strict=True))
 
 
 def _read_template(path: Path) -> bytes:

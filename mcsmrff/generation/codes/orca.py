@@ -1,11 +1,14 @@
 """Labels from ORCA, run here or by the user."""
 
+import re
 import shutil
 
 from mcsmrff.generation.codes.folders import INPUT_FILE, FolderCode, coordinate_lines
 from mcsmrff.generation.codes.labeller import SetupError
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.frame import Frame
+
+TOLERANCE = re.compile(r"(sloppy|loose|normal|medium|strong|(very)?tight|extreme)scf|scfconv\d+")
 
 
 class Orca(FolderCode):
@@ -17,7 +20,7 @@ class Orca(FolderCode):
         self.run_by_user = command is None
         # ORCA refuses a keyword that is given twice.
         given = [word.lower() for word in keywords]
-        if not any(word.endswith("scf") for word in given):
+        if not any(map(TOLERANCE.fullmatch, given)):
             keywords.append("TightSCF")
         if "engrad" not in given:
             keywords.append("EnGrad")

@@ -2,17 +2,20 @@
 
 import re
 import warnings
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from importlib.util import find_spec
 from typing import Any
+
+import numpy as np
 
 from mcsmrff.generation.codes.labeller import Labeller, SetupError, Unconverged
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
+
+CORE_SHARE = 0.8  # of the exact 1s energy; even STO-3G has over 0.9
 
 
 class Pyscf(Labeller):
@@ -66,17 +69,18 @@ class Pyscf(Labeller):
         """The one that the basis was made for. Without it PySCF would run, and be wrong."""
         from pyscf import gto
 
+        name, valence_only = self._basis.lower(), _leaves_out_core(self._basis, element)
         # Diffuse functions do not change the core potential, which PySCF files without them.
-        for name in (self._basis, re.sub(r"^(aug|ma)-", "", self._basis.lower())):
-            with suppress(RuntimeError, OSError, TypeError):
-                if potential := gto.basis.load_ecp(name, element):
+        names = [name, re.sub(r"^(aug|ma)-", "", name)]
+        names += re.findall(r"^(ccecp(?:-?(?:he|reg|28|36))?|bfd)", name)
+        for candidate in names + ["def2-svp"] * ("def2" in name and valence_only):
+            with suppress(RuntimeError, OSError, TypeError, KeyError):
+                if potential := gto.basis.load_ecp(candidate, element):
                     return potential
-        shells = gto.format_basis({element: self._basis})[element]
-        tightest = max(row[0] for shell in shells for row in shell if isinstance(row, Sequence))
-        if tightest < atomic_number(element) ** 2:  # too diffuse for a 1s orbital
+        if valence_only:
             raise SetupError(
                 f"'{self._basis}' leaves out the core of {element}, and PySCF has no core "
-                "potential of that name. Choose another basis, such as def2-SVP."
+                "potential that belongs to it. Choose another basis, such as def2-SVP."
             )
         return None
 
@@ -93,3 +97,15 @@ class Pyscf(Labeller):
                 "Correct `level`; PBE and PBE0 are examples."
             ) from None
         return solver.density_fit().set(conv_tol=1e-9, max_cycle=80, chkfile=None)
+
+
+def _leaves_out_core(basis: str, element: str) -> bool:
+    """Whether the basis fails to hold one electron in the 1s orbital of the bare nucleus."""
+    from pyscf import gto
+
+    charge = atomic_number(element)
+    atom = gto.M(atom=[(element, (0, 0, 0))], basis=basis, spin=charge % 2, verbose=0)
+    sizes, functions = np.linalg.eigh(atom.intor("int1e_ovlp"))
+    independent = functions[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
+    hamiltonian = independent.T @ (atom.intor("int1e_kin") + atom.intor("int1e_nuc")) @ independent
+    return bool(np.linalg.eigvalsh(hamiltonian)[0] > -CORE_SHARE * charge**2 / 2)

@@ -12,6 +12,7 @@ from ase.units import kB
 from matplotlib.figure import Figure
 
 from mcsmrff.arrays import Floats
+from mcsmrff.data.compared_forces import as_compared
 from mcsmrff.fitting.metrics import Comparison
 from mcsmrff.units import GPA_PER_EV_A3, LammpsUnits
 from mcsmrff.validation.properties import Properties
@@ -66,7 +67,8 @@ def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
             frame = item.reference
             if len(error := item.error(quantity)):
                 height = ((frame.energy or 0) - lowest.get(frame.species, 0)) / len(frame)
-                value = {"force": frame.forces, "stress": frame.stress}.get(quantity, height)
+                forces = None if frame.forces is None else as_compared(frame, frame.forces)
+                value = {"force": forces, "stress": frame.stress}.get(quantity, height)
                 wanted.append(np.ravel(value))  # type: ignore[arg-type]
                 errors.append(error)
         return np.concatenate(wanted), np.concatenate(errors)
