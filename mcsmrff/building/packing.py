@@ -56,14 +56,18 @@ def _total_volume(components: Sequence[Component]) -> float:
     return sum(x.copies * own_volume(x) for x in components)
 
 
-def packed_box(components: Sequence[Component], density: float, seed: int) -> Frame:
-    """A cube. A single copy of a file's structure stays in its middle."""
+def refuse_charge(components: Sequence[Component]) -> None:
     if charge := sum(x.copies * x.charge for x in components):
         ions = ", ".join(f"{x.copies} {x.name} of {x.charge:+d}" for x in components if x.charge)
         raise McsmrffError(
             f"The box would have a charge of {charge:+d}, from {ions}. A periodic box must be "
             "neutral: change the counts, or add counter-ions."
         )
+
+
+def packed_box(components: Sequence[Component], density: float, seed: int) -> Frame:
+    """A cube. A single copy of a file's structure stays in its middle."""
+    refuse_charge(components)
     usual = liquid_density(components)
     if not THINNEST < FILLED * density / usual < DENSEST:
         raise McsmrffError(

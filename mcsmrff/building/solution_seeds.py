@@ -66,6 +66,31 @@ def solution_seeds(components: Sequence[Component]) -> list[SolutionSeed]:
     return list(seeds.values())
 
 
+def with_complexes(components: Sequence[Component]) -> list[Component]:
+    """Metals hold by turns just enough anions to be neutral, one more, and one fewer.
+
+    Ions that start apart would take far longer to meet than the MD of `refine` lasts.
+    """
+    left = Counter({x: x.copies for x in components})
+    complexes: Counter[tuple[Component, ...]] = Counter()
+    anions = [x for x in components if x.charge < 0]
+    for metal in (x for x in components if x.charge > 1 and len(x.frame) == 1):
+        for turn in range(metal.copies):
+            parts, wanted = [metal], (0, -1, 1)[turn % 3]
+            while anions and left[anion := max(anions, key=left.__getitem__)]:
+                if sum(x.charge for x in parts) + anion.charge < wanted:
+                    break
+                parts.append(anion)
+                left[anion] -= 1
+            complexes[tuple(parts)] += 1
+        left[metal] = 0
+    made = [
+        Component(_name(x), _cluster(x), count, np.concatenate([y.charges for y in x]), False)
+        for x, count in complexes.items()
+    ]
+    return [replace(x, count=count) for x, count in left.items() if count] + made
+
+
 def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
     """Each is a cluster's parts, in the order in which they are put on."""
     metals = [x for x in components if x.charge > 0 and len(x.frame) == 1]

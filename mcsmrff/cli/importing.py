@@ -56,7 +56,11 @@ def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) ->
         raise click.UsageError(str(error)) from None
     refuse_to_overwrite([output], force)
     reading = read_paths(paths, options, strict=False, earlier_result=output)
-    reading = without_false_labels(reading, DataSettings())
+    # A unit that the user has stated is believed here. A fit still judges the result.
+    believed = DataSettings(
+        max_stress=1e300 if options.stress_unit or options.energy_unit else None
+    )
+    reading = without_false_labels(reading, believed)
     reading.log_notes()
     warn_of(reading.left_out)
     if not reading.frames:

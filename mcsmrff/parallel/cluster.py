@@ -3,7 +3,6 @@
 import logging
 import math
 import shutil
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from importlib import import_module
@@ -37,34 +36,48 @@ class Cluster:
             self._client.submit(_call, function, self._shared, _Parcel(task), pure=False): task
             for task in tasks
         }
-        for future in self._as_completed(list(futures)):
+        outcomes: SimpleQueue[tuple[Any, Any, BaseException | None]] = SimpleQueue()
+
+        def fetch(future: Any) -> None:
+            """In Dask's own thread: a result that dies with its worker waits for the next one."""
             try:
-                yield futures[future], future.result()
-            except distributed.KilledWorker:
-                yield futures[future], Crash()
-            except (distributed.CancelledError, distributed.comm.CommClosedError):
+                outcomes.put((future, future.result(), None))
+            except BaseException as error:
+                outcomes.put((future, None, error))
+
+        for future in futures:
+            future.add_done_callback(fetch)
+        while futures:
+            future, result, error = self._next(outcomes)
+            task = futures.pop(future)
+            future.release()  # or it would be computed again whenever its worker ends
+            if isinstance(error, distributed.CancelledError | distributed.comm.CommClosedError):
                 raise McsmrffError(
                     "The Dask scheduler went away. Start it again; the same command resumes."
-                ) from None
+                )
+            if error and not isinstance(error, distributed.KilledWorker):
+                raise error
+            yield task, Crash() if error else result
 
-    def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
-        finished: SimpleQueue[Any] = SimpleQueue()
-        for future in futures:
-            future.add_done_callback(finished.put)
-        left, tended = len(futures), -math.inf
-        while left:
-            if self._jobs and time.monotonic() > tended + TENDING_INTERVAL:
-                workers = self._client.run_on_scheduler(_worker_names)
-                self._jobs.tend(workers)
-                tended = time.monotonic()
+    def _next(self, outcomes: SimpleQueue[Any]) -> Any:
+        while True:
+            if self._jobs:
+                self._jobs.tend()
             with suppress(Empty):
-                future = finished.get(timeout=TENDING_INTERVAL)
-                left -= 1
-                yield future
+                return outcomes.get(timeout=TENDING_INTERVAL)
 
 
-def _worker_names(dask_scheduler: Any) -> list[str]:
-    return [str(worker.name) for worker in dask_scheduler.workers.values()]
+def _watch(scheduler: Any, jobs: SlurmJobs) -> None:
+    """The scheduler of a SLURM cluster runs in this process."""
+
+    class Arrivals(_module("distributed").SchedulerPlugin):  # type: ignore[misc]
+        def add_worker(self, scheduler: Any, worker: str) -> None:
+            jobs.joined(worker, str(scheduler.workers[worker].name))
+
+        def remove_worker(self, scheduler: Any, worker: str, **_: Any) -> None:
+            jobs.left(worker)
+
+    scheduler.add_plugin(Arrivals())
 
 
 class _Parcel:
@@ -108,6 +121,7 @@ def open_cluster(settings: ParallelSettings, shared: Any) -> Iterator[Cluster]:
             address = stack.enter_context(slurm_cluster(slurm))
             count = math.ceil((settings.workers or SLURM_WORKERS) / slurm.cores)
             jobs = stack.enter_context(closing(SlurmJobs(address.job_script(), count)))
+            _watch(address.scheduler, jobs)
         try:
             client = stack.enter_context(
                 distributed.Client(address, timeout=settings.wait, set_as_default=False)

@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 import time
-from collections.abc import Collection
+from collections.abc import Iterable
 from dataclasses import dataclass
 from tempfile import NamedTemporaryFile
 
@@ -21,7 +21,9 @@ MOST_SILENT_ENDS = 3  # for each job that is wanted
 class _Job:
     name: str
     number: str
-    has_worked: bool = False
+
+    def owns(self, workers: Iterable[str]) -> bool:
+        return any(f"{name}-".startswith(f"{self.name}-") for name in workers)
 
 
 class SlurmJobs:
@@ -30,21 +32,31 @@ class SlurmJobs:
     def __init__(self, script: str, count: int) -> None:
         self._script, self._count = script, count
         self._jobs: list[_Job] = []
+        self._connected: dict[str, str] = {}  # workers' names, by address
+        self._ever_connected: set[str] = set()
         self._submitted = self._silent_ends = 0
         self._asked = self._reminded = time.monotonic()
 
-    def tend(self, workers: Collection[str]) -> None:
-        """Replaces the jobs that have ended. `workers` are the names of those connected now."""
+    def joined(self, address: str, name: str) -> None:
+        self._connected[address] = name
+        self._ever_connected.add(name)
+        self._silent_ends = 0
+
+    def left(self, address: str) -> None:
+        self._connected.pop(address, None)
+
+    def tend(self) -> None:
+        """Replaces the jobs that have ended."""
         queued, now = self._queued(), time.monotonic()
+        # In this order, as the scheduler's thread may add a worker between the two.
+        known, workers = list(self._ever_connected), list(self._connected.values())
         for job in list(self._jobs):
-            working = any(f"{name}-".startswith(f"{job.name}-") for name in workers)
-            job.has_worked |= working
-            self._silent_ends = 0 if working else self._silent_ends
-            if working or not (job.has_worked or (queued is not None and job.number not in queued)):
+            gone = queued is not None and job.number not in queued
+            if job.owns(workers) or not (job.owns(known) or gone):
                 continue
             self._jobs.remove(job)
             _run(["scancel", job.number])
-            self._silent_ends += not job.has_worked
+            self._silent_ends += not job.owns(known)
             if self._silent_ends >= MOST_SILENT_ENDS * self._count:
                 raise McsmrffError(
                     f"{self._silent_ends} SLURM jobs ended before their workers connected. Read "

@@ -38,6 +38,7 @@ from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.stability import conditions_for
 
 EXPLORED_TIME = (2.0, 10.0)  # ps, the least and the most for one run
+SOLUTION_TIME = 6.0  # ps
 DEEPEST_CONTACT = 0.7  # of the shortest trained distance; beyond it a snapshot is a wreck
 LARGEST_SWELLING = 1.4
 LARGEST_RELAXATION = 0.15  # of the density; a fit that is further off has yet to find the lattice
@@ -63,7 +64,8 @@ def explore(
             heating = settings.refine.heating
             ladder = np.linspace(1, heating, max(2, math.ceil(heating)))
             runs = [replace(usual, temperature=float(usual.temperature * x)) for x in ladder]
-            if too_large:  # it would boil in NPT
+            if too_large:  # its steps are dear, and it would boil in NPT
+                runs = [replace(x, time=min(x.time, SOLUTION_TIME)) for x in runs]
                 runs[1:] = [replace(x, ensemble="NVT", isotropic=False) for x in runs[1:]]
                 solutions |= set(range(len(tasks), len(tasks) + len(runs)))
             planned = runs if too_large else (*runs, None)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from mcsmrff.building.components import Component
-from mcsmrff.building.packing import liquid_density, packed_box
-from mcsmrff.building.solution_seeds import solution_seeds
+from mcsmrff.building.packing import liquid_density, packed_box, refuse_charge
+from mcsmrff.building.solution_seeds import solution_seeds, with_complexes
 from mcsmrff.building.workflow import structure_text
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.extxyz import extxyz_text
@@ -34,7 +34,6 @@ model:
 structures:
   solution: {{path: {box}}}        # at 300 K. `refine` labels clusters cut from its MD
 
-validate: {{timestep: 1}}
 refine: {{min_rounds: 2, batch: 60, budget: 240, max_atoms: 80}}
 """
 
@@ -47,9 +46,11 @@ def solution_files(components: Sequence[Component]) -> dict[str, bytes]:
                 "in 3:[Pb+2] 6:[I-]. Afterwards, `mcsmrff build` can put it into the solvent."
             )
     density = liquid_density(components)
-    box = packed_box(components, density, seed=0)
+    refuse_charge(components)
+    packed = with_complexes(components)
+    box = packed_box(packed, density, seed=0)
     seeds = solution_seeds(components)
-    files = {BOX_FILE: structure_text(box, components)}
+    files = {BOX_FILE: structure_text(box, packed)}
     for seed in seeds:
         files[f"seeds/{FOLDERS[seed.kind]}/{seed.name}.extxyz"] = extxyz_text([seed.frame])
     ions = [x for x in components if len(x.frame) == 1]

@@ -246,6 +246,38 @@ TYPED = {
         "ATOMIC_POSITIONS {crystal}\nH 0.0 0.0 0.0\nCl 0.25 0.0 0.0\n"
     ),
 }
+MD_FILES = {
+    "n2p2": (
+        "begin\ncomment HCl\nlattice 5.0 0.0 0.0\nlattice 0.0 6.0 0.0\nlattice 0.0 0.0 7.0\n"
+        "atom 0.0 0.0 0.0 H 0.0 0.0 -0.5 0.0 0.0\natom 1.25 0.0 0.0 Cl 0.0 0.0 0.5 0.0 0.0\n"
+        "energy -15.5\ncharge 0.0\nend\n"
+    ),
+    "mlip": (
+        "BEGIN_CFG\n Size\n  2\n Supercell\n  5.0 0.0 0.0\n  0.0 6.0 0.0\n  0.0 0.0 7.0\n"
+        " AtomData: id type cartes_x cartes_y cartes_z fx fy fz\n"
+        "  1 0 0.0 0.0 0.0 -0.5 0.0 0.0\n  2 1 1.25 0.0 0.0 0.5 0.0 0.0\n Energy\n  -15.5\n"
+        " PlusStress: xx yy zz yz xz xy\n  1.0 2.0 3.0 4.0 5.0 6.0\n Feature EFS_by VASP\nEND_CFG\n"
+    ),
+    "dump": (
+        "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp pp pp\n"
+        "0.0 5.0\n0.0 6.0\n0.0 7.0\nITEM: ATOMS id element x y z fx fy fz\n"
+        "2 Cl 1.25 0.0 0.0 0.5 0.0 0.0\n1 H 0.0 0.0 0.0 -0.5 0.0 0.0\n"
+    ),
+    "xdatcar": (
+        "HCl\n1.0\n5.0 0.0 0.0\n0.0 6.0 0.0\n0.0 0.0 7.0\nH Cl\n1 1\n"
+        + "Direct configuration= 1\n0.0 0.0 0.0\n0.25 0.0 0.0\n" * 2
+    ),
+    "pdb": (
+        "CRYST1    5.000    6.000    7.000  90.00  90.00  90.00 P 1\n"
+        "HETATM    1  H   MOL     1       0.000   0.000   0.000  1.00  0.00           H\n"
+        "HETATM    2 CL   MOL     1       1.250   0.000   0.000  1.00  0.00\nEND\n"
+    ),
+    "cp2k md": "2\n i = 0, time = 0.0, E = 0.0\nH 0.00 0.00 0.00\nCl 1.25 0.00 0.00\n" * 2,
+    "orca md": (
+        "2\n# ORCA AIMD Position Step 0, t=0.00 fs, E_Pot=-15.5 Hartree, Unit is Angstrom\n"
+        "H 0.00 0.00 0.00\nCl 1.25 0.00 0.00\n"
+    ),
+}
 
 
 def write(folder, files):

@@ -187,7 +187,8 @@ def test_gaussian_steps_take_the_correlated_energy(tmp_path):
 
 
 def test_gaussian_forces_are_never_put_on_a_rotated_geometry(tmp_path):
-    reading = read(tmp_path, files.gaussian(files.gaussian_step(0, kinds=["Standard"])))
+    step = files.gaussian_step(0, kinds=["Standard"], correlated=" Axes restored to original set")
+    reading = read(tmp_path, files.gaussian(step))
     assert not reading.frames and "input orientation" in reasons(reading)[0]
 
 

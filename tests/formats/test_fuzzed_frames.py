@@ -13,12 +13,14 @@ from hypothesis import strategies as st
 from mcsmrff import McsmrffError
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames, read_paths
+from mcsmrff.formats.read_options import ReadOptions
 from mcsmrff.structures.frame import Frame
 
 EXAMPLES = 60
 SAMPLES = (
     CALCULATIONS
     | TYPED
+    | files.MD_FILES
     | {
         "relaxation": files.espresso(relaxed=True),
         "two steps": files.gaussian(files.gaussian_step(0), files.gaussian_step(1)),
@@ -53,7 +55,7 @@ def damaged(draw, text):
 
 
 def assert_frames_or_our_error(path):
-    for read in (as_frames, lambda path: read_paths([path]).frames):
+    for read in (as_frames, lambda path: read_paths([path], ReadOptions(elements="H,Cl")).frames):
         try:
             frames = read(path)
         except McsmrffError as error:
@@ -73,6 +75,15 @@ def folder(tmp_path_factory):
 @given(data=st.data())
 def test_damaged_text(folder, kind, data):
     assert_frames_or_our_error(write(folder, {"sample": data.draw(damaged(SAMPLES[kind]))}))
+
+
+@given(data=st.data(), name=st.sampled_from(["type.raw", "type_map.raw", "coord.raw", "box.raw"]))
+def test_a_damaged_deepmd_folder(tmp_path_factory, data, name):
+    sound = {"type.raw": "0 1\n", "type_map.raw": "H Cl\n", "coord.raw": "0 0 0 1.25 0 0\n"}
+    sound["box.raw"] = "5 0 0 0 6 0 0 0 7\n"
+    folder = tmp_path_factory.mktemp("deepmd")
+    write(folder, sound | {name: data.draw(damaged(sound[name]))})
+    assert_frames_or_our_error(folder)
 
 
 @pytest.mark.parametrize("name", ["sound.traj", "sound.db"])

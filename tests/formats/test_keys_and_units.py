@@ -90,7 +90,9 @@ def test_units_are_the_same_in_the_api_the_command_and_the_project(tmp_path):
     by_api = load(tmp_path, PLAIN, **options)
     flags = ["--energy-unit", "Hartree", "--length-unit", "bohr", "--gradients"]
     mcsmrff("import", tmp_path / "frames.xyz", "-o", tmp_path / "out.xyz", *flags)
-    project = write_project(tmp_path, [], data={"train": ["frames.xyz"], **options})
+    project = write_project(
+        tmp_path, [], data={"train": ["frames.xyz"], "max_stress": 1e5, **options}
+    )
     by_project = load_dataset(load_project(project)).train
     for frame in (by_api, *read_paths([tmp_path / "out.xyz"]).frames, *by_project):
         assert frame.energy == pytest.approx(-15.5 * HARTREE)

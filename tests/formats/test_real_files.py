@@ -6,8 +6,10 @@ import pytest
 from formats.outputs import BOHR, GPA, HARTREE
 
 from mcsmrff import McsmrffError, read_frames
+from mcsmrff.data.false_labels import without_false_labels
 from mcsmrff.data.unit_checks import unit_warnings
 from mcsmrff.formats.frames import as_frames, read_paths
+from mcsmrff.settings.data import DataSettings
 
 GRADIENT, ATOMIC = (HARTREE, -HARTREE / BOHR), (HARTREE, HARTREE / BOHR)
 # Frames, then the first frame's energy and the force along x on its first atom, and their units.
@@ -48,7 +50,12 @@ def test_values_match_the_raw_text(formats, name):
     assert len(frames) == count
     assert frames[0].energy == pytest.approx(energy * energy_unit, rel=1e-12)
     assert frames[0].forces[0, 0] == pytest.approx(force * force_unit, rel=1e-12)
-    assert len(unit_warnings(frames)) == (name in PLACEHOLDER_STRESS)
+    reading = without_false_labels(read_paths([formats / name]), DataSettings())
+    assert len(reading.frames) == count and not unit_warnings(reading.frames)
+    if name in PLACEHOLDER_STRESS:
+        assert reading.frames[0].stress is None and "are left out" in reading.warnings[-1]
+    else:
+        assert not reading.warnings
 
 
 @pytest.mark.parametrize(

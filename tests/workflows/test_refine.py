@@ -97,3 +97,19 @@ def test_a_passing_fit_still_labels_a_structure_that_extrapolates(tmp_path):
     added = read_frames(result.folder / "rounds/00/added.extxyz")
     assert "relaxation" in [atoms.info["recipe"] for atoms in added]
     assert result.verdict.extrapolation["cubic"]["as given"] < 1
+
+
+def test_a_project_that_is_moved_resumes_and_its_run_works_alone(tmp_path, refined):
+    home = refined.folder.parent
+    for path in (x for x in refined.folder.rglob("*.*") if x.suffix != ".png"):
+        assert str(home) not in path.read_text(), path
+    moved = shutil.copytree(home, tmp_path / "elsewhere")
+    again = refine(moved / "project.yaml")
+    assert (again.rounds, again.verdict.passed) == (refined.rounds, True)
+    alone = shutil.copytree(
+        moved / "run", tmp_path / "alone", ignore=shutil.ignore_patterns("rounds")
+    )
+    shutil.rmtree(moved)
+    result = mcsmrff("validate", alone)
+    assert "NVT, Si6" in result.stdout and "not there" not in result.stderr
+    mcsmrff("export", alone, "-o", tmp_path / "deck")

@@ -50,10 +50,17 @@ class Trajectory:
     failure: str | None = None
 
 
-def timestep_for(session: Session) -> float:
-    """In fs: 0.5 with hydrogen, and up to 2 for heavy atoms."""
-    lightest = min(session.model.types[name].mass for name in set(session.system.type_names))
-    return float(np.clip(round(0.35 * np.sqrt(lightest), 1), 0.5, 2.0))
+def timestep_for(session: Session, thermostat: bool = False) -> float:
+    """In fs: 0.5 with hydrogen, and up to 2 for heavy atoms.
+
+    Under a thermostat, hydrogen on a molecule's harmonic bond allows OPLS-AA's usual 1 fs.
+    """
+    kinds = [session.model.types[name] for name in set(session.system.type_names)]
+    bonded = thermostat and len(session.system.frame.bonds)
+    steps = (
+        max(round(0.35 * np.sqrt(x.mass), 1), 1.0 if bonded and x.label else 0.5) for x in kinds
+    )
+    return float(min(*steps, 2.0))
 
 
 def simulate(session: Session, frame: Frame, conditions: Conditions) -> Trajectory:
@@ -71,7 +78,8 @@ def simulate(session: Session, frame: Frame, conditions: Conditions) -> Trajecto
 
 
 def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
-    timestep, unit = conditions.timestep or timestep_for(session), session.units.per_femtosecond
+    timestep = conditions.timestep or timestep_for(session, conditions.ensemble != "NVE")
+    unit = session.units.per_femtosecond
     frame, temperature = session.system.frame, conditions.temperature
     steps = max(1, round(1000 * conditions.time / timestep))
     stretch = int(np.clip(steps // FEWEST_SNAPSHOTS, 1, LONGEST_STRETCH))

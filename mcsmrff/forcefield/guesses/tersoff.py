@@ -85,9 +85,9 @@ def add_tersoff(
     parametrisation: Parametrisation, request: ModelRequest, distances: PairDistances
 ) -> None:
     types = distances.reactive
-    bonds = {}
+    bonds, unbound = {}, _unbound_pairs(parametrisation.base, request, distances)
     for i in types:
-        bonds[i, i] = _add_pair(parametrisation, (i, i), distances)
+        bonds[i, i] = _add_pair(parametrisation, (i, i), distances, unbound)
     for i, j in combinations(types, 2):
         if request.mixing:
             like = bonds[i, i], bonds[j, j]
@@ -95,17 +95,21 @@ def add_tersoff(
                 parametrisation, (i, j), distances.pair(i, j), like
             )
         else:
-            bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances)
+            bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances, unbound)
 
     if parametrisation.base.molecular and distances.clusters_only and not request.mixing:
         for (i, j), names in bonds.items():
-            _fix_unseen_taper(parametrisation, names, distances.pair(i, j))
+            if (i, j) not in unbound:
+                _fix_unseen_taper(parametrisation, names, distances.pair(i, j))
 
     triplets: set[Key] = set(product(types, repeat=3))
     if request.tradeoff and parametrisation.base.molecular:
         triplets, parametrisation.possible_triplets = choose_triplets(request, distances)
 
-    triplets = {x for x in triplets if not set(x[:2]) <= distances.solvent}
+    triplets = {x for x in triplets if not {x[:2], x[::2]} & unbound}
+    parametrisation.possible_triplets = [
+        x for x in parametrisation.possible_triplets if not {x[:2], x[::2]} & unbound
+    ]
 
     template = parametrisation.template(Tersoff)
     for i in types:
@@ -155,6 +159,22 @@ def add_tersoff(
             template.set((i, j, k), slots | parametrisation.add("tersoff", (i, j, k), own))
 
 
+def _unbound_pairs(base: ForceField, request: ModelRequest, distances: PairDistances) -> set[Key]:
+    """A molecule's atom binds only to opposite charge, and a solvent not to a solvent.
+
+    A well between like charges, as of Pb and an ammonium's H, would rest on no evidence.
+    """
+    if not base.molecular or request.mixing or request.start:
+        return {x for x in product(distances.reactive, repeat=2) if set(x) <= distances.solvent}
+    charges = {name: request.formal_charge(base.types[name]) for name in distances.reactive}
+    return {
+        (i, j)
+        for i, j in product(charges, repeat=2)
+        if {i, j} <= distances.solvent
+        or ((base.types[i].label or base.types[j].label) and charges[i] * charges[j] > 0)
+    }
+
+
 def _reach(
     tradeoff: Tradeoff,
     parametrisation: Parametrisation,
@@ -169,10 +189,11 @@ def _reach(
 
 
 def _add_pair(
-    parametrisation: Parametrisation, key: tuple[str, str], distances: PairDistances
-) -> dict[str, str]:
+    parametrisation: Parametrisation, key: tuple[str, str], distances: PairDistances,
+    unbound: set[Key],
+) -> dict[str, str]:  # fmt: skip
     pair = distances.pair(*key)
-    if not pair.seen:
+    if not pair.seen or key in unbound:
         wall = _repulsive_default(pair)
         if set(key) <= distances.solvent:  # OPLS-AA alone acts between them
             wall["A"] = replace(wall["A"], value=0.0)

@@ -23,13 +23,16 @@ _FORCES = r"(?:ATOMIC FORCES in|FORCES\| Atomic forces) \[(.+)\]"
 _STRESS = r"(?:^ STRESS TENSOR|STRESS\| \w+ stress tensor) \[(\w+)\]"
 _NEXT_SCF = "SCF WAVEFUNCTION OPTIMIZATION"
 _PROJECT = r"GLOBAL\| Project name +(\S+)"
-_CHANGING_CELL = r"Run type +CELL_OPT|Ensemble [Tt]ype +(NP|MSST)|(?i:cell l(e)?ngths|CELL LNTHS)"
+_CHANGING_CELL = r"Run type +CELL_OPT|Ensemble [Tt]ype +(NP|MSST)"
+_CELL_LENGTHS = r"MD\| Cell lengths \[ang\](.*)"
 # In the others, such as BAND and MC, even the first energy may be that of another geometry.
 _RUN_TYPES = (
     *("ENERGY", "ENERGY_FORCE", "WAVEFUNCTION_OPTIMIZATION", "WFN_OPT", "LINEAR_RESPONSE"),
     *("MD", "MOLECULAR_DYNAMICS", "GEO_OPT", "GEOMETRY_OPTIMIZATION", "CELL_OPT"),
 )
-_NO_GEOMETRY = "CP2K does not print this geometry in its output, and no -pos- file beside it has it"
+_NO_GEOMETRY = (
+    "CP2K prints no geometry after the first in its output, and no -pos- file has this one"
+)
 
 
 def is_output(head: str) -> bool:
@@ -85,7 +88,10 @@ def _steps(source: Source, run: out.Step, given: Frame) -> list[Outcome]:
     path = _positions_file(source.path, run.text) if energies[1:] or replayed else None
     snapshots = cp2k_md.snapshots(path, source) if path else []
     known = np.array([x.hartrees for x in snapshots])
-    changing = re.search(_CHANGING_CELL, run.text) is not None
+    lengths, edges = re.findall(_CELL_LENGTHS, run.text), np.linalg.norm(given.cell, axis=1)
+    changing = re.search(_CHANGING_CELL, run.text) or any(
+        np.abs(np.resize(out.decimals(line), 3) - edges).max() > 2e-3 for line in lengths
+    )
     outcomes: list[Outcome] = []
     unplaced = 0
     for number, energy in enumerate(energies):

@@ -11,6 +11,7 @@ from mcsmrff.formats.readers.source import Outcome, Source
 from mcsmrff.formats.text import to_number
 from mcsmrff.structures.elements import element_of_label
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.true_forces import imbalance
 from mcsmrff.units import EV_PER_HARTREE
 
 _GEOMETRY = r"(?:Input|Z-Matrix|Standard) orientation:"
@@ -85,9 +86,21 @@ def _repeats(earlier: out.Step, later: out.Step) -> bool:
 
 
 def _geometry(step: out.Step) -> Frame:
-    heading = re.match(_GEOMETRY, step.text)
-    if re.search(_FORCES, step.text) and not _axes_restored(step):
-        heading = re.search("Standard orientation:", step.text) or heading
+    """The orientation that the forces are in."""
+    given = _orientation(re.match(_GEOMETRY, step.text))
+    forces, standard = re.search(_FORCES, step.text), re.search("Standard orientation:", step.text)
+    if not (forces and standard) or _axes_restored(step):
+        return given
+    turned = _orientation(standard)
+    if len(turned) != len(given):
+        raise McsmrffError("its two orientations have different atoms")
+    pulls = out.table_after(forces, "forces", 3, len(turned))[1] * out.ATOMIC_FORCE
+    # A log that was trimmed may lack that line. The torque then tells.
+    twisted, settled = (imbalance(replace(x, forces=pulls)) for x in (turned, given))
+    return given if twisted and not settled else turned
+
+
+def _orientation(heading: re.Match[str] | None) -> Frame:
     rows, positions = out.table_after(heading, "geometry", 3)
     kinds = np.array(out.column(rows, 1))
     atoms = ~np.isin(kinds, [_DUMMY, _LATTICE_VECTOR])
