@@ -31,7 +31,24 @@ def export(
     units: str | None = None,
     force: bool = False,
 ) -> list[Path]:
-    """Writes the files to run `model` with into the folder `output`, and returns their paths."""
+    """Writes the files that run a model in LAMMPS or OpenKIM.
+
+    Args:
+        model: A run folder, a `forcefield.yaml`, a potential file, a published set's name, or a
+            loaded model.
+        output: The folder to write to.
+        structure: `Atoms` or a path, in Å, for which to write `system.data` and `in.lammps`.
+        format: `lammps`, `lammps-literal`, `lammps-stock`, `kim` or `mcsmrff-2016`.
+        units: LAMMPS's `real` or `metal`. By default `real` for MCSMRFF, and otherwise `metal`.
+        force: Whether existing files may be replaced.
+
+    Returns:
+        The paths written.
+
+    Raises:
+        McsmrffError: If the format cannot hold the model, the model does not cover the structure,
+            or files are in the way.
+    """
     forcefield = load_model(model)
     chosen_units = units or forcefield.default_units
     for what, word, choices in (("format", format, FORMATS), ("units", chosen_units, LAMMPS_UNITS)):

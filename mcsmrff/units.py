@@ -33,6 +33,11 @@ class LammpsUnits:
     per_femtosecond: float
     pressure_per_energy_density: float
 
+    @property
+    def per_atom(self) -> tuple[str, float]:
+        """The unit of an energy per atom in this system, and the factor to it."""
+        return ("meV/atom", 1000.0) if self.name == "metal" else ("kcal/mol/atom", self.per_ev)
+
 
 LAMMPS_UNITS = {
     "metal": LammpsUnits("metal", "eV", 1.0, 1e-3, 1.6021765e6),

@@ -48,6 +48,20 @@ def graded(model: ForceField, frame: Frame) -> Frame:
 
 
 def evaluate(model: ModelSource, structures: Structures, *, engine: str = "fast") -> list[Atoms]:
-    """Each structure, in order, with the model's energy, per-atom energies, forces and stress."""
+    """Predicts each structure, in order. No fitted energy offset is added.
+
+    Args:
+        model: A run folder, a `forcefield.yaml`, a potential file, a published set's name, or a
+            loaded model.
+        structures: `Atoms`, paths, or a list of either, in Å.
+        engine: `fast`, `numpy` or `lammps`.
+
+    Returns:
+        `Atoms` with the energy and per-atom energies in eV, forces in eV/Å and stress in eV/Å³. For
+        a fitted model, `info["extrapolation"]` is above 1 outside the training data.
+
+    Raises:
+        McsmrffError: If a structure cannot be read, or has an atom that the model does not know.
+    """
     loaded = load_model(model)
     return [graded(loaded, x).to_atoms() for x in predict(loaded, as_frames(structures), engine)]

@@ -17,7 +17,16 @@ from mcsmrff.structures.frame import Frame
 
 
 class Calculator(AseCalculator):
-    """`atoms.calc = Calculator("run/")`. Energies carry no fitted offset."""
+    """A force field as an ASE calculator, in eV and Å. Energies carry no fitted offset.
+
+    Args:
+        model: A run folder, a `forcefield.yaml`, a potential file, a published set's name, or a
+            loaded model.
+        engine: `fast`, `numpy` or `lammps`.
+
+    Raises:
+        McsmrffError: If the model cannot be opened, or does not cover the atoms.
+    """
 
     implemented_properties = (
         "energy",

@@ -20,6 +20,7 @@ from mcsmrff.formats.text import read_text
 from mcsmrff.structures.frame import Frame
 
 SIGMAS = 1.96  # error bars hold 95%
+LEAST_MISS = 0.5  # tolerances
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,16 @@ class Covariance:
         growth = max(1.0, wanted / max(np.trace(spread @ data.sum(axis=0)), 1e-300))
         # The prior still bounds what the data leaves open.
         spread = growth * np.linalg.solve(np.eye(len(x)) + (growth - 1) * spread @ prior, spread)
+        if len(rows := objective.measured_misses(x)):
+            # The fit is held to these labels, and misses them by as much as it shows.
+            rates, doubt = (
+                rows[:, 1:] * space.spread,
+                max(float(np.mean(rows[:, 0] ** 2)), LEAST_MISS**2),
+            )
+            gain = np.linalg.solve(
+                rates @ spread @ rates.T + doubt * np.eye(len(rows)), rates @ spread
+            )
+            spread -= spread @ rates.T @ gain
         variances, directions = np.linalg.eigh((spread + spread.T) / 2)
         root = space.spread[:, None] * directions * np.sqrt(np.maximum(variances, 0))
         return cls([part.of for part in space.layout], space.chain(x) @ root)

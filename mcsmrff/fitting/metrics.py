@@ -88,7 +88,7 @@ def error_columns(units: LammpsUnits) -> dict[str, tuple[str, float]]:
     energy, per_ev = units.energy_label, units.per_ev
     return {
         "energy_rmse": (f"Energy, {energy}", per_ev),
-        "energy_per_atom_rmse": ("Energy, meV/atom", 1000.0),
+        "energy_per_atom_rmse": (f"Energy, {units.per_atom[0]}", units.per_atom[1]),
         "force_rmse": (f"Force, {energy}/Å", per_ev),
         "stress_rmse": ("Stress, GPa", GPA_PER_EV_A3),
     }

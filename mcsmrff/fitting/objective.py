@@ -200,6 +200,12 @@ class Objective:
         chain = self._chain(x)
         return chain.T @ self._data_grams(x, self.space.layout)[0] @ chain
 
+    def measured_misses(self, x: Floats) -> Floats:
+        """Rows of [miss in tolerances, its derivatives], for the targets that are labels."""
+        tables, layout = self.space.tables(x), self.space.layout
+        rows = [y.misses(tables, layout) @ self._chain(x) for y in self._targets if y.measured]
+        return np.vstack([np.zeros((0, len(x) + 1)), *rows])
+
     def prior_weight(self, misfit: float) -> float:
         """The factor on the prior's sum of squares, beside the data's."""
         return misfit * self._prior / self.rows

@@ -41,18 +41,21 @@ class Target:
     misses: Callable[[Results], Floats]
     weight: float
     from_user: bool = True  # asked for by the user, so a large miss must not be cheap
+    measured: bool = False  # its values are labels, and so narrow the error bars
 
 
 class PreparedTarget:
     def __init__(self, target: Target, widest: ForceField) -> None:
-        self._target, self.from_user = target, target.from_user
+        self._target, self.from_user, self.measured = target, target.from_user, target.measured
         self._evaluator = Evaluator(
             widest, [build_system(widest, frame) for frame in target.frames]
         )
 
+    def misses(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
+        return self._target.misses(Results.of(self._evaluator, tables, layout))
+
     def rows(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
-        results = Results.of(self._evaluator, tables, layout)
-        rows = np.sqrt(PRICE * self._target.weight) * self._target.misses(results)
+        rows = np.sqrt(PRICE * self._target.weight) * self.misses(tables, layout)
         return _steepened(rows) if self.from_user else rows
 
 
@@ -140,7 +143,9 @@ def resting_stress_target(frames: Sequence[Frame]) -> Target:
     """
     virials = np.array([np.multiply(x.stress, x.volume) for x in frames if x.stress is not None])
     sizes = np.array([len(frame) for frame in frames], dtype=float)
-    return Target(list(frames), partial(_stress_misses, virials, sizes), 1.0, from_user=False)
+    return Target(
+        list(frames), partial(_stress_misses, virials, sizes), 1.0, from_user=False, measured=True
+    )
 
 
 def _stress_misses(virials: Floats, sizes: Floats, results: Results) -> Floats:

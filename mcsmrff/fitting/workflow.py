@@ -65,7 +65,19 @@ class FitResult:
 
 
 def fit(project: PathName, output: PathName | None = None, *, force: bool = False) -> FitResult:
-    """Fits into the folder `output`, by default `run` beside the project, or resumes there."""
+    """Fits a force field, or resumes a fit that was interrupted.
+
+    Args:
+        project: A project file, or its folder.
+        output: The run folder. By default `run`, beside the project.
+        force: Whether a finished fit there may be replaced.
+
+    Returns:
+        The run's `folder`, its `model`, and its `metrics` in eV and Å.
+
+    Raises:
+        McsmrffError: For a faulty project or data, or a finished fit in the way.
+    """
     loaded = load_project(project)
     folder = loaded.folder / DEFAULT_RUN if output is None else Path(output)
     _refuse_finished(folder, force)

@@ -20,10 +20,18 @@ Structures: TypeAlias = PathName | Atoms | Frame | Iterable[PathName | Atoms | F
 
 
 def read_frames(*paths: PathName, **options: Any) -> list[Atoms]:
-    """The usable frames of files, job folders and globs, with their results attached.
+    """Reads the usable frames of calculations. Failed ones are named in a warning.
 
-    The options are those of `mcsmrff import`, as in `energy_key="dft_energy"` or
-    `length_unit="bohr"`. Failed calculations are named in a warning.
+    Args:
+        *paths: Files, job folders, folders of those, or globs.
+        **options: The flags of `mcsmrff import`, as in `energy_key="dft_energy"`,
+            `length_unit="bohr"` or `every=10`.
+
+    Returns:
+        ASE `Atoms`, with energies in eV, forces in eV/Å and stresses in eV/Å³ attached.
+
+    Raises:
+        McsmrffError: For a malformed data file, a choice among keys, or if no frame is usable.
     """
     reading = read_paths(paths, ReadOptions.named(options))
     reading.log_notes()

@@ -22,9 +22,17 @@ ModelSource = ForceField | str | PathLike[str]
 
 
 def load_model(source: ModelSource, *, species: Sequence[str] = ()) -> ForceField:
-    """Opens a run folder, a `forcefield.yaml`, a potential file, or a published set by name.
+    """Opens a force field. The content of a file tells its format.
 
-    `species` keeps only those types. It also names those of a file that does not.
+    Args:
+        source: A run folder, a `forcefield.yaml`, a potential file, or a published set's name.
+        species: The types to keep. They also name those of a file that does not.
+
+    Returns:
+        The model, which the other functions take.
+
+    Raises:
+        McsmrffError: If the file is missing or malformed, or lacks one of the species.
     """
     species = species.replace(",", " ").split() if isinstance(species, str) else species
     species = [find_element(name) or name for name in species]

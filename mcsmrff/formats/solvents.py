@@ -19,9 +19,19 @@ from mcsmrff.structures.molecules import distinct_topologies, formula_of, molecu
 def add_molecules(
     model: ModelSource, structures: Structures, *, opls: PathName | None = None
 ) -> ForceField:
-    """An MCSMRFF model with the OPLS-AA types and bonded terms that the structures need.
+    """Adds the OPLS-AA molecules of some structures to an MCSMRFF model. They do not react.
 
-    `opls` is a Tinker .prm file to take them from, in place of the built-in table.
+    Args:
+        model: A run folder, a `forcefield.yaml`, a potential file, a published set's name, or a
+            loaded model.
+        structures: `Atoms`, paths, or a list of either. Untyped molecules are typed by rules.
+        opls: A Tinker `.prm` file to take the parameters from, in place of the built-in table.
+
+    Returns:
+        A new model. What the old one had stays as it is.
+
+    Raises:
+        McsmrffError: For another form than MCSMRFF, or a type or term that the table lacks.
     """
     model, frames = load_model(model), as_frames(structures)
     if not model.molecular:

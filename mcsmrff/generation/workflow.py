@@ -31,10 +31,21 @@ FAILURE_LIST = "left-out.txt"
 
 
 def generate(project: PathName, *, force: bool = False) -> Path:
-    """Perturbs and labels the project's seeds, and returns the file of frames.
+    """Perturbs the project's seeds, and labels them with its reference method.
 
     Every calculation is cached, so the same call resumes an interrupted run, or collects the
-    results of job folders. `force` allows a file with other content to be replaced.
+    results of job folders.
+
+    Args:
+        project: A project file, or its folder.
+        force: Whether a file of other frames may be replaced.
+
+    Returns:
+        The path of the labelled frames, which are in eV and Å.
+
+    Raises:
+        McsmrffError: For a faulty project or seed, if no structure could be labelled, or while job
+            folders wait for their results.
     """
     loaded = load_project(project)
     section = loaded.settings.generate

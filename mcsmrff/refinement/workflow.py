@@ -67,7 +67,19 @@ class Refinement:
 
 
 def refine(project: PathName, output: PathName | None = None, *, force: bool = False) -> Refinement:
-    """Adds frames from MD and refits, until validation passes or `refine.budget` is spent."""
+    """Adds frames from MD and refits, until validation passes or the labels are spent.
+
+    Args:
+        project: A project file with a `generate` section, or its folder.
+        output: The run folder. By default `run`, beside the project.
+        force: Whether to start afresh over an earlier result. Labels stay cached.
+
+    Returns:
+        Its `folder`, `model` and `verdict`, and the numbers of `rounds` and of frames `labelled`.
+
+    Raises:
+        McsmrffError: For a faulty project, rounds from other settings, or job folders that wait.
+    """
     loaded = load_project(project)
     settings, folder = (
         loaded.settings,
@@ -158,7 +170,7 @@ def _fingerprint(settings: Settings, dataset: Dataset, whole_paths: bool = False
     shaping = settings.model_dump(
         mode="json",
         exclude_defaults=True,
-        exclude={"parallel": True, "refine": True, "generate": {"labels"}},
+        exclude={"parallel": True, "refine": True, "generate": {"labels"}, "data": {"method"}},
     )
     shaping = shaping if whole_paths else without_folders(shaping)
     frames = dataset.train + dataset.test

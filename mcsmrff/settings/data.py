@@ -12,6 +12,7 @@ from mcsmrff.settings.values import OneOrMore, PositiveEnergy, ProjectPath
 class DataSettings(Schema):
     train: OneOrMore[ProjectPath] = []
     test: OneOrMore[ProjectPath] = []
+    method: Annotated[str, Field(max_length=300)] | None = None  # only for the report
     holdout: Annotated[Number, Field(ge=0, le=0.9)] = 0.1
     max_energy: PositiveEnergy | None = None
     max_energy_per_atom: PositiveEnergy = 5.0

@@ -26,7 +26,20 @@ def init_project(
     structures: PathName | Sequence[PathName] = (),
     force: bool = False,
 ) -> Path:
-    """Writes a project: blank, a copy of an example, or for components. Returns its file."""
+    """Writes a project: blank, a copy of an example, or one for given components.
+
+    Args:
+        folder: Where to write it.
+        example: The name of a shipped example, such as `cspbcl3`.
+        structures: Structure files or SMILES strings. Counts, as in `60:CN(C)C=O`, make a solution.
+        force: Whether existing files may be replaced.
+
+    Returns:
+        The path of the project file.
+
+    Raises:
+        McsmrffError: For an unknown example, a component that cannot be read, or files in the way.
+    """
     if example and structures:
         raise McsmrffError("Give either --example or --from.")
     files = {FILE_NAME: BLANK_PROJECT.read_bytes()}

@@ -42,7 +42,7 @@ def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
     for name, key, spread, given, small, unit, factor in (
         (
             "Energy error", "energy_per_atom_rmse", _energy_spread(frames),
-            settings.max_energy_error, SMALL_ENERGY_ERROR, "meV/atom", 1000,
+            settings.max_energy_error, SMALL_ENERGY_ERROR, *units.per_atom,
         ),
         (
             "Force error", "force_rmse", force_size,

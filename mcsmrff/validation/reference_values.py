@@ -163,7 +163,9 @@ def property_checks(
             finding if good else f"{best} lies {-own.competing_lattices[best]:.3f} eV/atom lower"
         )
         otherwise = "fail" if structure.settings.ground_state else "warn"
-        yield judged(f"Ground state, {structure.name}", good, finding, otherwise)  # type: ignore[arg-type]
+        remedy = "Add frames of that lattice, or set `ground_state: true` under `structures`."
+        name = f"Ground state, {structure.name}"
+        yield judged(name, good, finding, otherwise, remedy)  # type: ignore[arg-type]
 
 
 def _doubt(own: Properties) -> str | None:

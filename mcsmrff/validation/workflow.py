@@ -54,9 +54,22 @@ def validate(
     scan: tuple[float, float] | None = None,
     species: Sequence[str] = (),
 ) -> Verdict:
-    """Checks a run folder or any other model, and writes `report.html` into `output`.
+    """Checks a force field against its labels and in LAMMPS, and writes `report.html`.
 
-    `project` gives the settings in place of the run's own, and the data for a model that has none.
+    Args:
+        run: A run folder, or any other model's file or name.
+        output: The folder for the report. By default the run folder.
+        project: A project whose checks replace the run's own. It also gives data to a plain model.
+        structures: Further structures to run MD on: `Atoms`, paths, or a list of either.
+        folds: The number of whole fits for a cross-validation.
+        scan: The lowest and highest temperature of a temperature scan, in K.
+        species: The types to keep of a potential file.
+
+    Returns:
+        The verdict. A check that fails sets `passed` to false, and raises nothing.
+
+    Raises:
+        McsmrffError: If the model, the project or a structure cannot be used.
     """
     opened = _open(Path(run), project, species)
     if scan is not None:

@@ -99,6 +99,21 @@ def test_the_api_reference_matches_the_code():
         assert arguments == list(inspect.signature(getattr(mcsmrff, name)).parameters), name
 
 
+@pytest.mark.parametrize("name", sorted(set(mcsmrff.__all__) - {"McsmrffError"}))
+def test_each_docstring_lists_its_arguments(name):
+    public = getattr(mcsmrff, name)
+    listed = re.findall(r"^    \**(\w+): ", inspect.getdoc(public).partition("Raises:")[0], re.M)
+    assert listed == list(inspect.signature(public).parameters)
+    assert "Raises:" in public.__doc__ and (inspect.isclass(public) or "Returns:" in public.__doc__)
+
+
+def test_each_check_has_its_symptoms_explained():
+    source = "".join(x.read_text() for x in (CHECKOUT / "mcsmrff/validation").glob("*.py"))
+    names = set(re.findall(r'(?:Check|judged)\(\s*f?"([A-Z][^",{]+)', source))
+    page = (DOCS / "troubleshooting.md").read_text()
+    assert len(names) > 6 and not [name for name in names if name not in page]
+
+
 @pytest.mark.parametrize(
     "page", [CHECKOUT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda x: x.name
 )

@@ -40,7 +40,14 @@ def can_have_plugin() -> bool:
 
 
 def build_plugin() -> Path:
-    """The path of the LAMMPS plugin, which is built first if the cache does not have it."""
+    """Builds the LAMMPS plugin, unless the cache has it.
+
+    Returns:
+        The path of the plugin, for LAMMPS's `plugin load`.
+
+    Raises:
+        McsmrffError: If there is no C++ compiler, or the build fails.
+    """
     plugin = plugin_path()
     if plugin.exists():
         return plugin

@@ -8,9 +8,14 @@ import math
 from cmath import exp, sqrt
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, product
 
-from mcsmrff.forcefield.guesses.bond_orders import bond_order_reach, choose_triplets
+from mcsmrff.forcefield.guesses.bond_orders import (
+    BOND_ORDER_FIELDS,
+    bond_order_reach,
+    choose_triplets,
+)
 from mcsmrff.forcefield.guesses.pair_distances import LONGEST_CONTACT, DistanceRange, PairDistances
 from mcsmrff.forcefield.guesses.request import ModelRequest
 from mcsmrff.forcefield.guesses.term_guesses import TermGuesses
@@ -41,6 +46,8 @@ BOND_ORDER = {
     "n": logarithmic(1.0, (0.2, 25.0), 0.3, (0.7, 2.0)),
     "beta": Parameter(1.0, (1e-9, 1e3), 3.0, 0.0, fixed=True),  # γ already scales ζ
 }
+# Below n = 1 the force sets in sharply as a neighbour enters, too fast for an H's time step.
+GENTLE_BOND_ORDER = BOND_ORDER | {"n": logarithmic(1.3, (1.0, 25.0), 0.3, (1.05, 2.0))}
 DIMER = ("D0", "r0", "stiffness", "S")
 NEVER_BROKEN = 1.25  # bond lengths, where no frame has the pair any further apart
 
@@ -106,14 +113,15 @@ def add_tersoff(
     if request.tradeoff and parametrisation.base.molecular:
         triplets, parametrisation.possible_triplets = choose_triplets(request, distances)
 
-    triplets = {x for x in triplets if not {x[:2], x[::2]} & unbound}
-    parametrisation.possible_triplets = [
-        x for x in parametrisation.possible_triplets if not {x[:2], x[::2]} & unbound
-    ]
+    allowed = partial(_may_weaken, parametrisation.base, request, unbound)
+    triplets = set(filter(allowed, triplets))
+    parametrisation.possible_triplets = list(filter(allowed, parametrisation.possible_triplets))
+    gentle = parametrisation.base.molecules and not request.start
+    bond_order = GENTLE_BOND_ORDER if gentle else BOND_ORDER
 
     template = parametrisation.template(Tersoff)
     for i in types:
-        centre = parametrisation.add("tersoff", (i,), ANGULAR | BOND_ORDER)
+        centre = parametrisation.add("tersoff", (i,), ANGULAR | bond_order)
         thirds = [k for k in types if any((i, j, k) in triplets for j in types)]
         seen = [k for k in thirds if distances.pair(i, k).seen]
         if not seen:
@@ -173,6 +181,13 @@ def _unbound_pairs(base: ForceField, request: ModelRequest, distances: PairDista
         if {i, j} <= distances.solvent
         or ((base.types[i].label or base.types[j].label) and charges[i] * charges[j] > 0)
     }
+
+
+def _may_weaken(base: ForceField, request: ModelRequest, unbound: set[Key], triplet: Key) -> bool:
+    """A molecule's atom has its valence from OPLS-AA, and no bond order unless one is asked for."""
+    named = any(name.rpartition(".")[2] in BOND_ORDER_FIELDS for name in request.overrides)
+    centred = base.types[triplet[0]].label is None or bool(named or request.start or request.mixing)
+    return centred and not {triplet[:2], triplet[::2]} & unbound
 
 
 def _reach(

@@ -20,7 +20,7 @@ from mcsmrff.validation.accuracy import Accuracy
 from mcsmrff.validation.checks import Verdict
 from mcsmrff.validation.properties import Properties
 from mcsmrff.validation.reference_values import Line
-from mcsmrff.validation.report import curves, figures, tables
+from mcsmrff.validation.report import curves, figures, methods, tables
 from mcsmrff.validation.speciation import Speciation
 from mcsmrff.validation.stability import Stability
 
@@ -92,6 +92,9 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         title=f"{model.definition.title} force field for {', '.join(model.types)}",
         verdict=verdict,
+        reference=methods.reference_method(findings.run),
+        methods=methods.paragraph(findings.run, verdict),
+        molecules=bool(model.molecules),
         parts=parts.shown,
         structures=structures,
         lammps=lammps,

@@ -12,7 +12,6 @@ from mcsmrff.forcefield.system import System
 from mcsmrff.validation.holes import cluster_energies
 
 LONGEST = 7.0  # Å
-MOST_PANELS = 18
 SHELL = 1.25  # times the typical bond
 
 
@@ -44,7 +43,7 @@ def _covered(model: ForceField, names: set[str]) -> ForceField | None:
 def pair_curves(model: ForceField, systems: list[System]) -> list[Curve]:
     lists = [(system.type_indices, system.pairs(LONGEST)) for system in systems]
     curves = []
-    for wall in walls_of(model)[:MOST_PANELS]:
+    for wall in walls_of(model):
         i, j = map(model.type_names.index, wall.types)
         trained = [x.distance[(types[x.i] == i) & (types[x.j] == j)] for types, x in lists]
         r = np.linspace(0.4 * min(wall.covalent, wall.start), LONGEST, 150)
@@ -71,7 +70,7 @@ def angular_curves(model: ForceField, systems: list[System], pairs: list[Curve])
         if curve and set(wall.types) <= set(names):
             bonds[wall.types] = bonds[wall.types[::-1]] = _bond_length(wall, curve)
     curves, angles = [], np.linspace(50, 180, 66)
-    for centre in names[:MOST_PANELS]:
+    for centre in names:
         partner = min(
             (x for x in names if (centre, x) in bonds),
             key=lambda x: bonds[centre, x],

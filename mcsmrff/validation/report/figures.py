@@ -1,6 +1,7 @@
 """The report's figures, as PNG."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
@@ -24,7 +25,7 @@ from mcsmrff.validation.stability import RDF_EDGES, Stability
 BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#9A9A9A"
 ENSEMBLE_COLOURS = {"NVE": GREEN, "NVT": BLUE, "NPT": ORANGE}
 STACKED = (BLUE, ORANGE, GREEN, "#E69F00", "#56B4E9", "#CC79A7", "#F0E442", "#000000", GREY)
-MOST_POINTS = 6000
+MOST_POINTS, MOST_DISTRIBUTIONS = 6000, 8
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -43,8 +44,9 @@ def styled() -> Iterator[None]:
 
 
 def _panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, list[Any]]:
-    rows = math.ceil(count / columns)
-    figure = Figure((10, height * rows), layout="constrained")
+    """A single row is as wide as its panels, so that none stays empty."""
+    rows, width = math.ceil(count / columns), 10 * min(count / columns, 1)
+    figure, columns = Figure((width, height * rows), layout="constrained"), min(count, columns)
     return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
 
@@ -52,6 +54,17 @@ def _png(figure: Figure) -> bytes:
     stream = BytesIO()
     figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
     return stream.getvalue()
+
+
+def _bulk_of(values: Floats) -> tuple[float, float]:
+    """Limits that hold all values, except a few that lie far beyond the rest."""
+    low, high = (
+        np.quantile(values, 0.02, method="higher"),
+        np.quantile(values, 0.98, method="lower"),
+    )
+    near = values[np.abs(values - (low + high) / 2) <= 2.5 * (high - low)] if high > low else values
+    margin = 0.05 * np.ptp(near) or 1e-3
+    return float(near.min() - margin), float(near.max() + margin)
 
 
 def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
@@ -74,7 +87,7 @@ def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
         return np.concatenate(wanted), np.concatenate(errors)
 
     quantities = {
-        "energy_per_atom": ("Energy above the formula's lowest", "meV/atom", 1000.0),
+        "energy_per_atom": ("Energy above its lowest", *units.per_atom),
         "force": ("Force components", f"{units.energy_label}/Å", units.per_ev),
         "stress": ("Stress components", "GPa", GPA_PER_EV_A3),
     }
@@ -93,10 +106,12 @@ def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
                 panel.scatter(
                     x, y, s=5 if len(x) > 500 else 12, c=colour, alpha=0.6, lw=0, label=label
                 )
-        limits = (
-            min(*panel.get_xlim(), *panel.get_ylim()),
-            max(*panel.get_xlim(), *panel.get_ylim()),
-        )
+        both = factor * np.hstack([[wanted, wanted + error] for wanted, error in sets.values()])
+        limits = _bulk_of(both)
+        if beyond := int(((both < limits[0]) | (both > limits[1])).any(axis=0).sum()):
+            panel.text(
+                0.98, 0.02, f"{beyond} beyond the axes", ha="right", transform=panel.transAxes
+            )
         panel.plot(limits, limits, color=GREY, lw=0.8, zorder=0)
         panel.set(title=title, xlabel=f"Reference, {unit}", ylabel=f"Force field, {unit}")
         panel.set(xlim=limits, ylim=limits, aspect="equal")
@@ -105,7 +120,9 @@ def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
 
 
 def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits) -> bytes:
-    figure, axes = _panels(len(curves), height=2.5)
+    figure, axes = _panels(
+        len(curves), 3 if len(curves) <= 12 else 4, 2.5 if len(curves) <= 12 else 2.0
+    )
     for panel, curve in zip(axes, curves, strict=True):
         if len(curve.trained):
             behind = panel.twinx()
@@ -148,14 +165,15 @@ def traces(runs: Sequence[Stability]) -> bytes:
                 values = 1000 * (values - values[0]) if "meV" in label else values
                 colour = ENSEMBLE_COLOURS[run.ensemble]
                 panel.plot(run.traces["time"], values, color=colour, lw=1, label=run.ensemble)
-        panel.set(xlabel="Time, ps", title=label)
+        title, _, unit = label.partition(", ")
+        panel.set(xlabel="Time, ps", title=title, ylabel=unit)
     if any(run.traces.get("time") for run in runs):
         figure.legend(*axes[1].get_legend_handles_labels(), loc="outside right center")
     return _png(figure)
 
 
 def distributions(run: Stability) -> bytes:
-    shown = list(run.distributions.items())[:8]
+    shown = list(run.distributions.items())[:MOST_DISTRIBUTIONS]
     figure, axes = _panels(len(shown), 4 if len(shown) in (4, 7, 8) else 3, 2.1)
     for panel, (pair, (before, after)) in zip(axes, shown, strict=True):
         panel.stairs(before, RDF_EDGES, fill=True, color="#CFCFCF", label="before")
@@ -193,7 +211,11 @@ def equations_of_state(crystals: Sequence[Properties]) -> bytes:
     for panel, crystal in zip(axes, crystals, strict=True):
         volume, energy = np.array(crystal.equation_of_state).T
         panel.plot(volume, 1000 * (energy - energy.min()), "o-", color=BLUE, ms=4)
-        panel.set(title=crystal.structure, xlabel="Volume, Å³/atom", ylabel="Energy, meV/atom")
+        panel.set(
+            title=textwrap.fill(crystal.structure, 32),
+            xlabel="Volume, Å³/atom",
+            ylabel="Energy, meV/atom",
+        )
     return _png(figure)
 
 

@@ -1,0 +1,111 @@
+"""Which method labelled a run's frames, and a paragraph on how its force field was made."""
+
+from importlib import metadata
+from pathlib import Path
+
+from mcsmrff.data.opls_shift import APPLIED_KEY
+from mcsmrff.errors import counted
+from mcsmrff.fitting.run_folder import Run
+from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.generation.codes import BASIS, FUNCTIONAL
+from mcsmrff.settings.method import LEVELS, MethodSettings
+from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.validation.checks import Verdict
+
+UNNAMED = "that of your own calculations (name it under data.method)"
+
+
+def reference_method(run: Run) -> str | None:
+    settings = run.project.settings
+    if not run.dataset.train:
+        return None
+    generate, own = settings.generate, settings.data.train
+    if settings.data.method or not generate or (own and generate.output not in own):
+        return settings.data.method or UNNAMED
+    return _described(generate.method)
+
+
+def _described(method: MethodSettings) -> str:
+    level = method.level or LEVELS.get(method.code, (FUNCTIONAL,))[0]
+    dispersion = f"-{method.dispersion}" if method.dispersion else ""
+    basis = method.basis or ("" if method.level and method.code == "orca" else BASIS)
+    return {
+        "xtb": f"{level} in tblite",
+        "sevennet": f"the neural potential SevenNet {level}, which was trained on PBE",
+        "cp2k": f"{level}{dispersion} in CP2K, with DZVP-MOLOPT-SR and GTH pseudopotentials",
+        "pyscf": f"{level}/{basis} in PySCF, with density fitting",
+        "orca": f"{level} {basis}".strip() + " in ORCA",
+        "ase": f"the ASE calculator {method.calculator}",
+        "model": f"the force field {Path(method.model or '').name}",
+    }.get(method.code, UNNAMED)
+
+
+def paragraph(run: Run, verdict: Verdict) -> str | None:
+    """Only for a fit, as nothing is known of how another model was made."""
+    if run.start is None:
+        return None
+    method = reference_method(run)
+    labels = [
+        plural
+        for name, plural in (("energy", "energies"), ("forces", "forces"), ("stress", "stresses"))
+        if any(getattr(frame, name) is not None for frame in run.dataset.train)
+    ]
+    sentences = [
+        *_form(run),
+        f"It was fitted with mcsmrff {metadata.version('mcsmrff')} by weighted least squares to "
+        f"the {_listed(labels)} of {counted(len(run.dataset.train), 'structure')}, computed with "
+        f"{'[your method]' if method == UNNAMED else method}.",
+    ]
+    if any(APPLIED_KEY in frame.info for frame in run.dataset.train):
+        sentences.append(
+            "In these labels the energy of the molecules without the ions was replaced by that of "
+            "OPLS-AA, and each molecule's forces count by their sum and torque."
+        )
+    if aimed := [
+        name
+        for name, x in run.project.settings.structures.items()
+        if x.weight and (x.has_targets or x.density)
+    ]:
+        sentences.append(f"Given properties of {_listed(aimed)} were further targets of the fit.")
+    return " ".join([*sentences, *_errors(run, verdict)])
+
+
+def _form(run: Run) -> list[str]:
+    model, pairs = run.model, run.model.nonbonded
+    if not model.molecular:
+        return [f"A {model.definition.title} potential was made for {_listed(list(model.types))}."]
+    sentences = [
+        "The force field has Lennard-Jones and damped, shifted-force Coulomb interactions "
+        f"(α = {pairs.alpha:g} Å⁻¹, cutoff {pairs.r_outer:g} Å) with fixed charges."
+    ]
+    if model.reactive_types:
+        bond_order = model.term(Tersoff).summary(pairs).removeprefix("Bond order on ")
+        among = _listed(model.reactive_types)
+        sentences.append(f"A Tersoff term acts among {among}, with a bond order on {bond_order}")
+    if model.molecules:
+        refitted = run.project.settings.model and run.project.settings.model.refit_bonded
+        sentences.append(
+            f"Molecules follow OPLS-AA{', with refitted bonded terms' * bool(refitted)}."
+        )
+    return sentences
+
+
+def _errors(run: Run, verdict: Verdict) -> list[str]:
+    errors, units = verdict.errors.get("test"), LAMMPS_UNITS[run.model.default_units]
+    if not errors:
+        return []
+    scales = {
+        "energy_per_atom_rmse": units.per_atom,
+        "force_rmse": (f"{units.energy_label}/Å", units.per_ev),
+    }
+    found = [
+        f"{x * factor:.2g} {unit}" for key, (unit, factor) in scales.items() if (x := errors[key])
+    ]
+    held_out = counted(int(errors["frames"] or 0), "structure")
+    return (
+        [f"On {held_out} held out of the fit, the RMS error is {_listed(found)}."] if found else []
+    )
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
