@@ -18,7 +18,7 @@ from mcsmrff.structures.topology import supercell
 
 EXAMPLES = Path(__file__).parents[1] / "training_sets"
 # The repeats of the seed, the temperature in K, the step in fs and the length in ps.
-RUNS = {"cspbcl3": ((4, 4, 4), 400, 2.0, 100), "mapbcl3": ((2, 2, 1), 300, 0.5, 20)}
+RUNS = {"cspbcl3": ((4, 4, 4), 400, 2.0, 100), "mapbcl3": ((2, 2, 1), 300, 1.0, 20)}
 SCRIPT = """include in.lammps
 velocity all create {temperature} 7
 timestep {step}

@@ -20,7 +20,7 @@ from mcsmrff.fitting.targets import (
     property_targets,
     resting_stress_target,
 )
-from mcsmrff.fitting.weights import automatic_weights, group_weights
+from mcsmrff.fitting.weights import automatic_weights, energy_emphasis, group_weights
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses import parametrise, types_and_distances
@@ -81,9 +81,8 @@ def build_problem(
             "the fit does not begin exactly at model.start, because it keeps the two "
             f"directions of a pair equal: {first_few(changed, 6)}."
         )
-    examples = list(
-        map(TrainingFrame, systems, (automatic * [weights[x] for x in frames]).tolist())
-    )
+    factors = (automatic * [weights[x] for x in frames]).tolist()
+    examples = list(map(TrainingFrame, systems, factors, energy_emphasis(systems)))
     targets = [*guard(model, fit.guard), *_property_targets(project, model)]
     targets += _reaction_targets(project, model, every_frame)
     resting = [x.frame for x in systems if is_near_rest(x.frame) and x.frame.stress is not None]

@@ -23,7 +23,7 @@ from mcsmrff.progress import logger, progress
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.crystals import at_least, with_cell
-from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.units import BAR_PER_EV_A3
@@ -35,7 +35,7 @@ SMALLEST_BOX = 10.0  # Å
 SETTLED = 150.0  # bar, or 0.7% in the density of water
 PRESSURE_TOLERANCE = 50.0  # bar
 VOLUME_STEP = 0.005
-MOLECULAR_ELEMENTS = ("H", "C", "N", "O", "F", "S", "Cl")
+IN_RIGID_MOLECULES = MOLECULAR_ELEMENTS - {"B", "Si", "P", "Br", "I"}  # those mostly form solids
 
 
 @dataclass
@@ -57,7 +57,13 @@ def with_fitted_densities(project: Project, problem: Problem, x: Floats) -> Floa
         if entries[name].density and entries[name].weight:
             temperature = entries[name].temperature or checks.temperature
             conditions = Conditions(
-                "NVT", temperature, checks.pressure, MD_TIME, checks.timestep, problem.seed
+                "NVT",
+                temperature,
+                checks.pressure,
+                MD_TIME,
+                checks.timestep,
+                problem.seed,
+                averages_pressure=True,
             )
             liquids.append(
                 _Liquid(name, at_least(frame, SMALLEST_BOX), conditions, entries[name].weight)
@@ -114,7 +120,7 @@ def _swollen(frame: Frame, share: float) -> Frame:
     """Molecules keep their shape, also those of reactive atoms, which have no bonds."""
     pairs = find_pairs(frame, 2.2)
     radii = np.array(
-        [covalent_radius(x) if x in MOLECULAR_ELEMENTS else -9.0 for x in frame.symbols]
+        [covalent_radius(x) if x in IN_RIGID_MOLECULES else -9.0 for x in frame.symbols]
     )
     bonded = (pairs.i < pairs.j) & (pairs.distance < 1.3 * (radii[pairs.i] + radii[pairs.j]))
     bonds = np.column_stack([pairs.i, pairs.j])[bonded]

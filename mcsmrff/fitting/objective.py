@@ -14,7 +14,6 @@ from scipy import sparse
 
 from mcsmrff.arrays import Floats
 from mcsmrff.data.compared_forces import compared_forces
-from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator, in_batches
 from mcsmrff.errors import McsmrffError
@@ -44,9 +43,11 @@ class TrainingFrame:
 
     system: System
     weight: float
+    energy_emphasis: float = 1.0  # a further factor on that of its energy
 
     def weight_of(self, quantity: str) -> float:
-        return self.weight * stated_weights(self.system.frame)[quantity]
+        emphasis = self.energy_emphasis if quantity == "energy" else 1.0
+        return self.weight * emphasis * stated_weights(self.system.frame)[quantity]
 
 
 def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
@@ -55,13 +56,6 @@ def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
     gram[0, 1:] = gram[1:, 0] = residuals @ jacobian
     gram[1:, 1:] = jacobian.T @ jacobian
     return gram
-
-
-def _size(system: System) -> float:
-    """What an energy is divided by. A molecule whose own energy is not fitted counts once."""
-    if APPLIED_KEY not in system.frame.info:
-        return len(system.frame)
-    return len(system.topology.molecules)
 
 
 class _Block:
@@ -145,10 +139,7 @@ class Objective:
             model, [examples[n].system for n in self._with_energy], settings.offsets
         )
         self._relative = np.array(
-            [
-                np.sqrt(examples[n].weight_of("energy")) / _size(examples[n].system)
-                for n in self._with_energy
-            ]
+            [np.sqrt(examples[n].weight_of("energy")) / len(frames[n]) for n in self._with_energy]
         )
         self._scales = np.sqrt(settings.weights.energy) * self._relative
         # Total energies are huge beside their differences, so the bulk comes off once, here.

@@ -17,7 +17,8 @@ from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 
-OTHER_STATE_WEIGHT, RESTING_WEIGHT = 0.01, 5.0
+OTHER_STATE_WEIGHT = 0.01
+RESTING_SIZE = 1.5  # a seed's energy error counts as if it were shared by so many atoms
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
 OPLS_WINDOW = 0.3
@@ -67,8 +68,6 @@ def automatic_weights(
     if window := settings.window or (OPLS_WINDOW if model.molecules else None):
         factors *= [(window / max(height, window)) ** 3 for height in _heights(frames)]
     shifted = [APPLIED_KEY in frame.info for frame in frames]
-    if any(shifted):  # a solution's seeds are its complexes at rest, and decide its reactions
-        factors *= [RESTING_WEIGHT if x.info.get("recipe") == "seed" else 1.0 for x in frames]
     # A shifted label holds the molecules' own wall already.
     clashes = [
         _worst_clash(model, system) if model.molecules and not is_shifted else 0.0
@@ -81,6 +80,21 @@ def automatic_weights(
             f"follow, so they get less weight. The worst is {frames[np.argmax(clashes)].source}."
         )
     return factors, remarks
+
+
+def energy_emphasis(systems: Sequence[System]) -> list[float]:
+    """For a solution's clusters, whose energies per atom would count for too little.
+
+    A molecule whose own energy is not fitted counts as one atom. And the seeds are the complexes
+    at rest, which decide the reactions.
+    """
+    if not any(APPLIED_KEY in system.frame.info for system in systems):
+        return [1.0] * len(systems)
+    sizes = [
+        RESTING_SIZE if x.frame.info.get("recipe") == "seed" else len(x.topology.molecules)
+        for x in systems
+    ]
+    return [(len(x.frame) / size) ** 2 for x, size in zip(systems, sizes, strict=True)]
 
 
 def _other_oxidation_states(model: ForceField, systems: Sequence[System], formal: Floats) -> Mask:

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from mcsmrff.arrays import Ints, Mask
-from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import Pairs, find_pairs
 from mcsmrff.structures.topology import Topology
 
-NONMETALS = ("H", "B", "C", "N", "O", "F", "Si", "P", "S", "Cl", "Ge", "As", "Se", "Br", "Te", "I")
+NONMETALS = sorted(MOLECULAR_ELEMENTS | {"Ge", "As", "Se", "Te"})
 BONDED = 1.2  # times the sum of the covalent radii
 NEARBY = 7.0  # Å
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from mcsmrff.data.dataset import Dataset, hold_out, load_dataset
 from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.screening import screen
-from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.errors import McsmrffError, file_error, first_few
 from mcsmrff.fitting import checkpoint
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
@@ -40,10 +40,12 @@ from mcsmrff.refinement.exploration import choose, explore, extrapolating, modul
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.portable import portable_files, without_folders
 from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.settings.reactions import ReactionSettings
 from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.solutions import is_cutout
 from mcsmrff.validation.checks import Verdict
+from mcsmrff.validation.label_checks import wrong_reactions
 from mcsmrff.validation.md_structures import md_structures
 from mcsmrff.validation.workflow import saved_verdict, validate_run
 
@@ -52,6 +54,7 @@ CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
 FINGERPRINT_FILE, PUBLISHED_FILE = "fingerprint", "published"
 OTHER_COMMITTEE_MEMBERS = 3
 EXPLORING_ROUNDS = 2
+REACTION_WEIGHT = 0.2  # enough to bring one within its limit, and leave the forces their say
 ROOM_FOR_MODULI = 4  # labels in a round, of which those frames take at most half
 
 
@@ -105,7 +108,7 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
             logger.info("Round %d, with %d frames labelled so far", number, labelled)
             run = _fitted(loaded, dataset, folder / ROUNDS_FOLDER / f"{number:02d}", run)
             verdict = saved_verdict(run.folder) or validate_run(run, run.folder)
-            _publish(run.folder, folder, settings, force)
+            _publish(run.folder, folder, loaded.settings, force)
             for check in (check for check in verdict.checks if check.status == "fail"):
                 logger.info("Fails %s: %s", check.name, check.finding)
             room = min(limits.batch, limits.budget - labelled)
@@ -116,10 +119,23 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
             if not (chosen := _chosen(loaded, run, number, room, only_extrapolating=enough)):
                 break
             labelled += len(chosen)
+            loaded = _aiming_at_wrong_reactions(loaded, run, verdict)
             dataset = _with_frames(dataset, _added(loaded, run, chosen), settings)
     assert run is not None
     verdict = replace(verdict, report=folder / verdict.report.name)
     return Refinement(folder, run.model, verdict, number + 1, labelled)
+
+
+def _aiming_at_wrong_reactions(project: Project, run: Run, verdict: Verdict) -> Project:
+    """More frames from MD would not mend those."""
+    named = project.settings.reactions
+    wrong = [x["equation"] for x in wrong_reactions(run, verdict.reactions)]
+    if not (added := [equation for equation in wrong if equation not in named]):
+        return project
+    logger.info("From now on the fit aims at %s.", first_few(added, 3, "; "))
+    weight = ReactionSettings(weight=REACTION_WEIGHT / len(added))
+    reactions = named | dict.fromkeys(added, weight)
+    return replace(project, settings=project.settings.model_copy(update={"reactions": reactions}))
 
 
 def _limits(settings: Settings, dataset: Dataset) -> RefineSettings:

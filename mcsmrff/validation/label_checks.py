@@ -85,29 +85,37 @@ def composition(frame: Frame) -> object:
     return (ratio, frame.charge or 0) if frame.periodic else frame.species
 
 
+def _shares_of_limit(run: Run, reactions: Sequence[ReactionEnergy]) -> list[float]:
+    given = run.project.settings.validation.max_reaction_error
+    sizes = np.abs([row["reference"] for row in reactions])
+    limits = np.maximum(REACTION_SHARE * np.maximum(sizes, np.median(sizes)), SMALL_REACTION_ERROR)
+    return list(np.abs([x["fit"] - x["reference"] for x in reactions]) / (given or limits))
+
+
+def wrong_reactions(run: Run, reactions: Sequence[ReactionEnergy]) -> list[ReactionEnergy]:
+    """Those beyond their limit, or with the wrong sign."""
+    by_sign = run.project.settings.validation.max_reaction_error is None
+    return [
+        row
+        for row, share in zip(
+            reactions, _shares_of_limit(run, reactions) if reactions else (), strict=True
+        )
+        if share > 1
+        or (
+            by_sign
+            and row["fit"] * row["reference"] < 0
+            and abs(row["reference"]) > 2 * SMALL_REACTION_ERROR
+        )
+    ]
+
+
 def reaction_check(run: Run, reactions: Sequence[ReactionEnergy]) -> Iterator[Check]:
     if not reactions:
         if any(not frame.periodic for frame in run.dataset.train):
             remedy = "Add frames of the fragments, with their charges, or name `reactions`."
             yield Check("Reactions", "not judged", "no formulas of the data balance", remedy)
         return
-    given, units = (
-        run.project.settings.validation.max_reaction_error,
-        LAMMPS_UNITS[run.model.default_units],
-    )
-    typical = float(np.median([abs(x["reference"]) for x in reactions]))
-
-    def limit(row: ReactionEnergy) -> float:
-        return given or max(
-            REACTION_SHARE * max(abs(row["reference"]), typical), SMALL_REACTION_ERROR
-        )
-
-    def is_wrong(row: ReactionEnergy) -> bool:
-        error = abs(row["fit"] - row["reference"])
-        wrong_sign = (
-            row["fit"] * row["reference"] < 0 and abs(row["reference"]) > 2 * SMALL_REACTION_ERROR
-        )
-        return error > limit(row) or (wrong_sign and not given)
+    units, shares = LAMMPS_UNITS[run.model.default_units], _shares_of_limit(run, reactions)
 
     def described(row: ReactionEnergy) -> str:
         fit, reference = units.per_ev * row["fit"], units.per_ev * row["reference"]
@@ -115,8 +123,8 @@ def reaction_check(run: Run, reactions: Sequence[ReactionEnergy]) -> Iterator[Ch
         value = f"{fit:.3g} {units.energy_label}"
         return f"{row['equation']} has {value} (reference {reference:.3g}{target})"
 
-    ranked = sorted(reactions, key=lambda x: -abs(x["fit"] - x["reference"]) / limit(x))
-    wrong = [described(row) for row in ranked if is_wrong(row)]
+    ranked = [reactions[n] for n in np.argsort(shares, kind="stable")[::-1]]
+    wrong = list(map(described, wrong_reactions(run, ranked)))
     finding = f"{len(wrong)} of {len(reactions)} are wrong: {first_few(wrong, 3, '; ')}"
     if not wrong:
         finding = f"the worst of {len(reactions)}: {described(ranked[0])}"

@@ -23,7 +23,7 @@ refine: {{budget: {budget}, batch: 15}}
 
 def thin_project(folder, budget):
     folder.mkdir(exist_ok=True)
-    shutil.copy(CHECKOUT / "training_sets/silicon/seeds/Si6.xyz", folder)
+    shutil.copy(CHECKOUT / "tests/workflows/Si6.xyz", folder)
     (folder / "project.yaml").write_text(THIN.format(budget=budget))
     return folder / "project.yaml"
 

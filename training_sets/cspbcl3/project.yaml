@@ -1,33 +1,15 @@
-# Caesium lead chloride, from seed structures to a force field that holds the perovskite.
+# Caesium lead chloride, from DFT on its 40-atom cell. `fit` and `validate` use the shipped frames.
 generate:
   seeds:
-    - path: seeds/Pb*.xyz
-      recipes: {rattle: 15, separate: 18, bond: 0, angle: 0, md: 10}
-    - path: seeds/perovskite.xyz
-      repeat: 2                      # five atoms are too few for xTB's single k-point
-      recipes: {rattle: {count: 18, size: 0.25}, strain: 6, volume: 4, separate: 0, vacancy: 0}
+    - {path: seeds/perovskite.xyz, repeat: 2}
+  method: {code: cp2k, level: PBEsol}
+  labels: 40                         # the most calculations to make
 
 model:
-  form: mcsmrff
-  reactive: [Pb, Cl]
-  charges: {Pb: 2, Cl: -1, Cs: 1}
-  parameters:
-    # xTB's own CsPbCl3 is no perovskite when warm: its caesium is too small, and its lead would
-    # rather have five chlorides than six. The next three lines keep the fit from learning that.
-    # With DFT labels, remove them and add Cs to `reactive`.
-    lj.Cl-Cs.sigma: {value: 3.85, fixed: true}
-    lj.Cl-Cs.epsilon: {value: 0.005, fixed: true}
-    tersoff.*.gamma: {value: 0, fixed: true}
-    # Tersoff's cost in MD grows with the sixth power of its range.
-    tersoff.*.R: {bounds: [2.5, 4.3]}
-    tersoff.*.D: {bounds: [0.2, 0.8]}
+  form: mcsmrff                      # `reactive` and `charges` are guessed from the data
 
-structures:
-  perovskite:
-    path: seeds/perovskite.xyz
-    lattice: 5.6
-    bulk_modulus: 19                 # what xTB gives for the cubic cell
-    repeat: 3
-    temperature: 400
+structures:                          # validation runs MD on these, at 300 K
+  perovskite: {path: seeds/perovskite.xyz}
 
-refine: {min_rounds: 1, batch: 12, budget: 36, heating: 1.2}
+refine:
+  heating: 3                         # MD explores up to this multiple of that temperature

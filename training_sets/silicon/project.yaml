@@ -1,22 +1,15 @@
-# Tersoff silicon, from xTB clusters and the measured properties of the crystal.
-# xTB's SCF seldom converges for a rattled silicon crystal, so no cell is labelled.
+# Tersoff silicon, from DFT on the eight-atom cell. `fit` and `validate` use the shipped frames.
 generate:
-  seeds: [seeds/*.xyz]
-  recipes: {rattle: 20, separate: 10, bond: 0, angle: 0, md: 10}
+  seeds: [seeds/diamond.xyz]
+  method: cp2k
+  labels: 48
 
 model:
-  form: tersoff                      # or sw, or mff, without `parameters`
-  parameters:                        # first neighbours only, as the crystal has no frames
-    tersoff.Si-Si.R: {bounds: [2.7, 3.1]}
-    tersoff.Si-Si.D: {bounds: [0.1, 0.4]}
+  form: tersoff                      # or sw, or mff
 
 structures:
-  diamond:
-    crystal: diamond
-    formula: Si
-    lattice: 5.431
-    cohesive_energy: 4.63
-    elastic: {C11: 166, C12: 64, C44: 80}
-    ground_state: true
+  diamond: {path: seeds/diamond.xyz}
 
-refine: {min_rounds: 1, budget: 60, max_atoms: 7}
+refine:
+  heating: 5                         # MD explores up to 1,500 K
+  max_atoms: 8                       # in the same small cell, which is quick to label

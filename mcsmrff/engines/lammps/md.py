@@ -32,6 +32,7 @@ class Conditions:
     timestep: float | None
     seed: int
     isotropic: bool = False  # in NPT; a liquid's box would drift in shape
+    averages_pressure: bool = False  # which is slow, as it takes the energy every few steps
 
 
 @dataclass
@@ -94,7 +95,7 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
         f"timestep {timestep * unit}",
         f"velocity all create {temperature} {seed} mom yes rot {'no' if frame.periodic else 'yes'}",
     ]
-    if frame.periodic:
+    if conditions.averages_pressure:
         commands.append(
             f"fix pressure all ave/time {sampling} {stretch // sampling} {stretch} c_thermo_press"
         )
@@ -133,7 +134,7 @@ def _record(session: Session, trajectory: Trajectory, time: float) -> None:
     trajectory.potential.append(session.energy("pe") / len(frame))
     trajectory.total.append(session.energy("etotal") / len(frame))
     trajectory.closest.append(closest)
-    if frame.periodic and time:
+    if conditions.averages_pressure and time:
         trajectory.pressures.append(
             session.fix("pressure") * BAR_PER_PRESSURE_UNIT[session.units.name]
         )

@@ -64,6 +64,7 @@ class PairDistances:
         self.reactive = reactive
         self._names = names = model.type_names
         self._listed = {x for x, kind in model.types.items() if kind.label and x not in reactive}
+        self._ionic = model.molecular
         self._typed = {name for name, kind in model.types.items() if kind.label}
         elements = [kind.element for kind in model.types.values()]
         covalent, contact = (
@@ -140,6 +141,10 @@ class PairDistances:
         every = sum(len(system.frame) for system in self.systems) // SAMPLED_ATOMS + 1
         return [(x.type_indices, x.pairs(LONGEST_CONTACT + 1)) for x in self.systems[::every]]
 
+    def _kept_apart(self, key: tuple[str, str]) -> bool:
+        """Like ions that a crystal's frames hold just out of range, where repulsion is right."""
+        return self._ionic and not self.clusters_only and key[0] == key[1] and self.pair(*key).felt
+
     def notes(self) -> dict[str, Any]:
         pairs = {key: self._pairs[key] for key in combinations_with_replacement(self._names, 2)}
         return {
@@ -151,6 +156,7 @@ class PairDistances:
                 for key, pair in pairs.items()
                 # The others follow OPLS-AA.
                 if not (pair.seen or set(key) & self._listed or set(key) <= self._typed)
+                and not self._kept_apart(key)
             ],
         }
 
