@@ -9,7 +9,7 @@ import ase.io
 import numpy as np
 from timing import report
 
-from mcsmrff import export, load_model
+from mcsmrff import export, load_model, validate
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.structures.frame import Frame
@@ -66,8 +66,19 @@ def npt_run(
     )
 
 
+def scan(folder: Path) -> None:
+    """The shipped CsPbCl3, cooled and heated."""
+    verdict = validate(EXAMPLES / "cspbcl3", output=folder, scan=(100, 500))
+    for row in verdict.scan:
+        print("{direction}, {temperature:.0f} K: {a:.3f}, {b:.3f} and {c:.3f} Å".format(**row))
+
+
 if __name__ == "__main__":
-    for example in sys.argv[1:] or RUNS:
+    for example in sys.argv[1:] or [*RUNS, "scan"]:
+        if example == "scan":
+            with tempfile.TemporaryDirectory() as scratch:
+                scan(Path(scratch))
+            continue
         repeats, *conditions = RUNS[example]
         seed = as_frames(EXAMPLES / example / "seeds/perovskite.xyz")[0]
         with tempfile.TemporaryDirectory() as scratch:

@@ -15,37 +15,40 @@ from mcsmrff.cli import main
 from mcsmrff.settings.project import Settings
 
 DOCS = CHECKOUT / "docs"
-BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```', re.M | re.S)
+BLOCK = re.compile(r'^```(\w*)(?: (title|slow|tested)="(.*?)")?\n(.*?)^```', re.M | re.S)
+PAGES = [CHECKOUT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
 def follow(page, folder):
-    """Saves each titled block and runs each block of commands. Returns the last one's output."""
-    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    for language, title, text in BLOCK.findall(page.read_text()):
-        if title:
+    """Saves each titled block and runs each block of commands. Returns all their output."""
+    environment, output = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}, ""
+    for language, mark, title, text in BLOCK.findall(page.read_text()):
+        if mark == "title":
             (folder / title).parent.mkdir(exist_ok=True)
             (folder / title).write_text(text)
-        elif language in ("sh", "python") and not text.startswith("scripts/"):  # those run us
+        elif mark == "slow":
+            assert (CHECKOUT / "benchmarks" / f"{title.partition(':')[0]}.py").exists()
+        elif language in ("sh", "python") and not mark:
             command = ["bash", "-ec", text] if language == "sh" else ["python", "-c", text]
             done = subprocess.run(
                 command, cwd=folder, env=environment, capture_output=True, text=True
             )
             assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+            output += done.stdout
+    return output
 
 
-def test_the_readme(tmp_path):
-    assert thermo(follow(CHECKOUT / "README.md", tmp_path), "PotEng")[0] < 0
-    assert (tmp_path / "run/report.html").exists()
-
-
-def test_the_tutorial(tmp_path):
-    volumes = thermo(follow(DOCS / "tutorial.md", tmp_path), "Volume")
-    assert (volumes[-1] / 16) ** (1 / 3) == pytest.approx(5.64, rel=0.03)
-
-
-def test_the_python_example(tmp_path):
-    assert "(24, 24)" in follow(DOCS / "python-api.md", tmp_path)
+@pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
+def test_a_pages_commands_run(page, tmp_path):
+    output = follow(page, tmp_path)
+    if page.name == "README.md":
+        assert thermo(output, "PotEng")[0] < 0 and (tmp_path / "run/report.html").exists()
+    elif page.name == "tutorial.md":
+        assert (max(thermo(output, "Volume")) / 64) ** (1 / 3) == pytest.approx(5.63, rel=0.03)
+    elif page.name == "solutions.md":
+        assert 150 < thermo(output, "Temp")[-1] < 600
+    elif page.name == "python-api.md":
+        assert "(24, 24)" in output
 
 
 def schemas_in(annotation):
@@ -114,9 +117,7 @@ def test_each_check_has_its_symptoms_explained():
     assert len(names) > 6 and not [name for name in names if name not in page]
 
 
-@pytest.mark.parametrize(
-    "page", [CHECKOUT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda x: x.name
-)
+@pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / (target or page.name)

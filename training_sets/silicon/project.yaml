@@ -6,6 +6,7 @@ generate:
 
 model:
   form: tersoff                      # or sw, or mff
+  tradeoff: speed                    # first neighbours only, which is ten times as fast in MD
 
 structures:
   diamond: {path: seeds/diamond.xyz}
