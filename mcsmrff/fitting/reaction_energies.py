@@ -28,7 +28,10 @@ def reaction_energies(
     errors: dict[str, Any],
 ) -> list[ReactionEnergy]:  # fmt: skip
     """An error bar joins the parameters' share with the held-out energy error of each frame."""
-    per_atom = (errors.get("test") or errors.get("train") or {}).get("energy_per_atom_rmse") or 0.0
+    held_out = errors.get("test") or errors.get("train") or {}
+    per_atom = held_out.get("energy_per_atom_rmse") or 0.0
+    # The error per atom comes from the smallest clusters, and a molecule's atoms add little to it.
+    most = (held_out.get("energy_rmse") if model.molecules else None) or math.inf
     rows = []
     for reaction in reactions:
         frames, factors = zip(*reaction.parts, strict=True)
@@ -37,7 +40,7 @@ def reaction_energies(
         )
         bar = None
         if covariance and covariance.suits(model):
-            scatter = per_atom * math.hypot(*(n * len(frame) for frame, n in reaction.parts))
+            scatter = math.hypot(*(n * min(per_atom * len(x), most) for x, n in reaction.parts))
             bar = math.hypot(
                 error_bar(covariance.energy_changes(model, reaction.parts)), SIGMAS * scatter
             )

@@ -18,6 +18,7 @@ from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 
 OTHER_STATE_WEIGHT = 0.01
+OWN_MINIMUM = "minimum"  # the recipe of a seed that a fit has relaxed
 RESTING_SIZE = 1.5  # a seed's energy error counts as if it were shared by so many atoms
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
@@ -91,7 +92,9 @@ def energy_emphasis(systems: Sequence[System]) -> list[float]:
     if not any(APPLIED_KEY in system.frame.info for system in systems):
         return [1.0] * len(systems)
     sizes = [
-        RESTING_SIZE if x.frame.info.get("recipe") == "seed" else len(x.topology.molecules)
+        RESTING_SIZE
+        if x.frame.info.get("recipe") in ("seed", OWN_MINIMUM)
+        else len(x.topology.molecules)
         for x in systems
     ]
     return [(len(x.frame) / size) ** 2 for x, size in zip(systems, sizes, strict=True)]

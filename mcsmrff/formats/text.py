@@ -92,6 +92,8 @@ def _wide_encoding(raw: bytes) -> str | None:
 def _as_meant(text: str) -> str:
     for typed, meant in _LOOKALIKES.items():
         text = text.replace(typed, meant)
+    if "\x1b" in text:  # a terminal's colours, in output that was saved or pasted from one
+        text = re.sub(r"\x1b\[[\d;]*[mK]", "", text)
     return text.removesuffix("\x1a")  # DOS's end-of-file mark
 
 

@@ -37,6 +37,7 @@ from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
 from mcsmrff.progress import logger
 from mcsmrff.refinement.exploration import choose, explore, extrapolating, modulus_frames
+from mcsmrff.refinement.false_minima import false_minima, own_minima, resting_clusters
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.portable import portable_files, without_folders
 from mcsmrff.settings.project import Project, Settings, load_project
@@ -50,10 +51,11 @@ from mcsmrff.validation.md_structures import md_structures
 from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER = "rounds"
-CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
+CHOSEN_FILE, ADDED_FILE, MINIMA_FILE = "chosen.extxyz", "added.extxyz", "minima.extxyz"
 FINGERPRINT_FILE, PUBLISHED_FILE = "fingerprint", "published"
 OTHER_COMMITTEE_MEMBERS = 3
 EXPLORING_ROUNDS = 2
+MOST_HASTY_ROUNDS = 4  # in a row that only mend false minima
 REACTION_WEIGHT = 0.2  # enough to bring one within its limit, and leave the forces their say
 ROOM_FOR_MODULI = 4  # labels in a round, of which those frames take at most half
 
@@ -103,25 +105,39 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
     settings, limits = loaded.settings, _limits(settings, dataset)
     with working_in(folder):
         _begin(folder, settings, dataset, force)
-        run = None
+        run, explored, hasty = None, 0, 0
         for number in count():
             logger.info("Round %d, with %d frames labelled so far", number, labelled)
             run = _fitted(loaded, dataset, folder / ROUNDS_FOLDER / f"{number:02d}", run)
+            minima, false = _minima(loaded, run, min(limits.batch, limits.budget - labelled))
+            labelled += len(minima)
+            hasty = hasty + 1 if false and hasty < MOST_HASTY_ROUNDS else 0
+            if hasty:  # MD with such a fit would be time lost
+                logger.info("False minima, of %s, call for a new fit.", first_few(false, 3))
+                dataset = _with_frames(dataset, minima, settings)
+                continue
             verdict = saved_verdict(run.folder) or validate_run(run, run.folder)
             _publish(run.folder, folder, loaded.settings, force)
             for check in (check for check in verdict.checks if check.status == "fail"):
                 logger.info("Fails %s: %s", check.name, check.finding)
             room = min(limits.batch, limits.budget - labelled)
-            enough = verdict.passed and number >= limits.min_rounds
+            enough = verdict.passed and explored >= limits.min_rounds
             grades = [x for each in verdict.extrapolation.values() for x in each.values()]
             if room <= 0 or (enough and max(grades, default=0) <= 1):
                 break
             if not (chosen := _chosen(loaded, run, number, room, only_extrapolating=enough)):
                 break
-            labelled += len(chosen)
+            labelled, explored = labelled + len(chosen), explored + 1
+            dataset = _with_frames(dataset, minima, settings) if minima else dataset
             loaded = _aiming_at_wrong_reactions(loaded, run, verdict)
             dataset = _with_frames(dataset, _added(loaded, run, chosen), settings)
     assert run is not None
+    if false:
+        logger.warning(
+            "the fit has a false minimum for %s. Do not trust that complex's shape or energy, or "
+            "raise refine.min_rounds and run refine again.",
+            first_few(false, 3),
+        )
     verdict = replace(verdict, report=folder / verdict.report.name)
     return Refinement(folder, run.model, verdict, number + 1, labelled)
 
@@ -239,12 +255,27 @@ def _publish(source: Path, folder: Path, settings: Settings, force: bool) -> Non
     files: dict[str, str | bytes] = {
         str(path.relative_to(source)): path.read_bytes()
         for path in paths
-        if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, ADDED_FILE)
+        if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, ADDED_FILE, MINIMA_FILE)
     }
     files |= portable_files(settings, SETTINGS_FILE, folder)
     write_folder(folder, files, force=True)
     write_file(copy, top.read_text(encoding="utf-8"))
     remove_outdated(folder, files)
+
+
+def _minima(project: Project, run: Run, room: int) -> tuple[list[Frame], list[str]]:
+    """The fit's own minima with their labels, and the names of the seeds whose minimum is false."""
+    path, known = run.folder / MINIMA_FILE, run.dataset.train + run.dataset.test
+    if not (project.settings.generate and project.settings.generate.interactions_only):
+        return [], []
+    seeds = resting_clusters(known)
+    if not path.exists():
+        found = own_minima(run.model, seeds)[: max(room, 0)]
+        if not (found and (found := label(project, found).frames)):
+            return [], []
+        write_file(path, extxyz_text(found))
+    minima = read_paths([path]).frames
+    return minima, false_minima(run.model, seeds, [shifted(x, project.settings) for x in minima])
 
 
 def _chosen(

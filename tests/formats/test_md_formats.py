@@ -119,3 +119,20 @@ def test_a_file_cut_anywhere_gives_no_wrong_structure(tmp_path, kind):
         # A PDB file does not say how many atoms it has.
         assert kind == "pdb" or all(x.positions[1, 0] == pytest.approx(1.25) for x in frames)
     assert frames[0].formula == "ClH"
+
+
+def test_colours_from_a_terminal_lose_no_atom(tmp_path):
+    ase.io.write(tmp_path / "plain.pdb", crystals(0, 1))
+    lines = (tmp_path / "plain.pdb").read_text().split("\n")
+    lines[3] = f"\x1b[31m{lines[3]}\x1b[0m"
+    (tmp_path / "coloured.pdb").write_text("\n".join(lines))
+    assert read_frames(tmp_path / "coloured.pdb") == read_frames(tmp_path / "plain.pdb")
+
+
+def test_a_dump_with_part_of_the_force_is_refused(tmp_path):
+    (tmp_path / "md.dump").write_text(
+        "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n1\nITEM: BOX BOUNDS pp pp pp\n0 5\n0 5\n0 5\n"
+        "ITEM: ATOMS id element x y z fx fy\n1 Si 0 0 0 0.1 0.2\n"
+    )
+    with pytest.raises(McsmrffError, match="line 9.*Dump all three"):
+        read_frames(tmp_path / "md.dump")

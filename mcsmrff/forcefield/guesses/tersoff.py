@@ -49,6 +49,7 @@ BOND_ORDER = {
 # Below n = 1 the force sets in sharply as a neighbour enters, too fast for an H's time step.
 GENTLE_BOND_ORDER = BOND_ORDER | {"n": logarithmic(1.3, (1.0, 25.0), 0.3, (1.05, 2.0))}
 DIMER = ("D0", "r0", "stiffness", "S")
+NARROWEST_TAPER = 0.8  # of the widest, in a solution
 NEVER_BROKEN = 1.25  # bond lengths, where no frame has the pair any further apart
 
 
@@ -213,9 +214,10 @@ def _add_pair(
         if set(key) <= distances.solvent:  # OPLS-AA alone acts between them
             wall["A"] = replace(wall["A"], value=0.0)
         return parametrisation.add("tersoff", key, wall)
-    names = parametrisation.add(
-        "tersoff", key, _dimer_and_cutoff(pair, parametrisation.base.molecular)
-    )
+    own = _dimer_and_cutoff(pair, parametrisation.base.molecular)
+    if distances.solvent and distances.clusters_only:
+        own["D"] = _wide_taper(own["D"])
+    names = parametrisation.add("tersoff", key, own)
     inputs = tuple(names[name] for name in DIMER)
     derived = {name: item.taken_from(Formula(f, inputs)) for name, (f, item) in FROM_DIMER.items()}
     return names | parametrisation.add("tersoff", key, derived)
@@ -281,6 +283,13 @@ def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter
         "R": linear(sum(reach) / 2, (nearest, farthest), 0.25 * long, reach),
         "D": logarithmic(0.5 * widest, (0.05, widest), 0.7, (0.3 * widest, 0.8 * widest)),
     }
+
+
+def _wide_taper(width: Parameter) -> Parameter:
+    """In a solution bonds form through the taper, and a narrow one leaves a false barrier."""
+    widest = width.bounds[1]
+    narrowest = NARROWEST_TAPER * widest
+    return logarithmic((narrowest + widest) / 2, (narrowest, widest), 0.7)
 
 
 def _fix_unseen_taper(

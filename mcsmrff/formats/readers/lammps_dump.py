@@ -69,6 +69,8 @@ def _frame(source: Source, items: Items) -> Frame:
     for line, words in rows:
         if len(words) != len(names):
             raise file_error(path, line, f"expected the {len(names)} columns of ITEM: ATOMS.")
+    if 0 < len({"fx", "fy", "fz"} & set(names)) < 3:
+        raise file_error(path, heading, "it has only some of fx, fy and fz. Dump all three.")
     if "id" in names:
         rows = sorted(rows, key=lambda row: integer_at(row[1][names.index("id")], path, row[0]))
 

@@ -85,6 +85,8 @@ def angular_curves(model: ForceField, systems: list[System], pairs: list[Curve])
         trimers = cluster_energies(part, [((centre, partner, partner), x) for x in shapes], "numpy")
         energy = trimers[:-1] - trimers[-1] - 2 * _dimers(part, (centre, partner), np.array([r]))
         energy -= _dimers(part, (partner, partner), 2 * r * np.sin(turn / 2))
+        if np.abs(energy).max() < 1e-6:  # this centre has no bond order
+            continue
         trained = [x for system in systems for x in _angles(system, centre, partner, SHELL * r)]
         curves.append(
             Curve(f"{partner}-{centre}-{partner} at {r:.2f} Å", angles, energy, np.array(trained))

@@ -1,0 +1,62 @@
+"""Relaxes cluster seeds with a fit, so that labels can show whether its minima are true.
+
+No rattle or MD of the reference method goes to a false minimum, and a solution's MD takes long to.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from mcsmrff.data.opls_shift import APPLIED_KEY
+from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
+from mcsmrff.engines.lammps.session import LammpsError, open_session
+from mcsmrff.fitting.weights import OWN_MINIMUM
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.solutions import units_of
+
+SMALL_FALL = 0.03  # eV for each ion or molecule, which is about kT
+FALSE_DEPTH = 0.3  # eV
+
+
+def resting_clusters(known: Sequence[Frame]) -> dict[str, Frame]:
+    """The labelled seeds that are more than one ion or molecule, by name."""
+    seeds = {str(x.info.get("seed")): x for x in known if x.info.get("recipe") == "seed"}
+    return {
+        name: frame
+        for name, frame in seeds.items()
+        if not frame.periodic and len(units_of(frame)) > 1
+    }
+
+
+def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
+    """Those seeds that move when the model relaxes them, the steepest fall first."""
+    found = []
+    with open_session(model) as session:
+        for name, seed in seeds.items():
+            with suppress(Collapse, LammpsError):
+                info = {x: y for x, y in seed.info.items() if x != APPLIED_KEY}
+                frame = replace(
+                    seed.unlabelled(),
+                    positions=relaxed(session, seed.unlabelled()).positions,
+                    info=info | {"recipe": OWN_MINIMUM},
+                    source=f"{name} relaxed",
+                )
+                found.append((_fall(model, seed, frame) / len(units_of(seed)), frame))
+    return [frame for fall, frame in sorted(found, key=lambda x: -x[0]) if fall > SMALL_FALL]
+
+
+def false_minima(model: ForceField, seeds: dict[str, Frame], minima: Sequence[Frame]) -> list[str]:
+    """The seeds with a minimum that the model puts well below them, and its label above."""
+    return [
+        name
+        for name, frame in ((str(x.info["seed"]), x) for x in minima)
+        if (frame.energy or 0.0) > (seeds[name].energy or 0.0)
+        and _fall(model, seeds[name], frame) > FALSE_DEPTH
+    ]
+
+
+def _fall(model: ForceField, start: Frame, end: Frame) -> float:
+    before, after = predict(model, [start, end], "numpy")
+    return (before.energy or 0.0) - (after.energy or 0.0)
