@@ -18,7 +18,7 @@ from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 
 OTHER_STATE_WEIGHT = 0.01
-OWN_MINIMUM = "minimum"  # the recipe of a seed that a fit has relaxed
+FALSE_MINIMUM = "false_minimum"  # the recipe of a frame that an earlier fit put far too low
 RESTING_SIZE = 1.5  # a seed's energy error counts as if it were shared by so many atoms
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
@@ -87,13 +87,13 @@ def energy_emphasis(systems: Sequence[System]) -> list[float]:
     """For a solution's clusters, whose energies per atom would count for too little.
 
     A molecule whose own energy is not fitted counts as one atom. And the seeds are the complexes
-    at rest, which decide the reactions.
+    at rest, which decide the reactions, as long as no false minimum lies below them.
     """
     if not any(APPLIED_KEY in system.frame.info for system in systems):
         return [1.0] * len(systems)
     sizes = [
         RESTING_SIZE
-        if x.frame.info.get("recipe") in ("seed", OWN_MINIMUM)
+        if x.frame.info.get("recipe") in ("seed", FALSE_MINIMUM)
         else len(x.topology.molecules)
         for x in systems
     ]

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from mcsmrff.data.opls_shift import APPLIED_KEY
+from mcsmrff.data.opls_shift import APPLIED_KEY, shifted
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, open_session
-from mcsmrff.fitting.weights import OWN_MINIMUM
+from mcsmrff.fitting.weights import FALSE_MINIMUM
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.solutions import units_of
 
@@ -40,21 +41,24 @@ def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
                 frame = replace(
                     seed.unlabelled(),
                     positions=relaxed(session, seed.unlabelled()).positions,
-                    info=info | {"recipe": OWN_MINIMUM},
+                    info=info | {"recipe": "minimum"},
                     source=f"{name} relaxed",
                 )
                 found.append((_fall(model, seed, frame) / len(units_of(seed)), frame))
     return [frame for fall, frame in sorted(found, key=lambda x: -x[0]) if fall > SMALL_FALL]
 
 
-def false_minima(model: ForceField, seeds: dict[str, Frame], minima: Sequence[Frame]) -> list[str]:
-    """The seeds with a minimum that the model puts well below them, and its label above."""
-    return [
-        name
-        for name, frame in ((str(x.info["seed"]), x) for x in minima)
-        if (frame.energy or 0.0) > (seeds[name].energy or 0.0)
-        and _fall(model, seeds[name], frame) > FALSE_DEPTH
-    ]
+def marked(model: ForceField, seeds: dict[str, Frame], minimum: Frame, settings: Settings) -> Frame:
+    """It is false if the model puts it well below its seed, and its label above."""
+    seed = seeds[str(minimum.info["seed"])]
+    above = (shifted(minimum, settings).energy or 0.0) > (seed.energy or 0.0)
+    if above and _fall(model, seed, minimum) > FALSE_DEPTH:
+        return replace(minimum, info=minimum.info | {"recipe": FALSE_MINIMUM})
+    return minimum
+
+
+def false_minima(minima: Sequence[Frame]) -> list[str]:
+    return [str(x.info["seed"]) for x in minima if x.info["recipe"] == FALSE_MINIMUM]
 
 
 def _fall(model: ForceField, start: Frame, end: Frame) -> float:

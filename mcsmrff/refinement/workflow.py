@@ -37,7 +37,7 @@ from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
 from mcsmrff.progress import logger
 from mcsmrff.refinement.exploration import choose, explore, extrapolating, modulus_frames
-from mcsmrff.refinement.false_minima import false_minima, own_minima, resting_clusters
+from mcsmrff.refinement.false_minima import false_minima, marked, own_minima, resting_clusters
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.portable import portable_files, without_folders
 from mcsmrff.settings.project import Project, Settings, load_project
@@ -109,8 +109,8 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
         for number in count():
             logger.info("Round %d, with %d frames labelled so far", number, labelled)
             run = _fitted(loaded, dataset, folder / ROUNDS_FOLDER / f"{number:02d}", run)
-            minima, false = _minima(loaded, run, min(limits.batch, limits.budget - labelled))
-            labelled += len(minima)
+            minima = _minima(loaded, run, min(limits.batch, limits.budget - labelled))
+            labelled, false = labelled + len(minima), false_minima(minima)
             hasty = hasty + 1 if false and hasty < MOST_HASTY_ROUNDS else 0
             if hasty:  # MD with such a fit would be time lost
                 logger.info("False minima, of %s, call for a new fit.", first_few(false, 3))
@@ -263,19 +263,18 @@ def _publish(source: Path, folder: Path, settings: Settings, force: bool) -> Non
     remove_outdated(folder, files)
 
 
-def _minima(project: Project, run: Run, room: int) -> tuple[list[Frame], list[str]]:
-    """The fit's own minima with their labels, and the names of the seeds whose minimum is false."""
-    path, known = run.folder / MINIMA_FILE, run.dataset.train + run.dataset.test
-    if not (project.settings.generate and project.settings.generate.interactions_only):
-        return [], []
-    seeds = resting_clusters(known)
+def _minima(project: Project, run: Run, room: int) -> list[Frame]:
+    """A solution's seeds as the fit relaxes them, with their labels."""
+    path, settings = run.folder / MINIMA_FILE, project.settings
+    if not (settings.generate and settings.generate.interactions_only):
+        return []
     if not path.exists():
+        seeds = resting_clusters(run.dataset.train + run.dataset.test)
         found = own_minima(run.model, seeds)[: max(room, 0)]
         if not (found and (found := label(project, found).frames)):
-            return [], []
-        write_file(path, extxyz_text(found))
-    minima = read_paths([path]).frames
-    return minima, false_minima(run.model, seeds, [shifted(x, project.settings) for x in minima])
+            return []
+        write_file(path, extxyz_text([marked(run.model, seeds, x, settings) for x in found]))
+    return read_paths([path]).frames
 
 
 def _chosen(

@@ -10,6 +10,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
+from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.validation.checks import Check, judged
 
@@ -76,7 +77,9 @@ def _trimers(model: ForceField, walls: Sequence[Wall]) -> Iterator[Scan]:
     """Straight, and bent until the third pair is at its own start."""
     many_body = model.reactive_types
     between = {wall.types[::step]: wall for wall in walls for step in (1, -1)}
-    for i in many_body:
+    # Around a molecule's atom with no bond order, only the outer two would meet, as in their dimer.
+    with_order = {x[0] for term in model.terms_of(Tersoff) for x in term.triplets()}
+    for i in (x for x in many_body if x in with_order or not model.types[x].label):
         for j, k in combinations_with_replacement(many_body, 2):
             if not {(i, j), (i, k), (j, k)} <= between.keys():
                 continue  # two of them are a solvent's, and OPLS-AA keeps those apart

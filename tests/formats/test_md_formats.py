@@ -134,5 +134,5 @@ def test_a_dump_with_part_of_the_force_is_refused(tmp_path):
         "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n1\nITEM: BOX BOUNDS pp pp pp\n0 5\n0 5\n0 5\n"
         "ITEM: ATOMS id element x y z fx fy\n1 Si 0 0 0 0.1 0.2\n"
     )
-    with pytest.raises(McsmrffError, match="line 9.*Dump all three"):
+    with pytest.raises(McsmrffError, match=r"line 9.*Dump all three"):
         read_frames(tmp_path / "md.dump")

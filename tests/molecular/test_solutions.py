@@ -22,7 +22,7 @@ from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.opls_tables import default_table
-from mcsmrff.refinement.false_minima import false_minima, own_minima, resting_clusters
+from mcsmrff.refinement.false_minima import false_minima, marked, own_minima, resting_clusters
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.solutions import cutout, units_of
@@ -141,11 +141,13 @@ def test_a_fits_own_minimum_is_false_only_if_its_label_lies_above_the_seed(solva
     project.write_text((solvates / "project.yaml").read_text() + "fit: {starts: 1, steps: 10}\n")
     model = fit(project, tmp_path / "run").model
     pair = resting_clusters(load_dataset(load_project(project)).train)["NaCl"]
+    settings = load_project(project).settings
     stretched = replace(pair, positions=1.5 * pair.positions, energy=0.0)
     (minimum,) = own_minima(model, {"NaCl": stretched})
     assert minimum.energy is None and np.abs(predict(model, [minimum])[0].forces).max() < 1e-3
     for label, wanted in ((0.1, ["NaCl"]), (-0.1, [])):
-        assert false_minima(model, {"NaCl": stretched}, [replace(minimum, energy=label)]) == wanted
+        labelled = replace(minimum, energy=label)
+        assert false_minima([marked(model, {"NaCl": stretched}, labelled, settings)]) == wanted
     assert not own_minima(model, {"NaCl": minimum})
 
 
