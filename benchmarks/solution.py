@@ -23,8 +23,10 @@ from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import as_frames
+from mcsmrff.generation import ab_initio_md
 from mcsmrff.generation.codes.pyscf import Pyscf
-from mcsmrff.structures.crystals import density_of
+from mcsmrff.generation.codes.xtb import Xtb
+from mcsmrff.structures.crystals import density_of, selected
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import EV_PER_HARTREE, KCAL_PER_EV
 from mcsmrff.validation.speciation import speciation, summary
@@ -71,6 +73,17 @@ def reactions(folder: Path) -> None:
         solvate = frames["PbI2_C3H7NO"]
         distance = solvate.to_atoms().get_distance(*map(solvate.symbols.index, ("Pb", "O")))
         report(f"{method}: Pb-O is {distance:.3f} Å")
+
+
+def cationic_dimer(folder: Path) -> None:
+    """PbI⁺ + PbI2 → Pb2I3⁺, which no seed shows, at xTB's geometries."""
+    seeds, xtb, model = relaxed_seeds(), Xtb("GFN2-xTB"), load_model(EXAMPLE)
+    start = replace(selected(seeds["Pb2I4"].unlabelled(), [0, 1, 2, 3, 5]), charge=1.0)
+    job = ab_initio_md.relaxation_job(xtb, start)
+    dimer = xtb.label(ab_initio_md.moved(start, job.function(xtb, *job.arguments)))
+    frames = [dimer, seeds["PbI+"], seeds["PbI2"]]
+    for method, (c, a, b) in (("xTB", frames), ("Force field", predict(model, frames))):
+        report(f"{method}: {KCAL_PER_EV * (c.energy - a.energy - b.energy):.1f} kcal/mol")
 
 
 def dft(folder: Path) -> None:
@@ -143,7 +156,10 @@ def against_pppm(folder: Path) -> None:
 PARTS = {
     "dmf": lambda folder: three_commands(folder, "dmf"),
     "dmso": lambda folder: three_commands(folder, "dmso"),
-    **{part.__name__: part for part in (reactions, dft, neat, long_run, against_pppm)},
+    **{
+        part.__name__: part
+        for part in (reactions, cationic_dimer, dft, neat, long_run, against_pppm)
+    },
 }
 
 if __name__ == "__main__":

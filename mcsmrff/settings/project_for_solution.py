@@ -34,7 +34,7 @@ model:
 structures:
   solution: {{path: {box}}}        # at 300 K. `refine` labels clusters cut from its MD
 
-refine: {{min_rounds: 2, batch: 60, budget: 400, max_atoms: 80}}
+refine: {{min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}}
 """
 
 

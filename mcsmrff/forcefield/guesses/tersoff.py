@@ -50,6 +50,8 @@ BOND_ORDER = {
 GENTLE_BOND_ORDER = BOND_ORDER | {"n": logarithmic(1.3, (1.0, 25.0), 0.3, (1.05, 2.0))}
 DIMER = ("D0", "r0", "stiffness", "S")
 NARROWEST_TAPER = 0.8  # of the widest, in a solution
+# In eV. A deeper well between two metals, cancelled by bond orders, makes a solution clot.
+DEEPEST_CONTACT = 3.0
 NEVER_BROKEN = 1.25  # bond lengths, where no frame has the pair any further apart
 
 
@@ -217,6 +219,8 @@ def _add_pair(
     own = _dimer_and_cutoff(pair, parametrisation.base.molecular)
     if distances.solvent and distances.clusters_only:
         own["D"] = _wide_taper(own["D"])
+        if not pair.bonded:
+            own["D0"] = replace(own["D0"], bounds=(own["D0"].bounds[0], DEEPEST_CONTACT))
     names = parametrisation.add("tersoff", key, own)
     inputs = tuple(names[name] for name in DIMER)
     derived = {name: item.taken_from(Formula(f, inputs)) for name, (f, item) in FROM_DIMER.items()}

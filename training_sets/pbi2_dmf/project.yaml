@@ -1,0 +1,31 @@
+# `mcsmrff refine` takes this project to a validated force field for the solution in box.extxyz.
+generate:
+  seeds:                             # `md: false` leaves the MD checks to the solution
+    - path: seeds/lone/*.extxyz
+      md: false
+      recipes: {rattle: 0, bond: 0, angle: 0, md: 0}
+    - path: seeds/complexes/*.extxyz
+      md: false
+      recipes: {rattle: 8, separate: 16, bond: 8, angle: 6, md: 5}
+    - path: seeds/solvates/*.extxyz
+      md: false
+      recipes: {rattle: 0, rigid: 6, separate: 8, bond: 0, angle: 0, md: 0}
+  relax: true
+  method: xtb                        # or pyscf or orca, for DFT
+  interactions_only: true            # molecules act on themselves and each other as in OPLS-AA
+
+model:
+  form: mcsmrff                      # the ions react, and the atoms that bind to them
+  charges: {Pb: 2, I: -1}
+
+structures:
+  solution: {path: box.extxyz}        # at 300 K. `refine` labels clusters cut from its MD
+
+refine: {min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}
+
+reactions:                           # those that `refine` came to aim at, with xTB's energies
+  Pb2C6H14I4N2O2 → 2 PbC3H7I2NO: {weight: 0.2}
+  PbC6H14I3N2O2⁻ → PbI2 + C6H14IN2O2⁻: {weight: 0.1}
+  PbC6H14I3N2O2⁻ → C3H7NO + PbC3H7I3NO⁻: {weight: 0.1}
+  Pb2C6H14I4N2O2 → PbC3H7INO⁺ + PbC3H7I3NO⁻: {weight: 0.2}
+  Pb2I5⁻ → I⁻ + Pb2I4: {weight: 0.2}
