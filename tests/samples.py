@@ -17,7 +17,13 @@ from mcsmrff.fitting.metrics import compare, summarise
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import build_system
-from mcsmrff.forcefield.terms.bonded import Angles, Bonds, Dihedrals, Impropers
+from mcsmrff.forcefield.terms.bonded import (
+    Angles,
+    Bonds,
+    CentreFirstImpropers,
+    Dihedrals,
+    Impropers,
+)
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -128,7 +134,7 @@ def ionic_model(seed=0, reactive=("Pb", "Cl"), **nonbonded):
     return ForceField("mcsmrff", element_types(*charges), terms, settings)
 
 
-def molecular_model(seed=0):
+def molecular_model(seed=0, centre_first=False):
     """For `chain_molecule`, with Tersoff on chlorine and on one of the two kinds of hydrogen."""
     rng = np.random.default_rng(seed)
     types = element_types("Cl") | {
@@ -147,7 +153,9 @@ def molecular_model(seed=0):
             }
         ),
         Dihedrals.of({("H3", "N2", "C1", "H4"): [0.02, -0.03, 0.04, 0.01]}),
-        Impropers.of({("H3", "H3", "N2", "C1"): [0.1]}),
+        CentreFirstImpropers.of({("N2", "H3", "H3", "C1"): [0.1]})
+        if centre_first
+        else Impropers.of({("H3", "H3", "N2", "C1"): [0.1]}),
     )
     tersoff = random_tersoff(("Cl", "H3"), rng, reach=2.8).scaled(0.1)
     terms = (*nonbonded_terms(charges, rng, (1.2, 1.8)), tersoff, *bonded)

@@ -50,6 +50,7 @@ MOLECULES = {
 CASES = [
     *((MODELS[name], CELLS["left-handed"]) for name in ("ionic", "Stillinger-Weber", "MFF")),
     (molecular_model(), MOLECULES["large cell"]),
+    (molecular_model(centre_first=True), MOLECULES["large cell"]),
 ]
 TERM_CASES = {term.kind: (model, frame) for model, frame in CASES[::-1] for term in model.terms}
 
@@ -66,7 +67,8 @@ def test_engines_agree(model, cell):
 
 @pytest.mark.parametrize("molecule", MOLECULES)
 def test_engines_agree_on_bonded_many_body_atoms(molecule):
-    assert_engines_agree(molecular_model(), [MOLECULES[molecule]])
+    for centre_first in (False, True):
+        assert_engines_agree(molecular_model(centre_first=centre_first), [MOLECULES[molecule]])
 
 
 def test_tersoff_skips_excluded_pairs_and_sees_them_once_lammps_lists_them():

@@ -122,7 +122,7 @@ def test_a_periodic_seed_with_xtb_gets_a_warning(tmp_path):
 def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
     bulk("KCl", "rocksalt", 6.29).write(tmp_path / "my salt.cif")
     project = init_project(tmp_path / "work", structures=tmp_path / "my salt.cif")
-    project.write_text(project.read_text().replace("labels: 120", "labels: 18"))
+    project.write_text(re.sub(r"labels: \d+", "labels: 18", project.read_text()))
     with caplog.at_level("INFO", "mcsmrff"):
         result = refine(project)
     assert re.search(r"18 labels with SevenNet \S+ take roughly", caplog.text)

@@ -67,24 +67,23 @@ def test_a_molecular_start_is_reproduced(tmp_path, mode):
         np.testing.assert_allclose(found.forces, expected.forces, atol=1e-8)
 
 
-def test_frames_without_types_get_them_from_the_projects_molecules(tmp_path):
-    frames = list(map(without_types, FRAMES[:6]))
-    assert "model.molecules" in refusal(
-        "fit", write_project(tmp_path, frames, model=MODEL | {"reactive": ["Pb"]})
-    )
-    (tmp_path / "cation.xyz").write_text(extxyz_text([methylammonium()]))
-    space = posed(tmp_path, frames, molecules="cation.xyz")
-    assert list(space.parametrisation.base.types) == ["Pb", "Cl", "H233", "C234", "H85", "N230"]
+def test_frames_without_types_get_them_from_the_projects_molecules_or_else_by_rule(tmp_path):
+    frames, cation = list(map(without_types, FRAMES[:6])), methylammonium()
+    cation = replace(cation, types=tuple(x.replace("234", "235") for x in cation.types))
+    (tmp_path / "cation.xyz").write_text(extxyz_text([cation]))
+    for keys, carbon in (({}, "C234"), ({"molecules": "cation.xyz"}, "C235")):
+        types = posed(tmp_path, frames, **keys).parametrisation.base.types
+        assert set(types) == {"Pb", "Cl", "H233", carbon, "H85", "N230"}
 
 
-def test_a_missing_term_is_an_error_and_the_project_can_supply_it(tmp_path):
+def test_a_missing_term_is_fitted_and_the_project_can_supply_it(tmp_path):
     odd = [replace(x, types=tuple(t.replace("234", "9001") for t in x.types)) for x in FRAMES[:6]]
     opls = {
         "types": {9001: {"element": "C", "charge": 0.13, "epsilon": "0.07 kcal/mol", "sigma": 3.5}}
     }
     assert "type 9001 does not exist" in refusal("fit", write_project(tmp_path, odd, model=MODEL))
-    error = refusal("fit", write_project(tmp_path, odd, model=MODEL | {"opls": opls}))
-    assert "no bond for the types 9001-230" in error
+    output = mcsmrff("fit", write_project(tmp_path / "new", odd, model=MODEL | {"opls": opls}))
+    assert "lacks the bond C9001-N230" in output.stderr
 
     opls = {"types": {9001: {"like": 234}}, "bonds": {"230-9001": {"k": 300, "r0": 1.5}}}
     assert "give the unit" in refusal(

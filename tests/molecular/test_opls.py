@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from commands import lmp, mcsmrff, refusal, thermo
+from commands import lmp, mcsmrff, thermo
 from hypothesis import given, strategies
 from molecules import (
     FORMALDEHYDE,
@@ -128,16 +128,21 @@ def test_the_molecules_travel_in_the_force_field_and_strays_are_named(tmp_path):
     assert (again.types, len(again.bonds)) == (solution().types, len(solution().bonds))
 
     without_types(acetone()).to_atoms().write(tmp_path / "other.xyz")
-    error = refusal("evaluate", model, tmp_path / "other.xyz", "-o", tmp_path / "out.xyz")
-    assert "2 (C), 3 (C), 4 (C), 5 (H)" in error and "matches no known molecule" in error
+    output = mcsmrff("evaluate", model, tmp_path / "other.xyz", "-o", tmp_path / "out.xyz")
+    assert "Added C3H6O" in output.stderr and "unreactive" in output.stderr
+    with pytest.raises(
+        McsmrffError, match=r"2 \(C\), 3 \(C\), 4 \(C\), 5 \(H\).*no known molecule"
+    ):
+        build_system(SOLVATED, without_types(acetone()))
 
 
-def test_a_solvent_can_be_added_to_an_export(tmp_path):
+@pytest.mark.parametrize("typed_copy", [True, False])
+def test_a_solvent_can_be_added_to_an_export(tmp_path, typed_copy):
+    given = ["--add", tmp_path / "dmso.xyz"] if typed_copy else []
     (tmp_path / "dmso.xyz").write_text(extxyz_text([dmso()]))
     without_types(solution()).to_atoms().write(tmp_path / "box.xyz")
     command = "export", write_model(tmp_path, MODEL), "-o", tmp_path / "out"
-    assert "atom" in refusal(*command, "--structure", tmp_path / "box.xyz")
-    output = mcsmrff(*command, "--structure", tmp_path / "box.xyz", "--add", tmp_path / "dmso.xyz")
+    output = mcsmrff(*command, "--structure", tmp_path / "box.xyz", *given)
     assert "Added C2H6OS" in output.stderr
     expected = predict(MODEL, [solution()], "numpy")[0].energy * KCAL_PER_EV
     assert thermo(lmp(tmp_path / "out"), "PotEng")[0] == pytest.approx(expected, abs=1e-4)
@@ -189,7 +194,7 @@ def test_ligpargens_benzene(real_data, tmp_path):
         ("1 12.011", "1 13.5", "line 15: no element has the mass"),
         ("3 2 1 4", "3 2 1 9", "line 52: this names an atom"),
         ("10.5 -1 2", "10.5 180", "line 39: only the improper style cvff"),
-        ("1 1 2 1 3 4", "1 1 1 2 3 4", "line 62: an improper's central atom"),
+        ("1 1 2 1 3 4", "1 1 2 3 3 4", "line 62: this improper's atoms are not bonded"),
         ("Bond Coeffs", "Bond Coeffs # morse", "only the bond style harmonic"),
     ],
 )

@@ -5,13 +5,14 @@ from dataclasses import replace
 import ase.io
 import numpy as np
 import pytest
+import yaml
 from commands import lmp, mcsmrff, refusal, thermo
 from hypothesis import given
 from hypothesis import strategies as st
 from molecules import dmso, hybrid_model, ion, joined, solution
 from samples import write_model
 
-from mcsmrff import add_molecules, build, fit, generate, init_project
+from mcsmrff import add_molecules, build, fit, generate, init_project, refine
 from mcsmrff.data.compared_forces import as_compared
 from mcsmrff.data.dataset import load_dataset
 from mcsmrff.engines import predict
@@ -149,6 +150,23 @@ def test_a_fits_own_minimum_is_false_only_if_its_label_lies_above_the_seed(solva
         labelled = replace(minimum, energy=label)
         assert false_minima([marked(model, {"NaCl": stretched}, labelled, settings)]) == wanted
     assert not own_minima(model, {"NaCl": minimum})
+
+
+def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates, tmp_path):
+    project, run = solvates / "brief.yaml", tmp_path / "run"
+    settings = yaml.safe_load((solvates / "project.yaml").read_text()) | {
+        "fit": {"starts": 1, "steps": 10},
+        "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0},
+        "refine": {"min_rounds": 1, "batch": 4, "budget": 20, "max_atoms": 20, "heating": 1.1},
+    }
+    project.write_text(yaml.safe_dump(settings))
+    result = refine(project, run)
+    *earlier, last = sorted(run.glob("rounds/[0-9]*"))
+    assert not (earlier[0] / "validation.json").exists() and (last / "validation.json").exists()
+    clusters = as_frames(next(run.glob("rounds/*/added.extxyz")))
+    assert all(not x.periodic and len(x) <= 20 for x in clusters) and result.labelled <= 20
+    again = refine(project, run)
+    assert (again.rounds, again.labelled) == (result.rounds, result.labelled)
 
 
 MODEL = add_molecules(hybrid_model(), dmso())
