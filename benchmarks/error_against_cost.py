@@ -7,6 +7,8 @@ import logging
 import os
 import sys
 import tempfile
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +61,9 @@ def networks() -> dict[str, Point]:
         with open_session(speed.YARDSTICK) as silicon:
             speed.start_yardstick(silicon)
             (yardstick,) = speed.atom_step_times([silicon], SECONDS)
-        (seconds,) = best_of(5, lambda forces=forces, timed=timed: forces(timed))
+        # ASE would answer a repeated geometry from its cache.
+        steps = (replace(timed, positions=timed.positions + 0.01 * n) for n in count())
+        (seconds,) = best_of(5, lambda forces=forces, steps=steps: forces(next(steps)))
         found[name] = seconds / len(timed) / yardstick, float(np.sqrt(np.mean(errors**2)))
     return found
 
