@@ -75,7 +75,7 @@ def draw(points: dict[str, Point], path: str) -> None:
         for name, point in points.items():
             colour, far = BLUE if name in FITS else ORANGE, point[0] > 100
             panel.plot(*point, "o", color=colour)
-            shift = (-7 if far else 7, -9 if name == "balanced" else 0)
+            shift = (-7 if far else 7, {"balanced": -6, "accuracy": -4}.get(name, 0))
             label = f"MCSMRFF, {name}" if name in FITS else name
             panel.annotate(
                 label,
