@@ -40,6 +40,10 @@ CRYSTALS = {
     "CaF2": bulk("CaF2", "fluorite", 5.46, cubic=True),
     "ZnS": bulk("ZnS", "zincblende", 5.41, cubic=True),
     "SrTiO3": perovskite("SrTiO3", 3.905),
+    "LiF": bulk("LiF", "rocksalt", 4.03, cubic=True),
+    "AlN": bulk("AlN", "wurtzite", a=3.112, c=4.982, u=0.382),
+    "CaO": bulk("CaO", "rocksalt", 4.81, cubic=True),
+    "KMgF3": perovskite("KMgF3", 3.99),
 }
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mcsmrff.engines.lammps.export import lammps_files, large_enough, system_files
 from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, build_system, submodel_for
 from mcsmrff.formats.frames import PathName, Structures, as_frames
@@ -20,6 +21,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
 
 FORMATS = ("lammps", "lammps-literal", "lammps-stock", "kim", "mcsmrff-2016")
+NEUTRAL = 0.01  # e
 
 
 def export(
@@ -73,6 +75,8 @@ def export(
         if frame is not None or chosen_units != forcefield.default_units:
             logger.warning("The format %s holds no structure, and has units of its own.", format)
     written = write_folder(Path(output), files, force)
+    if frame is not None and format.startswith("lammps"):
+        _warn_of_doubts(forcefield, frame)
     older = [
         name
         for name in (INPUT_FILE, DATA_FILE)
@@ -84,6 +88,27 @@ def export(
             *(output, " and ".join(older)),
         )
     return written
+
+
+def _warn_of_doubts(model: ForceField, frame: Frame) -> None:
+    """A structure that the fit does not know runs in LAMMPS all the same."""
+    system = build_system(model, frame)
+    if model.trained_on:
+        grade, reason = worst_extrapolation(model, system)
+        if grade > 1:
+            logger.warning(
+                "%s lies outside the training data, with a grade of %.3g: %s. Try it first with "
+                "`mcsmrff validate --structure`.",
+                *(frame.source, grade, reason),
+            )
+    if model.molecular and not frame.charge:
+        total = sum(map(model.charge, system.type_names))
+        if abs(total) > NEUTRAL:
+            logger.warning(
+                "%s states no charge, but its atoms' charges add up to %+.2f e. If it is neutral, "
+                "fit to frames of its formula, or with `fit_charges: scale`.",
+                *(frame.source, total),
+            )
 
 
 def _first(frames: list[Frame]) -> Frame:

@@ -112,7 +112,8 @@ def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
         for extra in (0, 1):
             yield [metal, anion, anion, metal, *[anion] * (2 * balance - 2 + extra)]
         yield from solvated([metal, anion, anion, metal, *[anion] * (2 * balance - 2)], 2)
-        yield from ([metal, *[anion] * (balance + 1), cation] for cation in cations)
+        weaker = [x for x in metals if x is not metal and x.charge <= metal.charge]
+        yield from ([metal, *[anion] * (balance + 1), cation] for cation in (*cations, *weaker))
     for ion in (*metals, *anions, *cations):
         yield from solvated([ion], FIRST_SHELL if ion in metals else 2)
     for cation, anion in product(cations, anions):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from mcsmrff.data.false_labels import without_false_labels
 from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.screening import screen
 from mcsmrff.data.summary import log_summary
-from mcsmrff.errors import McsmrffError
+from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.formats.frames import expand, read_paths
 from mcsmrff.formats.reading import LeftOut, Reading
+from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.crystals import is_near_rest
 from mcsmrff.structures.frame import Frame
@@ -66,6 +68,9 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
     reading.extend(read_paths(others, project.settings.data.read_options()))
     reading = without_false_labels(reading, project.settings.data)
     reading.log_notes()
+    files = list(dict.fromkeys(Path(x.source.split(", ")[0]).name for x in reading.frames))
+    if len(files) > len(patterns):  # a folder may hold more than was meant, such as a test set
+        logger.info("data.%s holds %s", key, first_few(files, 4))
     reading.frames = [shifted(frame, project.settings) for frame in reading.frames]
     return reading
 

@@ -42,6 +42,7 @@ COMMITTEE_FOLDER = "rivals"
 REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.json"
 COVARIANCE_FILE = "covariance.json"
 START_FILE = "start.yaml"
+MINIMA_FILE = "minima.extxyz"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
 
@@ -144,7 +145,7 @@ def _with_source(frame: Frame, home: str) -> Frame:
 def remove_outdated(folder: Path, written: Collection[str]) -> None:
     """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, ManyBodyTerm)]
-    for name in (TEST_FILE, REPORT_FILE, VERDICT_FILE, TABLE_FILE, *potentials):
+    for name in (TEST_FILE, REPORT_FILE, VERDICT_FILE, MINIMA_FILE, TABLE_FILE, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)

@@ -95,11 +95,11 @@ def _grades(
                 )
                 grades[:, reach < RADII] = 0.0
                 atom, n = np.unravel_index(grades.argmax(), grades.shape)
-                who = f"the mean {centre}" if suffix else f"one {centre}"
+                who = f"the average {centre}" if suffix else f"one {centre}"
                 yield (
                     float(grades[atom, n]),
-                    f"{who} has {values[atom, n]:.1f} {element} within {RADII[n]:g} Å, and the "
-                    f"training frames {low[n]:.1f} to {high[n]:.1f}",
+                    f"{who} has {values[atom, n]:.1f} {element} neighbours within {RADII[n]:g} Å, "
+                    f"where the training frames have {low[n]:.1f} to {high[n]:.1f}",
                 )
 
 

@@ -1,6 +1,7 @@
 """Relaxations and molecular dynamics, as jobs that a worker runs with any labeller."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from ase import Atoms, units
 from ase.calculators.calculator import Calculator
 
+from mcsmrff.arrays import Floats
 from mcsmrff.generation.cache import Record, digest
 from mcsmrff.generation.codes.labeller import Labeller, Unconverged
 from mcsmrff.generation.jobs import Job
@@ -19,6 +21,7 @@ from mcsmrff.structures.solutions import units_of
 RELAXED_FORCE = 0.01  # eV/Å
 MOST_RELAXATION_STEPS = 300
 LARGE_CLUSTER = 22  # atoms
+KICK, WORTHWHILE_FALL = 0.05, 0.05  # Å and eV
 TETHER, SLACK = 50.0, 0.01  # eV/Å² and Å
 # Masses do not affect which structures a temperature visits. Equal ones let hydrogen take a
 # long step and lead move as far as the rest.
@@ -81,9 +84,10 @@ def md_jobs(labeller: Labeller, seed: Frame, recipe: Recipe) -> list[Job]:
 
 
 def _relax(labeller: Labeller, seed: Frame) -> Record:
+    """L-BFGS is quick, but may climb to a saddle or pull a cluster apart. BFGS only descends."""
     from ase.constraints import Hookean
     from ase.filters import FrechetCellFilter
-    from ase.optimize import LBFGS
+    from ase.optimize import BFGS, LBFGS
 
     atoms = _driven(labeller, seed)
     atoms.get_forces()
@@ -96,8 +100,23 @@ def _relax(labeller: Labeller, seed: Frame) -> Record:
     )
     with_cell = all(seed.pbc) and "stress" in atoms.calc.results
     optimiser = LBFGS(FrechetCellFilter(atoms) if with_cell else atoms, logfile=None)
-    converged = optimiser.run(fmax=RELAXED_FORCE, steps=_most_steps(seed))
-    return {**_geometry(atoms), "converged": bool(converged or _is_loose(seed))}
+    visited: list[tuple[float, Floats]] = []
+    optimiser.attach(lambda: visited.append((atoms.get_potential_energy(), atoms.get_positions())))
+
+    def ended(converged: bool) -> Record:
+        return {**_geometry(atoms), "converged": bool(converged or _is_loose(seed))}
+
+    first = ended(optimiser.run(fmax=RELAXED_FORCE, steps=_most_steps(seed)))
+    to_beat = atoms.get_potential_energy() - WORTHWHILE_FALL
+    lowest, positions = min(visited, key=lambda x: x[0])
+    if seed.periodic or (lowest > to_beat and (_is_loose(seed) or len(seed) > LARGE_CLUSTER)):
+        return first
+    atoms.positions = positions + np.random.default_rng(0).normal(0, KICK, positions.shape)
+    with suppress(Unconverged):
+        second = ended(BFGS(atoms, logfile=None).run(fmax=RELAXED_FORCE, steps=_most_steps(seed)))
+        if atoms.get_potential_energy() < to_beat:
+            return second
+    return first
 
 
 def _run_md(labeller: Labeller, seed: Frame, kelvin: float, rng: np.random.Generator) -> Record:

@@ -79,7 +79,11 @@ def _relaxed(
                 "Check its charge and spin, or give it `relax: false`.",
             )
         if not record["converged"]:
-            logger.warning("The seed %s is used partly relaxed: it did not converge.", seed.name)
+            logger.warning(
+                "The seed %s is used partly relaxed: it did not converge. Its labels are sound, "
+                "but it may not be the lowest shape.",
+                seed.name,
+            )
         yield replace(seed, frame=ab_initio_md.moved(seed.frame, record))
 
 

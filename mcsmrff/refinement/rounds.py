@@ -11,6 +11,7 @@ from mcsmrff.errors import McsmrffError, file_error, first_few
 from mcsmrff.fitting.reaction_energies import reaction_energies
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
+    MINIMA_FILE,
     REPORT_FOLDER,
     SETTINGS_FILE,
     Run,
@@ -28,7 +29,6 @@ from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.labelling import label
 from mcsmrff.progress import logger
 from mcsmrff.refinement.exploration import choose, explore, extrapolating, modulus_frames
-from mcsmrff.refinement.false_minima import marked, own_minima, resting_clusters
 from mcsmrff.settings.portable import portable_files
 from mcsmrff.settings.project import Project, Settings
 from mcsmrff.settings.reactions import ReactionSettings
@@ -36,12 +36,13 @@ from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.solutions import is_cutout
 from mcsmrff.validation.checks import Verdict
+from mcsmrff.validation.false_minima import marked, own_minima, resting_clusters
 from mcsmrff.validation.label_checks import wrong_reactions
 from mcsmrff.validation.md_structures import md_structures
 from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER, PUBLISHED_FILE = "rounds", "published"
-CHOSEN_FILE, ADDED_FILE, MINIMA_FILE = "chosen.extxyz", "added.extxyz", "minima.extxyz"
+CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
 OTHER_COMMITTEE_MEMBERS = 3
 REACTION_WEIGHT = 0.2  # enough to bring one within its limit, and leave the forces their say
 ROOM_FOR_MODULI = 4  # labels in a round, of which those frames take at most half
@@ -67,7 +68,7 @@ class Rounds:
         return max(min(self.limits.batch, self.limits.budget - self.labelled), 0)
 
     def fit(self) -> None:
-        logger.info("Round %d, with %d frames labelled so far", len(self.runs), self.labelled)
+        logger.info("Round %d, with %d frames added so far", len(self.runs), self.labelled)
         folder = self.folder / ROUNDS_FOLDER / f"{len(self.runs):02d}"
         last = self.latest if self.runs else None
         self.runs.append(_fitted(self.project, self.dataset, folder, last))
@@ -154,7 +155,7 @@ def _publish(source: Path, folder: Path, settings: Settings, force: bool) -> Non
     files: dict[str, str | bytes] = {
         str(path.relative_to(source)): path.read_bytes()
         for path in paths
-        if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, ADDED_FILE, MINIMA_FILE)
+        if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, ADDED_FILE)
     }
     files |= portable_files(settings, SETTINGS_FILE, folder)
     write_folder(folder, files, force=True)

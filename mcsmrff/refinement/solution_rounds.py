@@ -9,15 +9,19 @@ from mcsmrff.errors import first_few
 from mcsmrff.fitting.metrics import compare
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.progress import logger
-from mcsmrff.refinement.false_minima import false_minima
 from mcsmrff.refinement.rounds import Rounds
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.solutions import units_of
 from mcsmrff.units import KCAL_PER_EV
 from mcsmrff.validation.checks import Verdict
+from mcsmrff.validation.false_minima import false_minima
 
 MOST_WITHOUT_MD = 3  # rounds in a row
 LARGEST_BIAS = 0.07  # eV for each ion or molecule
+UNTESTED = (
+    "no label was left to test the last fit on its own MD, where it may bind ions too strongly. "
+    "Raise refine.budget, and run refine again."
+)
 
 
 def refine_solution(rounds: Rounds) -> Verdict:
@@ -34,8 +38,9 @@ def refine_solution(rounds: Rounds) -> Verdict:
             bias = _bias(rounds.latest, added)
             if not added or (explored >= rounds.limits.min_rounds and abs(bias) <= LARGEST_BIAS):
                 verdict = rounds.validate()
+                if not added:
+                    logger.warning(UNTESTED)
                 if verdict.passed or not added:
-                    _warn(false, tested=bool(added))
                     return verdict
             explored += 1
         rounds.aim_at(wrong)
@@ -54,16 +59,3 @@ def _bias(run: Run, clusters: Sequence[Frame]) -> float:
         *(len(errors), KCAL_PER_EV * np.mean(errors), KCAL_PER_EV * np.std(errors)),
     )
     return float(np.mean(errors))
-
-
-def _warn(false: Sequence[str], tested: bool) -> None:
-    if false:
-        logger.warning(
-            "the fit still has a false minimum for %s. Do not trust its shape or energy.",
-            first_few(false, 3),
-        )
-    if not tested:
-        logger.warning(
-            "no label was left to test the last fit on its own MD, where it may bind ions too "
-            "strongly. Raise refine.budget, and run refine again."
-        )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.validation.checks import Check, judged
 from mcsmrff.validation.md_structures import MdStructure
@@ -25,6 +26,11 @@ def extrapolation_check(
         f"{grade:.2f} {'in ' if x.isupper() else ''}{x}" for x, grade in grades.items()
     )
     finding = f"the grade is {finding}" + (f": {reason}" if given > 1 else "")
-    remedy = "Above 1 the force field guesses. `mcsmrff refine` labels such structures."
-    good = max(grades.values()) <= 1
+    remedy = (
+        "Above 1 the force field guesses. Add frames of such structures, or let `mcsmrff refine` "
+        "label them, within `refine.budget`."
+    )
+    in_md = [grade for name, grade in grades.items() if name.isupper()]
+    # A packed box has chance contacts, which the first steps of MD remove.
+    good = max((holds_solution(model, structure.frame) and in_md) or grades.values()) <= 1
     return judged(f"{NAME}, {structure.name}", good, finding, "warn", remedy), grades

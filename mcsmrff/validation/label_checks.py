@@ -8,14 +8,15 @@ from math import gcd
 import numpy as np
 
 from mcsmrff.data.compared_forces import as_compared
+from mcsmrff.engines import predict
 from mcsmrff.errors import first_few
 from mcsmrff.fitting.metrics import summarise
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.oxidation_states import implausible_charges
-from mcsmrff.structures.crystals import is_bulk
+from mcsmrff.structures.crystals import is_bulk, is_near_rest
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS
 from mcsmrff.validation.accuracy import Accuracy
 from mcsmrff.validation.checks import Check, judged
 
@@ -133,6 +134,30 @@ def reaction_check(run: Run, reactions: Sequence[ReactionEnergy]) -> Iterator[Ch
         "`model.nonbonded`, or make the reaction a target under `reactions`."
     )
     yield judged("Reactions", not wrong, finding, remedy=remedy)
+
+
+def resting_pairs(run: Run) -> dict[str, list[Frame]]:
+    """By crystal, the two labels that `refine` took on either side of its lattice."""
+    found = defaultdict(list)
+    for frame in (x for x in run.dataset.train if is_near_rest(x) and x.stress is not None):
+        found[str(frame.info.get("seed"))].append(frame)
+    return {name: x for name, x in found.items() if len(x) == 2 and x[0].volume != x[1].volume}
+
+
+def modulus_checks(run: Run) -> Iterator[Check]:
+    def modulus(frames: Sequence[Frame]) -> float:
+        rise = np.diff([x.stress[:3].mean() for x in frames if x.stress is not None])[0]
+        return float(GPA_PER_EV_A3 * rise / np.log(frames[1].volume / frames[0].volume))
+
+    for name, frames in resting_pairs(run).items():
+        fit, reference = modulus(predict(run.model, frames)), modulus(frames)
+        finding = f"{fit:.3g} GPa between strains of ±1% (the labels give {reference:.3g}"
+        finding += ", a fit target)" if run.start is not None else ")"
+        good = (
+            abs(fit - reference) <= run.project.settings.validation.property_tolerance * reference
+        )
+        remedy = "If you need its stiffness, set `model.tradeoff: accuracy` and refine again."
+        yield judged(f"Bulk modulus, {name}", good, finding, "warn", remedy)
 
 
 def coverage_checks(run: Run, runs_npt: bool) -> Iterator[Check]:

@@ -52,7 +52,7 @@ def structure_checks(
             kept = float(np.mean(after[:, site] == before[site]))
             finding = (
                 f"{kept:.0%} of {model.type_names[centre]} keep their {before[site].mean():.3g} "
-                f"{model.type_names[partner]} within {reach:.2f} Å"
+                f"{model.type_names[partner]} neighbours within {reach:.2f} Å"
             )
             good = kept >= settings.min_coordination_kept
             if crystal and (site.mean() > 0.1 or good):
@@ -87,6 +87,7 @@ def _size(
     length = stretch * lattice_of(structure.frame)[0]
     finding = f"a = {length:.3f} Å, {stretch - 1:+.1%} from the {origin}"
     if known.density or not crystal:
+        origin = f"start at {density_of(start):.3f}" if origin == "start" else origin
         finding = (
             f"{density_of(start) / swelling:.3f} g/cm³, {1 / swelling - 1:+.1%} from the {origin}"
         )
@@ -110,7 +111,7 @@ def _diffusion(model: ForceField, trajectory: Trajectory, crystal: bool) -> Chec
     quarter = max(1, len(paths) // 4)
     moves = np.linalg.norm(paths[-quarter:].mean(axis=0) - paths[:quarter].mean(axis=0), axis=1)
     elapsed = max(times[-quarter:].mean() - times[:quarter].mean(), 1e-9)
-    finding = f"D = {1e-4 * np.mean(moves**2) / (6 * elapsed):.1e} cm²/s"
+    finding = f"diffusion coefficient {1e-4 * np.mean(moves**2) / (6 * elapsed):.1e} cm²/s"
     if not crystal:
         return Check("", "pass", finding)
     spacing = (start.frame.volume / followed.sum()) ** (1 / 3)

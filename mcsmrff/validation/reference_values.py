@@ -116,7 +116,9 @@ def property_checks(
     measured: Mapping[str, Properties],
     settings: ValidateSettings,
     fitted: bool,
+    labelled_at_rest: bool = False,
 ) -> Iterator[Check]:
+    """Labels at rest have a check of their own, which says more than an error bar."""
     own, name = measured[structure.name], f"Properties, {structure.name}"
     lines = property_lines(structure, measured, fitted)
     if own.failure:
@@ -138,19 +140,18 @@ def property_checks(
     elif lines:
         headline = (
             "a",
-            "cohesive energy",
             "bulk modulus",
             "C11",
             "C12",
             "C44",
             "RMS shift on relaxing",
         )
+        # The cohesive energy is no headline, as bulk frames leave it to the offsets.
         shown = [x for x in lines if x.name in headline or x.reference is not None]
         compared = any(line.reference is not None for line in lines)
         finding = "; ".join(map(str, shown))
-        if vague := [
-            x for x in shown if x.name in ("a", "bulk modulus") and not x.determined(settings)
-        ]:
+        vague = [x for x in shown if x.name in ("a", "bulk modulus") and not x.determined(settings)]
+        if vague and not labelled_at_rest:
             finding = f"the data hardly determines {'; '.join(map(str, vague))}"
             yield Check(name, "warn", finding, "Add strained frames of it, with stresses.")
         else:

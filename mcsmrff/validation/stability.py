@@ -39,6 +39,7 @@ class Stability:
     pairs: list[dict[str, str | float]] = field(default_factory=list)
     extrapolation: float | None = None  # the median grade of the late snapshots
     solution: dict[str, Any] = field(default_factory=dict)  # a `Speciation`, for NPT of a solution
+    bulk: bool = True
 
 
 def ensembles(structure: MdStructure, settings: ValidateSettings) -> list[str]:
@@ -69,7 +70,7 @@ def try_in_md(
     if frame.periodic:
         frame = supercell(frame, tuple(repeat)) if repeat else at_least(frame, SMALLEST_BOX)
     trajectory = simulate(session, frame, conditions)
-    result = Stability(structure.name, conditions.ensemble)
+    result = Stability(structure.name, conditions.ensemble, bulk=all(frame.pbc))
     name = f"{conditions.ensemble}, {structure.name}"
     result.traces = {
         "time": trajectory.times,

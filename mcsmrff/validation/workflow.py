@@ -34,8 +34,15 @@ from mcsmrff.validation.accuracy import (
 )
 from mcsmrff.validation.checks import Check, Verdict
 from mcsmrff.validation.extrapolation_checks import extrapolation_check
+from mcsmrff.validation.false_minima import minima_check
 from mcsmrff.validation.holes import hole_checks
-from mcsmrff.validation.label_checks import coverage_checks, error_checks, reaction_check
+from mcsmrff.validation.label_checks import (
+    coverage_checks,
+    error_checks,
+    modulus_checks,
+    reaction_check,
+    resting_pairs,
+)
 from mcsmrff.validation.md_runs import PROGRESS_FILE, run_structures
 from mcsmrff.validation.md_structures import MdStructure, md_structures
 from mcsmrff.validation.reference_values import Line, property_checks, property_lines
@@ -137,6 +144,7 @@ def validate_run(
         if run.start is None:
             reactions = [row | {"target": False} for row in reactions]
         checks = [*error_checks(run, accuracy), *reaction_check(run, reactions)]
+        checks += [*minima_check(run), *modulus_checks(run)]
         if compared := frames or [x.frame for x in structures]:
             checks.append(engine_check(model, compared))
         runs_npt = any("NPT" in ensembles(x, settings.validation) for x in structures)
@@ -147,7 +155,13 @@ def validate_run(
         grades, lines, fitted = {}, [], run.start is not None
         for suited, structure in cases:
             checks += [x for md in runs if md.structure == structure.name for x in md.checks]
-            checks += property_checks(structure, properties, settings.validation, fitted)
+            checks += property_checks(
+                structure,
+                properties,
+                settings.validation,
+                fitted,
+                structure.name in resting_pairs(run),
+            )
             lines += property_lines(structure, properties, fitted)
             if model.trained_on:
                 check, grades[structure.name] = extrapolation_check(

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ase.build import bulk
 from commands import mcsmrff, refusal
 from samples import (
+    element_types,
     known_mcsmrff,
     labelled_crystals,
     perovskite,
@@ -19,10 +21,15 @@ from samples import (
 from mcsmrff import fit, load_model
 from mcsmrff.engines import predict
 from mcsmrff.fitting.build_problem import build_problem
+from mcsmrff.forcefield.guesses.tradeoff import BALANCED, nonbonded_for
+from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.formats.frames import as_frames
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.frame import Frame
+from mcsmrff.units import GPA_PER_EV_A3
 
 OCTAHEDRA = {("Pb", "Cl", "Cl"), ("Cl", "Pb", "Pb")}
 SHORT = Nonbonded(0.175, 7.0, 8.0, vacuum_clusters=True)
@@ -145,3 +152,15 @@ def test_speed_shortens_the_range_of_the_plain_forms(tmp_path, form):
 
 def test_an_unknown_tradeoff_lists_the_choices(tmp_path):
     assert "balanced" in refusal("fit", write_project(tmp_path, FRAMES, model={"tradeoff": "fast"}))
+
+
+@pytest.mark.parametrize("a", [3.8, 3.9, 4.0, 4.1, 4.2, 4.3, 4.4])
+def test_in_a_dense_salt_coulomb_stiffens_much_as_madelungs_sum_does(a):
+    cells = as_frames([bulk("LiF", "rocksalt", a * x) for x in (0.99, 1.01)])
+    charges = Coulomb.of({("Li",): [0.6], ("F",): [-0.6]})
+    settings = nonbonded_for(BALANCED, cells, False, {})
+    model = ForceField("mcsmrff", element_types("Li", "F"), (charges,), settings)
+    shrunk, swollen = predict(model, cells, "numpy")
+    energy_density = -1.7476 * 14.4 * 0.6**2 / (a / 2) / (a**3 / 4)
+    error = (swollen.stress[0] - shrunk.stress[0]) / 0.06 - 4 / 9 * energy_density
+    assert abs(error) * GPA_PER_EV_A3 < 25  # a third of LiF's bulk modulus

@@ -163,3 +163,9 @@ def test_a_mistake_names_its_line_and_writes_no_frames(project, water, section, 
     assert "project.yaml, line" in message
     assert advice in message
     assert not output(path).exists()
+
+
+def test_a_relaxation_leaves_a_saddle(project):
+    straight = Frame(("O", "H", "H"), np.array([[0, 0, 0], [0, 0, 0.96], [0, 0, -0.96]]))
+    mcsmrff("generate", path := project({"water": straight}, {}, relax=True))
+    assert ase.io.read(output(path), 0).get_angle(1, 0, 2) == pytest.approx(106, abs=3)

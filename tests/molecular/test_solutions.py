@@ -16,17 +16,26 @@ from mcsmrff import add_molecules, build, fit, generate, init_project, refine
 from mcsmrff.data.compared_forces import as_compared
 from mcsmrff.data.dataset import load_dataset
 from mcsmrff.engines import predict
+from mcsmrff.fitting.run_folder import open_run
+from mcsmrff.fitting.weights import FALSE_MINIMUM
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.opls import CLASH
 from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.system import build_system
+from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.opls_tables import default_table
-from mcsmrff.refinement.false_minima import false_minima, marked, own_minima, resting_clusters
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.solutions import cutout, units_of
+from mcsmrff.validation.false_minima import (
+    false_minima,
+    marked,
+    minima_check,
+    own_minima,
+    resting_clusters,
+)
 from mcsmrff.validation.speciation import speciation
 
 MIXTURE = ["20:CS(C)=O", "[Pb+2]", "C[NH3+]", "3:[Cl-]"]
@@ -151,6 +160,16 @@ def test_a_fits_own_minimum_is_false_only_if_its_label_lies_above_the_seed(solva
         assert false_minima([marked(model, {"NaCl": stretched}, labelled, settings)]) == wanted
     assert not own_minima(model, {"NaCl": minimum})
 
+    false = replace(minimum, energy=pair.energy + 1, info=minimum.info | {"recipe": FALSE_MINIMUM})
+    (tmp_path / "run/minima.extxyz").write_text(extxyz_text([false]))
+    (check,) = minima_check(open_run(tmp_path / "run"))
+    assert check.status == "warn" and "NaCl by 2" in check.finding  # 1 eV is 23 kcal/mol
+
+
+def test_two_metals_share_a_seed(tmp_path):
+    init_project(tmp_path / "work", structures=["10:O", "[Pb+2]", "[Cs+]", "3:[Br-]"])
+    assert "CsPbBr3" in {path.stem for path in (tmp_path / "work/seeds").rglob("*.*")}
+
 
 def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates, tmp_path):
     project, run = solvates / "brief.yaml", tmp_path / "run"
@@ -165,6 +184,8 @@ def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates,
     assert not (earlier[0] / "validation.json").exists() and (last / "validation.json").exists()
     clusters = as_frames(next(run.glob("rounds/*/added.extxyz")))
     assert all(not x.periodic and len(x) <= 20 for x in clusters) and result.labelled <= 20
+    assert "Minima" in {check.name for check in result.verdict.checks}
+    assert (run / "minima.extxyz").exists()
     again = refine(project, run)
     assert (again.rounds, again.labelled) == (result.rounds, result.labelled)
 

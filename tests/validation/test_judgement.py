@@ -16,7 +16,7 @@ from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
-from mcsmrff.structures.crystals import competing_lattices, density_of, is_crystalline
+from mcsmrff.structures.crystals import competing_lattices, density_of, is_crystalline, near_rest
 from mcsmrff.structures.frame import Frame
 
 ENTRY = load_model("si-tersoff-t3").term(Tersoff).entry("Si", "Si", "Si") | {"m": 1, "lambda3": 0}
@@ -129,7 +129,7 @@ def test_a_melted_crystal_fails(tmp_path):
     hot = DIAMOND | {"temperature": 5500}
     text = f"validate: {NO_MD | {'nvt_time': 3}}\nstructures: {{hot: {hot}}}"
     verdict = validate("si-sw-1985", project=settings_only(tmp_path, text), output=tmp_path)
-    assert "it has melted: D = " in named(verdict, "NVT, hot").finding
+    assert "it has melted: diffusion coefficient " in named(verdict, "NVT, hot").finding
 
 
 def test_a_raw_box_is_relaxed_first_and_gets_its_density_and_diffusion(tmp_path):
@@ -154,3 +154,29 @@ def test_a_density_target_holds_at_its_temperature(tmp_path):
     )  # fmt: skip
     check = named(validate(fit(project).folder), "NPT, dense")
     assert check.status == "pass" and "a fit target" in check.finding
+
+
+def test_an_export_warns_of_a_structure_that_the_fit_does_not_know(noisy_silicon, tmp_path):
+    for lattice, a, unknown in (("diamond", 5.43, False), ("fcc", 3.9, True)):
+        bulk("Si", lattice, a).write(path := tmp_path / f"{lattice}.xyz")
+        output = mcsmrff("export", noisy_silicon[0], "-o", tmp_path / lattice, "--structure", path)
+        assert ("outside the training data" in output.stderr) == unknown
+
+
+def test_an_export_warns_of_a_charge_that_the_structure_does_not_state(tmp_path):
+    model = write_model(tmp_path, known_mcsmrff())
+    for formula, charged in (("CsCl", False), ("PbCl", True)):
+        Atoms(formula, [[0, 0, 0], [0, 0, 2.8]]).write(path := tmp_path / f"{formula}.xyz")
+        output = mcsmrff("export", model, "-o", tmp_path / formula, "--structure", path)
+        assert ("states no charge" in output.stderr) == charged
+
+
+@pytest.mark.parametrize(("factor", "status"), [(1.0, "pass"), (1.5, "warn")])
+def test_the_bulk_modulus_is_compared_with_the_labels_at_rest(tmp_path, factor, status):
+    rested = replace(Frame.from_atoms(bulk("Si", a=5.432)), info={"seed": "diamond"})
+    frames = [replace(x, stress=factor * x.stress) for x in predict(T3, near_rest(rested))]
+    project = write_project(tmp_path, frames, model={"form": "tersoff"}, validate=NO_MD)
+    verdict = validate("si-tersoff-t3", project=project, output=tmp_path / "report")
+    check = named(verdict, "Bulk modulus, diamond")
+    assert check.status == status
+    assert float(check.finding.split()[0]) == pytest.approx(98, abs=1)  # Tersoff's own figure

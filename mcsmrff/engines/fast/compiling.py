@@ -45,7 +45,7 @@ class _CompilationNotice(event.Listener):
 
     def on_start(self, compilation: Any) -> None:
         if not self.told and compilation.data["dispatcher"].__module__.startswith(__package__):
-            logger.info("Compiling the fast engine. This happens once and takes under a minute.")
+            logger.info("Compiling parts of the fast engine, in under a minute. They are kept.")
             self.told = True
 
     def on_end(self, compilation: Any) -> None:

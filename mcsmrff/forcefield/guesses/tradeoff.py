@@ -14,7 +14,7 @@ import numpy as np
 
 from mcsmrff.forcefield.guesses.pair_distances import PairDistances
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
-from mcsmrff.structures.crystals import is_bulk
+from mcsmrff.structures.crystals import is_bulk, is_crystalline
 from mcsmrff.structures.frame import Frame
 
 
@@ -38,6 +38,10 @@ TRADEOFFS = {
 }
 SWITCH_WIDTH = 1.0  # Å
 DAMPING = 1.4  # α times the outer cutoff
+# As a dense crystal swells, whole shells of like charge cross the switch. With those two values
+# that would ripple its bulk modulus by as much as the modulus itself.
+DENSE = 0.06  # atoms/Å³
+DENSE_SWITCH_WIDTH, DENSE_DAMPING = 2.5, 2.0
 
 
 def tradeoff_for(name: str, frames: Sequence[Frame]) -> Tradeoff | None:
@@ -55,20 +59,23 @@ def nonbonded_for(
     vacuum = not {"alpha", "r_inner", "r_outer"} & named.keys()
     given = replace(Nonbonded(vacuum_clusters=vacuum), **named)
     sample = frames[:: len(frames) // 50 + 1]
-    densities = [len(frame) / frame.volume for frame in sample if is_bulk(frame)]
+    cells = list(filter(is_bulk, sample))
+    densities = [len(frame) / frame.volume for frame in cells]
     if has_molecules and not any(frame.periodic for frame in frames):
         tradeoff = tradeoff or BALANCED  # clusters of molecules are fitted for their liquid
     elif tradeoff is None or not densities:
         if given.r_inner > given.r_outer:  # only the outer cutoff was named
             return replace(given, r_inner=max(given.r_outer - SWITCH_WIDTH, given.r_outer / 2))
         return given
-    outer = tradeoff.molecular_outer
+    outer, width, damping = tradeoff.molecular_outer, SWITCH_WIDTH, DAMPING
     if not has_molecules:
         radius = (tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
         outer = round(2 * float(np.clip(radius, *tradeoff.outer_range))) / 2
+        if np.median(densities) > DENSE and any(map(is_crystalline, cells[:: len(cells) // 5 + 1])):
+            width, damping = DENSE_SWITCH_WIDTH, DENSE_DAMPING
     outer = named.get("r_outer", max(outer, named.get("r_inner", 0.0) + SWITCH_WIDTH))
-    inner = named.get("r_inner", max(outer - SWITCH_WIDTH, outer / 2))
-    alpha = named.get("alpha", min(round(DAMPING / outer, 3), 1.0))
+    inner = named.get("r_inner", max(outer - width, outer / 2))
+    alpha = named.get("alpha", min(round(damping / outer, 3), 1.0))
     return replace(given, alpha=alpha, r_inner=inner, r_outer=outer)
 
 

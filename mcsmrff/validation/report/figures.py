@@ -180,6 +180,7 @@ def distributions(run: Stability) -> bytes:
         panel.stairs(after, RDF_EDGES, color=BLUE, label="after")
         # The peaks of a perfect crystal are as high as the bins are narrow.
         panel.set(title=pair, xlabel="Distance, Å", xlim=(1, 7), ylim=(0, 1.6 * max(after) or 1))
+    figure.supylabel("g(r)" if run.bulk else "Neighbours per Å", fontsize="medium")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
     return _png(figure)
 

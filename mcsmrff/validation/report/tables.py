@@ -8,6 +8,7 @@ import pandas as pd
 
 from mcsmrff.fitting.metrics import Comparison, error_columns
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
+from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LammpsUnits
 from mcsmrff.validation.reference_values import Line
 from mcsmrff.validation.stability import Stability
@@ -42,7 +43,7 @@ def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
             )
             rows.append(
                 {
-                    "frame": Path(str(frame.info.get("source", frame.source))).name,
+                    "frame": _place(frame),
                     "part": part,
                     "group": frame.group,
                     "energy_per_atom_rmse": energy[0] if len(energy) else None,
@@ -53,9 +54,14 @@ def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
     return pd.DataFrame(rows).nlargest(WORST_FRAMES, "misfit").drop(columns="misfit")
 
 
+def _place(frame: Frame) -> str:
+    """With its folder, as jobs and rounds all have files of one name."""
+    return str(Path(*Path(str(frame.info.get("source", frame.source))).parts[-2:]))
+
+
 def property_table(lines: Sequence[Line]) -> pd.DataFrame:
     rows = [
-        (x.structure, x.name, x.value, x.error_bar, x.reference, x.unit, _role(x.target))
+        (x.structure, x.name, x.value, _bar(x.error_bar), x.reference, x.unit, _role(x.target))
         for x in lines
     ]
     headings = ["Structure", "Property", "Value", "± 95%", "Reference", "Unit", "Remark"]
@@ -70,7 +76,12 @@ def reaction_table(reactions: Sequence[ReactionEnergy], units: LammpsUnits) -> p
     energies = [f"{name}, {units.energy_label}" for name in ("Reference", "Fit", "± 95%")]
     table = pd.DataFrame(rows, columns=["Reaction", *energies, "Remark"])
     table[energies] = table[energies].astype(float) * units.per_ev
+    table[energies[-1]] = table[energies[-1]].map(_bar)
     return table
+
+
+def _bar(width: float | None) -> float | None:
+    return None if width is None else float(f"{width:.2g}")
 
 
 def _role(target: bool) -> str:

@@ -3,7 +3,7 @@
 No rattle or MD of the reference method goes to a false minimum, and a solution's MD takes long to.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -11,11 +11,15 @@ from mcsmrff.data.opls_shift import APPLIED_KEY, shifted
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, open_session
+from mcsmrff.fitting.run_folder import MINIMA_FILE, Run
 from mcsmrff.fitting.weights import FALSE_MINIMUM
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.formats.frames import read_paths
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.solutions import units_of
+from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.validation.checks import Check, judged
 
 SMALL_FALL = 0.03  # eV for each ion or molecule, which is about kT
 FALSE_DEPTH = 0.3  # eV
@@ -59,6 +63,25 @@ def marked(model: ForceField, seeds: dict[str, Frame], minimum: Frame, settings:
 
 def false_minima(minima: Sequence[Frame]) -> list[str]:
     return [str(x.info["seed"]) for x in minima if x.info["recipe"] == FALSE_MINIMUM]
+
+
+def minima_check(run: Run) -> Iterator[Check]:
+    """On the shapes that `refine` labelled for this fit, which it has not been fitted to."""
+    if not (path := run.folder / MINIMA_FILE).exists():
+        return
+    seeds = resting_clusters(run.dataset.train + run.dataset.test)
+    minima = [x for x in read_paths([path]).frames if x.info.get("seed") in seeds]
+    units, false = LAMMPS_UNITS[run.model.default_units], []
+    for minimum in (x for x in minima if x.info.get("recipe") == FALSE_MINIMUM):
+        seed = seeds[name := str(minimum.info["seed"])]
+        rise = (shifted(minimum, run.project.settings).energy or 0.0) - (seed.energy or 0.0)
+        error = units.per_ev * (rise + _fall(run.model, seed, minimum))
+        false.append(f"{name} by {error:.2g} {units.energy_label}")
+    finding = f"none of {len(minima)} relaxed seeds has a false minimum"
+    if false:
+        finding = f"the fit relaxes these seeds to shapes that it puts too low: {', '.join(false)}"
+    remedy = f"Do not trust the shapes or populations of those species. {MINIMA_FILE} holds them."
+    yield judged("Minima", not false, finding, "warn", remedy)
 
 
 def _fall(model: ForceField, start: Frame, end: Frame) -> float:
