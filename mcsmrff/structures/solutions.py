@@ -49,8 +49,11 @@ def cutout(frame: Frame, charges: Floats, centre: int, most_atoms: int) -> Frame
         return sum(len(units[n]) for n in members)
 
     core = [n for n, atoms in enumerate(units) if centre in atoms]
+    lone_ions = np.array([len(atoms) == 1 for atoms in units]) & (totals != 0)
     for member in core:
-        bound = (distances([member]) < ION_CONTACT) & (totals * totals[member] < 0)
+        # Like ions that touch come along too, as a fit may have bound them by mistake.
+        partners = (totals * totals[member] < 0) | (lone_ions & lone_ions[member])
+        bound = (distances([member]) < ION_CONTACT) & partners
         for other in (int(n) for n in np.flatnonzero(bound) if n not in core):
             core += [other] if size([*core, other]) <= most_atoms // 2 else []
     # The centre's own shell comes first, so that it is complete.

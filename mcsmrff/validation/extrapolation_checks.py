@@ -20,12 +20,16 @@ def extrapolation_check(
     """The check, and the grades. `model` must know what it was trained on."""
     given, reason = worst_extrapolation(model, build_system(model, structure.frame))
     found = {"as given": given, "relaxed": properties.extrapolation}
-    found |= {run.ensemble: run.extrapolation for run in runs if run.structure == structure.name}
+    own = [run for run in runs if run.structure == structure.name]
+    found |= {run.ensemble: run.extrapolation for run in own}
+    worst, reason = max(
+        [(given, reason), *((x.extrapolation or 0, x.extrapolates_by) for x in own)]
+    )
     grades = {name: grade for name, grade in found.items() if grade is not None}
     finding = ", ".join(
         f"{grade:.2f} {'in ' if x.isupper() else ''}{x}" for x, grade in grades.items()
     )
-    finding = f"the grade is {finding}" + (f": {reason}" if given > 1 else "")
+    finding = f"the grade is {finding}" + (f": {reason}" if worst > 1 else "")
     remedy = (
         "Above 1 the force field guesses. Add frames of such structures, or let `mcsmrff refine` "
         "label them, within `refine.budget`."

@@ -64,6 +64,8 @@ def structure_checks(
     if bulk:
         yield _diffusion(model, trajectory, crystal)
     if trajectory.conditions.ensemble == "NPT":
+        if holds_solution(model, start.frame):  # its box was packed at an estimated density
+            settings = settings.model_copy(update={"max_expansion": 2 * settings.max_expansion})
         yield _size(trajectory, structure, settings, crystal)
 
 

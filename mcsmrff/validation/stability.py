@@ -8,7 +8,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.md import Conditions, Trajectory, moved, simulate
 from mcsmrff.engines.lammps.session import Session
-from mcsmrff.forcefield.extrapolation import extrapolation_grade
+from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.repulsive_walls import walls_of
@@ -40,6 +40,7 @@ class Stability:
     extrapolation: float | None = None  # the median grade of the late snapshots
     solution: dict[str, Any] = field(default_factory=dict)  # a `Speciation`, for NPT of a solution
     bulk: bool = True
+    extrapolates_by: str = ""  # the count of neighbours that sets that grade
 
 
 def ensembles(structure: MdStructure, settings: ValidateSettings) -> list[str]:
@@ -106,9 +107,9 @@ def try_in_md(
     ]
     if session.model.trained_on:
         late = [moved(trajectory.system, frame) for frame in late_frames(trajectory)]
-        result.extrapolation = float(
-            np.median([extrapolation_grade(session.model, x) for x in late])
-        )
+        grades = sorted(worst_extrapolation(session.model, x) for x in late)
+        result.extrapolation = float(np.median([grade for grade, _ in grades]))
+        result.extrapolates_by = grades[len(grades) // 2][1]
     return result
 
 

@@ -206,6 +206,16 @@ def test_a_cutout_has_whole_molecules_and_their_charge(seed, centre):
     assert part.charge == round(atom_charges(MODEL, build_system(MODEL, part)).sum())
 
 
+@pytest.mark.parametrize(("apart", "chlorides"), [(3.4, 2), (5.0, 1)])
+def test_like_ions_that_touch_are_cut_out_together(apart, chlorides):
+    places = [[5, 5, 5], [5 + apart, 5, 5], [15, 15, 15], [5, 10, 5]]
+    box = joined(
+        [ion("Cl"), ion("Cl"), ion("Pb"), dmso()], places, cell=20 * np.eye(3), pbc=(True,) * 3
+    )
+    part = cutout(box, atom_charges(MODEL, build_system(MODEL, box)), 0, 60)
+    assert part.symbols.count("Cl") == -part.charge == chlorides
+
+
 def test_complexes_and_exchanges_are_counted_without_the_vibrations():
     def box(third):
         places = [[0, 0, 0], [2.6, 0, 0], [0, 2.6, 0], [0, 0, third], [9, 9, 9]]
