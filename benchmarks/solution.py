@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import ase.io
@@ -35,6 +36,8 @@ EXAMPLE = EXAMPLES / "pbi2_dmf"
 MIXTURES = {
     "dmf": ["60:CN(C)C=O", "3:[Pb+2]", "3:C[NH3+]", "9:[I-]"],
     "dmso": ["60:CS(C)=O", "3:[Pb+2]", "3:C[NH3+]", "9:[Cl-]"],
+    "acetonitrile": ["60:CC#N", "2:[Pb+2]", "2:[Cs+]", "6:[Br-]"],
+    "water": ["150:O", "3:[Na+]", "3:[Cl-]"],
 }
 REACTIONS = [
     ("PbI+", "I-", "PbI2"),
@@ -154,8 +157,7 @@ def against_pppm(folder: Path) -> None:
 
 
 PARTS = {
-    "dmf": lambda folder: three_commands(folder, "dmf"),
-    "dmso": lambda folder: three_commands(folder, "dmso"),
+    **{solvent: partial(three_commands, solvent=solvent) for solvent in MIXTURES},
     **{
         part.__name__: part
         for part in (reactions, cationic_dimer, dft, neat, long_run, against_pppm)
