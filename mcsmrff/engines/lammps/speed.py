@@ -44,7 +44,7 @@ class Speed:
         pace = "but its energy drifts at every time step that was tried"
         if self.timestep:
             ns_per_day = float(f"{86400 * self.timestep / self.microseconds / 10_000:.2g}")
-            pace = f"stable at {self.timestep:g} fs in NVE, {ns_per_day:g} ns/day"
+            pace = f"NVE is stable at {self.timestep:g} fs, {ns_per_day:g} ns/day"
             pace += " for 10,000 atoms on one core"
         return f"cost {self.cost:.2g} (Tersoff silicon is 1), {pace}; timed on {self.structure}"
 
