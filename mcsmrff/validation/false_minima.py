@@ -55,8 +55,7 @@ def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
 def marked(model: ForceField, seeds: dict[str, Frame], minimum: Frame, settings: Settings) -> Frame:
     """It is false if the model puts it well below its seed, and its label above."""
     seed = seeds[str(minimum.info["seed"])]
-    above = (shifted(minimum, settings).energy or 0.0) > (seed.energy or 0.0)
-    if above and _fall(model, seed, minimum) > FALSE_DEPTH:
+    if _labelled_rise(seed, minimum, settings) > 0 and _fall(model, seed, minimum) > FALSE_DEPTH:
         return replace(minimum, info=minimum.info | {"recipe": FALSE_MINIMUM})
     return minimum
 
@@ -74,7 +73,7 @@ def minima_check(run: Run) -> Iterator[Check]:
     units, false = LAMMPS_UNITS[run.model.default_units], []
     for minimum in (x for x in minima if x.info.get("recipe") == FALSE_MINIMUM):
         seed = seeds[name := str(minimum.info["seed"])]
-        rise = (shifted(minimum, run.project.settings).energy or 0.0) - (seed.energy or 0.0)
+        rise = _labelled_rise(seed, minimum, run.project.settings)
         error = units.per_ev * (rise + _fall(run.model, seed, minimum))
         false.append(f"{name} by {error:.2g} {units.energy_label}")
     finding = f"none of {len(minima)} relaxed seeds has a false minimum"
@@ -82,6 +81,10 @@ def minima_check(run: Run) -> Iterator[Check]:
         finding = f"the fit relaxes these seeds to shapes that it puts too low: {', '.join(false)}"
     remedy = f"Do not trust the shapes or populations of those species. {MINIMA_FILE} holds them."
     yield judged("Minima", not false, finding, "warn", remedy)
+
+
+def _labelled_rise(seed: Frame, minimum: Frame, settings: Settings) -> float:
+    return (shifted(minimum, settings).energy or 0.0) - (seed.energy or 0.0)
 
 
 def _fall(model: ForceField, start: Frame, end: Frame) -> float:

@@ -18,6 +18,10 @@ FAR_FROM_THE_SEED = 0.5  # Å
 IMAGINARY = -20.0  # 1/cm
 
 
+def rounded_bar(width: float | None) -> float | None:
+    return None if width is None else float(f"{width:.2g}")
+
+
 @dataclass(frozen=True)
 class Line:
     structure: str
@@ -33,7 +37,7 @@ class Line:
             object.__setattr__(self, "error_bar", None)
 
     def __str__(self) -> str:
-        bar = "" if self.error_bar is None else f" ± {float(f'{self.error_bar:.2g}'):g}"
+        bar = "" if self.error_bar is None else f" ± {rounded_bar(self.error_bar):g}"
         target = ", a fit target" if self.target else ""
         known = "" if self.reference is None else f" (reference {self.reference:.4g}{target})"
         return f"{self.name} = {self.value:.4g}{bar} {self.unit}{known}"

@@ -153,14 +153,11 @@ def validate_run(
             logger.warning("%s.", check.finding)
         runs, properties = run_structures(cases, settings, folder, run.covariance)
         grades, lines, fitted = {}, [], run.start is not None
+        at_rest = resting_pairs(run)
         for suited, structure in cases:
             checks += [x for md in runs if md.structure == structure.name for x in md.checks]
             checks += property_checks(
-                structure,
-                properties,
-                settings.validation,
-                fitted,
-                structure.name in resting_pairs(run),
+                structure, properties, settings.validation, fitted, structure.name in at_rest
             )
             lines += property_lines(structure, properties, fitted)
             if model.trained_on:

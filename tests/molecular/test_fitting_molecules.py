@@ -73,7 +73,7 @@ def test_frames_without_types_get_them_from_the_projects_molecules_or_else_by_ru
     (tmp_path / "cation.xyz").write_text(extxyz_text([cation]))
     for keys, carbon in (({}, "C234"), ({"molecules": "cation.xyz"}, "C235")):
         types = posed(tmp_path, frames, **keys).parametrisation.base.types
-        assert set(types) == {"Pb", "Cl", "H233", carbon, "H85", "N230"}
+        assert list(types) == ["Pb", "Cl", "H233", carbon, "H85", "N230"]
 
 
 def test_a_missing_term_is_fitted_and_the_project_can_supply_it(tmp_path):

@@ -10,7 +10,7 @@ from mcsmrff.fitting.metrics import Comparison, error_columns
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LammpsUnits
-from mcsmrff.validation.reference_values import Line
+from mcsmrff.validation.reference_values import Line, rounded_bar
 from mcsmrff.validation.stability import Stability
 
 WORST_FRAMES = 10
@@ -61,7 +61,15 @@ def _place(frame: Frame) -> str:
 
 def property_table(lines: Sequence[Line]) -> pd.DataFrame:
     rows = [
-        (x.structure, x.name, x.value, _bar(x.error_bar), x.reference, x.unit, _role(x.target))
+        (
+            x.structure,
+            x.name,
+            x.value,
+            rounded_bar(x.error_bar),
+            x.reference,
+            x.unit,
+            _role(x.target),
+        )
         for x in lines
     ]
     headings = ["Structure", "Property", "Value", "± 95%", "Reference", "Unit", "Remark"]
@@ -76,12 +84,8 @@ def reaction_table(reactions: Sequence[ReactionEnergy], units: LammpsUnits) -> p
     energies = [f"{name}, {units.energy_label}" for name in ("Reference", "Fit", "± 95%")]
     table = pd.DataFrame(rows, columns=["Reaction", *energies, "Remark"])
     table[energies] = table[energies].astype(float) * units.per_ev
-    table[energies[-1]] = table[energies[-1]].map(_bar)
+    table[energies[-1]] = table[energies[-1]].map(rounded_bar)
     return table
-
-
-def _bar(width: float | None) -> float | None:
-    return None if width is None else float(f"{width:.2g}")
 
 
 def _role(target: bool) -> str:
