@@ -5,8 +5,6 @@
 // stages, each a short loop that the processor overlaps or runs as vectors.
 // kernels.cpp includes this once for each width, so it has no include guard.
 
-typedef double Four __attribute__((vector_size(32), may_alias));
-typedef double Two __attribute__((vector_size(16), may_alias));
 typedef double LooseLanes __attribute__((vector_size(8 * LANES), may_alias));
 
 constexpr int BLOCK = 64;

@@ -22,7 +22,9 @@ namespace portable {
 constexpr int LANES = 2;
 #include "simd_math.h"
 #include "kernel_bond_order.h"
+#include "kernel_multipoles.h"
 #include "kernel_pairs.h"
+constexpr Kernels KERNELS = {add_pairs, add_bond_orders, add_multipoles};
 }    // namespace portable
 
 #ifdef MCSMRFF_CHOOSE_AT_RUN_TIME
@@ -32,7 +34,9 @@ namespace avx2 {
 constexpr int LANES = 4;
 #include "simd_math.h"
 #include "kernel_bond_order.h"
+#include "kernel_multipoles.h"
 #include "kernel_pairs.h"
+constexpr Kernels KERNELS = {add_pairs, add_bond_orders, add_multipoles};
 }    // namespace avx2
 
 #pragma GCC target("avx512f,avx512dq,avx512vl,prefer-vector-width=512")
@@ -40,7 +44,9 @@ namespace avx512 {
 constexpr int LANES = 8;
 #include "simd_math.h"
 #include "kernel_bond_order.h"
+#include "kernel_multipoles.h"
 #include "kernel_pairs.h"
+constexpr Kernels KERNELS = {add_pairs, add_bond_orders, add_multipoles};
 }    // namespace avx512
 #pragma GCC pop_options
 #endif
@@ -48,18 +54,15 @@ constexpr int LANES = 8;
 const Kernels &best_kernels()
 {
 #ifdef MCSMRFF_CHOOSE_AT_RUN_TIME
-  static const Kernels wide = {"avx512", avx512::add_pairs, avx512::add_bond_orders};
-  static const Kernels medium = {"avx2", avx2::add_pairs, avx2::add_bond_orders};
   const char *variable = std::getenv("MCSMRFF_SIMD");
   const std::string widest = variable ? variable : "";
   if (widest != "portable" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
       __builtin_cpu_supports("bmi2")) {
     const bool has_wide = __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
-    return has_wide && widest != "avx2" ? wide : medium;
+    return has_wide && widest != "avx2" ? avx512::KERNELS : avx2::KERNELS;
   }
 #endif
-  static const Kernels narrow = {"portable", portable::add_pairs, portable::add_bond_orders};
-  return narrow;
+  return portable::KERNELS;
 }
 
 }    // namespace mcsmrff

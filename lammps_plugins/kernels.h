@@ -4,6 +4,7 @@
 #ifndef MCSMRFF_KERNELS_H
 #define MCSMRFF_KERNELS_H
 
+#include "corrections.h"
 #include "pair_table.h"
 #include "tersoff_model.h"
 
@@ -35,7 +36,7 @@ struct PairLoop {
   std::vector<Contact> *left_over;    // special pairs, and those in a cell without a polynomial
 };
 
-// The atoms of one element that have a bond order, and their possible neighbours by element.
+// The atoms of one element that a term's kernel acts on, and their possible neighbours by element.
 struct Centres {
   std::vector<int> atoms;
   std::vector<int> first;    // atom n's neighbours of element k begin at first[n * elements + k]
@@ -43,25 +44,28 @@ struct Centres {
   int most_slots = 0;    // the sum over k of the longest such list
 };
 
-// One centre's share of the energy of a bond, and the gradient by that neighbour's position.
+// An energy that two atoms share, and the gradient by the neighbour's position.
 struct BondTally {
   int centre, neighbour;
   double energy, gradient[3];
 };
 
-struct BondOrderLoop {
+struct CentreLoop {
   const Site *positions;
   Site *forces;
-  const TersoffModel *model;
   int element;
   const Centres *centres;
   std::vector<BondTally> *tallies;    // null if neither energies nor virials are asked for
 };
 
+struct BondOrderLoop : CentreLoop {
+  const TersoffModel *model;
+};
+
 struct Kernels {
-  const char *name;
   void (*add_pairs)(const PairLoop &);
   void (*add_bond_orders)(const BondOrderLoop &);
+  void (*add_multipoles)(const CentreLoop &, const Multipoles &);
 };
 
 // The widest that this processor runs, unless the variable MCSMRFF_SIMD names narrower ones.

@@ -3,10 +3,7 @@
 
 #include "pair_mcsmrff.h"
 
-#include "potential_file.h"
-
 #include "atom.h"
-#include "comm.h"
 #include "error.h"
 #include "force.h"
 #include "neigh_list.h"
@@ -15,8 +12,6 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
-#include <cstring>
-#include <string>
 
 #if __has_include("neigh_request.h")
 #include "neigh_request.h"
@@ -40,57 +35,17 @@ constexpr double CLOSEST_IN_TABLES = 0.7, FARTHEST_IN_TABLES = 100.0;
 PairMCSMRFF::PairMCSMRFF(LAMMPS *lmp) : PairLJCutCoulInOut(lmp), kernels(best_kernels())
 {
   style_name = "mcsmrff";
-  writedata = 0;    // a data file has no place for Tersoff, which would be lost in silence
+  writedata = 0;    // a data file has no place for the further terms, which would be lost in silence
   centroidstressflag = CENTROID_NOTAVAIL;
   unit_convert_flag = utils::get_supported_conversions(utils::ENERGY);
-}
-
-void PairMCSMRFF::coeff(int narg, char **arg)
-{
-  if (narg > 2 && std::string(arg[2]) == "tersoff")
-    read_tersoff(narg, arg);
-  else
-    PairLJCutCoulInOut::coeff(narg, arg);
-}
-
-void PairMCSMRFF::read_tersoff(int narg, char **arg)
-{
-  if (narg != 4 + atom->ntypes || std::string(arg[0]) != "*" || std::string(arg[1]) != "*")
-    error->all(FLERR,
-               "Usage for mcsmrff: pair_coeff * * tersoff FILE, then an element or NULL for each type");
-  if (!allocated) allocate();
-  std::vector<std::string> names;
-  element_of_type.assign(stride, -1);
-  for (int type = 1; type < stride; type++) {
-    const std::string name = arg[3 + type];
-    if (name == "NULL") continue;
-    element_of_type[type] = std::find(names.begin(), names.end(), name) - names.begin();
-    if (element_of_type[type] == static_cast<int>(names.size())) names.push_back(name);
-  }
-  tersoff.elements = names.size();
-  tersoff.entries.resize(names.size() * names.size() * names.size());
-  if (comm->me == 0) {
-    const PotentialFile file(arg[3], lmp);
-    const std::string fault =
-        file.found ? tersoff.read(file.text, names, file.energy_unit) : "cannot be opened";
-    if (!fault.empty()) error->one(FLERR, std::string(arg[3]) + ": " + fault);
-  }
-  MPI_Bcast(tersoff.entries.data(), tersoff.entries.size() * sizeof(TersoffEntry), MPI_BYTE, 0, world);
-  take_tersoff();
-}
-
-void PairMCSMRFF::take_tersoff()
-{
-  tersoff.find_bond_orders();
-  single_enable = tersoff.longest_reach == 0.0;
 }
 
 void PairMCSMRFF::init_style()
 {
   PairLJCutCoulInOut::init_style();
-  element_of_type.resize(stride, -1);
-  if (tersoff.longest_reach > 0.0) {
-    if (!force->newton_pair) error->all(FLERR, "pair_style mcsmrff needs `newton on` for Tersoff");
+  if (longest_reach > 0.0) {
+    if (!force->newton_pair)
+      error->all(FLERR, "pair_style mcsmrff needs `newton on` for bond orders and multipoles");
     // LAMMPS ignores a request for a shorter cutoff, so `list_centres` shortens the list.
     neighbor->add_request(this, NeighConst::REQ_FULL)->set_id(FULL_LIST);
   }
@@ -106,14 +61,24 @@ double PairMCSMRFF::init_one(int i, int j)
 {
   PairLJCutCoulInOut::init_one(i, j);
   tables_are_stale = true;
-  return std::max(pair_range(i, j), tersoff.longest_reach);
+  return std::max(pair_range(i, j), longest_reach);
+}
+
+// Calls visit(model, element, element) for each term that acts on both types.
+template <typename Visit> void PairMCSMRFF::for_terms_of(int itype, int jtype, Visit visit) const
+{
+  for (const auto &[word, term] : terms)
+    if (const int i = term.element_of_type[itype], j = term.element_of_type[jtype]; i >= 0 && j >= 0)
+      visit(*term.model, i, j);
 }
 
 double PairMCSMRFF::pair_range(int itype, int jtype) const
 {
-  const int i = element_of_type[itype], j = element_of_type[jtype];
-  if (i < 0 || j < 0) return outer;
-  return std::max({outer, tersoff.entry(i, j, j).cutoff(), tersoff.entry(j, i, i).cutoff()});
+  double range = outer;
+  for_terms_of(itype, jtype, [&](const FusedTerm &model, int i, int j) {
+    range = std::max(range, model.pair_range(i, j));
+  });
+  return range;
 }
 
 // The charge of most atoms of each type, if there is such a one, by Boyer and Moore's vote.
@@ -136,12 +101,12 @@ PairMCSMRFF::Interaction PairMCSMRFF::exact(int itype, int jtype, double rsq, do
   if (rsq < outer * outer)
     sum = interact(prepared[itype * stride + jtype], rsq, force->qqrd2e * charge_product, lj_weight,
                    coulomb_weight);
-  if (element_of_type[itype] >= 0 && element_of_type[jtype] >= 0) {
+  for_terms_of(itype, jtype, [&](const FusedTerm &model, int i, int j) {
     const double r = std::sqrt(rsq);
-    const auto part = tersoff.pair_part(element_of_type[itype], element_of_type[jtype], r);
+    const PairPart part = model.pair_part(i, j, r);
     sum.lj += part.energy;
     sum.force_over_r -= part.slope / r;
-  }
+  });
   return sum;
 }
 
@@ -194,9 +159,9 @@ void PairMCSMRFF::fill_tables(int i, int j)
 {
   const auto s_of = [this](double r) { return (r / outer) * (r / outer); };
   std::vector<double> kinks = {s_of(prepared[i * stride + j].switch_start), 1.0};
-  if (const int a = element_of_type[i], b = element_of_type[j]; a >= 0 && b >= 0)
-    for (const TersoffEntry &e : {tersoff.entry(a, b, b), tersoff.entry(b, a, a)})
-      kinks.insert(kinks.end(), {s_of(e.R - e.D), s_of(e.R + e.D)});
+  for_terms_of(i, j, [&](const FusedTerm &model, int a, int b) {
+    for (const double r : model.kinks(a, b)) kinks.push_back(s_of(r));
+  });
   const auto fill = [&](PairTable &table, double Interaction::*quantity) {
     const auto at = [&](double s) {
       return exact(i, j, s * outer * outer, charge_of_type[i] * charge_of_type[j], 1.0, 1.0).*quantity;
@@ -210,10 +175,12 @@ void PairMCSMRFF::fill_tables(int i, int j)
   force_cells[i * stride + j] = force_cells[j * stride + i] = own.force.data();
 }
 
-// Keeps of the full list only the pairs that take part in a bond order, sorted by element.
-void PairMCSMRFF::list_centres()
+// Keeps of the full list only the pairs that take part in the term's kernel, sorted by element.
+void PairMCSMRFF::list_centres(Term &term)
 {
-  const int elements = tersoff.elements;
+  const int elements = term.model->elements;
+  const std::vector<int> &element_of_type = term.element_of_type;
+  std::vector<Centres> &centres = term.centres;
   centres.resize(elements);
   for (Centres &own : centres) {
     own.atoms.clear();
@@ -227,7 +194,7 @@ void PairMCSMRFF::list_centres()
   for (int n = 0; n < full_list->inum; n++) {
     const int i = full_list->ilist[n], element = element_of_type[atom->type[i]];
     if (element < 0) continue;
-    const double *reach = &tersoff.reach[element * elements];
+    const double *reach = &term.model->reach[element * elements];
     if (*std::max_element(reach, reach + elements) == 0.0) continue;
     Centres &own = centres[element];
     own.atoms.push_back(i);
@@ -278,12 +245,12 @@ void PairMCSMRFF::add_pair(int i, int entry)
   if (evflag) ev_tally(i, j, atom->nlocal, force->newton_pair, pair.lj, pair.coulomb, f, x, y, z);
 }
 
-void PairMCSMRFF::add_bond_orders()
+void PairMCSMRFF::add_centres(const Term &term)
 {
   bond_tallies.clear();
-  for (int element = 0; element < tersoff.elements; element++)
-    kernels.add_bond_orders({positions.data(), forces.data(), &tersoff, element, &centres[element],
-                             evflag ? &bond_tallies : nullptr});
+  for (int element = 0; element < term.model->elements; element++)
+    term.model->add_centres(kernels, {positions.data(), forces.data(), element,
+                                      &term.centres[element], evflag ? &bond_tallies : nullptr});
   for (const BondTally &bond : bond_tallies) {
     const Site &a = positions[bond.centre], &b = positions[bond.neighbour];
     ev_tally_xyz(bond.centre, bond.neighbour, atom->nlocal, 1, bond.energy, 0.0, bond.gradient[0],
@@ -296,7 +263,8 @@ void PairMCSMRFF::compute(int eflag, int vflag)
   ev_init(eflag, vflag);
   if (copy_atoms() || neighbor->ago == 0 || tables_are_stale) {
     fill_tables();
-    if (tersoff.longest_reach > 0.0) list_centres();
+    for (auto &[word, term] : terms)
+      if (term.model->longest_reach > 0.0) list_centres(term);
   }
   if (evflag) {
     for (int n = 0; n < list->inum; n++) {
@@ -311,7 +279,8 @@ void PairMCSMRFF::compute(int eflag, int vflag)
                        list->firstneigh, NEIGHMASK, &left_over});
     for (const Contact &contact : left_over) add_pair(contact.atom, contact.entry);
   }
-  if (tersoff.longest_reach > 0.0) add_bond_orders();
+  for (const auto &[word, term] : terms)
+    if (term.model->longest_reach > 0.0) add_centres(term);
 
   const size_t receivers = force->newton_pair ? forces.size() : atom->nlocal;
   double *f = receivers ? atom->f[0] : nullptr;
@@ -326,24 +295,4 @@ double PairMCSMRFF::single(int i, int j, int itype, int jtype, double rsq, doubl
   const Interaction pair = exact(itype, jtype, rsq, atom->q[i] * atom->q[j], lj_weight, coulomb_weight);
   force_over_r = pair.force_over_r;
   return pair.lj + pair.coulomb;
-}
-
-void PairMCSMRFF::write_restart(FILE *file)
-{
-  PairLJCutCoulInOut::write_restart(file);
-  element_of_type.resize(stride, -1);
-  fwrite(&tersoff.elements, sizeof(int), 1, file);
-  fwrite(element_of_type.data(), sizeof(int), stride, file);
-  fwrite(tersoff.entries.data(), sizeof(TersoffEntry), tersoff.entries.size(), file);
-}
-
-void PairMCSMRFF::read_restart(FILE *file)
-{
-  PairLJCutCoulInOut::read_restart(file);
-  read_and_share(file, &tersoff.elements, sizeof(int));
-  element_of_type.resize(stride);
-  tersoff.entries.resize(tersoff.elements * tersoff.elements * tersoff.elements);
-  read_and_share(file, element_of_type.data(), stride * sizeof(int));
-  read_and_share(file, tersoff.entries.data(), tersoff.entries.size() * sizeof(TersoffEntry));
-  take_tersoff();
 }

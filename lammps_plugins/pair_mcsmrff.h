@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
-// lj/cut/coul/inout and tersoff as one style, tuned for speed.
+// lj/cut/coul/inout and a list of further terms as one style, tuned for speed.
 
 #ifndef MCSMRFF_PAIR_MCSMRFF_H
 #define MCSMRFF_PAIR_MCSMRFF_H
 
+#include "fused_term.h"
 #include "kernels.h"
 #include "pair_lj_cut_coul_inout.h"
 
+#include <map>
+#include <memory>
+#include <string>
 #include <vector>
 
 namespace LAMMPS_NS {
@@ -31,9 +35,22 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
     mcsmrff::PairTable force, van_der_waals, coulomb;
   };
 
+  // What one `pair_coeff * * WORD FILE ...` gave. A restart file holds this.
+  struct Given {
+    std::string text, mapping;    // the file's, and a name or NULL for each type
+    double energy_unit = 1.0;
+  };
+
+  struct Term {
+    Given given;
+    std::unique_ptr<mcsmrff::FusedTerm> model;
+    std::vector<int> element_of_type;         // -1 for a type that it does not act on
+    std::vector<mcsmrff::Centres> centres;    // by element
+  };
+
   const mcsmrff::Kernels &kernels;
-  mcsmrff::TersoffModel tersoff;
-  std::vector<int> element_of_type;    // -1 for a type that Tersoff does not act on
+  std::map<std::string, Term> terms;
+  double longest_reach = 0.0;    // of their kernels
 
   // The tables hold one charge for each type. An atom with another has the table type 0, whose
   // tables are empty, and so is computed from the expressions.
@@ -46,24 +63,25 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   bool tables_are_stale = true;
 
   NeighList *full_list = nullptr;
-  std::vector<mcsmrff::Centres> centres;    // by element
   std::vector<int> listed_types;
 
   std::vector<mcsmrff::Site> positions, forces;
   std::vector<mcsmrff::Contact> left_over;
   std::vector<mcsmrff::BondTally> bond_tallies;
 
-  void read_tersoff(int, char **);
-  void take_tersoff();
+  void read_term(int, char **);
+  void add_term(const std::string &word, Given, const std::string &source);
+  template <typename Visit> void for_terms_of(int, int, Visit) const;
   double pair_range(int, int) const;
   Interaction exact(int, int, double, double, double, double) const;
   void find_charges();
   bool copy_atoms();
   void fill_tables();
   void fill_tables(int, int);
-  void list_centres();
+  void list_centres(Term &);
   void add_pair(int, int);
-  void add_bond_orders();
+  void add_centres(const Term &);
+  void read_first_restart_format(FILE *, int);
 };
 
 }    // namespace LAMMPS_NS

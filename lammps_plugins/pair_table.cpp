@@ -12,7 +12,7 @@ using namespace mcsmrff;
 namespace {
 
 constexpr double PI = 3.14159265358979323846, NO_VALUE = std::numeric_limits<double>::quiet_NaN();
-constexpr double ABSOLUTE_ERROR = 1e-11, RELATIVE_ERROR = 1e-12;
+constexpr double ABSOLUTE_ERROR = 1e-11, RELATIVE_ERROR = 1e-12, ROUNDING = 1e-14;
 constexpr int MOST_HALVINGS = 6;
 // A cell without a polynomial names its first piece in this coefficient, or -1.
 constexpr int FIRST_PIECE = 1;
@@ -86,6 +86,11 @@ void PairTable::fill(const TableGrid &chosen, const Function &f, std::vector<dou
 {
   fill_with_nan(chosen);
   kinks.push_back(last_value);
+  // One that misses the edge of a cell only by rounding would make that cell slow.
+  for (double &kink : kinks)
+    if (const double edge = start_of(cell_of(kink * (1 + ROUNDING))); edge > kink * (1 - ROUNDING))
+      kink = edge;
+  last_value = kinks.back();
   std::sort(kinks.begin(), kinks.end());
   if (last_value <= start_of(grid.last)) cells.back() = {};
   for (int n = 1; n < grid.size() - 1; n++) {

@@ -74,7 +74,7 @@ extern "C" void lammpsplugin_init(void *lammps, void *library, void *register_st
   if (suits(lmp) && lmp->force->pair_map->count("mcsmrff")) return;
 
   StyleRecord styles[] = {
-      {LAMMPS_VERSION, "pair", "mcsmrff", "Lennard-Jones, Coulomb and Tersoff", "mcsmrff",
+      {LAMMPS_VERSION, "pair", "mcsmrff", "MCSMRFF and its corrections", "mcsmrff",
        create<LAMMPS_NS::PairMCSMRFF>, library},
       {LAMMPS_VERSION, "pair", "lj/cut/coul/inout", "switched LJ and damped Coulomb", "mcsmrff",
        create<LAMMPS_NS::PairLJCutCoulInOut>, library},

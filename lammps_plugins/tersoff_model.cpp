@@ -2,10 +2,11 @@
 
 #include "tersoff_model.h"
 
+#include "kernels.h"
+
 #include <algorithm>
 #include <cmath>
 #include <cstring>
-#include <sstream>
 
 using namespace mcsmrff;
 
@@ -24,44 +25,29 @@ bool is_valid(const TersoffEntry &e)
 std::string TersoffModel::read(const std::string &text, const std::vector<std::string> &names,
                                double unit)
 {
-  elements = static_cast<int>(names.size());
   entries.assign(elements * elements * elements, TersoffEntry{});
-  std::istringstream words(text);
-  for (std::string name[3]; words >> name[0];) {
-    double values[sizeof(TersoffEntry) / sizeof(double)];
-    words >> name[1] >> name[2];
-    for (double &value : values) words >> value;
-    const std::string title = "the entry " + name[0] + " " + name[1] + " " + name[2];
-    if (!words) return title + " needs 14 numbers";
-
-    int index[3];
-    for (int n = 0; n < 3; n++)
-      index[n] = std::find(names.begin(), names.end(), name[n]) - names.begin();
-    if (*std::max_element(index, index + 3) == elements) continue;
-    TersoffEntry &found = entries[(index[0] * elements + index[1]) * elements + index[2]];
-    if (found.m != 0.0) return title + " is given twice";
-    std::memcpy(&found, values, sizeof values);
-    if (!is_valid(found))
-      return title + " needs m = 1 or 3, D <= R, and no negative value but lambda3 and costheta0";
+  const auto take = [&](const std::vector<int> &key, const double *values) {
+    TersoffEntry &found = entries[(key[0] * elements + key[1]) * elements + key[2]];
+    std::memcpy(&found, values, sizeof found);
     found.A *= unit;
     found.B *= unit;
-  }
+    return is_valid(found)
+        ? ""
+        : "needs m = 1 or 3, D <= R, and no negative value but lambda3 and costheta0";
+  };
+  const std::string fault = read_entries(text, names, 3, sizeof(TersoffEntry) / sizeof(double), take);
+  if (!fault.empty()) return fault;
   for (size_t n = 0; n < entries.size(); n++)
     if (entries[n].m == 0.0)
       return "the entry " + names[n / elements / elements] + " " + names[n / elements % elements] +
           " " + names[n % elements] + " is missing";
+  find_bond_orders();
   return "";
 }
 
 void TersoffModel::find_bond_orders()
 {
   has_bond_order.assign(elements * elements, false);
-  reach.assign(elements * elements, 0.0);
-  longest_reach = 0.0;
-  const auto extend = [this](int i, int j, double cutoff) {
-    reach[i * elements + j] = std::max(reach[i * elements + j], cutoff);
-    longest_reach = std::max(longest_reach, cutoff);
-  };
   for (int i = 0; i < elements; i++)
     for (int j = 0; j < elements; j++) {
       const TersoffEntry &bond = entry(i, j, j);
@@ -69,14 +55,14 @@ void TersoffModel::find_bond_orders()
       for (int k = 0; k < elements; k++) {
         if (!weakens(i, j, k)) continue;
         has_bond_order[i * elements + j] = true;
-        extend(i, j, bond.cutoff());
-        extend(i, k, entry(i, j, k).cutoff());
+        extend_reach(i, j, bond.cutoff());
+        extend_reach(i, k, entry(i, j, k).cutoff());
       }
     }
 }
 
 // Half from each direction.
-TersoffModel::PairPart TersoffModel::pair_part(int i, int j, double r) const
+PairPart TersoffModel::pair_part(int i, int j, double r) const
 {
   PairPart sum = {0.0, 0.0};
   for (int direction = 0; direction < 2; direction++, std::swap(i, j)) {
@@ -94,4 +80,20 @@ TersoffModel::PairPart TersoffModel::pair_part(int i, int j, double r) const
     sum.slope += 0.5 * (dfc_dr * (f_R - f_A) + f_c * (e.lambda2 * f_A - e.lambda1 * f_R));
   }
   return sum;
+}
+
+double TersoffModel::pair_range(int i, int j) const
+{
+  return std::max(entry(i, j, j).cutoff(), entry(j, i, i).cutoff());
+}
+
+std::vector<double> TersoffModel::kinks(int i, int j) const
+{
+  const TersoffEntry &one = entry(i, j, j), &other = entry(j, i, i);
+  return {one.R - one.D, one.R + one.D, other.R - other.D, other.R + other.D};
+}
+
+void TersoffModel::add_centres(const Kernels &kernels, const CentreLoop &loop) const
+{
+  kernels.add_bond_orders({loop, this});
 }

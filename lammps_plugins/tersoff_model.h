@@ -7,6 +7,8 @@
 #ifndef MCSMRFF_TERSOFF_MODEL_H
 #define MCSMRFF_TERSOFF_MODEL_H
 
+#include "fused_term.h"
+
 #include <string>
 #include <vector>
 
@@ -19,17 +21,9 @@ struct TersoffEntry {
   double cutoff() const { return R + D; }
 };
 
-struct TersoffModel {
-  struct PairPart {
-    double energy, slope;
-  };
-
-  int elements = 0;
-  std::vector<TersoffEntry> entries;
-  // The rest follows from the entries. These two are by centre and neighbour.
-  std::vector<char> has_bond_order;
-  std::vector<double> reach;    // 0 if the neighbour takes no part in the centre's bond orders
-  double longest_reach = 0.0;
+class TersoffModel : public FusedTerm {
+ public:
+  std::vector<char> has_bond_order;    // by centre and neighbour
 
   const TersoffEntry &entry(int i, int j, int k) const
   {
@@ -40,10 +34,16 @@ struct TersoffModel {
     return entry(i, j, k).gamma > 0.0 && entry(i, j, k).cutoff() > 0.0;
   }
 
-  // Returns what is wrong with the file's text, or nothing.
-  std::string read(const std::string &text, const std::vector<std::string> &names, double unit);
+  double pair_range(int, int) const override;
+  PairPart pair_part(int, int, double) const override;
+  std::vector<double> kinks(int, int) const override;
+  void add_centres(const Kernels &, const CentreLoop &) const override;
+
+ private:
+  std::vector<TersoffEntry> entries;
+
+  std::string read(const std::string &, const std::vector<std::string> &, double) override;
   void find_bond_orders();
-  PairPart pair_part(int i, int j, double r) const;
 };
 
 }    // namespace mcsmrff

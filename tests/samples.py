@@ -24,6 +24,7 @@ from mcsmrff.forcefield.terms.bonded import (
     Dihedrals,
     Impropers,
 )
+from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -132,6 +133,23 @@ def ionic_model(seed=0, reactive=("Pb", "Cl"), **nonbonded):
     terms = (*nonbonded_terms(charges, rng), random_tersoff(reactive, rng))
     settings = Nonbonded(**{"r_inner": 6.0, "r_outer": 8.0, **nonbonded})
     return ForceField("mcsmrff", element_types(*charges), terms, settings)
+
+
+def with_corrections(model, seed=0, cutoff=4.6, orders=3):
+    """Random ones. Some pairs have none, and some moments pass the size at which they level off."""
+    rng, names = np.random.default_rng(seed), model.type_names
+    curves = {
+        key: [rng.choice([model.nonbonded.r_outer, cutoff]), *rng.normal(0, 0.02, 34)]
+        for key in list(combinations_with_replacement(names, 2))[1:]
+    }
+    sizes = np.repeat([0.3, 0.15, 0.05], 4)[:, None]
+    moments = {}
+    for i, j in product(names[:-1], names):
+        energies = rng.normal(0, 0.05, 12) * (i == j) * (np.arange(12) < 4 * orders)
+        radial = sizes * rng.normal(size=(12, 16))
+        moments[i, j] = [cutoff * rng.uniform(0.9, 1), *energies, *radial.ravel()]
+    terms = (*model.terms, PairCurves.of(curves), Multipoles.of(moments))
+    return replace(model, form="mcsmrff+", terms=terms, plain=model)
 
 
 def molecular_model(seed=0, centre_first=False):
@@ -290,7 +308,7 @@ def assert_engines_agree(model, frames):
     for engine in ("fast", "lammps"):
         for expected, found in zip(reference, predict(model, frames, engine), strict=True):
             assert_same(expected, found)
-    if model.molecular:
+    if model.molecular and not model.definition.corrects:
         for expected, found in zip(
             reference, in_lammps(model, frames, "lammps-literal"), strict=True
         ):

@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
 
@@ -29,7 +30,8 @@ def shifted(frame: Frame, settings: Settings) -> Frame:
         or not np.isfinite(shift).all()
     ):
         raise McsmrffError(f"{frame.source}: {SHIFT_KEY} is damaged. Run `mcsmrff generate` again.")
-    if settings.model is None or settings.model.form != "mcsmrff" or settings.model.refit_bonded:
+    model = settings.model
+    if model is None or not FORMS[model.form].molecular or model.refit_bonded:
         return replace(frame, info=info)
     return replace(
         frame,

@@ -8,8 +8,9 @@ from functools import partial
 from mcsmrff.data.reactions import named_reactions
 from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.fitting.bond_order_trials import with_earned_bond_orders
+from mcsmrff.fitting.corrections.plan import MOMENT_TRADEOFFS, CorrectionPlan
 from mcsmrff.fitting.energy_offsets import OffsetDesign
-from mcsmrff.fitting.objective import TrainingFrame
+from mcsmrff.fitting.labels import TrainingFrame
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.targets import (
@@ -24,7 +25,7 @@ from mcsmrff.fitting.weights import automatic_weights, energy_emphasis, group_we
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses import parametrise, types_and_distances
-from mcsmrff.forcefield.guesses.bond_orders import price_of
+from mcsmrff.forcefield.guesses.bond_orders import asks_for_bond_orders, price_of
 from mcsmrff.forcefield.guesses.request import ModelRequest, Override, RequestError
 from mcsmrff.forcefield.guesses.tradeoff import tradeoff_for
 from mcsmrff.forcefield.mixing import merged
@@ -64,9 +65,9 @@ def build_problem(
         request = _request(project, settings, frames)
         base, distances = types_and_distances(request, frames)
 
-    def space_with(further: Sequence[Key]) -> ParameterSpace:
+    def space_with(further: Sequence[Key], bond_orders: bool = True) -> ParameterSpace:
         with _as_project_error(project):
-            asked = replace(request, further_triplets=further)
+            asked = replace(request, further_triplets=further, bond_orders=bond_orders)
             return _checked_space(project, parametrise(asked, base, distances))
 
     space = space_with(())
@@ -94,6 +95,12 @@ def build_problem(
     if model.molecular and not model.molecules and distances.clusters_only:
         fit = fit.model_copy(update={"prior": CLUSTER_PRIOR * fit.prior})
     problem = Problem(space, examples, fit, seed, has_start, targets, thorough, remarks=remarks)
+    if FORMS[settings.form].corrects:
+        # Clusters alone show no cost to save.
+        kept = distances.clusters_only or asks_for_bond_orders(request)
+        lean = None if kept else space_with((), bond_orders=False)
+        plan = CorrectionPlan(settings.form, MOMENT_TRADEOFFS[settings.tradeoff], lean)
+        problem = replace(problem, corrections=plan)
     if tradeoff is None or tradeoff.triplet_price is None:
         return problem
     return with_earned_bond_orders(
@@ -151,7 +158,7 @@ def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame])
     if start is not None and start.molecular and Nonbonded(**nonbonded) == Nonbonded():
         nonbonded = asdict(start.nonbonded)
     return ModelRequest(
-        form=settings.form,
+        form=FORMS[settings.form].corrects or settings.form,
         reactive=list(dict.fromkeys(settings.reactive)),
         charges=settings.charges,
         nonbonded=nonbonded,

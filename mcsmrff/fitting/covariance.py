@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast.engine import Evaluator, lay_out
+from mcsmrff.engines.fast.engine import Evaluator, in_batches, lay_out
 from mcsmrff.errors import file_error
 from mcsmrff.fitting.objective import QUANTITIES
 from mcsmrff.fitting.problem import Problem
@@ -48,7 +48,7 @@ class Covariance:
         space, objective = problem.space, problem.objective()
         grams = objective.grams_by_quantity(x)
         noise = grams[:, 0, 0] / np.maximum(objective.rows_by_quantity, 1)
-        noise *= [_held_out_excess(errors, f"{quantity}_rmse") for quantity in QUANTITIES]
+        noise *= [held_out_excess(errors, f"{quantity}_rmse") for quantity in QUANTITIES]
         scale = np.outer(space.spread, space.spread)
         data, prior = grams[:, 1:, 1:] * scale, space.prior_matrix.T @ space.prior_matrix * scale
         # Even with no prior in the fit, no parameter is less certain than its plausible spread.
@@ -61,7 +61,7 @@ class Covariance:
         )
         inverse = np.linalg.pinv(data.sum(axis=0) + weight * prior, hermitian=True)
         spread = inverse @ (np.tensordot(noise, data, 1) + weight**2 * prior) @ inverse
-        wanted = _share_beyond_noise(problem, errors) * noise @ objective.rows_by_quantity
+        wanted = share_beyond_noise(problem, errors) * noise @ objective.rows_by_quantity
         growth = max(1.0, wanted / max(np.trace(spread @ data.sum(axis=0)), 1e-300))
         # The prior still bounds what the data leaves open.
         spread = growth * np.linalg.solve(np.eye(len(x)) + (growth - 1) * spread @ prior, spread)
@@ -85,13 +85,16 @@ class Covariance:
 
     def results(self, model: ForceField, frames: Sequence[Frame]) -> Results:
         """Each value, and then its change under each independent change of the parameters."""
-        evaluator = Evaluator(model, [build_system(model, frame) for frame in frames])
-        found = Results.of(evaluator, [term.values for term in model.terms], lay_out(self.columns))
-        changes = {
-            name: np.concatenate([rows[..., :1], rows[..., 1:] @ self.factor], axis=-1)
-            for name, rows in vars(found).items()
-        }
-        return replace(found, **changes)
+        tables, parts = [term.values for term in model.terms], []
+        for batch in in_batches([build_system(model, frame) for frame in frames]):
+            found = Results.of(Evaluator(model, batch), tables, lay_out(self.columns))
+            parts.append(
+                [
+                    np.concatenate([rows[..., :1], rows[..., 1:] @ self.factor], axis=-1)
+                    for rows in vars(found).values()
+                ]
+            )
+        return Results(*map(np.concatenate, zip(*parts, strict=True)))
 
     def energy_changes(self, model: ForceField, parts: Sequence[tuple[Frame, float]]) -> Floats:
         """Of the sum of the frames' energies, each times its factor."""
@@ -120,7 +123,7 @@ def error_bar(changes: Floats) -> float:
     return SIGMAS * float(np.linalg.norm(changes))
 
 
-def _share_beyond_noise(problem: Problem, errors: Mapping[str, Any]) -> float:
+def share_beyond_noise(problem: Problem, errors: Mapping[str, Any]) -> float:
     """Of the squared error. True forces add up to zero, so a frame's net force shows its noise."""
     forces = [x.system.frame.forces for x in problem.examples if x.system.frame.forces is not None]
     if not (forces and (error := errors["train"]["force_rmse"])):
@@ -130,6 +133,6 @@ def _share_beyond_noise(problem: Problem, errors: Mapping[str, Any]) -> float:
     return max(0.0, 1 - float(most_noise) / error**2)
 
 
-def _held_out_excess(errors: Mapping[str, Any], key: str) -> float:
+def held_out_excess(errors: Mapping[str, Any], key: str) -> float:
     fitted, held_out = errors["train"][key], errors.get("test", {}).get(key)
     return max((held_out / fitted) ** 2, 1.0) if fitted and held_out else 1.0

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from mcsmrff.data.dataset import stratified_order
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.build_problem import build_problem
+from mcsmrff.fitting.corrections.workflow import corrected, threads_for_corrections
 from mcsmrff.fitting.metrics import Comparison, compare
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.workers import search_alone
@@ -45,4 +46,8 @@ def cross_validate(project: Project, frames: Sequence[Frame], folds: int) -> lis
 
 def _one_fold(shared: None, task: tuple[int, Problem, list[Frame]]) -> list[Comparison]:
     _, problem, held_out = task
-    return compare(problem.model(search_alone(problem).x), held_out)
+    x = search_alone(problem).x
+    if problem.corrections is None:
+        return compare(problem.model(x), held_out)
+    with threads_for_corrections(1) as threads:
+        return compare(corrected(problem, x, threads, quiet=True).model, held_out)

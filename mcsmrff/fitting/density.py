@@ -5,16 +5,15 @@ to change the pressure of those snapshots by as much. That pressure is taken wit
 a change in the force along a bond would only move the bond's length, and leave the density alone.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
-from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
-from mcsmrff.fitting.descent import descend
-from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.targets import Target, energy_target
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
@@ -27,6 +26,8 @@ from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.units import BAR_PER_EV_A3
+
+Fit = TypeVar("Fit")
 
 MOST_TURNS = 8
 MD_TIME = 12.0  # ps, of which the first sixth is not counted
@@ -50,7 +51,11 @@ class _Liquid:
     asked: float = 0.0  # the change that the last refit was asked for
 
 
-def with_fitted_densities(project: Project, problem: Problem, x: Floats) -> Floats:
+def with_fitted_densities(
+    project: Project, x: Fit, model_of: Callable[[Fit], ForceField],
+    refit: Callable[[Fit, list[Target]], Fit],
+) -> Fit:  # fmt: skip
+    """`refit` goes on from a fit, with further targets."""
     entries, checks = project.settings.structures, project.settings.validation
     liquids = []
     for name, frame in named_structures(project).items():
@@ -62,7 +67,7 @@ def with_fitted_densities(project: Project, problem: Problem, x: Floats) -> Floa
                 checks.pressure,
                 MD_TIME,
                 checks.timestep,
-                problem.seed,
+                project.settings.seed,
                 averages_pressure=True,
             )
             liquids.append(
@@ -70,18 +75,17 @@ def with_fitted_densities(project: Project, problem: Problem, x: Floats) -> Floa
             )
     if not liquids:
         return x
-    tried: list[tuple[float, Floats]] = []
+    tried: list[tuple[float, Fit]] = []
     with progress("Fitting the density", MOST_TURNS) as advance:
         for _ in range(MOST_TURNS):
-            targets = [_next_target(problem.space.model(x), liquid) for liquid in liquids]
+            targets = [_next_target(model_of(x), liquid) for liquid in liquids]
             if not all(targets):
                 break
             tried.append((max(abs(liquid.excess) for liquid in liquids), x))
             advance(f"the pressure is off by {tried[-1][0]:.0f} bar")
             if tried[-1][0] < SETTLED:
                 return x
-            objective = problem.objective().with_targets([target for target in targets if target])
-            x = descend(objective, x, problem.settings.steps).x
+            x = refit(x, [target for target in targets if target])
     logger.warning("The density did not settle. `validate` says how far off it is.")
     return min(tried, key=lambda turn: turn[0])[1] if tried else x
 

@@ -6,25 +6,21 @@ memory does not grow with rows times parameters.
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
 
 from mcsmrff.arrays import Floats
-from mcsmrff.data.compared_forces import compared_forces
 from mcsmrff.engines.fast.batch import Columns
-from mcsmrff.engines.fast.engine import Evaluator, in_batches
+from mcsmrff.engines.fast.engine import Evaluator
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.energy_offsets import OffsetDesign
+from mcsmrff.fitting.labels import Labels, TrainingFrame, batches_of
 from mcsmrff.fitting.loss import Loss
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import PreparedTarget, Target
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import Offsets
-from mcsmrff.forcefield.system import System
-from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
 
 Map = Callable[..., Iterable[Any]]
@@ -37,19 +33,6 @@ QUANTITIES = ("force", "stress", "energy_per_atom")
 REACH_TOLERANCE = 0.2  # Å; a cutoff so far beyond its limit doubles the cost
 
 
-@dataclass(frozen=True)
-class TrainingFrame:
-    """A typed frame, and the factor on its squared residuals."""
-
-    system: System
-    weight: float
-    energy_emphasis: float = 1.0  # a further factor on that of its energy
-
-    def weight_of(self, quantity: str) -> float:
-        emphasis = self.energy_emphasis if quantity == "energy" else 1.0
-        return self.weight * emphasis * stated_weights(self.system.frame)[quantity]
-
-
 def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
     gram = np.empty((jacobian.shape[1] + 1,) * 2)
     gram[0, 0] = residuals @ residuals
@@ -59,43 +42,17 @@ def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
 
 
 class _Block:
-    """One batch, with its force and stress targets. A missing label has weight zero."""
+    """One batch, with its force and stress labels."""
 
     def __init__(
         self, model: ForceField, examples: Sequence[TrainingFrame], settings: FitSettings
     ) -> None:
         self._evaluator = Evaluator(model, [example.system for example in examples])
         self._loss = Loss(settings.loss, settings.loss_scale)
-        forces, force_scales, strains, strain_scales = [], [], [], []
-        for example in examples:
-            frame = example.system.frame
-            forces.append(
-                np.zeros(3 * len(frame)) if frame.forces is None else frame.forces.ravel()
-            )
-            scale = (
-                0.0
-                if frame.forces is None
-                else np.sqrt(example.weight_of("forces") * settings.weights.forces)
-            )
-            force_scales.append(np.full(3 * len(frame), scale))
-            stressed = frame.stress is not None and frame.has_stress_volume
-            strains.append(np.zeros(6) if frame.stress is None else frame.stress * frame.volume)
-            scale = (
-                np.sqrt(example.weight_of("stress") * settings.weights.stress) / len(frame)
-                if stressed
-                else 0.0
-            )
-            strain_scales.append(np.full(6, scale))
-        kept = [compared_forces(example.system.frame) for example in examples]
-        self._kept_forces = None
-        if any(matrix is not None for matrix in kept):
-            blocks = [
-                sparse.eye_array(len(x)) if y is None else y
-                for x, y in zip(forces, kept, strict=True)
-            ]
-            self._kept_forces = sparse.block_diag(blocks, "csr")
-        self._targets = np.concatenate(forces), np.concatenate(strains)
-        self._scales = np.concatenate(force_scales), np.concatenate(strain_scales)
+        labels = Labels(examples, settings)
+        self._kept_forces = labels.kept_forces
+        self._targets = labels.forces, labels.strains
+        self._scales = labels.force_scales, labels.strain_scales
         self.rows = np.array([np.count_nonzero(scales) for scales in self._scales])
 
     @np.errstate(all="ignore")  # a trial step may overflow, and is then refused
@@ -126,11 +83,7 @@ class Objective:
         self.space, self._map = space, over_batches
         self._loss = Loss(settings.loss, settings.loss_scale)
         self._prior = ROWS_PER_LABEL * settings.prior
-        model, remaining = space.widest_model(), iter(examples)
-        batches = [
-            [next(remaining) for _ in batch]
-            for batch in in_batches([example.system for example in examples])
-        ]
+        model, batches = space.widest_model(), batches_of(examples)
         self._blocks = list(self._map(lambda batch: _Block(model, batch, settings), batches))
         self._targets = [PreparedTarget(target, model) for target in targets]
         frames = [example.system.frame for example in examples]

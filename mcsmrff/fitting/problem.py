@@ -10,7 +10,9 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.data.dataset import stratified_order
-from mcsmrff.fitting.objective import Map, Objective, TrainingFrame
+from mcsmrff.fitting.corrections.plan import CorrectionPlan
+from mcsmrff.fitting.labels import TrainingFrame
+from mcsmrff.fitting.objective import Map, Objective
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import Target
 from mcsmrff.forcefield.model import ForceField
@@ -32,6 +34,7 @@ class Problem:
     thorough: bool = True  # if not, the search stops where it gains less than the noise
     earlier: dict[str, float] = field(default_factory=dict)  # a fit's values, to start from too
     remarks: list[str] = field(default_factory=list)  # for the user
+    corrections: CorrectionPlan | None = None  # for a form that adds them to the plain fit
     _objectives: dict[bool, Objective] = field(default_factory=dict)
     _map: Map = map
 
@@ -81,10 +84,13 @@ class Problem:
         return [self.examples[order[int((n + 0.5) * len(order) / count)]] for n in range(count)]
 
     def model(self, x: Floats) -> ForceField:
+        return replace(self.without_offsets(x), offsets=self.objective().offsets(x))
+
+    def without_offsets(self, x: Floats) -> ForceField:
         model = self.space.model(x)
         values = self.space.named_values(x)
         noted = {name: values[name] for name in self.space.parametrisation.noted if name in values}
-        return replace(model, offsets=self.objective().offsets(x), notes=model.notes | noted)
+        return replace(model, notes=model.notes | noted)
 
     def fingerprint(self) -> str:
         """Changes with anything that changes the result."""

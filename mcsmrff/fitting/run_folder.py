@@ -20,7 +20,7 @@ from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.fitting.metrics import Comparison, compare, summarise
 from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
+from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName, read_paths
@@ -144,7 +144,7 @@ def _with_source(frame: Frame, home: str) -> Frame:
 
 def remove_outdated(folder: Path, written: Collection[str]) -> None:
     """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
-    potentials = [x.file_name() for x in known_terms().values() if issubclass(x, ManyBodyTerm)]
+    potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
     for name in (TEST_FILE, REPORT_FILE, VERDICT_FILE, MINIMA_FILE, TABLE_FILE, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)

@@ -16,8 +16,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import checkpoint as checkpoints
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.checkpoint import Checkpoint
-from mcsmrff.fitting.covariance import Covariance
-from mcsmrff.fitting.density import with_fitted_densities
+from mcsmrff.fitting.outcome import corrected_outcome, fitted_point, plain_outcome
 from mcsmrff.fitting.parameter_table import parameter_table
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.reaction_energies import reaction_energies
@@ -25,13 +24,11 @@ from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
     COVARIANCE_FILE,
     is_unfinished,
-    metrics_of,
     remove_outdated,
     run_files,
 )
 from mcsmrff.fitting.search import Search, start_count
-from mcsmrff.fitting.workers import local_cores, workers_for
-from mcsmrff.forcefield.extrapolation import trained_ranges
+from mcsmrff.fitting.workers import workers_for
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import implausible_charges
 from mcsmrff.forcefield.system import build_system
@@ -105,29 +102,27 @@ def fit_dataset(
         _refuse_finished(folder, force)
         path = folder / checkpoints.FILE_NAME
         checkpoint = _open_checkpoint(path, problem, force)
-        with workers_for(problem, project.settings.parallel) as run_descents:
-            search = Search(problem, checkpoint, run_descents)
-            try:
-                x = with_fitted_densities(project, problem, search.run().x)
-            except KeyboardInterrupt:
+        search = None
+        try:
+            with workers_for(problem, project.settings.parallel) as run_descents:
+                search = Search(problem, checkpoint, run_descents)
+                x = fitted_point(project, problem, search)
+                others = [y.x for y in search.ranking()[1:] if math.isfinite(y.cost)][:runners_up]
+                outcome = plain_outcome(project, problem, dataset, x, others)
+                parameters = parameter_table(problem, x)
+            if problem.corrections:
+                outcome = corrected_outcome(project, problem, dataset, x, outcome, runners_up)
+        except KeyboardInterrupt:
+            if search is not None:
                 _keep_unfinished(problem, search, folder)
-                raise
-            model, start = problem.model(x), problem.model(problem.space.centre)
-            model = replace(
-                model, trained_on=trained_ranges(model, [y.system for y in problem.examples])
-            )
-            cores = local_cores(project.settings.parallel)
-            metrics = metrics_of(model, dataset, problem.objective().cost(x), cores)
-            parameters = parameter_table(problem, x)
-            covariance = Covariance.of_fit(problem, x, metrics)
+            raise
+        model, metrics, start = outcome.model, outcome.metrics, problem.model(problem.space.centre)
         reactions = reactions_of(project, model, dataset.train + dataset.test)
-        metrics["reactions"] = reaction_energies(model, reactions, covariance, metrics)
+        metrics["reactions"] = reaction_energies(model, reactions, outcome.covariance, metrics)
         files = run_files(model, start, project, dataset, metrics, parameters, folder)
-        files[COVARIANCE_FILE] = covariance.text()
-        others = [y for y in search.ranking()[1:] if math.isfinite(y.cost)][:runners_up]
-        for number, point in enumerate(others, 1):
-            text = forcefield_yaml.forcefield_text(problem.space.model(point.x))
-            files[f"{COMMITTEE_FOLDER}/{number}.yaml"] = text
+        files[COVARIANCE_FILE] = outcome.covariance.text()
+        for number, rival in enumerate(outcome.rivals, 1):
+            files[f"{COMMITTEE_FOLDER}/{number}.yaml"] = forcefield_yaml.forcefield_text(rival)
         write_folder(folder, files, force=True)
         remove_outdated(folder, files)
         path.unlink()  # last, as its absence marks the run as finished

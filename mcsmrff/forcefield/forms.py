@@ -1,11 +1,12 @@
 """The forms that a model can take. Each is one record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import Term
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS
+from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -22,24 +23,33 @@ class Form:
     units: str = "metal"  # of an export, unless the user says otherwise
     own_keys: tuple[str, ...] = ()  # those of a project's `model` that not every form takes
     kim_driver: str | None = None
+    corrects: str | None = None  # the plain form, if this one adds corrections to another
 
     @property
     def terms(self) -> dict[str, type[Term]]:
         return {term.kind: term for term in (*self.required_terms, *self.optional_terms)}
 
 
+_MCSMRFF = Form(
+    "mcsmrff",
+    "MCSMRFF",
+    (LennardJones, Coulomb),
+    (Tersoff, *BONDED_TERMS),
+    molecular=True,
+    units="real",
+    own_keys=(
+        *("reactive", "charges", "nonbonded", "opls", "molecules"),
+        *("refit_bonded", "fit_charges", "mixing"),
+    ),
+)
 _BUILT_IN = (
-    Form(
-        "mcsmrff",
-        "MCSMRFF",
-        (LennardJones, Coulomb),
-        (Tersoff, *BONDED_TERMS),
-        molecular=True,
-        units="real",
-        own_keys=(
-            *("reactive", "charges", "nonbonded", "opls", "molecules"),
-            *("refit_bonded", "fit_charges", "mixing"),
-        ),
+    _MCSMRFF,
+    replace(
+        _MCSMRFF,
+        name="mcsmrff+",
+        title="MCSMRFF+",
+        optional_terms=(*_MCSMRFF.optional_terms, PairCurves, Multipoles),
+        corrects=_MCSMRFF.name,
     ),
     Form(
         "tersoff",

@@ -46,6 +46,8 @@ class ForceField:
     notes: dict[str, Any] = field(default_factory=dict)  # provenance; no energy depends on it
     molecules: tuple[Molecule, ...] = ()  # to type structures that come without types
     trained_on: TrainedRanges = field(default_factory=dict)  # see `extrapolation`
+    # A fit to the same data without corrections, for where those cannot go. It has the same types.
+    plain: "ForceField | None" = None
 
     def __post_init__(self) -> None:
         for term in self.terms:
@@ -120,7 +122,8 @@ class ForceField:
             for term in self.terms
         ]
         types = {names.get(name, name): kind for name, kind in self.types.items()}
-        return replace(self, types=types, terms=tuple(terms))
+        plain = self.plain and self.plain.renamed(names)
+        return replace(self, types=types, terms=tuple(terms), plain=plain)
 
     def plainly_named(self) -> Self:
         """Each type under the name that a fit would give it: Si for Si(B), and H233 for H3."""
@@ -135,4 +138,5 @@ class ForceField:
             types=types,
             terms=tuple(term for term in terms if term.keys),
             molecules=tuple(x for x in self.molecules if set(x.labels) <= labels),
+            plain=self.plain and self.plain.restricted(type_names),
         )

@@ -15,7 +15,7 @@ from mcsmrff.structures.molecules import distinct_topologies, molecules_of, type
 
 def with_molecules(model: ForceField, frames: Sequence[Frame], table: OplsTable) -> ForceField:
     """The model with all that the frames need. What it already has stays as it is."""
-    bare = model.bare_elements
+    bare, given = model.bare_elements, frames
     # The model's own types need not be in the table, nor mean the same there.
     own = {x.label: OplsAtom(x.element, x.mass, 0, 0, 0) for x in model.types.values() if x.label}
     checking = replace(table, atoms=table.atoms | own)
@@ -40,4 +40,5 @@ def with_molecules(model: ForceField, frames: Sequence[Frame], table: OplsTable)
             raise missing_step(kind.kind, "no `solvent_entries`, so no molecule can be added", 5)
         if solvent_entries and (entries := solvent_entries(model, solvent)):
             terms[kind] = kind.of(model.term(kind).entries() | entries)
-    return replace(result, terms=tuple(terms.values()))
+    plain = model.plain and with_molecules(model.plain, given, table)
+    return replace(result, terms=tuple(terms.values()), plain=plain)

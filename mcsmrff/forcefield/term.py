@@ -22,6 +22,11 @@ def key_name(key: Key) -> str:
     return "-".join(key)
 
 
+def series_fields(series: Mapping[str, int]) -> tuple[str, ...]:
+    """The fields `curve.1`, `curve.2` and so on, for series of these names and lengths."""
+    return tuple(f"{name}.{n + 1}" for name, length in series.items() for n in range(length))
+
+
 @dataclass(frozen=True, eq=False)
 class Term:
     """`values` has a row for each key and a column for each field, in eV, Å and degrees."""
@@ -29,6 +34,7 @@ class Term:
     kind: ClassVar[str]  # its key in forcefield.yaml, and the prefix of its parameters' names
     arity: ClassVar[int]
     fields: ClassVar[tuple[str, ...]]
+    series: ClassVar[dict[str, int]] = {}  # the last fields, which forcefield.yaml gives as lists
     energy_fields: ClassVar[tuple[str, ...]] = ()
     signed_fields: ClassVar[tuple[str, ...]] = ()  # all others must not be negative
     ordered_fields: ClassVar[tuple[tuple[str, str], ...]] = ()  # (lesser, greater)
@@ -44,6 +50,11 @@ class Term:
     def of(cls, entries: Mapping[Key, Sequence[float]]) -> Self:
         values = np.array(list(entries.values()), dtype=float).reshape(-1, len(cls.fields))
         return cls(tuple(entries), values)
+
+    @classmethod
+    def single_fields(cls) -> tuple[str, ...]:
+        """Those that belong to no series."""
+        return cls.fields[: len(cls.fields) - sum(cls.series.values())]
 
     @cached_property
     def rows(self) -> dict[Key, int]:

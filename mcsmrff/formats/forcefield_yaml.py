@@ -1,10 +1,11 @@
 """`forcefield.yaml`: a whole force field, in eV and Å, at full precision."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+import numpy as np
+from pydantic import ConfigDict, Field, WrapValidator, model_validator
 
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.extrapolation import RADII
@@ -17,6 +18,7 @@ from mcsmrff.formats.yaml_document import (
     Element,
     NotNegative,
     Number,
+    Place,
     Positive,
     Schema,
     Whole,
@@ -26,10 +28,14 @@ from mcsmrff.formats.yaml_document import (
 from mcsmrff.structures.molecules import Molecule
 
 FILE_NAME = "forcefield.yaml"
-FORMAT_VERSION = 2  # adds `vacuum_clusters`, `trained_on`, and the offsets by type
+FORMAT_VERSION = 3
 
 TypeName = Annotated[str, Field(pattern=f"^{TYPE_NAME_PATTERN}$")]
 Weight = Annotated[Number, Field(ge=0, le=1)]
+NumberOrList = Annotated[
+    Number, WrapValidator(lambda x, check: list(map(check, x)) if isinstance(x, list) else check(x))
+]
+Terms = dict[str, dict[str, dict[str, NumberOrList]]]
 
 
 class NonbondedSchema(Schema):
@@ -70,6 +76,12 @@ class _OffsetsSchema(Schema):
     free: list[dict[str, Number]] = []
 
 
+class _ErrorsSchema(Schema):
+    frames: Literal["train", "test"]
+    energy_per_atom_rmse: NotNegative | None = None
+    force_rmse: NotNegative | None = None
+
+
 class _NotesSchema(Schema):
     """The notes that mcsmrff reads back. Any other is kept as text."""
 
@@ -80,6 +92,7 @@ class _NotesSchema(Schema):
     formal_charges: dict[str, Number] = {}
     charge_scale: Number = 1.0
     opls_table: str = ""
+    errors: _ErrorsSchema | None = None
 
 
 Counts = Annotated[list[NotNegative], Field(min_length=len(RADII), max_length=len(RADII))]
@@ -92,17 +105,24 @@ class _RangeSchema(Schema):
     highest_mean: Counts
 
 
+class _PlainSchema(Schema):
+    terms: Terms
+    offsets: _OffsetsSchema = _OffsetsSchema()
+    notes: _NotesSchema = _NotesSchema()
+
+
 class _FileSchema(Schema):
     format_version: int
     units: Literal["metal"]
     form: str
     types: dict[TypeName, _TypeSchema] = Field(min_length=1, max_length=300)
     nonbonded: NonbondedSchema = NonbondedSchema()
-    terms: dict[str, dict[str, dict[str, Number]]]
+    terms: Terms
     molecules: list[_MoleculeSchema] = []
     offsets: _OffsetsSchema = _OffsetsSchema()
     notes: _NotesSchema = _NotesSchema()
     trained_on: dict[Literal["cells", "clusters"], dict[str, _RangeSchema]] = {}
+    plain: _PlainSchema | None = None
 
 
 def forcefield_text(model: ForceField) -> str:
@@ -114,22 +134,38 @@ def forcefield_text(model: ForceField) -> str:
     }
     if model.molecular:
         content["nonbonded"] = asdict(model.nonbonded)
-    content["terms"] = {
-        term.kind: {key_name(key): term.entry(*key) for key in term.keys} for term in model.terms
-    }
+    content["terms"] = _written_terms(model)
     if model.molecules:
         name_of = {kind.label: name for name, kind in model.types.items()}
         content["molecules"] = [
             {"types": [name_of[x] for x in molecule.labels], "bonds": molecule.bonds}
             for molecule in model.molecules
         ]
-    content["offsets"] = {name: x for name, x in asdict(model.offsets).items() if x}
-    content["notes"] = model.notes
+    content |= _offsets_and_notes(model)
     if model.trained_on:
         content["trained_on"] = model.trained_on
+    if model.plain:
+        content["plain"] = {"terms": _written_terms(model.plain), **_offsets_and_notes(model.plain)}
     return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
         content
     )
+
+
+def _offsets_and_notes(model: ForceField) -> dict[str, Any]:
+    offsets = {name: x for name, x in asdict(model.offsets).items() if x}
+    return {"offsets": offsets, "notes": model.notes}
+
+
+def _written_terms(model: ForceField) -> dict[str, Any]:
+    return {x.kind: {key_name(key): _written_entry(x, key) for key in x.keys} for x in model.terms}
+
+
+def _written_entry(term: Term, key: Key) -> dict[str, Any]:
+    """A series is a list, without its trailing zeros."""
+    row, single = term.values[term.rows[key]], term.single_fields()
+    numbers, *lists, _ = np.split(row, np.cumsum([len(single), *term.series.values()]))
+    trimmed = (np.trim_zeros(x, "b").tolist() for x in lists)
+    return dict(zip((*single, *term.series), (*numbers.tolist(), *trimmed), strict=True))
 
 
 def read_forcefield(path: Path) -> ForceField:
@@ -148,7 +184,7 @@ def read_forcefield(path: Path) -> ForceField:
     model = ForceField(
         form=content.form,
         types={name: AtomType(**kind.model_dump()) for name, kind in content.types.items()},
-        terms=tuple(_read_term(document, content, kind) for kind in content.terms),
+        terms=_read_terms(document, ("terms",), content, content.form, content.terms),
         nonbonded=Nonbonded(**content.nonbonded.model_dump()),
         offsets=Offsets(**content.offsets.model_dump()),
         notes=content.notes.model_dump(exclude_unset=True),
@@ -157,11 +193,18 @@ def read_forcefield(path: Path) -> ForceField:
             _read_molecule(document, content, n) for n in range(len(content.molecules))
         ),
     )
-    for kind in model.definition.required_terms:
-        if missing := [name for name in model.types if name not in model.term(kind).types]:
-            message = f"there is no entry for the type {missing[0]}. Add one."
-            raise document.error(("terms", kind.kind), message)
-    return model
+    if content.plain is None:
+        return model
+    if (form := model.definition.corrects) is None:
+        raise document.error(("plain",), f"the form {model.form} has no corrections. Remove it.")
+    plain = replace(
+        model,
+        form=form,
+        terms=_read_terms(document, ("plain", "terms"), content, form, content.plain.terms),
+        offsets=Offsets(**content.plain.offsets.model_dump()),
+        notes=content.plain.notes.model_dump(exclude_unset=True),
+    )
+    return replace(model, plain=plain)
 
 
 def _read_molecule(document: YamlDocument, content: _FileSchema, number: int) -> Molecule:
@@ -175,29 +218,56 @@ def _read_molecule(document: YamlDocument, content: _FileSchema, number: int) ->
     return Molecule(tuple(kind.element for kind in kinds), labels, tuple(molecule.bonds))
 
 
-def _read_term(document: YamlDocument, content: _FileSchema, kind: str) -> Term:
-    allowed = FORMS[content.form].terms
-    if kind not in allowed:
-        message = f"the form {content.form} has no such term. {suggest(kind, allowed)}"
-        raise document.error(("terms", kind), message)
-    term_class = allowed[kind]
+def _read_terms(
+    document: YamlDocument, place: Place, content: _FileSchema, form: str, given: Terms
+) -> tuple[Term, ...]:
+    allowed, terms = FORMS[form].terms, {}
+    for kind, entries in given.items():
+        if kind not in allowed:
+            message = f"the form {form} has no such term. {suggest(kind, allowed)}"
+            raise document.error((*place, kind), message)
+        terms[kind] = _read_term(document, (*place, kind), content, allowed[kind], entries)
+    for kind in (term.kind for term in FORMS[form].required_terms):
+        covered = terms[kind].types if kind in terms else ()
+        if missing := [name for name in content.types if name not in covered]:
+            message = f"there is no entry for the type {missing[0]}. Add one."
+            raise document.error((*place, kind), message)
+    return tuple(terms.values())
+
+
+def _read_term(
+    document: YamlDocument, place: Place, content: _FileSchema, kind: type[Term],
+    given: dict[str, dict[str, Any]],
+) -> Term:  # fmt: skip
     entries: dict[Key, list[float]] = {}
-    for name, entry in content.terms[kind].items():
-        place, key = ("terms", kind, name), tuple(name.split("-"))
-        if len(key) != term_class.arity or not set(key) <= set(content.types):
-            message = f"join {term_class.arity} of {', '.join(content.types)} with hyphens."
-            raise document.error(place, message)
-        if term_class.reversible and key[::-1] in entries:
-            raise document.error(place, f"this repeats {key_name(key[::-1])}. Keep one.")
-        if unknown := [field for field in entry if field not in term_class.fields]:
-            message = f"unknown key. {suggest(unknown[0], term_class.fields)}"
-            raise document.error((*place, unknown[0]), message)
-        if missing := [field for field in term_class.fields if field not in entry]:
-            raise document.error(place, f"{missing[0]} is missing. Add it.")
-        entries[key] = [entry[field] for field in term_class.fields]
-    term = term_class.of(entries)
+    for name, entry in given.items():
+        key = tuple(name.split("-"))
+        if len(key) != kind.arity or not set(key) <= set(content.types):
+            message = f"join {kind.arity} of {', '.join(content.types)} with hyphens."
+            raise document.error((*place, name), message)
+        if kind.reversible and key[::-1] in entries:
+            raise document.error((*place, name), f"this repeats {key_name(key[::-1])}. Keep one.")
+        entries[key] = _read_entry(document, (*place, name), kind, entry)
+    term = kind.of(entries)
     if term.most_neighbours and len(term.types) > MOST_TYPES:
-        raise document.error(("terms", kind), f"it has more types than the limit of {MOST_TYPES}.")
+        raise document.error(place, f"it has more types than the limit of {MOST_TYPES}.")
     for key, fault in term.faults():
-        raise document.error(("terms", kind, key_name(key)), f"{fault}.")
+        raise document.error((*place, key_name(key)), f"{fault}.")
     return term
+
+
+def _read_entry(
+    document: YamlDocument, place: Place, kind: type[Term], entry: dict[str, Any]
+) -> list[float]:
+    names, row = (*kind.single_fields(), *kind.series), []
+    if unknown := [name for name in entry if name not in names]:
+        raise document.error((*place, unknown[0]), f"unknown key. {suggest(unknown[0], names)}")
+    for name in names:
+        if name not in entry:
+            raise document.error(place, f"{name} is missing. Add it.")
+        value, length = entry[name], kind.series.get(name, 0)
+        if isinstance(value, list) != bool(length) or (length and len(value) > length):
+            wanted = f"a list of up to {length} numbers" if length else "one number"
+            raise document.error((*place, name), f"this should be {wanted}.")
+        row += value + [0.0] * (length - len(value)) if length else [value]
+    return row

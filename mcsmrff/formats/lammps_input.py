@@ -8,7 +8,8 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import key_name
 from mcsmrff.forcefield.terms.bonded import BondedTerm
-from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
+from mcsmrff.forcefield.terms.corrections import Correction
+from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.forcefield.terms.pair import PairTerm
 from mcsmrff.formats.lammps_data import Box, atom_style, bonded_sections
 from mcsmrff.formats.lammps_potential import potential_text
@@ -43,7 +44,7 @@ def quoted(path: Path) -> str:
 
 def plugin_style(model: ForceField) -> str | None:
     """The pair style that this model needs from our plugin, if any."""
-    terms: list[PairTerm | ManyBodyTerm] = [*model.terms_of(ManyBodyTerm)]
+    terms: list[PairTerm | FileTerm] = [*model.terms_of(FileTerm)]
     if not needs_tables(model):
         terms += model.terms_of(PairTerm)
     return next((term.pair_style for term in terms if term.in_plugin), None)
@@ -75,7 +76,7 @@ def forcefield_files(
     A `literal` deck overlays each term's own style, where the plugin has one for them all.
     With `kokkos`, every bonded style has a KOKKOS version, and the data file must follow suit.
     """
-    _refuse_unknown_terms(model, plugin is not None)
+    _refuse_unknown_terms(model, plugin is not None, literal)
     tabulated, settings = needs_tables(model, plugin is not None), model.nonbonded
     numbered = ", ".join(f"{number} = {name}" for number, name in enumerate(model.types, 1))
     lines = [
@@ -115,21 +116,21 @@ def _pair_section(
     model: ForceField, units: LammpsUnits, has_plugin: bool, literal: bool
 ) -> tuple[list[str], dict[str, str]]:
     """The `pair_style` and `pair_coeff` lines, and the files that they name."""
-    pair_terms, many_body = model.terms_of(PairTerm), model.terms_of(ManyBodyTerm)
-    shared = {term.fused_style for term in (*pair_terms, *many_body)}
+    pair_terms, file_terms = model.terms_of(PairTerm), model.terms_of(FileTerm)
+    shared = {term.fused_style for term in (*pair_terms, *file_terms)}
     tabulated, fused = needs_tables(model, has_plugin), None
     if pair_terms and len(shared) == 1 and has_plugin and not (tabulated or literal):
         fused = shared.pop()
     files, named = {}, model.molecular or len(model.terms) > 1  # `pair_coeff` names its sub-style
     if tabulated:
-        parts = [term.split(longest_tabulated_range(model)) for term in many_body]
+        parts = [term.split(longest_tabulated_range(model)) for term in file_terms]
         pair_terms += [term for pairwise, _ in parts for term in pairwise]
-        many_body = [rest for _, rest in parts if rest.keys]
+        file_terms = [rest for _, rest in parts if rest.keys]
         styles = [table_style(model, pair_terms)] * len(table_weights(model))
         coefficients, files[TABLE_FILE] = table_lines(model, pair_terms, units, named)
     else:
         styles, coefficients = _pair_lines(model, units, has_plugin, named and not fused)
-    for term in many_body:
+    for term in file_terms:
         files[term.file_name()] = potential_text(term, units)
         mapping = " ".join(name if name in term.types else "NULL" for name in model.types)
         styles.append(term.pair_style)
@@ -158,12 +159,17 @@ def _neighbour_command(model: ForceField, tabulated: bool) -> str:
     return f"neighbor {neighbour_skin(model, tabulated):g} bin"
 
 
-def _refuse_unknown_terms(model: ForceField, has_plugin: bool) -> None:
+def _refuse_unknown_terms(model: ForceField, has_plugin: bool, literal: bool) -> None:
     for term in model.terms:
-        if not isinstance(term, PairTerm | ManyBodyTerm | BondedTerm):
-            lack = "no way into LAMMPS, as it is no `PairTerm`, `ManyBodyTerm` or `BondedTerm`"
+        if not isinstance(term, PairTerm | FileTerm | BondedTerm):
+            lack = "no way into LAMMPS, as it is no `PairTerm`, `FileTerm` or `BondedTerm`"
             raise missing_step(term.kind, lack, 1)
-        if isinstance(term, ManyBodyTerm) and term.in_plugin and not has_plugin:
+        if isinstance(term, Correction) and (literal or not has_plugin):
+            raise McsmrffError(
+                f"Only `pair_style mcsmrff`, from our plugin, runs {model.definition.title}. The "
+                "plugin needs a C++ compiler. Without it, export with --format lammps-stock."
+            )
+        if isinstance(term, FileTerm) and term.in_plugin and not has_plugin:
             raise McsmrffError(
                 f"A stock LAMMPS has no style for {model.definition.title}. Use --format lammps "
                 "with our plugin, or --format kim for a LAMMPS with the KIM package."

@@ -29,9 +29,13 @@ class _Entry:
 
 def potential_text(term: Term, units: LammpsUnits) -> str:
     converted = term.scaled(units.per_ev)
+    headings = [
+        *term.single_fields(),
+        *(f"{name}[{length}]" for name, length in term.series.items()),
+    ]
     lines = [
         f"# UNITS: {units.name} COMMENT: written by mcsmrff",
-        f"# {' '.join('ijkl'[: term.arity])}  {' '.join(term.fields)}",
+        f"# {' '.join('ijkl'[: term.arity])}  {' '.join(headings)}",
     ]
     lines += [
         f"{' '.join(key)}  {in_full(*row)}"

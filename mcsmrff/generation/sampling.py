@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.opls import CLASH, OplsTable
 from mcsmrff.generation import ab_initio_md
 from mcsmrff.generation.cache import Record
@@ -42,7 +43,8 @@ def sample(
     runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.md_jobs])
     typed = [plan.seed.frame for plan in plans if len(plan.seed.frame.bonds)]
     model = project.settings.model
-    table = model.opls.load(typed) if typed and model and model.form == "mcsmrff" else OplsTable("")
+    molecular = model is not None and FORMS[model.form].molecular
+    table = model.opls.load(typed) if typed and model and molecular else OplsTable("")
     structures: list[Frame] = []
     families: list[Seen] = []
     for plan in plans:

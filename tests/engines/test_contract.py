@@ -15,6 +15,7 @@ from samples import (
     perovskite,
     sw_model,
     with_bond_orders_of,
+    with_corrections,
 )
 from scipy.spatial.transform import Rotation
 
@@ -38,6 +39,12 @@ MODELS = {
     "clusters in vacuum": ionic_model(vacuum_clusters=True),
     "no bond order": with_bond_orders_of(ALL_REACTIVE),
     "Tersoff beyond the outer cutoff": ionic_model(3, r_inner=2.5, r_outer=3.5),
+    "corrections": with_corrections(ionic_model()),
+    "corrections in vacuum": with_corrections(ionic_model(vacuum_clusters=True), 1),
+    "corrections beyond the outer cutoff": with_corrections(ionic_model(r_inner=3, r_outer=4), 2),
+    "corrections without quadrupoles": with_corrections(
+        with_bond_orders_of(ALL_REACTIVE), orders=2
+    ),
     "Stillinger-Weber": sw_model(),
     "Stillinger-Weber with tol": sw_model(1, tol=0.004),
     "MFF": mff_model(),
@@ -50,9 +57,15 @@ MOLECULES = {
 CASES = [
     *((MODELS[name], CELLS["left-handed"]) for name in ("ionic", "Stillinger-Weber", "MFF")),
     (molecular_model(), MOLECULES["large cell"]),
+    (MODELS["corrections"], CELLS["left-handed"]),
+    (with_corrections(molecular_model()), MOLECULES["large cell"]),
     (molecular_model(centre_first=True), MOLECULES["large cell"]),
 ]
 TERM_CASES = {term.kind: (model, frame) for model, frame in CASES[::-1] for term in model.terms}
+
+
+def corrected_model(seed):
+    return with_corrections(ionic_model(seed), seed)
 
 
 def test_every_term_has_a_case():
@@ -69,6 +82,7 @@ def test_engines_agree(model, cell):
 def test_engines_agree_on_bonded_many_body_atoms(molecule):
     for centre_first in (False, True):
         assert_engines_agree(molecular_model(centre_first=centre_first), [MOLECULES[molecule]])
+    assert_engines_agree(with_corrections(molecular_model()), [MOLECULES[molecule]])
 
 
 def test_tersoff_skips_excluded_pairs_and_sees_them_once_lammps_lists_them():
@@ -90,6 +104,7 @@ def test_tersoff_skips_excluded_pairs_and_sees_them_once_lammps_lists_them():
     [
         *((MODELS[name], CELLS["one atom"]) for name in ("ionic", "Stillinger-Weber", "MFF")),
         (MODELS["ionic"], CELLS["tilt of half a side"]),
+        (MODELS["corrections"], CELLS["tilt of half a side"]),
         (molecular_model(), MOLECULES["cell smaller than the molecule's reach"]),
     ],
 )
@@ -171,7 +186,7 @@ def test_extreme_bond_orders_stay_finite(cell, changes):
     assert np.isfinite(outputs(evaluator, [values], lay_out([columns]))[1]).all()
 
 
-@pytest.mark.parametrize("make_model", [ionic_model, sw_model, mff_model])
+@pytest.mark.parametrize("make_model", [ionic_model, sw_model, mff_model, corrected_model])
 @given(strategies.integers(0, 10**6))
 def test_energy_ignores_rotation_translation_and_atom_order(make_model, seed):
     rng = np.random.default_rng(seed)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast import bonded, mff, nonbonded, sw, tersoff
+from mcsmrff.engines.fast import bonded, mff, multipoles, nonbonded, pair_curves, sw, tersoff
 from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Kernel, Totals
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
@@ -19,6 +19,7 @@ from mcsmrff.forcefield.terms.bonded import (
     Dihedrals,
     Impropers,
 )
+from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -35,6 +36,8 @@ KERNELS: TermRegistry[Callable[[Any, Batch], Kernel]] = TermRegistry(
         Tersoff: tersoff.TersoffKernel,
         StillingerWeber: sw.StillingerWeberKernel,
         Mff: mff.MffKernel,
+        PairCurves: pair_curves.PairCurveKernel,
+        Multipoles: multipoles.MultipoleKernel,
         Bonds: bonded.BondKernel,
         Angles: bonded.AngleKernel,
         Dihedrals: bonded.DihedralKernel,
@@ -55,12 +58,18 @@ def lay_out(columns_of_terms: Sequence[Ints]) -> list[Columns]:
 
 
 class Evaluator:
-    """A batch, ready for any values that reach no further, and no other triplets, than `model`."""
+    """A batch, ready for any values that reach no further, and no other triplets, than `model`.
 
-    def __init__(self, model: ForceField, systems: Sequence[System]) -> None:
-        self.batch = Batch(systems, model.type_names)
+    A `batch` that is given keeps its neighbour lists, for other users of the same systems.
+    """
+
+    def __init__(
+        self, model: ForceField, systems: Sequence[System], batch: Batch | None = None
+    ) -> None:
+        self.batch = batch or Batch(systems, model.type_names)
         self._kernels = [KERNELS[type(term)](term, self.batch) for term in model.terms]
-        self.batch.forget_pairs()
+        if batch is None:
+            self.batch.forget_pairs()
         self._no_columns = lay_out([np.full(term.values.shape, -1) for term in model.terms])
 
     def evaluate(
@@ -75,13 +84,13 @@ class Evaluator:
         return totals, jacobian
 
 
-def in_batches(systems: Sequence[System]) -> Iterator[list[System]]:
+def in_batches(systems: Sequence[System], size: int = ATOMS_IN_A_BATCH) -> Iterator[list[System]]:
     batch: list[System] = []
     atoms = 0
     for system in systems:
         batch.append(system)
         atoms += len(system.frame)
-        if atoms >= ATOMS_IN_A_BATCH:
+        if atoms >= size:
             yield batch
             batch, atoms = [], 0
     if batch:

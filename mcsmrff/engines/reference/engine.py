@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from mcsmrff.engines.prediction import Prediction
-from mcsmrff.engines.reference import bonded, mff, nonbonded, sw, tersoff
+from mcsmrff.engines.reference import bonded, corrections, mff, nonbonded, sw, tersoff
 from mcsmrff.engines.reference.tally import Tally
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.registry import TermRegistry
@@ -16,6 +16,7 @@ from mcsmrff.forcefield.terms.bonded import (
     Dihedrals,
     Impropers,
 )
+from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -30,6 +31,8 @@ REFERENCE_ENERGIES: TermRegistry[Callable[[Any, System, Tally], None]] = TermReg
         Tersoff: tersoff.add_tersoff,
         StillingerWeber: sw.add_stillinger_weber,
         Mff: mff.add_mff,
+        PairCurves: corrections.add_pair_curves,
+        Multipoles: corrections.add_multipoles,
         Bonds: bonded.add_bonds,
         Angles: bonded.add_angles,
         Dihedrals: bonded.add_dihedrals,

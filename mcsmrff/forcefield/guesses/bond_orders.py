@@ -37,6 +37,11 @@ def choose_triplets(request: ModelRequest, distances: PairDistances) -> tuple[se
     return chosen, [triplet for triplet in possible if triplet not in chosen]
 
 
+def asks_for_bond_orders(request: ModelRequest) -> bool:
+    named = any(name.rpartition(".")[2] in BOND_ORDER_FIELDS for name in request.overrides)
+    return bool(named or request.start or request.mixing)
+
+
 def _bonding_pairs(distances: PairDistances) -> list[tuple[str, str]]:
     """Those in which neither type has a closer partner, as Pb and I in CsPbI3."""
     nearest = distances.nearest_partners()

@@ -53,6 +53,7 @@ class ModelRequest:
     fit_charges: str = "scale"
     tradeoff: Tradeoff | None = None  # None spares no cost
     overrides: Mapping[str, Override] = field(default_factory=dict)  # by name or pattern
+    bond_orders: bool = True
     further_triplets: Sequence[Key] = ()  # that have earned a part in a bond order, in a trial
 
     def formal_charge(self, kind: AtomType) -> float:

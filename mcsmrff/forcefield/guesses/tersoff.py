@@ -12,7 +12,7 @@ from functools import partial
 from itertools import combinations, product
 
 from mcsmrff.forcefield.guesses.bond_orders import (
-    BOND_ORDER_FIELDS,
+    asks_for_bond_orders,
     bond_order_reach,
     choose_triplets,
 )
@@ -188,9 +188,8 @@ def _unbound_pairs(base: ForceField, request: ModelRequest, distances: PairDista
 
 def _may_weaken(base: ForceField, request: ModelRequest, unbound: set[Key], triplet: Key) -> bool:
     """A molecule's atom has its valence from OPLS-AA, and no bond order unless one is asked for."""
-    named = any(name.rpartition(".")[2] in BOND_ORDER_FIELDS for name in request.overrides)
-    centred = base.types[triplet[0]].label is None or bool(named or request.start or request.mixing)
-    return centred and not {triplet[:2], triplet[::2]} & unbound
+    centred = base.types[triplet[0]].label is None or asks_for_bond_orders(request)
+    return request.bond_orders and centred and not {triplet[:2], triplet[::2]} & unbound
 
 
 def _reach(

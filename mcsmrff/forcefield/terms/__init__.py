@@ -1,1 +1,1 @@
-"""The terms. Each is a `PairTerm`, a `ManyBodyTerm` or a `BondedTerm`, and `forms` lists them."""
+"""The terms. Each is a `PairTerm`, a `FileTerm` or a `BondedTerm`, and `forms` lists them."""

@@ -1,4 +1,4 @@
-"""Terms that depend on an atom's whole neighbourhood, which LAMMPS reads from a potential file."""
+"""Terms that LAMMPS reads from a potential file."""
 
 from typing import ClassVar, Self
 
@@ -6,8 +6,8 @@ from mcsmrff.forcefield.term import Term
 from mcsmrff.forcefield.terms.pair import PairTerm
 
 
-class ManyBodyTerm(Term):
-    """Its types are the model's reactive ones."""
+class FileTerm(Term):
+    """`pair_style` is its own style, or its word in a `pair_coeff` of the `fused_style`."""
 
     pair_style: ClassVar[str]
     file_suffix: ClassVar[str]
@@ -20,3 +20,7 @@ class ManyBodyTerm(Term):
     def split(self, table_cutoff: float) -> tuple[list[PairTerm], Self]:
         """What a table of that range can hold, and the rest. A table is far quicker in LAMMPS."""
         return [], self
+
+
+class ManyBodyTerm(FileTerm):
+    """It depends on an atom's whole neighbourhood. Its types are the model's reactive ones."""

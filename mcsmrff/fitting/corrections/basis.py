@@ -1,0 +1,143 @@
+"""The smooth functions that the corrections are made of, and the prior that they stand for.
+
+The prior on a curve u(r) is ∫ r² [u² + (BENDING r)⁴ u″²] dr. Where no data holds u, the first part
+takes it to zero, and the second makes it go smoothly. Every function here has a prior of 1 and is
+orthogonal to the others, so the prior on a sum of them is the sum of its squared coefficients.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+from scipy.linalg import eigh
+
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.engines.fast.moment_products import Primitives
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.splines import Splines
+from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
+
+BENDING = 0.3
+TYPICAL_DISTANCE = 3.0  # Å; it sets how pair curves, in eV, weigh against products of two moments
+INNERMOST = 0.5  # of a pair's shortest trained distance; below it there is no correction at all
+MOST_PRODUCTS = 3600  # the Gram matrix takes a time that grows with their square
+BIN = 0.02  # Å
+LONGEST_CURVE = 9.0  # Å
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`curves` has the functions (splines, functions) of each pair of type indices."""
+
+    type_names: tuple[str, ...]
+    primitives: Primitives
+    curve_cutoff: float
+    curves: dict[tuple[int, int], Floats]
+
+    @property
+    def orders(self) -> int:
+        return int(self.primitives.coefficients.shape[1])
+
+    @property
+    def products(self) -> int:
+        return int(self.primitives.first_column[-1])
+
+    @property
+    def width(self) -> int:
+        """The columns of the linear problem: the products, and then the curves' functions."""
+        return self.products + sum(x.shape[1] for x in self.curves.values())
+
+    def pair_curves(self) -> PairCurves:
+        """With every coefficient zero."""
+        names, row = self.type_names, [self.curve_cutoff, *np.zeros(PairCurves.splines.count)]
+        return PairCurves.of({(names[i], names[j]): row for i, j in self.curves})
+
+    def multipoles(self) -> Multipoles:
+        """With every coefficient zero."""
+        names, counts = self.type_names, np.diff(self.primitives.first)
+        used = (counts > 0) | np.diag(counts.any(axis=1))
+        row = [self.primitives.cutoff, *np.zeros(len(Multipoles.fields) - 1)]
+        return Multipoles.of({(names[i], names[j]): row for i, j in np.argwhere(used)})
+
+
+def basis_for(model: ForceField, systems: Sequence[System], reach: float, orders: int) -> Basis:
+    """Only for pairs that the data shows, and never between two atoms of OPLS-AA molecules."""
+    curve_cutoff = _curve_cutoff(model.nonbonded.r_outer)
+    counts = _distance_counts(systems, len(model.types), max(reach, curve_cutoff))
+    labelled = np.array([kind.label is not None for kind in model.types.values()])
+    counts[np.outer(labelled, labelled)] = 0
+    curves = {
+        (i, j): _functions(PairCurves.splines, curve_cutoff, 0, counts[i, j])[1]
+        for i, j in combinations_with_replacement(range(len(counts)), 2)
+    }
+    counts[labelled & ~np.isin(model.type_names, model.reactive_types)] = 0
+    primitives = _primitives(counts, reach, orders)
+    curves = {pair: functions for pair, functions in curves.items() if functions.size}
+    return Basis(model.type_names, primitives, curve_cutoff, curves)
+
+
+def _curve_cutoff(outer: float) -> float:
+    """Its square is the outer cutoff's over a power of 2, so its knots suit the plugin's tables."""
+    halvings = max(0.0, np.ceil(2 * np.log2(outer / LONGEST_CURVE)))
+    return float(outer / 2 ** (halvings / 2))
+
+
+def _distance_counts(systems: Sequence[System], types: int, cutoff: float) -> Ints:
+    """(types, types, bins)"""
+    bins = int(cutoff / BIN) + 1
+    counts = np.zeros(types * types * bins, dtype=np.int64)
+    for system in systems:
+        pairs, kinds = system.pairs(cutoff), system.type_indices
+        places = (kinds[pairs.i] * types + kinds[pairs.j]) * bins + pairs.distance // BIN
+        counts += np.bincount(places.astype(np.int64), minlength=len(counts))
+    return counts.reshape(types, types, bins)
+
+
+def _functions(splines: Splines, cutoff: float, order: int, counts: Ints) -> tuple[Floats, Floats]:
+    """How strongly the data feels each function, and their coefficients, the strongest first."""
+    r = BIN * (np.arange(len(counts)) + 0.5)
+    seen = r[(counts > 0) & (r < cutoff)]
+    if not len(seen):
+        return np.zeros(0), np.zeros((splines.count, 0))
+    used = np.eye(splines.count)[:, splines.knots[4:] > (INNERMOST * seen[0] / cutoff) ** 2]
+    w, by_s, by_s2 = (splines.curves(used, (r / cutoff) ** 2, n) for n in range(3))
+    r = r[:, None]
+    # u = r^l w, and r du/dr and r² d²u/dr².
+    s, power = (r / cutoff) ** 2, r**order
+    u, slope = power * w, power * (order * w + 2 * s * by_s)
+    curvature = power * (order * (order - 1) * w + (4 * order + 2) * s * by_s + 4 * s * s * by_s2)
+    measure = BIN * (r / TYPICAL_DISTANCE) ** 2
+    prior = u.T @ (measure * u) + BENDING**4 * curvature.T @ (measure * curvature)
+    felt = u.T @ (counts[:, None] * u) + slope.T @ (counts[:, None] / r**2 * slope)
+    strengths, functions = eigh(felt, prior)
+    return strengths[::-1], used @ functions[:, ::-1]
+
+
+def _primitives(counts: Ints, cutoff: float, orders: int) -> Primitives:
+    """The functions that the data feels most, as many as the Gram matrix has room for."""
+    types = len(counts)
+    found = {
+        pair: [_functions(Multipoles.splines, cutoff, n, counts[pair]) for n in range(orders)]
+        for pair in product(range(types), repeat=2)
+    }
+    # By the root of its frequency, or a rare ion would get nothing beside its solvent.
+    ranked = sorted(
+        (-strength / np.sqrt(counts[pair].sum()), pair)
+        for pair, by_order in found.items()
+        for strength in by_order[1][0]
+        if strength > 1e-9 * by_order[1][0][0]
+    )
+    kept = np.zeros((types, types), dtype=np.int64)
+    for _, pair in ranked:
+        sizes = kept.sum(axis=1) + (np.arange(types) == pair[0])
+        if orders * (sizes @ (sizes + 1)) // 2 > MOST_PRODUCTS:
+            break
+        kept[pair] += 1
+    first = np.pad(kept.cumsum(axis=1), ((0, 0), (1, 0)))
+    coefficients = np.zeros((types, orders, Multipoles.splines.count, first.max()))
+    for (i, j), by_order in found.items():
+        for order, (_, functions) in enumerate(by_order):
+            coefficients[i, order, :, first[i, j] : first[i, j + 1]] = functions[:, : kept[i, j]]
+    return Primitives(cutoff, first, coefficients)

@@ -1,0 +1,155 @@
+"""A few channels in place of all products of primitives, and the terms' tables that they make."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.fitting.corrections.linear_problem import LinearProblem
+from mcsmrff.forcefield.terms.corrections import CHANNELS_PER_ORDER, Multipoles, PairCurves
+
+# An attraction levels off where a moment's square is this many times the largest in training.
+HEADROOM = 2.0
+SLIGHTEST_ENERGY = 0.05  # eV; a weaker channel has more room, as it can do no harm
+
+
+@dataclass(frozen=True)
+class Block:
+    """The channels of one centre and one l. Their matrix of coefficients is Vᵀ diag(signs) V."""
+
+    centre: int
+    order: int
+    size: int  # the centre's primitives
+    signs: Floats
+    products: slice
+    variables: slice
+
+    def vectors(self, z: Floats) -> Floats:
+        return z[self.variables].reshape(len(self.signs), self.size)
+
+    def packed(self, z: Floats) -> Floats:
+        p, q, factor = _triangle(self.size)
+        vectors = self.vectors(z)
+        return factor * ((vectors.T * self.signs) @ vectors)[p, q]
+
+    def rates(self, z: Floats) -> sparse.csr_array:
+        """(variables, products)"""
+        p, q, factor = _triangle(self.size)
+        signed, first = self.signs[:, None] * self.vectors(z), np.arange(len(self.signs))[:, None]
+        values = np.tile(factor, 2) * signed[:, np.concatenate([q, p])]
+        rows = self.size * first + np.concatenate([p, q])
+        columns = np.broadcast_to(np.tile(np.arange(len(p)), 2), rows.shape)
+        places = rows.ravel(), columns.ravel()
+        return sparse.csr_array((values.ravel(), places), shape=(signed.size, len(p)))
+
+
+def _triangle(size: int) -> tuple[Ints, Ints, Floats]:
+    p, q = np.triu_indices(size)
+    return p, q, np.where(p == q, 1.0, np.sqrt(2))
+
+
+def unpacked(products: Floats, size: int) -> Floats:
+    """The symmetric matrix of one block's entries."""
+    p, q, factor = _triangle(size)
+    matrix = np.zeros((size, size))
+    matrix[p, q] = matrix[q, p] = products / factor
+    return matrix
+
+
+class Channels:
+    """The variables z are each block's vectors, and then the pair curves' coefficients.
+
+    `start` holds the strongest eigenvectors of a linear solution, which also settle the signs.
+    """
+
+    def __init__(self, linear: LinearProblem, solution: Floats) -> None:
+        self._basis, self._moments = linear.basis, linear.moments
+        basis, starts, self.blocks, used = linear.basis, [], [], 0
+        edges = basis.primitives.first_column
+        for n, (centre, order) in enumerate(np.ndindex(len(basis.type_names), basis.orders)):
+            if size := int(basis.primitives.first[centre, -1]):
+                products = slice(edges[n], edges[n + 1])
+                strengths, vectors = np.linalg.eigh(unpacked(solution[products], size))
+                best = np.argsort(-np.abs(strengths))[:CHANNELS_PER_ORDER]
+                starts.append((vectors[:, best] * np.sqrt(np.abs(strengths[best]))).T.ravel())
+                variables, used = slice(used, used + starts[-1].size), used + starts[-1].size
+                signs = np.where(strengths[best] < 0, -1.0, 1.0)
+                self.blocks.append(Block(centre, order, size, signs, products, variables))
+        self._first_curve = used
+        self.start = np.concatenate([*starts, solution[basis.products :]])
+        self._empty = basis.pair_curves(), basis.multipoles()
+        self._to_tables, self._channel_of_value = self._table_matrix()
+
+    def coefficients(self, z: Floats) -> Floats:
+        """Those of the linear problem."""
+        return np.concatenate([*(block.packed(z) for block in self.blocks), z[self._first_curve :]])
+
+    def rates(self, z: Floats) -> sparse.csr_array:
+        """(variables, coefficients)"""
+        curves = sparse.eye_array(len(z) - self._first_curve)
+        return sparse.block_diag([*(block.rates(z) for block in self.blocks), curves], "csr")
+
+    def limits(self, z: Floats) -> Floats:
+        """(types, channels): the energy in eV at which each channel's |M| is to be 1."""
+        limits = np.ones((len(self._moments), CHANNELS_PER_ORDER * self._basis.orders))
+        for block in self.blocks:
+            components = slice(block.order**2, (block.order + 1) ** 2)
+            moments = self._moments[block.centre][:, components] @ block.vectors(z).T.astype("f4")
+            largest = np.square(moments).sum(axis=1).max(axis=0)
+            own = limits[block.centre, CHANNELS_PER_ORDER * block.order :][: len(largest)]
+            own[:] = np.maximum(HEADROOM * largest, SLIGHTEST_ENERGY)
+        return limits
+
+    def terms(self, z: Floats, limits: Floats) -> tuple[PairCurves, Multipoles]:
+        values = np.concatenate([term.values.ravel() for term in self._empty])
+        values += self.table_rates(limits) @ z
+        curves, moments = self._empty
+        first, second = np.split(values, [curves.values.size])
+        table = second.reshape(moments.values.shape)
+        for block in self.blocks:
+            own = moments.rows[(self._basis.type_names[block.centre],) * 2]
+            channels = CHANNELS_PER_ORDER * block.order + np.arange(len(block.signs))
+            Multipoles.parts(table)[1][own, channels] = block.signs * limits[block.centre, channels]
+        return (
+            PairCurves(curves.keys, first.reshape(curves.values.shape)),
+            Multipoles(moments.keys, table),
+        )
+
+    def table_rates(self, limits: Floats) -> sparse.csr_array:
+        """(values, variables), for the values of both terms' tables end to end."""
+        scales = np.append(limits.ravel() ** -0.5, 1.0)[self._channel_of_value]
+        return sparse.diags_array(scales) @ self._to_tables
+
+    def _table_matrix(self) -> tuple[sparse.csr_array, Ints]:
+        """The same for limits of 1, and each value's place in the limits, or -1."""
+        basis, (curves, moments) = self._basis, self._empty
+        names, first = basis.type_names, basis.primitives.first
+        count = curves.values.size + moments.values.size
+        matrix, channel_of = np.zeros((0, 3)), np.full(count, -1)
+        entries = [matrix]
+
+        def add(rows: Ints, first_variable: int, functions: Floats) -> None:
+            spline, function = np.nonzero(functions)
+            found = rows[spline], first_variable + function, functions[spline, function]
+            entries.append(np.column_stack(found))
+
+        variable = self._first_curve
+        of_curves = np.arange(curves.values.size).reshape(curves.values.shape)[:, 1:]
+        for rows, functions in zip(of_curves, basis.curves.values(), strict=True):
+            add(rows, variable, functions)
+            variable += functions.shape[1]
+        places = np.arange(curves.values.size, count).reshape(moments.values.shape)
+        for block, other in product(self.blocks, range(len(names))):
+            begin, end = first[block.centre, other : other + 2]
+            functions = basis.primitives.coefficients[block.centre, block.order, :, begin:end]
+            for n in range(len(block.signs) if end > begin else 0):
+                channel = CHANNELS_PER_ORDER * block.order + n
+                entry = moments.rows[names[block.centre], names[other]]
+                rows = Multipoles.parts(places)[2][entry, channel]
+                add(rows, block.variables.start + n * block.size + begin, functions)
+                channel_of[rows] = block.centre * CHANNELS_PER_ORDER * basis.orders + channel
+        rows, columns, values = np.concatenate(entries).T
+        indices = rows.astype(int), columns.astype(int)
+        return sparse.csr_array((values, indices), shape=(count, len(self.start))), channel_of

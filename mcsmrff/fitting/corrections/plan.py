@@ -1,0 +1,72 @@
+"""What `model.tradeoff` means for the corrections."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsmrff.fitting.parameter_space import ParameterSpace
+from mcsmrff.forcefield.guesses.bond_orders import NEW_BOND
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import System
+from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.structures.crystals import is_bulk
+
+SAMPLED_ATOMS = 1000
+MOMENT_WORK = 2.0  # for a neighbour in the moments, beside one in the pair terms or one triplet
+
+
+@dataclass(frozen=True)
+class MomentTradeoff:
+    neighbours: float  # of an atom, within the moments' cutoff
+    reach: tuple[float, float]  # Å, the limits of that cutoff
+    orders: int  # 2 leaves out the quadrupoles
+    # Bond orders stay if they lower the squared error by the time that they add, to this power.
+    price: float
+
+
+MOMENT_TRADEOFFS = {
+    "speed": MomentTradeoff(25, (4.5, 6.5), 2, 0.6),
+    "balanced": MomentTradeoff(45, (5.5, 7.5), 3, 0.3),
+    "accuracy": MomentTradeoff(120, (6.5, 8.0), 3, 0.15),
+}
+
+
+@dataclass(frozen=True)
+class CorrectionPlan:
+    """`lean_space` is the plain form with no bond order, unless the project wants those kept."""
+
+    form: str
+    tradeoff: MomentTradeoff
+    lean_space: ParameterSpace | None
+
+    def reach(self, model: ForceField, systems: Sequence[System]) -> float:
+        """In Å. With no density to go by, it is the shortest."""
+        cells = filter(is_bulk, (x.frame for x in systems[:: len(systems) // 50 + 1]))
+        densities = [len(frame) / frame.volume for frame in cells] or [math.inf]
+        radius = (self.tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
+        return min(round(float(np.clip(radius, *self.tradeoff.reach)), 1), model.nonbonded.r_outer)
+
+    def price(self, model: ForceField, systems: Sequence[System]) -> float:
+        """The factor on the squared error of a model, for its time in MD."""
+        every = sum(len(system.frame) for system in systems) // SAMPLED_ATOMS + 1
+        reach = self.reach(model, systems)
+        cells = [system for system in systems if system.frame.periodic][::every]
+        return (1 + sum(_work(model, system, reach) for system in cells)) ** self.tradeoff.price
+
+
+def _work(model: ForceField, system: System, reach: float) -> float:
+    pairs, tersoff = system.pairs(model.cutoff()), model.term(Tersoff)
+    names = np.array(system.type_names)
+    centre, partner = names[pairs.i], names[pairs.j]
+
+    def counts(i: str, j: str, k: str) -> np.ndarray:
+        entry = tersoff.entry(i, j, k)
+        near = (centre == i) & (partner == k) & (pairs.distance < entry["R"] + entry["D"])
+        return np.bincount(pairs.i[near], minlength=len(names))
+
+    bonds = {(i, j): counts(i, j, j) for i, j, _ in tersoff.triplets()}
+    triplets = sum(bonds[key[:2]] @ counts(*key) for key in tersoff.triplets())
+    of_bonds = NEW_BOND * sum(x.sum() for x in bonds.values())
+    return float(len(pairs) + MOMENT_WORK * (pairs.distance < reach).sum() + triplets + of_bonds)

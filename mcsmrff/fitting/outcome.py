@@ -1,0 +1,78 @@
+"""The last steps of a fit: densities, corrections, errors and uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mcsmrff.arrays import Floats
+from mcsmrff.data.dataset import Dataset
+from mcsmrff.fitting.corrections.uncertainty import covariance_of, draws
+from mcsmrff.fitting.corrections.workflow import Corrected, corrected, threads_for_corrections
+from mcsmrff.fitting.covariance import Covariance
+from mcsmrff.fitting.density import with_fitted_densities
+from mcsmrff.fitting.descent import descend
+from mcsmrff.fitting.problem import Problem
+from mcsmrff.fitting.run_folder import metrics_of
+from mcsmrff.fitting.search import Search
+from mcsmrff.fitting.targets import Target
+from mcsmrff.fitting.workers import local_cores
+from mcsmrff.forcefield.extrapolation import trained_ranges
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.progress import logger
+from mcsmrff.settings.project import Project
+
+PARTS = ("train", "test")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`rivals` fit the data about as well, so they disagree where it says little."""
+
+    model: ForceField
+    metrics: dict[str, Any]
+    covariance: Covariance
+    rivals: list[ForceField]
+
+
+def fitted_point(project: Project, problem: Problem, search: Search) -> Floats:
+    def refit(x: Floats, targets: list[Target]) -> Floats:
+        return descend(problem.objective().with_targets(targets), x, problem.settings.steps).x
+
+    return with_fitted_densities(project, search.run().x, problem.space.model, refit)
+
+
+def plain_outcome(
+    project: Project, problem: Problem, dataset: Dataset, x: Floats, others: Sequence[Floats]
+) -> Outcome:
+    model = problem.model(x)
+    model = replace(model, trained_on=trained_ranges(model, [y.system for y in problem.examples]))
+    cores = local_cores(project.settings.parallel)
+    metrics = metrics_of(model, dataset, problem.objective().cost(x), cores)
+    rivals = list(map(problem.space.model, others))
+    return Outcome(model, metrics, Covariance.of_fit(problem, x, metrics), rivals)
+
+
+def corrected_outcome(
+    project: Project, problem: Problem, dataset: Dataset, x: Floats, plain: Outcome, rivals: int
+) -> Outcome:
+    cores = local_cores(project.settings.parallel)
+    with threads_for_corrections(cores) as threads:
+        result = corrected(problem, x, threads)
+        result = with_fitted_densities(project, result, lambda y: y.model, Corrected.aimed_at)
+        model = replace(result.model, trained_on=plain.model.trained_on)
+        metrics = metrics_of(model, dataset, result.fit.misfit(result.state.z), cores)
+        changes = draws(result, problem, metrics)
+        covariance = covariance_of(result, changes)
+        others = [result.fit.model(result.state.z + change) for change in changes.T[:rivals]]
+    logger.info("%s", " ".join(filter(None, (y.summary(model.nonbonded) for y in model.terms))))
+    metrics["plain"] = {part: plain.metrics[part] for part in PARTS if part in plain.metrics}
+    model = replace(_with_errors(model, metrics), plain=_with_errors(plain.model, plain.metrics))
+    return Outcome(model, metrics, covariance, others)
+
+
+def _with_errors(model: ForceField, metrics: dict[str, Any]) -> ForceField:
+    """So that an export can say what the plain fit gives up."""
+    part = "test" if "test" in metrics else "train"
+    errors = {key: metrics[part][key] for key in ("energy_per_atom_rmse", "force_rmse")}
+    known = {key: error for key, error in errors.items() if error is not None}
+    return replace(model, notes=model.notes | {"errors": {"frames": part, **known}})
