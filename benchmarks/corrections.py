@@ -36,7 +36,7 @@ CASES = [(name, "train", "balanced") for name in SETS] + [("cspbi3_dft", "ten", 
 CASES += [(name, "train", x) for name in SETS[:2] for x in ("speed", "accuracy")]
 UNGUESSED = {"inp_dft": {"charges": {"In": 0, "P": 0}}}  # its defects have no oxidation states
 HEATING, HOT_TIME, NVE_TIME = 1.5, 100.0, 10.0  # the times are in ps
-SMALLEST_BOX = 15.0  # Å
+SMALLEST_BOX = 12.0  # Å
 
 
 def timed_fit(form: str, name: str, train: str, tradeoff: str) -> tuple[FitResult, float]:

@@ -7,165 +7,184 @@
 // over the neighbours sums the moments, and a second turns dE/dM into forces.
 // kernels.cpp includes this once for each width, so it has no include guard.
 
-struct alignas(32) Near {
-  Four d;
-  Four slope[Multipoles::ORDERS], value[Multipoles::ORDERS - 1];    // of w; the slope is by r^2
-  double rsq;
-  int atom;
-  const Multipoles::Cell *cell;
+struct Surroundings {
+  Near near;
+  Scratch<const Multipoles::Cell *> cell;
+  Scratch<Four> w[Multipoles::ORDERS], slope[Multipoles::ORDERS];    // the slope is by r^2
+  Scratch<Four> gradient;
+
+  explicit Surroundings(int size) :
+      near(size), cell(size), w{Scratch<Four>(size), Scratch<Four>(size), Scratch<Four>(size)},
+      slope{Scratch<Four>(size), Scratch<Four>(size), Scratch<Four>(size)}, gradient(size)
+  {
+  }
 };
 
 // First the moments, and then the energy's derivatives by them.
-struct Moments {
-  Four monopole, x, y, z, xx, yy, zz, xy, xz, yz;
+template <typename Vector> struct Moments {
+  Vector monopole, x, y, z, xx, yy, zz, xy, xz, yz;
 };
 
-// Copies the neighbours within reach, with no branch: one out of reach is overwritten.
-static inline Near *find_near(const CentreLoop &loop, const Multipoles &model, int centre, Near *end)
+static inline Packed &packed(Four *values, int n)
 {
-  const Four *positions = reinterpret_cast<const Four *>(loop.positions);
-  const Four own = positions[loop.centres->atoms[centre]];
+  return *reinterpret_cast<Packed *>(values + n);
+}
+
+// Returns the number of neighbours. One more follows them, which adds nothing.
+static inline int surround(const CentreLoop &loop, const Multipoles &model, int centre,
+                           const Surroundings &around)
+{
+  constexpr int64_t OUTERMOST = (int64_t{1023} << Multipoles::CELL_BITS) - 1;
   const int elements = model.elements, *first = &loop.centres->first[centre * elements];
-  const int *next = loop.centres->neighbours.data() + first[0];
+  const int i = loop.centres->atoms[centre];
+  const Near &near = around.near;
+  int count = 0;
   for (int k = 0; k < elements; k++) {
-    const int *last = next + (first[k + 1] - first[k]), pair = loop.element * elements + k;
-    if (next == last) continue;
-    const double limit = model.reach[pair] * model.reach[pair], s_per_rsq = model.radial[pair].s_per_rsq;
-    Near *near = end;
-    for (; next < last; next++) {
-      const Four d = positions[*next] - own, squares = d * d;
-      const Two halves = Two{squares[0], squares[1]} + Two{squares[2], squares[3]};
-      const double rsq = halves[0] + halves[1];
-      end->d = d, end->rsq = rsq, end->atom = *next;
-      end += rsq < limit;
-    }
-    const Multipoles::Cell *cells = model.radial[pair].cells;
-    for (; near < end; near++) {
-      constexpr int64_t OUTERMOST = (int64_t{1023} << Multipoles::CELL_BITS) - 1;
-      const double s = near->rsq * s_per_rsq;
-      int64_t bits;
-      std::memcpy(&bits, &s, sizeof s);
-      const uint64_t cell = OUTERMOST - (bits >> (52 - Multipoles::CELL_BITS));
-      near->cell = cells + std::min<uint64_t>(cell, Multipoles::CELLS);
+    if (first[k] == first[k + 1]) continue;
+    const double reach = model.reach[loop.element * elements + k];
+    const Multipoles::Radial &radial = model.radial[loop.element * elements + k];
+    const int begin = count;
+    count = find_near(loop.positions, i, &loop.centres->neighbours[first[k]], first[k + 1] - first[k],
+                      -1, reach * reach, near, count);
+    for (int m = begin; m < count; m += LANES) {
+      const UnsignedBits s = (UnsignedBits) (load(near.rsq + m) * radial.s_per_rsq);
+      UnsignedBits cell = OUTERMOST - (s >> (52 - Multipoles::CELL_BITS));
+      cell = cell < Multipoles::CELLS ? cell : UnsignedBits{} + Multipoles::CELLS;
+      cell = cell * sizeof(Multipoles::Cell) + reinterpret_cast<uintptr_t>(radial.cells);
+      store(around.cell + m, (Lanes) cell);
     }
   }
-  return end;
+  near.x[count] = near.y[count] = near.z[count] = near.rsq[count] = 0.0;
+  around.cell[count] = &model.radial[0].cells[Multipoles::CELLS];
+  return count;
 }
 
-// Returns w, and keeps its slope.
-static inline Four radial_function(Near &near, int order)
+template <int ORDERS> static inline void find_radial_functions(const Surroundings &around, int count)
 {
-  const Four *c = reinterpret_cast<const Four *>(near.cell->powers[order]);
-  const double rsq = near.rsq;
-  const Four first = c[3] * rsq + c[2], second = first * rsq + c[1];
-  near.slope[order] = (c[3] * rsq + first) * rsq + second;
-  return second * rsq + c[0];
+  const Multipoles::Cell *const *cells = around.cell;
+  const double *squares = around.near.rsq;
+  Four *const w[] = {around.w[0], around.w[1], around.w[2]};
+  Four *const slope[] = {around.slope[0], around.slope[1], around.slope[2]};
+  for (int m = 0; m < (count + PACK - 1) / PACK * PACK; m++) {
+    const double rsq = squares[m];
+    const Multipoles::Cell *cell = cells[m];
+#pragma GCC unroll 3
+    for (int order = 0; order < ORDERS; order++) {
+      const Four *c = reinterpret_cast<const Four *>(cell->powers[order]);
+      const Four first = c[3] * rsq + c[2], second = first * rsq + c[1];
+      const Four of_slope = (c[3] * rsq + first) * rsq + second, value = second * rsq + c[0];
+      slope[order][m] = of_slope, w[order][m] = value;
+    }
+  }
 }
 
-template <int ORDERS> static inline Moments sum_moments(Near *near, const Near *end)
+template <int ORDERS> static inline Moments<Four> sum_moments(const Surroundings &around, int count)
 {
-  Moments m = {};
-  for (; near < end; near++) {
-    const double *d = reinterpret_cast<const double *>(&near->d), x = d[0], y = d[1], z = d[2];
-    m.monopole += radial_function(*near, 0);
-    const Four dipole = near->value[0] = radial_function(*near, 1);
-    m.x += dipole * x, m.y += dipole * y, m.z += dipole * z;
+  const Near &near = around.near;
+  Moments<Packed> s = {};
+  for (int m = 0; m < count; m += PACK) {
+    const auto x = spread(near.x + m), y = spread(near.y + m), z = spread(near.z + m);
+    const Packed dipole = packed(around.w[1], m);
+    s.monopole += packed(around.w[0], m);
+    s.x += dipole * x, s.y += dipole * y, s.z += dipole * z;
     if (ORDERS < 3) continue;
-    const Four w = near->value[1] = radial_function(*near, 2), wx = w * x, wy = w * y;
-    m.xx += wx * x, m.xy += wx * y, m.xz += wx * z;
-    m.yy += wy * y, m.yz += wy * z, m.zz += w * z * z;
+    const Packed w = packed(around.w[2], m), wx = w * x, wy = w * y;
+    s.xx += wx * x, s.xy += wx * y, s.xz += wx * z;
+    s.yy += wy * y, s.yz += wy * z, s.zz += w * z * z;
   }
-  const Four third = (m.xx + m.yy + m.zz) * (1.0 / 3.0);
-  m.xx -= third, m.yy -= third, m.zz -= third;
-  return m;
+  const Four xx = folded(s.xx), yy = folded(s.yy), zz = folded(s.zz);
+  const Four third = (xx + yy + zz) * (1.0 / 3.0);
+  return {folded(s.monopole), folded(s.x), folded(s.y), folded(s.z), xx - third,
+          yy - third, zz - third, folded(s.xy), folded(s.xz), folded(s.yz)};
+}
+
+static void level_off(const double *energies, Four &square, Four &slope)
+{
+  double *squares = reinterpret_cast<double *>(&square), *slopes = reinterpret_cast<double *>(&slope);
+  for (int n = 0; n < Multipoles::CHANNELS; n++) {
+    if (squares[n] <= 1.0 || energies[n] >= 0.0) continue;
+    const double beyond = squares[n] - 1.0, damping = 1.0 / std::sqrt(1.0 + beyond * beyond);
+    squares[n] = 1.0 + beyond * damping;
+    slopes[n] *= damping * damping * damping;
+  }
 }
 
 // Adds c f(square) to `energy`, and returns twice its derivative by the square.
 static inline Four stiffness_of(const double *energies, Four square, Four &energy)
 {
   const Four c = *reinterpret_cast<const Four *>(energies);
-  Four stiffness = 2.0 * c;
-  for (int n = 0; n < Multipoles::CHANNELS; n++) {
-    if (__builtin_expect(square[n] <= 1.0 || c[n] >= 0.0, 1)) continue;
-    const double beyond = square[n] - 1.0, damping = 1.0 / std::sqrt(1.0 + beyond * beyond);
-    square[n] = 1.0 + beyond * damping;
-    stiffness[n] *= damping * damping * damping;
-  }
+  Four slope = c;
+  if (__builtin_expect(std::max({square[0], square[1], square[2], square[3]}) > 1.0, 0))
+    level_off(energies, square, slope);
   energy += c * square;
-  return stiffness;
+  return slope + slope;
 }
 
-// Returns the energy.
-static inline double turn_into_slopes(Moments &m, const Multipoles::Energies &energies)
+// dE/dM. The monopole's and the quadrupole's are doubled, as the gradients of r^2 and d d would.
+static inline Moments<Packed> slopes_of(const Moments<Four> &m, const Multipoles::Energies &energies,
+                                        Four &energy)
 {
-  Four energy = {};
-  m.monopole *= stiffness_of(energies.of[0], m.monopole * m.monopole, energy);
-  const Four dipole = stiffness_of(energies.of[1], m.x * m.x + m.y * m.y + m.z * m.z, energy);
-  m.x *= dipole, m.y *= dipole, m.z *= dipole;
   const Four diagonal = m.xx * m.xx + m.yy * m.yy + m.zz * m.zz;
   const Four shears = m.xy * m.xy + m.xz * m.xz + m.yz * m.yz;
-  const Four quadrupole = stiffness_of(energies.of[2], diagonal + 2.0 * shears, energy);
-  m.xx *= quadrupole, m.yy *= quadrupole, m.zz *= quadrupole;
-  m.xy *= quadrupole, m.xz *= quadrupole, m.yz *= quadrupole;
-  return energy[0] + energy[1] + energy[2] + energy[3];
+  const Four monopole = stiffness_of(energies.of[0], m.monopole * m.monopole, energy) * 2.0;
+  const Four dipole = stiffness_of(energies.of[1], m.x * m.x + m.y * m.y + m.z * m.z, energy);
+  const Four quadrupole = stiffness_of(energies.of[2], diagonal + shears * 2.0, energy) * 2.0;
+  return {repeated(m.monopole * monopole), repeated(m.x * dipole),      repeated(m.y * dipole),
+          repeated(m.z * dipole),          repeated(m.xx * quadrupole), repeated(m.yy * quadrupole),
+          repeated(m.zz * quadrupole),     repeated(m.xy * quadrupole), repeated(m.xz * quadrupole),
+          repeated(m.yz * quadrupole)};
 }
 
-// The sum of each vector's four numbers.
-static inline Four sums_of(Four a, Four b, Four c, Four d)
+// By each neighbour's position.
+template <int ORDERS>
+static inline void find_gradients(const Surroundings &around, int count, const Moments<Packed> &g)
 {
-  const Four ab = Four{a[0], b[0], a[2], b[2]} + Four{a[1], b[1], a[3], b[3]};
-  const Four cd = Four{c[0], d[0], c[2], d[2]} + Four{c[1], d[1], c[3], d[3]};
-  return Four{ab[0], ab[1], cd[2], cd[3]} + Four{ab[2], ab[3], cd[0], cd[1]};
-}
-
-// Half the gradient by a neighbour's position. The fourth number means nothing.
-template <int ORDERS> static inline Four half_gradient(const Near &near, const Moments &m)
-{
-  const double *d = reinterpret_cast<const double *>(&near.d), x = d[0], y = d[1], z = d[2];
-  Four along = near.slope[0] * m.monopole + near.slope[1] * (m.x * x + m.y * y + m.z * z);
-  const Four half = 0.5 * near.value[0];
-  Four gx = half * m.x, gy = half * m.y, gz = half * m.z;
-  if (ORDERS == 3) {
-    const Four qx = m.xx * x + m.xy * y + m.xz * z, qy = m.xy * x + m.yy * y + m.yz * z;
-    const Four qz = m.xz * x + m.yz * y + m.zz * z;
-    along += near.slope[2] * (qx * x + qy * y + qz * z);
-    gx += near.value[1] * qx, gy += near.value[1] * qy, gz += near.value[1] * qz;
-  }
-  const Four sums = sums_of(gx, gy, gz, along);
-  return sums + near.d * sums[3];
-}
-
-template <int ORDERS, bool TALLY>
-static void add_moments(const CentreLoop &loop, const Multipoles &model, Near *begin)
-{
-  Four *forces = reinterpret_cast<Four *>(loop.forces);
-  const std::vector<int> &atoms = loop.centres->atoms;
-  for (size_t centre = 0; centre < atoms.size(); centre++) {
-    const int i = atoms[centre];
-    const Near *end = find_near(loop, model, centre, begin);
-    Moments moments = sum_moments<ORDERS>(begin, end);
-    const double energy = turn_into_slopes(moments, model.energies[loop.element]);
-    if (TALLY) loop.tallies->push_back({i, i, energy, {}});
-    Four total = {};
-    for (const Near *near = begin; near < end; near++) {
-      const Four half = half_gradient<ORDERS>(*near, moments);
-      total += half;
-      forces[near->atom] -= 2.0 * half;
-      if (TALLY)
-        loop.tallies->push_back({i, near->atom, 0.0, {2.0 * half[0], 2.0 * half[1], 2.0 * half[2]}});
+  const double *xs = around.near.x, *ys = around.near.y, *zs = around.near.z;
+  Four *const w[] = {around.w[0], around.w[1], around.w[2]}, *const gradient = around.gradient;
+  Four *const slope[] = {around.slope[0], around.slope[1], around.slope[2]};
+  for (int m = 0; m < count; m += PACK) {
+    const auto x = spread(xs + m), y = spread(ys + m), z = spread(zs + m);
+    const Packed dipole = packed(w[1], m), dipole_slope = packed(slope[1], m);
+    Packed along = packed(slope[0], m) * g.monopole +
+        (dipole_slope + dipole_slope) * (g.x * x + g.y * y + g.z * z);
+    Packed gx = dipole * g.x, gy = dipole * g.y, gz = dipole * g.z;
+    if (ORDERS == 3) {
+      const Packed qx = g.xx * x + g.xy * y + g.xz * z, qy = g.xy * x + g.yy * y + g.yz * z;
+      const Packed qz = g.xz * x + g.yz * y + g.zz * z, quadrupole = packed(w[2], m);
+      along += packed(slope[2], m) * (qx * x + qy * y + qz * z);
+      gx += quadrupole * qx, gy += quadrupole * qy, gz += quadrupole * qz;
     }
-    forces[i] += 2.0 * total;
+    packed(gradient, m) = sums_of(gx + along * x, gy + along * y, gz + along * z);
+  }
+}
+
+template <int ORDERS> static void add_moments(const CentreLoop &loop, const Multipoles &model)
+{
+  const Surroundings around(loop.centres->most_slots);
+  Four *forces = reinterpret_cast<Four *>(loop.forces);
+  const Four *gradients = around.gradient;
+  const int *neighbours = around.near.entry;
+  for (size_t centre = 0; centre < loop.centres->atoms.size(); centre++) {
+    const int i = loop.centres->atoms[centre], count = surround(loop, model, centre, around);
+    if (count == 0) continue;
+    Four energy = {}, total = {};
+    find_radial_functions<ORDERS>(around, count);
+    const Moments<Four> moments = sum_moments<ORDERS>(around, count);
+    find_gradients<ORDERS>(around, count, slopes_of(moments, model.energies[loop.element], energy));
+    for (int m = 0; m < count; m++) {
+      const Four gradient = gradients[m];
+      total += gradient;
+      forces[neighbours[m]] -= gradient;
+    }
+    forces[i] += total;
+    if (!loop.tallies) continue;
+    loop.tallies->push_back({i, i, energy[0] + energy[1] + energy[2] + energy[3], {}});
+    for (int m = 0; m < count; m++)
+      loop.tallies->push_back({i, neighbours[m], 0.0, {gradients[m][0], gradients[m][1], gradients[m][2]}});
   }
 }
 
 static void add_multipoles(const CentreLoop &loop, const Multipoles &model)
 {
-  Near *near = new Near[loop.centres->most_slots + 1];
-  if (loop.tallies)
-    add_moments<3, true>(loop, model, near);
-  else if (model.energies[loop.element].orders == 3)
-    add_moments<3, false>(loop, model, near);
-  else
-    add_moments<2, false>(loop, model, near);
-  delete[] near;
+  model.energies[loop.element].orders == 3 ? add_moments<3>(loop, model) : add_moments<2>(loop, model);
 }

@@ -1,84 +1,121 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 // All that is pairwise, as one table look-up for each neighbour.
 //
-// A pair's work is one long chain of dependent steps. So a block of neighbours goes through it in
+// A pair's work is one long chain of dependent steps. So an atom's neighbours go through it in
 // stages, each a short loop that the processor overlaps or runs as vectors.
 // kernels.cpp includes this once for each width, so it has no include guard.
 
-typedef double LooseLanes __attribute__((vector_size(8 * LANES), may_alias));
+constexpr int BLOCK = 256;    // neighbours; so many stay in the first cache
 
-constexpr int BLOCK = 64;
-
-struct alignas(64) PairBlock {
-  Four d[BLOCK];
-  double t[BLOCK];            // r^2, then s minus the centre of its cell
-  double t2[BLOCK], t4[BLOCK];
-  int64_t polynomial[BLOCK];    // the address of the table, then of its cell
-  double f[BLOCK];
+struct PairBlock {
+  Near near{BLOCK};
+  Scratch<double> t{BLOCK}, t4{BLOCK};    // s minus the centre of its cell
+  Scratch<int64_t> offset{BLOCK};         // of that cell in its table, in bytes
+  Scratch<double> f{BLOCK};               // force over distance
 };
 
-static inline void measure(const PairLoop &loop, int i, const int *entries, int count, PairBlock &block)
+// Fills the last vector with pairs that are far apart.
+static inline void pad(const PairLoop &loop, int i, int count, const PairBlock &block)
 {
-  const Four *positions = reinterpret_cast<const Four *>(loop.positions);
-  const Polynomial *const *tables = loop.tables + loop.table_type[i] * loop.stride;
-  const int *table_type = loop.table_type, index_mask = loop.index_mask;
-  const Four own = positions[i];
-  for (int m = 0; m < count; m++) {
-    const int j = entries[m] & index_mask;
-    const Four d = own - positions[j], squares = d * d;
-    const Two halves = Two{squares[0], squares[1]} + Two{squares[2], squares[3]};
-    block.d[m] = d;
-    block.t[m] = halves[0] + halves[1];
-    block.polynomial[m] = reinterpret_cast<int64_t>(tables[j == entries[m] ? table_type[j] : 0]);
-  }
+  const Near &near = block.near;
+  store(near.x + count, Lanes{}), store(near.y + count, Lanes{}), store(near.z + count, Lanes{});
+  store(near.rsq + count, all(loop.longest_rsq));
+  std::fill_n(near.entry + count, LANES, i);
 }
 
-static inline void find_cells(const PairLoop &loop, int count, PairBlock &block)
+static inline void find_cells(const PairLoop &loop, int count, const PairBlock &block)
 {
   const Bits first = Bits{} + loop.grid.first, last = Bits{} + loop.grid.last;
+  const double s_per_rsq = loop.s_per_rsq, *rsq = block.near.rsq;
+  double *const ts = block.t, *const fourths = block.t4;
+  int64_t *const offsets = block.offset;
   for (int m = 0; m < count; m += LANES) {
-    const Lanes s = *reinterpret_cast<LooseLanes *>(block.t + m) * loop.s_per_rsq;
-    Bits cell = (Bits) ((UnsignedBits) s >> CELL_SHIFT), address;
+    const Lanes s = load(rsq + m) * s_per_rsq;
+    Bits cell = (Bits) ((UnsignedBits) s >> CELL_SHIFT);
     const Lanes t = s - (Lanes) ((2 * cell + 1) << (CELL_SHIFT - 1));
     cell = cell < first ? first : cell;
     cell = cell > last ? last : cell;
-    std::memcpy(&address, block.polynomial + m, sizeof address);
-    address += (cell - first) * static_cast<int64_t>(sizeof(Polynomial));
-    std::memcpy(block.polynomial + m, &address, sizeof address);
-    *reinterpret_cast<LooseLanes *>(block.t + m) = t;
-    *reinterpret_cast<LooseLanes *>(block.t2 + m) = t * t;
-    *reinterpret_cast<LooseLanes *>(block.t4 + m) = t * t * (t * t);
+    store(offsets + m, (Lanes) ((cell - first) * static_cast<int64_t>(sizeof(Polynomial))));
+    store(ts + m, t), store(fourths + m, t * t * (t * t));
+  }
+}
+
+template <bool SPECIALS>
+static inline void look_up(const PairLoop &loop, int i, int count, const PairBlock &block)
+{
+  const Polynomial *const *tables = loop.tables + loop.table_type[i] * loop.stride;
+  const int *table_type = loop.table_type, *entries = block.near.entry, index_mask = loop.index_mask;
+  const double *ts = block.t, *fourths = block.t4;
+  const int64_t *offsets = block.offset;
+  double *const f = block.f;
+  for (int m = 0; m < count; m += LANES) {
+    Four rows[LANES];
+    Lanes c[4];
+#pragma GCC unroll 8
+    for (int lane = 0; lane < LANES; lane++) {
+      const int entry = entries[m + lane], j = SPECIALS ? entry & index_mask : entry;
+      const char *table = reinterpret_cast<const char *>(tables[table_type[j] & -(j == entry)]);
+      const Four *halves = reinterpret_cast<const Four *>(table + offsets[m + lane]);
+      rows[lane] = halves[0] + halves[1] * fourths[m + lane];
+    }
+    transpose(rows, c);
+    const Lanes t = load(ts + m);
+    store(f + m, (c[0] + c[1] * t) + t * t * (c[2] + c[3] * t));
+  }
+}
+
+// A pair with no polynomial goes to the slower code.
+static void leave_over(const PairLoop &loop, int i, int begin, int count, const PairBlock &block)
+{
+  for (int m = begin; m < begin + LANES; m++) {
+    if (!std::isnan(block.f[m])) continue;
+    if (m < count) loop.left_over->push_back({i, block.near.entry[m]});
+    block.f[m] = 0.0;
+  }
+}
+
+template <bool SPECIALS>
+static inline void push_apart(const PairLoop &loop, int i, int count, const PairBlock &block)
+{
+  Four *forces = reinterpret_cast<Four *>(loop.forces);
+  const double *fs = block.f, *xs = block.near.x, *ys = block.near.y, *zs = block.near.z;
+  const int *entries = block.near.entry, index_mask = SPECIALS ? loop.index_mask : -1;
+  for (int m = 0; m < count; m += LANES)
+    if (__builtin_expect(lanes_below(load(fs + m), all(INFINITY)) != (1u << LANES) - 1, 0))
+      leave_over(loop, i, m, count, block);
+  Lanes sums[3] = {};
+  Four rows[LANES];
+  for (int m = 0; m < count; m += LANES) {
+    const Lanes f = load(fs + m), x = f * load(xs + m), y = f * load(ys + m), z = f * load(zs + m);
+    sums[0] += x, sums[1] += y, sums[2] += z;
+    interleave(x, y, z, rows);
+#pragma GCC unroll 8
+    for (int lane = 0; lane < LANES; lane++) forces[unsigned(entries[m + lane] & index_mask)] += rows[lane];
+  }
+  interleave(sums[0], sums[1], sums[2], rows);
+#pragma GCC unroll 8
+  for (int lane = 1; lane < LANES; lane++) rows[0] += rows[lane];
+  forces[i] -= rows[0];
+}
+
+template <bool SPECIALS> static void add_listed_pairs(const PairLoop &loop)
+{
+  const PairBlock block;
+  const int index_mask = SPECIALS ? loop.index_mask : -1;
+  for (int n = 0; n < loop.count; n++) {
+    const int i = loop.atoms[n], listed = loop.neighbour_counts[i];
+    for (int done = 0; done < listed; done += BLOCK) {
+      const int count = find_near(loop.positions, i, loop.neighbours[i] + done,
+                                  std::min(BLOCK, listed - done), index_mask, loop.longest_rsq, block.near, 0);
+      pad(loop, i, count, block);
+      find_cells(loop, count, block);
+      look_up<SPECIALS>(loop, i, count, block);
+      push_apart<SPECIALS>(loop, i, count, block);
+    }
   }
 }
 
 static void add_pairs(const PairLoop &loop)
 {
-  Four *forces = reinterpret_cast<Four *>(loop.forces);
-  const int index_mask = loop.index_mask;
-  PairBlock block = {};
-  for (int n = 0; n < loop.count; n++) {
-    const int i = loop.atoms[n], listed = loop.neighbour_counts[i];
-    Four sum = {};
-    for (int done = 0; done < listed; done += BLOCK) {
-      const int *entries = loop.neighbours[i] + done, count = std::min(BLOCK, listed - done);
-      measure(loop, i, entries, count, block);
-      find_cells(loop, count, block);
-      for (int m = 0; m < count; m++) {
-        const Four *c = reinterpret_cast<const Four *>(block.polynomial[m]);
-        const Four four = c[0] + block.t4[m] * c[1];
-        const Two two = Two{four[0], four[1]} + block.t2[m] * Two{four[2], four[3]};
-        block.f[m] = two[0] + block.t[m] * two[1];
-      }
-      for (int m = 0; m < count; m++) {
-        if (__builtin_expect(std::isnan(block.f[m]), 0)) {
-          loop.left_over->push_back({i, entries[m]});
-          continue;
-        }
-        const Four force = block.f[m] * block.d[m];
-        sum += force;
-        forces[entries[m] & index_mask] -= force;
-      }
-    }
-    forces[i] += sum;
-  }
+  loop.has_specials ? add_listed_pairs<true>(loop) : add_listed_pairs<false>(loop);
 }

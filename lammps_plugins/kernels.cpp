@@ -8,45 +8,35 @@
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
+#include <new>
 #include <string>
 
 #pragma GCC diagnostic ignored "-Wpsabi"    // no vector crosses the boundary of this file
 
 #if defined(__x86_64__) && defined(__GNUC__) && !defined(__clang__)
 #define MCSMRFF_CHOOSE_AT_RUN_TIME
+#include <immintrin.h>
 #endif
 
 namespace mcsmrff {
 
 namespace portable {
-constexpr int LANES = 2;
-#include "simd_math.h"
-#include "kernel_bond_order.h"
-#include "kernel_multipoles.h"
-#include "kernel_pairs.h"
-constexpr Kernels KERNELS = {add_pairs, add_bond_orders, add_multipoles};
+#define MCSMRFF_LANES 2
+#include "kernels_of_one_width.h"
 }    // namespace portable
 
 #ifdef MCSMRFF_CHOOSE_AT_RUN_TIME
 #pragma GCC push_options
-#pragma GCC target("avx2,fma,bmi2")
+#pragma GCC target("avx2,fma,bmi2,popcnt")
 namespace avx2 {
-constexpr int LANES = 4;
-#include "simd_math.h"
-#include "kernel_bond_order.h"
-#include "kernel_multipoles.h"
-#include "kernel_pairs.h"
-constexpr Kernels KERNELS = {add_pairs, add_bond_orders, add_multipoles};
+#define MCSMRFF_LANES 4
+#include "kernels_of_one_width.h"
 }    // namespace avx2
 
 #pragma GCC target("avx512f,avx512dq,avx512vl,prefer-vector-width=512")
 namespace avx512 {
-constexpr int LANES = 8;
-#include "simd_math.h"
-#include "kernel_bond_order.h"
-#include "kernel_multipoles.h"
-#include "kernel_pairs.h"
-constexpr Kernels KERNELS = {add_pairs, add_bond_orders, add_multipoles};
+#define MCSMRFF_LANES 8
+#include "kernels_of_one_width.h"
 }    // namespace avx512
 #pragma GCC pop_options
 #endif

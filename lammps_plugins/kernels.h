@@ -28,11 +28,12 @@ struct PairLoop {
   const Polynomial *const *tables;    // of force over distance, by two table types
   int stride;
   TableGrid grid;
-  double s_per_rsq;
+  double s_per_rsq, longest_rsq;
   int count;
   const int *atoms, *neighbour_counts;
   const int *const *neighbours;
   int index_mask;
+  bool has_specials;
   std::vector<Contact> *left_over;    // special pairs, and those in a cell without a polynomial
 };
 

@@ -263,6 +263,9 @@ void PairMCSMRFF::compute(int eflag, int vflag)
   ev_init(eflag, vflag);
   if (copy_atoms() || neighbor->ago == 0 || tables_are_stale) {
     fill_tables();
+    has_specials |= atom->molecular == Atom::TEMPLATE;
+    for (int i = 0; atom->molecular == Atom::MOLECULAR && i < atom->nlocal; i++)
+      has_specials |= atom->nspecial[i][2] > 0;
     for (auto &[word, term] : terms)
       if (term.model->longest_reach > 0.0) list_centres(term);
   }
@@ -275,8 +278,9 @@ void PairMCSMRFF::compute(int eflag, int vflag)
   } else {
     left_over.clear();
     kernels.add_pairs({positions.data(), forces.data(), table_type.data(), force_cells.data(), stride,
-                       grid, 1.0 / (outer * outer), list->inum, list->ilist, list->numneigh,
-                       list->firstneigh, NEIGHMASK, &left_over});
+                       grid, 1.0 / (outer * outer), longest_range * longest_range, list->inum,
+                       list->ilist, list->numneigh, list->firstneigh, NEIGHMASK,
+                       has_specials, &left_over});
     for (const Contact &contact : left_over) add_pair(contact.atom, contact.entry);
   }
   for (const auto &[word, term] : terms)

@@ -62,6 +62,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   double longest_range = 0.0;
   bool tables_are_stale = true;
 
+  bool has_specials = false;    // once any atom has had a bonded partner
   NeighList *full_list = nullptr;
   std::vector<int> listed_types;
 

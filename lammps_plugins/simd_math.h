@@ -2,8 +2,6 @@
 // LANES numbers at once, and elementary functions of them to a few units in the last place.
 // kernels.cpp includes this once for each width, so it has no include guard.
 
-typedef double Four __attribute__((vector_size(32), may_alias));
-typedef double Two __attribute__((vector_size(16), may_alias));
 typedef double Lanes __attribute__((vector_size(8 * LANES)));
 typedef int64_t Bits __attribute__((vector_size(8 * LANES)));
 typedef uint64_t UnsignedBits __attribute__((vector_size(8 * LANES)));

@@ -9,11 +9,12 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, build_system, submodel_for
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.kim import kim_files
-from mcsmrff.formats.lammps_input import DATA_FILE, INPUT_FILE, needs_tables
+from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, needs_tables
 from mcsmrff.formats.lammps_tables import self_energies
 from mcsmrff.formats.legacy import legacy_files
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.output import write_folder
+from mcsmrff.formats.plain_fit import plain_fit_note, without_corrections
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.formats.text import in_full
 from mcsmrff.progress import logger
@@ -40,7 +41,8 @@ def export(
             loaded model.
         output: The folder to write to.
         structure: `Atoms` or a path, in Å, for which to write `system.data` and `in.lammps`.
-        format: `lammps`, `lammps-literal`, `lammps-stock`, `kim` or `mcsmrff-2016`.
+        format: `lammps`, `lammps-literal`, `lammps-stock`, `kim` or `mcsmrff-2016`. Only
+            the first holds the corrections of MCSMRFF+. The others get its plain fit, and say so.
         units: LAMMPS's `real` or `metal`. By default `real` for MCSMRFF, and otherwise `metal`.
         force: Whether existing files may be replaced.
 
@@ -56,6 +58,11 @@ def export(
     for what, word, choices in (("format", format, FORMATS), ("units", chosen_units, LAMMPS_UNITS)):
         if word not in choices:
             raise McsmrffError(f"Unknown {what} '{word}'. {suggest(word, choices)}")
+    header = ""
+    if format not in ("lammps", "kim") and forcefield.definition.corrects:
+        corrected = forcefield
+        forcefield = without_corrections(corrected, f"the format {format} has no corrections")
+        header = f"# This is the {plain_fit_note(corrected)}\n".replace("Å", "Angstrom")
     frame = None if structure is None else _first(as_frames(structure))
     forcefield = (
         forcefield
@@ -69,6 +76,7 @@ def export(
         )
     if format.startswith("lammps"):
         files = _for_lammps(forcefield, LAMMPS_UNITS[chosen_units], frame, format)
+        files[COMMANDS_FILE] = header + files[COMMANDS_FILE]
     else:
         name = Path(output).resolve().name
         files = kim_files(forcefield, name) if format == "kim" else legacy_files(forcefield)

@@ -27,6 +27,7 @@ def fit(project: Path, output: Path | None, force: bool) -> None:
 
     result = mcsmrff.fit(project, output, force=force)
     errors = {part: row for part, row in result.metrics.items() if part in ("train", "test")}
+    errors |= {f"{part}, plain fit": row for part, row in result.metrics.get("plain", {}).items()}
     print_table(error_rows(errors, result.model.default_units))
     _print_reactions(result.metrics["reactions"], result.model.default_units)
     click.echo(f"\nSpeed in MD: {result.speed()}")

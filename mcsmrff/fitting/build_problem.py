@@ -27,7 +27,7 @@ from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses import parametrise, types_and_distances
 from mcsmrff.forcefield.guesses.bond_orders import asks_for_bond_orders, price_of
 from mcsmrff.forcefield.guesses.request import ModelRequest, Override, RequestError
-from mcsmrff.forcefield.guesses.tradeoff import tradeoff_for
+from mcsmrff.forcefield.guesses.tradeoff import UNDER_CORRECTIONS, nonbonded_for, tradeoff_for
 from mcsmrff.forcefield.mixing import merged
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
@@ -84,8 +84,7 @@ def build_problem(
         )
     factors = (automatic * [weights[x] for x in frames]).tolist()
     examples = list(map(TrainingFrame, systems, factors, energy_emphasis(systems)))
-    targets = [*guard(model, fit.guard), *_property_targets(project, model)]
-    targets += _reaction_targets(project, model, every_frame)
+    targets = [*_property_targets(project, model), *_reaction_targets(project, model, every_frame)]
     resting = [x.frame for x in systems if is_near_rest(x.frame) and x.frame.stress is not None]
     if resting and fit.weights.stress:
         targets.append(resting_stress_target(resting))
@@ -94,12 +93,17 @@ def build_problem(
     seed = project.settings.seed
     if model.molecular and not model.molecules and distances.clusters_only:
         fit = fit.model_copy(update={"prior": CLUSTER_PRIOR * fit.prior})
-    problem = Problem(space, examples, fit, seed, has_start, targets, thorough, remarks=remarks)
+    guarded = [*guard(model, fit.guard), *targets]
+    problem = Problem(space, examples, fit, seed, has_start, guarded, thorough, remarks=remarks)
     if FORMS[settings.form].corrects:
         # Clusters alone show no cost to save.
         kept = distances.clusters_only or asks_for_bond_orders(request)
         lean = None if kept else space_with((), bond_orders=False)
-        plan = CorrectionPlan(settings.form, MOMENT_TRADEOFFS[settings.tradeoff], lean)
+        moments, walls = MOMENT_TRADEOFFS[settings.tradeoff], guard(model, fit.guard, firm=True)
+        nonbonded = model.nonbonded
+        if tradeoff is None and not model.molecules:
+            nonbonded = nonbonded_for(UNDER_CORRECTIONS, frames, False, request.nonbonded)
+        plan = CorrectionPlan(settings.form, moments, nonbonded, walls, targets, lean)
         problem = replace(problem, corrections=plan)
     if tradeoff is None or tradeoff.triplet_price is None:
         return problem

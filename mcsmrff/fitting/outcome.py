@@ -6,6 +6,7 @@ from typing import Any
 
 from mcsmrff.arrays import Floats
 from mcsmrff.data.dataset import Dataset
+from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.fitting.corrections.uncertainty import covariance_of, draws
 from mcsmrff.fitting.corrections.workflow import Corrected, corrected, threads_for_corrections
 from mcsmrff.fitting.covariance import Covariance
@@ -58,7 +59,8 @@ def corrected_outcome(
     cores = local_cores(project.settings.parallel)
     with threads_for_corrections(cores) as threads:
         result = corrected(problem, x, threads)
-        result = with_fitted_densities(project, result, lambda y: y.model, Corrected.aimed_at)
+        if can_have_plugin():  # for the MD that measures a density
+            result = with_fitted_densities(project, result, lambda y: y.model, Corrected.aimed_at)
         model = replace(result.model, trained_on=plain.model.trained_on)
         metrics = metrics_of(model, dataset, result.fit.misfit(result.state.z), cores)
         changes = draws(result, problem, metrics)

@@ -16,6 +16,7 @@ from mcsmrff.fitting.objective import Map, Objective
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import Target
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
 
@@ -44,6 +45,19 @@ class Problem:
 
     def in_space(self, space: ParameterSpace) -> "Problem":
         return replace(self, space=space, _objectives={})
+
+    def with_nonbonded(self, nonbonded: Nonbonded) -> "Problem":
+        """The same parameters and frames, with other cutoffs and damping."""
+        parametrisation = self.space.parametrisation
+        if nonbonded == parametrisation.base.nonbonded:
+            return self
+        base = replace(parametrisation.base, nonbonded=nonbonded)
+        examples = [
+            replace(x, system=replace(x.system, nonbonded=nonbonded.for_frame(x.system.frame)))
+            for x in self.examples
+        ]
+        space = ParameterSpace(replace(parametrisation, base=base))
+        return replace(self.in_space(space), examples=examples)
 
     @contextmanager
     def spread_by(self, parallel_map: Map) -> Iterator[None]:

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from mcsmrff.data.dataset import Dataset
-from mcsmrff.engines.lammps.plugin import plugin_path
+from mcsmrff.engines.lammps.plugin import can_have_plugin, plugin_path
 from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
 from mcsmrff.fitting.covariance import Covariance
@@ -27,6 +27,7 @@ from mcsmrff.formats.frames import PathName, read_paths
 from mcsmrff.formats.lammps_input import forcefield_files
 from mcsmrff.formats.lammps_tables import TABLE_FILE
 from mcsmrff.formats.models import load_model
+from mcsmrff.formats.plain_fit import without_corrections
 from mcsmrff.formats.text import read_text
 from mcsmrff.settings.portable import INPUTS_FOLDER, portable_files
 from mcsmrff.settings.project import Project, load_project
@@ -41,7 +42,7 @@ PARAMETERS_FILE = "parameters.csv"
 COMMITTEE_FOLDER = "rivals"
 REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.json"
 COVARIANCE_FILE = "covariance.json"
-START_FILE = "start.yaml"
+START_FILE, PLAIN_FILE = "start.yaml", "plain.yaml"
 MINIMA_FILE = "minima.extxyz"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
@@ -81,6 +82,14 @@ def open_run(folder: PathName) -> Run:
     parameters, uncertain = _parameters(path / PARAMETERS_FILE), path / COVARIANCE_FILE
     covariance = Covariance.read(uncertain) if uncertain.exists() else None
     return Run(path, model, project, Dataset(train, test, []), start, parameters, covariance)
+
+
+def runnable(run: Run) -> Run:
+    """The run, with its plain fit as the model if LAMMPS cannot run the corrections here."""
+    if not run.model.definition.corrects or can_have_plugin():
+        return run
+    reason = "there is no C++ compiler for the plugin, which the corrections need"
+    return replace(run, model=without_corrections(run.model, reason), covariance=None)
 
 
 def _parameters(path: Path) -> pd.DataFrame | None:
@@ -132,6 +141,8 @@ def run_files(
         files[TEST_FILE] = extxyz_text(_with_source(x, home) for x in dataset.test)
     files[PARAMETERS_FILE] = parameters.to_csv(index=False)
     files[START_FILE] = forcefield_yaml.forcefield_text(start)
+    if model.plain:
+        files[PLAIN_FILE] = forcefield_yaml.forcefield_text(model.plain)
     files[METRICS_FILE] = json.dumps(metrics | {"left_out": left_out}, indent=2) + "\n"
     files[forcefield_yaml.FILE_NAME] = forcefield_yaml.forcefield_text(model)
     return files
@@ -145,7 +156,8 @@ def _with_source(frame: Frame, home: str) -> Frame:
 def remove_outdated(folder: Path, written: Collection[str]) -> None:
     """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
-    for name in (TEST_FILE, REPORT_FILE, VERDICT_FILE, MINIMA_FILE, TABLE_FILE, *potentials):
+    results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE)
+    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, *results, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)

@@ -14,7 +14,7 @@ from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator
 from mcsmrff.fitting.response import Results, displaced, relaxed_stiffness, second_derivatives
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
+from mcsmrff.forcefield.repulsive_walls import Wall, core_repulsion, unbonded_atoms, walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.structures.crystals import competing_lattices, isolated_parts, same_packing
@@ -79,12 +79,16 @@ def _only_below(rows: Floats) -> Floats:
     return np.where(rows[:, :1] >= 0, 0.0, rows)
 
 
-def guard(model: ForceField, weight: float) -> list[Target]:
-    """Dimers must rise to a wall below the shortest trained distance, with no dip on the way."""
+def guard(model: ForceField, weight: float, firm: bool = False) -> list[Target]:
+    """Dimers must rise to a wall below the shortest trained distance, with no dip on the way.
+
+    With `firm`, like charges must rise as their cores repel. Corrections can stand in for a wall
+    where there is data, and would leave a soft one where they fade.
+    """
     walls = [wall for wall in walls_of(model) if wall.trained]
     if not walls or not weight:
         return []
-    distances, floors = zip(*map(_lowest_path, walls), strict=True)
+    distances, floors = zip(*(_lowest_path(model, x, firm) for x in walls), strict=True)
     frames = [
         unbonded_atoms(model, wall.types, np.outer([0, r], [1.0, 0, 0]))
         for wall, scan in zip(walls, distances, strict=True)
@@ -93,9 +97,13 @@ def guard(model: ForceField, weight: float) -> list[Target]:
     return [Target(frames, partial(_guard_misses, np.array(floors)), weight, from_user=False)]
 
 
-def _lowest_path(wall: Wall) -> tuple[Floats, Floats]:
+def _lowest_path(model: ForceField, wall: Wall, firm: bool) -> tuple[Floats, Floats]:
     distances = np.linspace(wall.start, min(0.5 * wall.covalent, 0.65 * wall.start), 8)
-    floors = -DEEPEST_DIP * np.array([wall.leniency(r) for r in distances])
+    leniency = np.array([wall.leniency(r) for r in distances])
+    floors = -DEEPEST_DIP * leniency
+    if firm and model.charge(wall.types[0]) * model.charge(wall.types[1]) > 0:
+        repulsion = core_repulsion(model, wall, distances)
+        floors = np.minimum(floors + (repulsion - repulsion[0]) / leniency, WALL_HEIGHT)
     floors[-1] = WALL_HEIGHT
     return distances, floors
 

@@ -4,6 +4,8 @@ Each atom that the fit is answerable for is described by its number of neighbour
 within each of several radii. A model keeps the range of those numbers in its training frames: over
 single atoms, and over each frame's mean. The grade is the largest distance from the middle of a
 range, in units of its half-width. So it passes 1 where a structure leaves any range.
+
+MCSMRFF+ also grades the size of each multipole moment, which its fit scales to stay below 1.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,9 +14,11 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField, TrainedRanges
+from mcsmrff.forcefield.moments import moment_sizes
 from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.term import key_name
+from mcsmrff.forcefield.terms.corrections import CHANNELS_PER_ORDER, ORDERS, Multipoles
 
 # Stored ranges depend on these two, so they belong to the file format.
 RADII = np.arange(1.0, 6.1, 0.5)  # Å
@@ -50,7 +54,21 @@ def extrapolation_grade(model: ForceField, system: System) -> float:
 
 
 def worst_extrapolation(model: ForceField, system: System) -> tuple[float, str]:
-    """The grade against the nearer kind of training frame, and the count that sets it."""
+    """The grade, and what sets it."""
+    return max(_count_grade(model, system), _moment_grade(model.term(Multipoles), system))
+
+
+def _moment_grade(term: Multipoles, system: System) -> tuple[float, str]:
+    if not set(term.centres) & set(system.type_names):
+        return 0.0, ""
+    sizes = moment_sizes(term, system) * (term.energies(system.type_names) != 0)
+    atom, channel = np.unravel_index(sizes.argmax(), sizes.shape)
+    moment = f"the {ORDERS[channel // CHANNELS_PER_ORDER]} of one {system.type_names[atom]}"
+    return float(sizes.max()), f"{moment} is {sizes.max():.2g} times the size that the fit covers"
+
+
+def _count_grade(model: ForceField, system: System) -> tuple[float, str]:
+    """Against the nearer kind of training frame."""
     elements = sorted({kind.element for kind in model.types.values()})
     counts = list(_neighbour_counts(model, system, elements))
     if set(model.trained_on) == {"clusters"} and holds_solution(model, system.frame):

@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
+import numpy as np
+
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.solvation import solvents
 from mcsmrff.forcefield.term import key_name
-from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.elements import atomic_number, covalent_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.units import COULOMB
 
 SHORTEST_BOND = 0.75  # of the sum of the covalent radii; the triple bond of N2 has 0.77
 BOND_WELL = 3.0  # between a trained bond and that, a well may be this many times deeper
+# The universal screening function of Ziegler, Biersack and Littmark: each term's share and decay.
+ZBL_SCREENING = ((0.18175, 3.1998), (0.50986, 0.94229), (0.28022, 0.4029), (0.02817, 0.20162))
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,14 @@ def walls_of(model: ForceField) -> list[Wall]:
             start = known or covalent * (1.0 if shortest else SHORTEST_BOND)
             walls.append(Wall(pair, start, covalent, known is not None))
     return walls
+
+
+def core_repulsion(model: ForceField, wall: Wall, r: Floats) -> Floats:
+    """In eV: that of the two screened nuclei, which is about what closed shells show."""
+    first, second = (atomic_number(model.types[name].element) for name in wall.types)
+    scaled = r * (first**0.23 + second**0.23) / 0.4685
+    screening = sum(share * np.exp(-decay * scaled) for share, decay in ZBL_SCREENING)
+    return COULOMB * first * second * screening / r
 
 
 def unbonded_atoms(model: ForceField, names: tuple[str, ...], positions: Floats) -> Frame:

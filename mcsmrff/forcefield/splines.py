@@ -33,7 +33,7 @@ class Splines:
         return len(self.knots) - 4
 
     def curves(self, coefficients: Floats, s: Floats, derivative: int = 0) -> Floats:
-        """Sums of the splines at each s, or their derivatives by s. (count, n) gives (len(s), n)."""
+        """Sums of splines at each s, or their derivatives by s. (count, n) gives (len(s), n)."""
         knots = np.pad(self.knots[::-1], (3, 2), mode="edge")
         padded = np.pad(coefficients[::-1], ((3, 2), (0, 0)))
         inside = (s > knots[0]) & (s < 1)

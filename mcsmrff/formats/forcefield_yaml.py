@@ -106,6 +106,7 @@ class _RangeSchema(Schema):
 
 
 class _PlainSchema(Schema):
+    nonbonded: NonbondedSchema
     terms: Terms
     offsets: _OffsetsSchema = _OffsetsSchema()
     notes: _NotesSchema = _NotesSchema()
@@ -145,7 +146,11 @@ def forcefield_text(model: ForceField) -> str:
     if model.trained_on:
         content["trained_on"] = model.trained_on
     if model.plain:
-        content["plain"] = {"terms": _written_terms(model.plain), **_offsets_and_notes(model.plain)}
+        content["plain"] = {
+            "nonbonded": asdict(model.plain.nonbonded),
+            "terms": _written_terms(model.plain),
+            **_offsets_and_notes(model.plain),
+        }
     return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
         content
     )
@@ -200,6 +205,7 @@ def read_forcefield(path: Path) -> ForceField:
     plain = replace(
         model,
         form=form,
+        nonbonded=Nonbonded(**content.plain.nonbonded.model_dump()),
         terms=_read_terms(document, ("plain", "terms"), content, form, content.plain.terms),
         offsets=Offsets(**content.plain.offsets.model_dump()),
         notes=content.plain.notes.model_dump(exclude_unset=True),
@@ -259,7 +265,7 @@ def _read_term(
 def _read_entry(
     document: YamlDocument, place: Place, kind: type[Term], entry: dict[str, Any]
 ) -> list[float]:
-    names, row = (*kind.single_fields(), *kind.series), []
+    names, row = (*kind.single_fields(), *kind.series), list[float]()
     if unknown := [name for name in entry if name not in names]:
         raise document.error((*place, unknown[0]), f"unknown key. {suggest(unknown[0], names)}")
     for name in names:

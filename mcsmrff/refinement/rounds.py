@@ -18,6 +18,7 @@ from mcsmrff.fitting.run_folder import (
     holds_finished_fit,
     open_run,
     remove_outdated,
+    runnable,
 )
 from mcsmrff.fitting.workflow import fit_dataset
 from mcsmrff.formats import forcefield_yaml
@@ -138,7 +139,7 @@ def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) 
             earlier=earlier,
             runners_up=OTHER_COMMITTEE_MEMBERS,
         )
-    return replace(open_run(folder), project=project)
+    return runnable(replace(open_run(folder), project=project))
 
 
 def _publish(source: Path, folder: Path, settings: Settings, force: bool) -> None:

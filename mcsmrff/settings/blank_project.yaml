@@ -10,7 +10,7 @@ data:
   # test: [other_calculations/]      # without it, a tenth of `train` is held out
 
 model:
-  form: mcsmrff                      # or tersoff, sw or mff
+  form: mcsmrff                      # or mcsmrff+, which is more accurate; tersoff, sw or mff
   # reactive: [Pb, Cl, Cs]           # the Tersoff types, else guessed: elements or OPLS-AA types
   # charges: {Pb: 2, Cl: -1, Cs: 1}  # formal charges, else guessed
   # tradeoff: balanced               # or speed, or accuracy: error against cost in MD

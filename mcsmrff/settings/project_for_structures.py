@@ -90,12 +90,12 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
 
 
 def _form_for(frames: Sequence[Frame]) -> str:
-    """Tersoff where nothing is an ion or has OPLS-AA types."""
+    """Tersoff for organic matter with no ion and no OPLS-AA types, in which all is to react."""
     elements = {symbol for frame in frames for symbol in frame.symbols}
     typed = any(set(frame.types or ()) - {NO_TYPE} for frame in frames)
     if typed or (elements >= ORGANIC and elements - MOLECULAR_ELEMENTS):
-        return "mcsmrff\n  refit_bonded: true                 # also fit the molecules' own terms"
-    if len(elements) == 1 or elements >= ORGANIC:
+        return "mcsmrff+\n  refit_bonded: true                 # also fit the molecules' own terms"
+    if elements >= ORGANIC:
         return "tersoff"
     try:
         common_charges(
@@ -103,4 +103,4 @@ def _form_for(frames: Sequence[Frame]) -> str:
         )
     except McsmrffError as error:
         logger.warning("Before you refine, edit `model` in %s: %s", FILE_NAME, error)
-    return "mcsmrff                      # `reactive` and `charges` are guessed from the data"
+    return "mcsmrff+                     # `reactive` and `charges` are guessed from the data"

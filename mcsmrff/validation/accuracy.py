@@ -26,13 +26,15 @@ CROSS_CHECKED_ATOMS = 1500
 
 @dataclass(frozen=True)
 class Accuracy:
-    """Both are by part: train, test and, on request, cross-validated."""
+    """All are by part: train, test and, on request, cross-validated."""
 
     model: dict[str, list[Comparison]]
     start: dict[str, list[Comparison]]
+    plain: dict[str, list[Comparison]]  # the fit without corrections, if the model has those
 
     def errors(self) -> dict[str, Errors]:
         rows = {part: summarise(items) for part, items in self.model.items()}
+        rows |= {f"{part}, plain fit": summarise(x) for part, x in self.plain.items()}
         return rows | {f"{part}, starting model": summarise(x) for part, x in self.start.items()}
 
     def by_group(self) -> pd.DataFrame:
@@ -79,7 +81,8 @@ def measure_accuracy(run: Run, folds: int | None) -> Accuracy:
         frames = run.dataset.train + ([] if run.project.settings.data.test else run.dataset.test)
         own["cross-validated"] = cross_validate(run.project, frames, folds)
     start = {name: compare(run.start, x) for name, x in parts.items()} if run.start else {}
-    return Accuracy(own, start)
+    plain = {name: compare(model.plain, x) for name, x in parts.items()} if model.plain else {}
+    return Accuracy(own, start, plain)
 
 
 def _with_offsets(run: Run, model: ForceField) -> ForceField:

@@ -13,7 +13,7 @@ from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import run_folder
 from mcsmrff.fitting.reaction_energies import reaction_energies
-from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run
+from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run, runnable
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system, submodel_for
 from mcsmrff.formats.frames import PathName, Structures, as_frames
@@ -123,6 +123,7 @@ def _with_checks_of(run: Run, project: Project) -> Run:
 def validate_run(
     run: Run, folder: Path, given: Sequence[Frame] = (), folds: int | None = None
 ) -> Verdict:
+    run = runnable(run)
     settings, model = run.project.settings, run.model
     if folds and run.start is None:
         raise McsmrffError("--folds repeats a fit, so it needs a run folder. Leave it out.")
@@ -179,7 +180,8 @@ def validate_run(
         )  # fmt: skip
 
         logger.info("Writing the report")
-        files = report_files(Findings(run, verdict, accuracy, runs, properties, lines))
+        plain_speed = speed_or_reason(model.plain, timed) if model.plain and timed else ""
+        files = report_files(Findings(run, verdict, accuracy, runs, properties, lines, plain_speed))
         files[VERDICT_FILE] = _verdict_text(verdict)
         write_folder(folder, files, force=True)
         run_folder.remove_report_parts(folder, files)

@@ -6,7 +6,7 @@ generate:
   labels: 40                         # the most calculations to make
 
 model:
-  form: mcsmrff                      # `reactive` and `charges` are guessed from the data
+  form: mcsmrff+                     # `reactive` and `charges` are guessed from the data
 
 structures:                          # validation runs MD on these, at 300 K
   perovskite: {path: seeds/perovskite.xyz}

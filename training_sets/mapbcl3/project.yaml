@@ -5,7 +5,7 @@ generate:
   labels: 100
 
 model:
-  form: mcsmrff
+  form: mcsmrff+
   refit_bonded: true
 
 structures:

@@ -15,7 +15,7 @@ generate:
   interactions_only: true            # molecules act on themselves and each other as in OPLS-AA
 
 model:
-  form: mcsmrff                      # the ions react, and the atoms that bind to them
+  form: mcsmrff+                     # the ions react, and the atoms that bind to them
   charges: {Pb: 2, I: -1}
 
 structures:

@@ -2,8 +2,8 @@
 
 A channel's radial functions are sums of a few primitive ones. So the energy of all channels is
 linear in the products A_p · A_q of the primitive moments, and these rows are all that a fit needs.
-Columns go by centre, by l, and then along the upper triangle of p and q. A product with p ≠ q counts
-√2 times, which makes the coefficients' norm that of their symmetric matrix.
+Columns go by centre, by l, and then along the upper triangle of p and q. A product with p ≠ q
+counts √2 times, which makes the coefficients' norm that of their symmetric matrix.
 """
 
 from typing import NamedTuple
@@ -137,7 +137,7 @@ def _add_forces(
     near: Neighbours, cubics: Cubics, primitives: Primitives, first_column: Ints, moments: Floats,
     first_atom: int, rows: Floats,
 ) -> None:  # fmt: skip
-    """Atom by atom, as a centre and as its neighbours' neighbour, so that its rows stay in cache."""
+    """Atom by atom, as a centre and as a neighbour, so that its rows stay in the cache."""
     types, orders, _, most = primitives.coefficients.shape
     splines, harmonics = np.zeros((cubics.splines, 3)), np.zeros((9, 4))
     squares = np.zeros((types, orders, 3, most, most))

@@ -53,7 +53,8 @@ def cubics_of(splines: Splines) -> Cubics:
         """Cox and de Boor's recursion, on knots that fall."""
         if degree == 0:
             return np.array([float(n == cell + 1)])
-        total, start = np.zeros(degree + 1), knots[cell + 2]
+        total: Floats = np.zeros(degree + 1)
+        start = knots[cell + 2]
         for part, zero, one in ((n, n, n + degree), (n + 1, n + degree + 1, n + 1)):
             if knots[zero] != knots[one]:
                 ramp = np.array([start - knots[zero], 1.0]) / (knots[one] - knots[zero])
@@ -114,7 +115,7 @@ def add_gradient(
     near: Neighbours, i: int, pair: int, gradient: tuple[float, float, float], forces: Floats,
     strain: Floats, column: int,
 ) -> None:  # fmt: skip
-    """`gradient` is by the pair's vector. The arrays are (3 atoms, columns) and (6 frames, columns)."""
+    """`gradient` is by the pair's vector. The arrays are shaped as a `Jacobian`'s."""
     for axis in range(3):
         forces[3 * i + axis, column] += gradient[axis]
         forces[3 * near.atom[pair] + axis, column] -= gradient[axis]

@@ -22,7 +22,7 @@ from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 BENDING = 0.3
 TYPICAL_DISTANCE = 3.0  # Å; it sets how pair curves, in eV, weigh against products of two moments
 INNERMOST = 0.5  # of a pair's shortest trained distance; below it there is no correction at all
-MOST_PRODUCTS = 3600  # the Gram matrix takes a time that grows with their square
+MOST_PRODUCTS = 3000  # the Gram matrix takes a time that grows with their square
 BIN = 0.02  # Å
 LONGEST_CURVE = 9.0  # Å
 

@@ -1,6 +1,7 @@
 """A few channels in place of all products of primitives, and the terms' tables that they make."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,7 @@ from mcsmrff.forcefield.terms.corrections import CHANNELS_PER_ORDER, Multipoles,
 # An attraction levels off where a moment's square is this many times the largest in training.
 HEADROOM = 2.0
 SLIGHTEST_ENERGY = 0.05  # eV; a weaker channel has more room, as it can do no harm
+NO_ENERGY = 1e-6  # eV
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Block:
         return sparse.csr_array((values.ravel(), places), shape=(signed.size, len(p)))
 
 
+@cache
 def _triangle(size: int) -> tuple[Ints, Ints, Floats]:
     p, q = np.triu_indices(size)
     return p, q, np.where(p == q, 1.0, np.sqrt(2))
@@ -95,12 +98,23 @@ class Channels:
         """(types, channels): the energy in eV at which each channel's |M| is to be 1."""
         limits = np.ones((len(self._moments), CHANNELS_PER_ORDER * self._basis.orders))
         for block in self.blocks:
-            components = slice(block.order**2, (block.order + 1) ** 2)
-            moments = self._moments[block.centre][:, components] @ block.vectors(z).T.astype("f4")
-            largest = np.square(moments).sum(axis=1).max(axis=0)
+            largest = self._largest_energies(block, z)
             own = limits[block.centre, CHANNELS_PER_ORDER * block.order :][: len(largest)]
             own[:] = np.maximum(HEADROOM * largest, SLIGHTEST_ENERGY)
         return limits
+
+    def pruned(self, z: Floats) -> Floats:
+        """Without the channels that the prior has emptied, which would take time in MD."""
+        z = z.copy()
+        for block in self.blocks:
+            block.vectors(z)[self._largest_energies(block, z) < NO_ENERGY] = 0.0
+        return z
+
+    def _largest_energies(self, block: Block, z: Floats) -> Floats:
+        """Of one training atom in each channel, without the sign."""
+        moments = self._moments[block.centre][:, block.order**2 : (block.order + 1) ** 2]
+        summed = moments.reshape(-1, block.size) @ block.vectors(z).T.astype("f4")
+        return np.square(summed).reshape(len(moments), -1, len(block.signs)).sum(axis=1).max(axis=0)
 
     def terms(self, z: Floats, limits: Floats) -> tuple[PairCurves, Multipoles]:
         values = np.concatenate([term.values.ravel() for term in self._empty])
@@ -111,7 +125,8 @@ class Channels:
         for block in self.blocks:
             own = moments.rows[(self._basis.type_names[block.centre],) * 2]
             channels = CHANNELS_PER_ORDER * block.order + np.arange(len(block.signs))
-            Multipoles.parts(table)[1][own, channels] = block.signs * limits[block.centre, channels]
+            signs = np.where(block.vectors(z).any(axis=1), block.signs, 0.0)
+            Multipoles.parts(table)[1][own, channels] = signs * limits[block.centre, channels]
         return (
             PairCurves(curves.keys, first.reshape(curves.values.shape)),
             Multipoles(moments.keys, table),
@@ -127,8 +142,7 @@ class Channels:
         basis, (curves, moments) = self._basis, self._empty
         names, first = basis.type_names, basis.primitives.first
         count = curves.values.size + moments.values.size
-        matrix, channel_of = np.zeros((0, 3)), np.full(count, -1)
-        entries = [matrix]
+        entries, channel_of = [np.zeros((0, 3))], np.full(count, -1)
 
         def add(rows: Ints, first_variable: int, functions: Floats) -> None:
             spline, function = np.nonzero(functions)

@@ -15,8 +15,8 @@ from mcsmrff.fitting.targets import PreparedTarget, Target
 from mcsmrff.forcefield.model import ForceField
 
 FIRST_PRIOR = 100.0  # the prior's weight beside the mean squared error, until the evidence speaks
-MOST_STEPS, STEPS_BETWEEN_PRIORS = 40, 3
-SETTLED = 3e-4  # a step that gains less than this share of the cost ends the descent
+MOST_STEPS, STEPS_BETWEEN_PRIORS = 24, 3
+SETTLED = 1e-3  # a step that gains less than this share of the cost ends the descent
 MOST_RETRIES = 12
 
 
@@ -78,7 +78,7 @@ class CorrectionFit:
                 and 0.8 < state.prior / before < 1.25
             ):
                 break
-        return state
+        return replace(state, z=self.channels.pruned(state.z))
 
     def with_targets(self, state: State, targets: Sequence[PreparedTarget]) -> State:
         damping = 1.0
@@ -158,7 +158,9 @@ class CorrectionFit:
         inverse_root = np.tril(lapack.dtrtri(root, lower=True)[0])
         determined = max(len(state.z) - state.prior * float(np.square(inverse_root).sum()), 0.0)
         noise = self.misfit(state.z) / max(self.linear.rows - determined, 1.0)
-        wanted = strength * ROWS_PER_LABEL * determined * noise / max(state.z @ state.z, 1e-200)
+        wanted = (
+            strength * ROWS_PER_LABEL * determined * noise / max(float(state.z @ state.z), 1e-200)
+        )
         return float(np.clip(wanted, state.prior / 10, state.prior * 10)) + self._least_prior
 
     def _share(self, z: Floats, limits: Floats, targets: Sequence[PreparedTarget]) -> float:
@@ -171,11 +173,11 @@ class CorrectionFit:
         self, state: State, curvature: Floats, gradient: Floats, damping: float,
         targets: Sequence[PreparedTarget],
     ) -> tuple[State, float, float]:  # fmt: skip
-        """Also returns the next damping, in units of the prior, and the share of the cost gained."""
+        """Also returns the next damping, relative to the prior, and the cost's relative fall."""
         z, prior, misfit = state.z, state.prior, self.misfit(state.z)
-        share, limits = 0.0, np.zeros(0)
+        share, limits = 0.0, self.channels.limits(z)
         if targets:
-            rows, limits = self.target_rows(z, targets), self.channels.limits(z)
+            rows = self.target_rows(z, targets)
             share = float(rows[:, 0] @ rows[:, 0])
             curvature = (1 + share) * curvature + misfit * rows[:, 1:].T @ rows[:, 1:]
             gradient = (1 + share) * gradient + misfit * rows[:, 0] @ rows[:, 1:]

@@ -54,7 +54,8 @@ class LinearProblem:
         for share in over_batches(self._share, batches_of(examples, ATOMS_AT_ONCE)):
             self.gram += share.gram
             self.rows += share.rows
-            energies.append(share.energies), moments.append(share.moments)  # type: ignore[func-returns-value]
+            energies.append(share.energies)
+            moments.append(share.moments)
             types.append(share.types)
             advance("")
         kinds, every = np.concatenate(types), np.concatenate(moments)
@@ -86,7 +87,8 @@ class LinearProblem:
         self._design = design = OffsetDesign(self._bases[0], systems, self._settings.offsets)
         relative = np.array([examples[n].weight_of("energy") for n in known])
         relative /= np.array([len(system.frame) for system in systems]) ** 2
-        influence, gaps = np.ones(len(known)), rows[:, [self.basis.width]]
+        influence: Floats = np.ones(len(known))
+        gaps = rows[:, [self.basis.width]]
         for _ in range(self._loss.reweightings):
             misses = (gaps - design.matrix @ design.solve(gaps, relative * influence))[:, 0]
             influence = self._loss.influence(

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsmrff.fitting.parameter_space import ParameterSpace
+from mcsmrff.fitting.targets import Target
 from mcsmrff.forcefield.guesses.bond_orders import NEW_BOND
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.structures.crystals import is_bulk
@@ -27,8 +29,8 @@ class MomentTradeoff:
 
 
 MOMENT_TRADEOFFS = {
-    "speed": MomentTradeoff(25, (4.5, 6.5), 2, 0.6),
-    "balanced": MomentTradeoff(45, (5.5, 7.5), 3, 0.3),
+    "speed": MomentTradeoff(24, (4.5, 6.0), 2, 0.6),
+    "balanced": MomentTradeoff(36, (5.2, 7.0), 3, 0.3),
     "accuracy": MomentTradeoff(120, (6.5, 8.0), 3, 0.15),
 }
 
@@ -39,6 +41,9 @@ class CorrectionPlan:
 
     form: str
     tradeoff: MomentTradeoff
+    nonbonded: Nonbonded
+    guard: list[Target]
+    targets: list[Target]
     lean_space: ParameterSpace | None
 
     def reach(self, model: ForceField, systems: Sequence[System]) -> float:
@@ -67,6 +72,6 @@ def _work(model: ForceField, system: System, reach: float) -> float:
         return np.bincount(pairs.i[near], minlength=len(names))
 
     bonds = {(i, j): counts(i, j, j) for i, j, _ in tersoff.triplets()}
-    triplets = sum(bonds[key[:2]] @ counts(*key) for key in tersoff.triplets())
+    triplets = sum(bonds[i, j] @ counts(i, j, k) for i, j, k in tersoff.triplets())
     of_bonds = NEW_BOND * sum(x.sum() for x in bonds.values())
     return float(len(pairs) + MOMENT_WORK * (pairs.distance < reach).sum() + triplets + of_bonds)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,16 +13,19 @@ from mcsmrff.arrays import Floats
 from mcsmrff.fitting.corrections.basis import basis_for
 from mcsmrff.fitting.corrections.descent import CorrectionFit, State
 from mcsmrff.fitting.corrections.linear_problem import ATOMS_AT_ONCE, LinearProblem
+from mcsmrff.fitting.corrections.plan import CorrectionPlan
 from mcsmrff.fitting.descent import descend
 from mcsmrff.fitting.labels import batches_of
 from mcsmrff.fitting.objective import Map
+from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.targets import PreparedTarget, Target
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.progress import progress
 
 MOST_THREADS = 6  # each holds a Gram matrix of its own
-LEAN_STEPS = 30
+BASE_STEPS = 30
+SLIGHT_MISS = 0.01  # of the cost
 
 
 @dataclass(frozen=True)
@@ -54,18 +58,16 @@ def threads_for_corrections(cores: int) -> Iterator[Map]:
 
 def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) -> Corrected:
     """`x` is the plain fit. One with no bond order takes its place where that is the better buy."""
-    plan, systems = problem.corrections, [example.system for example in problem.examples]
+    plan = problem.corrections
     assert plan is not None
-    steps = len(batches_of(problem.examples, ATOMS_AT_ONCE)) + 2
+    examples = problem.with_nonbonded(plan.nonbonded).examples
+    systems = [example.system for example in examples]
+    steps = len(batches_of(examples, ATOMS_AT_ONCE)) + 2
     with progress("Fitting the corrections", steps, quiet) as advance:
-        points = [(problem, x)]
-        if plan.lean_space is not None:
-            lean = problem.in_space(plan.lean_space)
-            start = lean.space.nearest(problem.space.named_values(x))
-            points.append((lean, descend(lean.objective(whole=False), start, LEAN_STEPS).x))
-        bases = [each.without_offsets(point) for each, point in points]
+        spaces = [problem.space, *filter(None, [plan.lean_space])]
+        bases = list(threads(partial(_base, problem, plan, x), spaces))
         basis = basis_for(bases[0], systems, plan.reach(bases[0], systems), plan.tradeoff.orders)
-        linear = LinearProblem(basis, bases, problem.examples, problem.settings, threads, advance)
+        linear = LinearProblem(basis, bases, examples, problem.settings, threads, advance)
         solutions, costs = linear.first_solutions()
         if len(bases) > 1:
             costs *= [plan.price(base, systems) for base in bases]
@@ -73,6 +75,18 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
         fit = CorrectionFit(linear, bases[best], best, solutions[:, best], plan.form, threads)
         state = fit.from_data(problem.settings.prior)
         advance("")
-        result = Corrected(fit, state, fit.prepared(problem.targets)).aimed_at(())
+        result = Corrected(fit, state, fit.prepared([*plan.guard, *plan.targets])).aimed_at(())
         advance("")
     return result
+
+
+def _base(problem: Problem, plan: CorrectionPlan, x: Floats, space: ParameterSpace) -> ForceField:
+    """The plain fit, carried over to that space and to the corrections' cutoffs and walls."""
+    own = problem.in_space(space).with_nonbonded(plan.nonbonded)
+    own = replace(own, targets=[*plan.guard, *plan.targets])
+    if own.space is problem.space:
+        walls = (PreparedTarget(y, space.widest_model()) for y in plan.guard)
+        if sum(np.square(y.rows(space.tables(x), None)).sum() for y in walls) < SLIGHT_MISS:
+            return own.without_offsets(x)
+    start = space.nearest(problem.space.named_values(x))
+    return own.without_offsets(descend(own.objective(whole=False), start, BASE_STEPS).x)

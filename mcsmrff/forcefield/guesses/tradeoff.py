@@ -36,6 +36,8 @@ TRADEOFFS = {
     "balanced": BALANCED,
     "accuracy": None,
 }
+# The cutoffs of `accuracy` under corrections, which gain far more from the time that these save.
+UNDER_CORRECTIONS = replace(BALANCED, neighbours=120, outer_range=(9.0, 12.0))
 SWITCH_WIDTH = 1.0  # Å
 DAMPING = 1.4  # α times the outer cutoff
 # As a dense crystal swells, whole shells of like charge cross the switch. With those two values

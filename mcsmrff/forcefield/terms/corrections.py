@@ -92,7 +92,7 @@ class Multipoles(Correction):
 
     def summary(self, settings: Nonbonded) -> str:
         used = self.energies(self.centres).reshape(-1, len(ORDERS), CHANNELS_PER_ORDER)
-        orders = [f"{name}s" for name, x in zip(ORDERS, used.any(axis=(0, 2)), strict=True) if x]
+        orders = [f"{name}s" for n, name in enumerate(ORDERS) if used[:, n].any()]
         if not orders:
             return ""
         return (

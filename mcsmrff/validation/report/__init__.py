@@ -13,6 +13,7 @@ from mcsmrff.engines.lammps.plugin import plugin_path
 from mcsmrff.fitting.run_folder import REPORT_FILE, REPORT_FOLDER, Run
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.term import key_name
+from mcsmrff.forcefield.terms.corrections import Correction
 from mcsmrff.formats.lammps_input import forcefield_files
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
@@ -20,7 +21,7 @@ from mcsmrff.validation.accuracy import Accuracy
 from mcsmrff.validation.checks import Verdict
 from mcsmrff.validation.properties import Properties
 from mcsmrff.validation.reference_values import Line
-from mcsmrff.validation.report import curves, figures, methods, tables
+from mcsmrff.validation.report import corrections, curves, figures, methods, tables
 from mcsmrff.validation.speciation import Speciation
 from mcsmrff.validation.stability import Stability
 
@@ -41,6 +42,7 @@ class Findings:
     dynamics: list[Stability]
     properties: dict[str, Properties]
     lines: list[Line]
+    plain_speed: str = ""  # of the fit without corrections
 
 
 @dataclass
@@ -89,15 +91,18 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     lammps = {} if model.partial else forcefield_files(model, units, Path(plugin_path().name))
+    splines = [term.file_name() for term in model.terms_of(Correction)]
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         title=f"{model.definition.title} force field for {', '.join(model.types)}",
         verdict=verdict,
+        plain_speed=findings.plain_speed,
+        corrected=bool(model.definition.corrects),
         reference=methods.reference_method(findings.run),
         methods=methods.paragraph(findings.run, verdict),
         molecules=bool(model.molecules),
         parts=parts.shown,
         structures=structures,
-        lammps=lammps,
+        lammps={name: text for name, text in lammps.items() if name not in splines},
         citation=model.notes.get("citation"),
         versions={name: metadata.version(name) for name in ("mcsmrff", "lammps")},
     )
@@ -117,6 +122,8 @@ def _add_accuracy(parts: _Parts, findings: Findings, units: LammpsUnits) -> None
         "worst-frames": tables.worst_frames(accuracy.model),
     }.items():
         parts.table(name, tables.in_units(table, units))
+    if accuracy.plain:
+        parts.table("beside-plain", tables.beside_plain(findings.verdict.errors, units))
     if any(
         row[name] is not None
         for row in findings.verdict.errors.values()
@@ -135,6 +142,12 @@ def _add_curves(parts: _Parts, run: Run, units: LammpsUnits) -> None:
         parts.figure("pair-curves", figures.over_histograms(pairs, "Distance, Å", units))
     if angles := curves.angular_curves(model, systems, pairs):
         parts.figure("angular-curves", figures.over_histograms(angles, "Angle, degrees", units))
+    if added := corrections.added_curves(model, systems):
+        parts.figure("added-curves", figures.over_histograms(added, "Distance, Å", units))
+    if shapes := corrections.channel_shapes(model):
+        parts.figure("moments", figures.channels(shapes, units))
+    if (added or shapes) and systems:
+        parts.table("force-shares", corrections.force_shares(model, systems[::4], units))
 
 
 def _add_dynamics(parts: _Parts, runs: list[Stability]) -> list[str]:
@@ -166,7 +179,7 @@ def _add_parameters(parts: _Parts, run: Run) -> None:
         fitted = run.parameters[run.parameters["role"] == "fitted"].drop(columns="role")
         table = fitted.reset_index().rename(columns={"error": "standard error"})
         parts.table("parameters", table.rename(columns=str.capitalize))
-    for term in run.model.terms:
+    for term in (x for x in run.model.terms if not x.series):  # splines are drawn instead
         table = pd.DataFrame(term.values, columns=list(term.fields))
         table.insert(0, "Types", list(map(key_name, term.keys)))
         parts.table(f"term-{term.kind}", table)

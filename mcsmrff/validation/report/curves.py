@@ -24,6 +24,7 @@ class Curve:
     energy: Floats
     trained: Floats
     edge: float | None = None
+    plain: Floats | None = None  # the energy in the fit without corrections
 
 
 def _dimers(model: ForceField, names: tuple[str, ...], distances: Floats) -> Floats:
@@ -56,6 +57,7 @@ def pair_curves(model: ForceField, systems: list[System]) -> list[Curve]:
                     _dimers(part, wall.types, r),
                     seen,
                     wall.start if wall.trained else None,
+                    _dimers(part.plain, wall.types, r) if part.plain else None,
                 )
             )
     return curves

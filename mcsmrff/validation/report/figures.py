@@ -17,6 +17,7 @@ from mcsmrff.data.compared_forces import as_compared
 from mcsmrff.fitting.metrics import Comparison
 from mcsmrff.units import GPA_PER_EV_A3, LammpsUnits
 from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.report.corrections import ChannelShape
 from mcsmrff.validation.report.curves import Curve
 from mcsmrff.validation.speciation import RADIAL_EDGES, Speciation
 from mcsmrff.validation.stability import RDF_EDGES, Stability
@@ -132,6 +133,8 @@ def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits
             panel.patch.set_visible(False)
         panel.axhline(0, color=GREY, lw=0.6)
         panel.plot(curve.x, curve.energy * units.per_ev, color=BLUE)
+        if curve.plain is not None:
+            panel.plot(curve.x, curve.plain * units.per_ev, color=GREEN, lw=1, ls=":")
         if curve.edge:
             panel.axvline(curve.edge, color=ORANGE, lw=1, ls="--")
         # Enough of the wall to see it, and not so much that the well is lost.
@@ -143,6 +146,26 @@ def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits
         margin = 0.06 * max(high - low, 0.01)
         panel.set_ylim((low - margin) * units.per_ev, (max(high, 0) + margin) * units.per_ev)
         panel.set(title=curve.name, xlabel=axis_label, ylabel=f"Energy, {units.energy_label}")
+    return _png(figure)
+
+
+def channels(shapes: Sequence[ChannelShape], units: LammpsUnits) -> bytes:
+    """A row for each centre."""
+    figure, axes = _panels(len(shapes), height=2.2)
+    neighbours = list(dict.fromkeys(name for shape in shapes for name in shape.by_neighbour))
+    lines = {}
+    for panel, shape in zip(axes, shapes, strict=True):
+        panel.set_visible(bool(shape.by_neighbour))
+        panel.axhline(0, color=GREY, lw=0.6)
+        for name, added in shape.by_neighbour.items():
+            turn, colour = divmod(neighbours.index(name), len(STACKED))
+            style = ("-", "--", ":")[turn % 3]
+            (lines[name],) = panel.plot(shape.r, added, color=STACKED[colour], ls=style)
+        energy = f"{float(f'{shape.energy * units.per_ev:.2g}'):+g} {units.energy_label}".replace(
+            "-", "−"
+        )
+        panel.set(title=f"{shape.title}: c = {energy}", xlabel="Distance, Å", ylabel="Adds to M")
+    figure.legend(lines.values(), lines, title="Neighbour", loc="outside right upper")
     return _png(figure)
 
 

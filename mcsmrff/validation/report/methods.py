@@ -6,6 +6,7 @@ from pathlib import Path
 from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.errors import counted
 from mcsmrff.fitting.run_folder import Run
+from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.generation.codes import BASIS, FUNCTIONAL
 from mcsmrff.settings.method import LEVELS, MethodSettings
@@ -82,6 +83,12 @@ def _form(run: Run) -> list[str]:
         bond_order = model.term(Tersoff).summary(pairs).removeprefix("Bond order on ")
         among = _listed(model.reactive_types)
         sentences.append(f"A Tersoff term acts among {among}, with a bond order on {bond_order}")
+    if model.definition.corrects:
+        sentences.append(
+            f"Cubic splines add a curve to each pair's energy, up to "
+            f"{model.term(PairCurves).cutoff():.3g} Å, and an energy quadratic in each atom's "
+            f"multipole moments, up to {model.term(Multipoles).cutoff():g} Å."
+        )
     if model.molecules:
         refitted = run.project.settings.model and run.project.settings.model.refit_bonded
         sentences.append(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcsmrff.fitting.metrics import Comparison, error_columns
+from mcsmrff.fitting.metrics import Comparison, Errors, error_columns
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LammpsUnits
@@ -29,6 +29,18 @@ def in_units(table: pd.DataFrame, units: LammpsUnits) -> pd.DataFrame:
                 table = table.assign(**{column: table[column].astype(float) * factor})
                 headings[column] = title
     return table.rename(columns=headings)
+
+
+def beside_plain(errors: dict[str, Errors], units: LammpsUnits) -> pd.DataFrame:
+    """On the held-out frames, if there are any."""
+    part = "test" if "test" in errors else "train"
+    own, plain = errors[part], errors[f"{part}, plain fit"]
+    rows = [
+        (f"{heading} ({part})", first * factor, second * factor)
+        for key, (heading, factor) in error_columns(units).items()
+        if (first := own[key]) is not None and (second := plain[key]) is not None
+    ]
+    return pd.DataFrame(rows, columns=["RMSE", "MCSMRFF+", "Plain MCSMRFF"])
 
 
 def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
