@@ -8,7 +8,7 @@ from functools import partial
 from mcsmrff.data.reactions import named_reactions
 from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.fitting.bond_order_trials import with_earned_bond_orders
-from mcsmrff.fitting.corrections.plan import MOMENT_TRADEOFFS, CorrectionPlan
+from mcsmrff.fitting.corrections.plan import plan_corrections
 from mcsmrff.fitting.energy_offsets import OffsetDesign
 from mcsmrff.fitting.labels import TrainingFrame
 from mcsmrff.fitting.parameter_space import ParameterSpace
@@ -25,9 +25,9 @@ from mcsmrff.fitting.weights import automatic_weights, energy_emphasis, group_we
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses import parametrise, types_and_distances
-from mcsmrff.forcefield.guesses.bond_orders import asks_for_bond_orders, price_of
+from mcsmrff.forcefield.guesses.bond_orders import price_of
 from mcsmrff.forcefield.guesses.request import ModelRequest, Override, RequestError
-from mcsmrff.forcefield.guesses.tradeoff import UNDER_CORRECTIONS, nonbonded_for, tradeoff_for
+from mcsmrff.forcefield.guesses.tradeoff import tradeoff_for
 from mcsmrff.forcefield.mixing import merged
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
@@ -96,14 +96,8 @@ def build_problem(
     guarded = [*guard(model, fit.guard), *targets]
     problem = Problem(space, examples, fit, seed, has_start, guarded, thorough, remarks=remarks)
     if FORMS[settings.form].corrects:
-        # Clusters alone show no cost to save.
-        kept = distances.clusters_only or asks_for_bond_orders(request)
-        lean = None if kept else space_with((), bond_orders=False)
-        moments, walls = MOMENT_TRADEOFFS[settings.tradeoff], guard(model, fit.guard, firm=True)
-        nonbonded = model.nonbonded
-        if tradeoff is None and not model.molecules:
-            nonbonded = nonbonded_for(UNDER_CORRECTIONS, frames, False, request.nonbonded)
-        plan = CorrectionPlan(settings.form, moments, nonbonded, walls, targets, lean)
+        lean = partial(space_with, (), bond_orders=False)
+        plan = plan_corrections(project.settings, request, problem, targets, lean)
         problem = replace(problem, corrections=plan)
     if tradeoff is None or tradeoff.triplet_price is None:
         return problem

@@ -19,6 +19,7 @@ from mcsmrff.fitting.targets import Target
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.extrapolation import trained_ranges
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project
 
@@ -61,7 +62,14 @@ def corrected_outcome(
         result = corrected(problem, x, threads)
         if can_have_plugin():  # for the MD that measures a density
             result = with_fitted_densities(project, result, lambda y: y.model, Corrected.aimed_at)
-        model = replace(result.model, trained_on=plain.model.trained_on)
+        model, ranges = result.model, plain.model.trained_on
+        if (
+            model.nonbonded.listed.sum() > plain.model.nonbonded.listed.sum()
+        ):  # more neighbours count
+            ranges = trained_ranges(
+                model, [build_system(model, y.system.frame) for y in problem.examples]
+            )
+        model = replace(model, trained_on=ranges)
         metrics = metrics_of(model, dataset, result.fit.misfit(result.state.z), cores)
         changes = draws(result, problem, metrics)
         covariance = covariance_of(result, changes)

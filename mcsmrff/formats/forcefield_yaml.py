@@ -110,6 +110,7 @@ class _PlainSchema(Schema):
     terms: Terms
     offsets: _OffsetsSchema = _OffsetsSchema()
     notes: _NotesSchema = _NotesSchema()
+    trained_on: dict[Literal["cells", "clusters"], dict[str, _RangeSchema]] = {}
 
 
 class _FileSchema(Schema):
@@ -142,23 +143,22 @@ def forcefield_text(model: ForceField) -> str:
             {"types": [name_of[x] for x in molecule.labels], "bonds": molecule.bonds}
             for molecule in model.molecules
         ]
-    content |= _offsets_and_notes(model)
-    if model.trained_on:
-        content["trained_on"] = model.trained_on
+    content |= _about_the_fit(model)
     if model.plain:
         content["plain"] = {
             "nonbonded": asdict(model.plain.nonbonded),
             "terms": _written_terms(model.plain),
-            **_offsets_and_notes(model.plain),
+            **_about_the_fit(model.plain),
         }
     return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
         content
     )
 
 
-def _offsets_and_notes(model: ForceField) -> dict[str, Any]:
+def _about_the_fit(model: ForceField) -> dict[str, Any]:
     offsets = {name: x for name, x in asdict(model.offsets).items() if x}
-    return {"offsets": offsets, "notes": model.notes}
+    ranges = {"trained_on": model.trained_on} if model.trained_on else {}
+    return {"offsets": offsets, "notes": model.notes, **ranges}
 
 
 def _written_terms(model: ForceField) -> dict[str, Any]:
@@ -209,6 +209,7 @@ def read_forcefield(path: Path) -> ForceField:
         terms=_read_terms(document, ("plain", "terms"), content, form, content.plain.terms),
         offsets=Offsets(**content.plain.offsets.model_dump()),
         notes=content.plain.notes.model_dump(exclude_unset=True),
+        trained_on=content.plain.model_dump(include={"trained_on"})["trained_on"],
     )
     return replace(model, plain=plain)
 

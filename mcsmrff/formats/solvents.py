@@ -8,9 +8,11 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.opls_typing.perception import announce_types, new_molecules
 from mcsmrff.forcefield.solvent_types import with_molecules
 from mcsmrff.forcefield.system import build_system
+from mcsmrff.forcefield.terms.corrections import Correction
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.opls_tables import DEFAULT_NAME, default_table, load_table
+from mcsmrff.formats.plain_fit import without_corrections
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import distinct_topologies, formula_of, molecules_of
@@ -28,7 +30,8 @@ def add_molecules(
         opls: A Tinker `.prm` file to take the parameters from, in place of the built-in table.
 
     Returns:
-        A new model. What the old one had stays as it is.
+        A new model. What the old one had stays as it is. If MCSMRFF+ has corrections within
+        another molecule of the same types, it is the plain fit, and a warning says so.
 
     Raises:
         McsmrffError: For another form than MCSMRFF, or a type or term that the table lacks.
@@ -54,6 +57,11 @@ def add_molecules(
     result = with_molecules(model, frames, load_table(None if opls is None else Path(opls), frames))
     if added := result.molecules[len(model.molecules) :]:
         formulas = ", ".join(formula_of(molecule.symbols) for molecule in added)
+        if reshaped := _corrected_within_molecules(model) & {
+            y for x in added for y in x.type_names
+        }:
+            reason = f"the corrections of {', '.join(sorted(reshaped))} do not suit {formulas}"
+            result = without_corrections(result, reason)
         shared = sorted({name for x in added for name in x.type_names} & set(model.reactive_types))
         logger.warning(
             "Added %s with OPLS-AA parameters. It is unreactive%s, and untested against the ions. "
@@ -64,6 +72,12 @@ def add_molecules(
             else "",
         )
     return result
+
+
+def _corrected_within_molecules(model: ForceField) -> set[str]:
+    """The types whose corrections hold only beside the bonded partners that the fit saw."""
+    keys = (key for term in model.terms_of(Correction) for key in term.keys if key[0] != key[1])
+    return {name for key in keys if all(model.types[x].label for x in key) for name in key}
 
 
 def with_solvent_types(

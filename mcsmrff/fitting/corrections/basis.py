@@ -12,7 +12,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 from scipy.linalg import eigh
 
-from mcsmrff.arrays import Floats, Ints
+from mcsmrff.arrays import Floats, Ints, Mask
 from mcsmrff.engines.fast.moment_products import Primitives
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.splines import Splines
@@ -24,7 +24,8 @@ TYPICAL_DISTANCE = 3.0  # Å; it sets how pair curves, in eV, weigh against prod
 INNERMOST = 0.5  # of a pair's shortest trained distance; below it there is no correction at all
 MOST_PRODUCTS = 3000  # the Gram matrix takes a time that grows with their square
 BIN = 0.02  # Å
-LONGEST_CURVE = 9.0  # Å
+# In Å. A liquid has many more pairs at long range than any cluster, so it would multiply an error.
+LONGEST_CURVE, LONGEST_IN_CLUSTERS = 9.0, 6.0
 
 
 @dataclass(frozen=True)
@@ -62,25 +63,27 @@ class Basis:
         return Multipoles.of({(names[i], names[j]): row for i, j in np.argwhere(used)})
 
 
-def basis_for(model: ForceField, systems: Sequence[System], reach: float, orders: int) -> Basis:
-    """Only for pairs that the data shows, and never between two atoms of OPLS-AA molecules."""
-    curve_cutoff = _curve_cutoff(model.nonbonded.r_outer)
+def basis_for(
+    model: ForceField, systems: Sequence[System], allowed: Mask, reach: float, orders: int
+) -> Basis:
+    """For the pairs that the data shows, of those `allowed` (types, types)."""
+    dense = any(system.frame.periodic for system in systems)
+    longest = LONGEST_CURVE if dense else LONGEST_IN_CLUSTERS
+    curve_cutoff = _curve_cutoff(model.nonbonded.r_outer, longest)
     counts = _distance_counts(systems, len(model.types), max(reach, curve_cutoff))
-    labelled = np.array([kind.label is not None for kind in model.types.values()])
-    counts[np.outer(labelled, labelled)] = 0
+    counts[~allowed] = 0
     curves = {
         (i, j): _functions(PairCurves.splines, curve_cutoff, 0, counts[i, j])[1]
         for i, j in combinations_with_replacement(range(len(counts)), 2)
     }
-    counts[labelled & ~np.isin(model.type_names, model.reactive_types)] = 0
     primitives = _primitives(counts, reach, orders)
     curves = {pair: functions for pair, functions in curves.items() if functions.size}
     return Basis(model.type_names, primitives, curve_cutoff, curves)
 
 
-def _curve_cutoff(outer: float) -> float:
+def _curve_cutoff(outer: float, longest: float) -> float:
     """Its square is the outer cutoff's over a power of 2, so its knots suit the plugin's tables."""
-    halvings = max(0.0, np.ceil(2 * np.log2(outer / LONGEST_CURVE)))
+    halvings = max(0.0, np.ceil(2 * np.log2(outer / longest)))
     return float(outer / 2 ** (halvings / 2))
 
 

@@ -108,6 +108,8 @@ class Channels:
         z = z.copy()
         for block in self.blocks:
             block.vectors(z)[self._largest_energies(block, z) < NO_ENERGY] = 0.0
+        if not z[: self._first_curve].any() and np.abs(z).max(initial=0) < np.sqrt(NO_ENERGY):
+            z[:] = 0.0
         return z
 
     def _largest_energies(self, block: Block, z: Floats) -> Floats:

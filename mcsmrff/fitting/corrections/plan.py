@@ -1,21 +1,30 @@
 """What `model.tradeoff` means for the corrections."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mcsmrff.arrays import Mask
 from mcsmrff.fitting.parameter_space import ParameterSpace
-from mcsmrff.fitting.targets import Target
-from mcsmrff.forcefield.guesses.bond_orders import NEW_BOND
+from mcsmrff.fitting.targets import Target, guard
+from mcsmrff.forcefield.guesses.bond_orders import NEW_BOND, asks_for_bond_orders
+from mcsmrff.forcefield.guesses.request import ModelRequest
+from mcsmrff.forcefield.guesses.tradeoff import UNDER_CORRECTIONS, nonbonded_for
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.settings.project import Settings
 from mcsmrff.structures.crystals import is_bulk
 
+if TYPE_CHECKING:
+    from mcsmrff.fitting.problem import Problem
+
 SAMPLED_ATOMS = 1000
+BARELY_LISTED = 1e-20  # a special-bond weight; at 0, LAMMPS would hide the pair from every term
 MOMENT_WORK = 2.0  # for a neighbour in the moments, beside one in the pair terms or one triplet
 
 
@@ -41,7 +50,9 @@ class CorrectionPlan:
 
     form: str
     tradeoff: MomentTradeoff
+    prior: float
     nonbonded: Nonbonded
+    pairs: Mask  # (types, types): those that may have corrections
     guard: list[Target]
     targets: list[Target]
     lean_space: ParameterSpace | None
@@ -59,6 +70,39 @@ class CorrectionPlan:
         reach = self.reach(model, systems)
         cells = [system for system in systems if system.frame.periodic][::every]
         return (1 + sum(_work(model, system, reach) for system in cells)) ** self.tradeoff.price
+
+
+def plan_corrections(
+    settings: Settings, request: ModelRequest, problem: "Problem", targets: list[Target],
+    lean_space: Callable[[], ParameterSpace],
+) -> CorrectionPlan:  # fmt: skip
+    """`problem` is the plain fit's, and `targets` are those of it beside the guard."""
+    model = problem.space.model(problem.space.centre)
+    frames = [example.system.frame for example in problem.examples]
+    dense, nonbonded = any(frame.periodic for frame in frames), model.nonbonded
+    if request.tradeoff is None and not model.molecules:
+        nonbonded = nonbonded_for(UNDER_CORRECTIONS, frames, False, request.nonbonded)
+    bare = np.array([kind.label is None for kind in model.types.values()])
+    pairs = np.logical_or.outer(bare, bare)  # among themselves, molecules stay OPLS-AA's
+    if not dense:  # of a liquid, clusters show only the atoms that bind
+        binding = bare | np.isin(model.type_names, model.reactive_types)
+        pairs &= np.outer(binding, binding)
+    elif request.refit_bonded and model.molecules:
+        pairs = np.ones_like(pairs)
+        nonbonded = replace(nonbonded, special_lj=_listed(nonbonded.special_lj))
+    # Clusters alone show no cost to save.
+    lean = lean_space() if dense and not asks_for_bond_orders(request) else None
+    walls = guard(model, problem.settings.guard, firm=True)
+    assert settings.model is not None
+    form, tradeoff = settings.model.form, MOMENT_TRADEOFFS[settings.model.tradeoff]
+    return CorrectionPlan(
+        form, tradeoff, settings.fit.prior, nonbonded, pairs, walls, targets, lean
+    )
+
+
+def _listed(weights: tuple[float, float, float]) -> tuple[float, float, float]:
+    first, second, third = (weight or BARELY_LISTED for weight in weights)
+    return first, second, third
 
 
 def _work(model: ForceField, system: System, reach: float) -> float:

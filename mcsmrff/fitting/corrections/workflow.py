@@ -66,14 +66,16 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
     with progress("Fitting the corrections", steps, quiet) as advance:
         spaces = [problem.space, *filter(None, [plan.lean_space])]
         bases = list(threads(partial(_base, problem, plan, x), spaces))
-        basis = basis_for(bases[0], systems, plan.reach(bases[0], systems), plan.tradeoff.orders)
+        basis = basis_for(
+            bases[0], systems, plan.pairs, plan.reach(bases[0], systems), plan.tradeoff.orders
+        )
         linear = LinearProblem(basis, bases, examples, problem.settings, threads, advance)
         solutions, costs = linear.first_solutions()
         if len(bases) > 1:
             costs *= [plan.price(base, systems) for base in bases]
         best = int(np.argmin(costs))
         fit = CorrectionFit(linear, bases[best], best, solutions[:, best], plan.form, threads)
-        state = fit.from_data(problem.settings.prior)
+        state = fit.from_data(plan.prior)
         advance("")
         result = Corrected(fit, state, fit.prepared([*plan.guard, *plan.targets])).aimed_at(())
         advance("")
