@@ -26,8 +26,8 @@ SMALL_ENERGY_ERROR, SMALL_FORCE_ERROR = 0.003, 0.02  # eV/atom and eV/Å; these 
 REACTION_SHARE, SMALL_REACTION_ERROR = 0.15, 0.1  # eV
 VOLUME_RANGE = 0.02  # a narrower relative range counts as one volume
 BETTER_FIT = (
-    "Look at the worst frames in the report. Remove wrong labels, or try `tradeoff: accuracy` or "
-    "another form."
+    "Look at the worst frames in the report. Remove wrong labels, or try `form: mcsmrff+` or "
+    "`tradeoff: accuracy`."
 )
 
 

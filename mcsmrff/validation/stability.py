@@ -1,6 +1,6 @@
 """Whether a structure holds in MD: energy drift, survival, contacts and coordination."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -106,7 +106,7 @@ def try_in_md(
         Check(name, worst.status, f"{lasted}: {'; '.join(told) or 'it holds'}", worst.remedy)
     ]
     if session.model.trained_on:
-        late = [moved(trajectory.system, frame) for frame in late_frames(trajectory)]
+        late = [replace(trajectory.system, frame=frame) for frame in late_frames(trajectory)]
         grades = sorted(worst_extrapolation(session.model, x) for x in late)
         result.extrapolation = float(np.median([grade for grade, _ in grades]))
         result.extrapolates_by = grades[len(grades) // 2][1]

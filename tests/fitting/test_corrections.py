@@ -8,6 +8,7 @@ import pytest
 from commands import lmp, mcsmrff, refusal, thermo
 from molecules import dmso, hybrid_model, methylammonium, salt_clusters
 from samples import (
+    assert_engines_agree,
     known_mcsmrff,
     labelled_clusters,
     perovskite,
@@ -20,6 +21,7 @@ from mcsmrff import add_molecules, evaluate, export, fit, load_model, validate
 from mcsmrff.engines import predict
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.corrections.workflow import corrected, threads_for_corrections
+from mcsmrff.fitting.cross_validation import cross_validate
 from mcsmrff.fitting.metrics import compare
 from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.forcefield.moments import moment_sizes
@@ -35,18 +37,19 @@ from mcsmrff.units import KCAL_PER_EV
 from mcsmrff.validation.holes import cluster_energies, hole_checks
 
 PLAIN = replace(known_mcsmrff(), nonbonded=Nonbonded(0.175, 7.0, 8.0))
-MODEL = {"form": "mcsmrff+"}
+MODEL = {"form": "mcsmrff+", "reactive": ["Pb", "Cl"]}
 QUICK_CHECKS = {"nve_time": 0.05, "nvt_time": 0.05, "npt_time": 0}
 
 
-def polarisable():
-    """Lead induces a dipole on chlorine, which no plain fit can follow."""
-    own, induced = np.zeros((2, 1, len(Multipoles.fields)))
-    own[0, 0] = induced[0, 0] = 5.0
-    Multipoles.parts(own)[1][0, 4] = -1.0
-    Multipoles.parts(induced)[2][0, 4, :7] = [0.002, 0.01, 0.03, 0.07, 0.13, 0.2, 0.2]
-    dipoles = Multipoles.of({("Cl", "Cl"): own[0], ("Cl", "Pb"): induced[0]})
-    return replace(PLAIN, form="mcsmrff+", terms=(*PLAIN.terms, dipoles))
+def polarisable(plain=PLAIN):
+    """Its neighbours induce a dipole on chlorine, which no plain fit can follow."""
+    rows = np.zeros((3, len(Multipoles.fields)))
+    cutoffs, energies, coefficients = Multipoles.parts(rows)
+    cutoffs[:], energies[0, 4] = 5.0, -1.0
+    coefficients[1:, 4, :7] = np.outer([1, -4], [0.002, 0.01, 0.03, 0.06, 0.1, 0.12, 0.12])
+    names = [x for x in ("Cl", "Pb", "Cs") if x in plain.types]
+    dipoles = Multipoles.of({("Cl", name): row for name, row in zip(names, rows, strict=False)})
+    return replace(plain, form="mcsmrff+", terms=(*plain.terms, dipoles))
 
 
 def crystals(model, count, first_seed=0):
@@ -56,13 +59,18 @@ def crystals(model, count, first_seed=0):
     return [replace(x, energies=None) for x in predict(model, list(map(Frame.from_atoms, cells)))]
 
 
+def with_noise(frames):
+    rng = np.random.default_rng(0)
+    return [replace(x, forces=x.forces + rng.normal(0, 0.05, x.forces.shape)) for x in frames]
+
+
 def force_error(model, frames):
     return np.sqrt(np.mean(np.concatenate([x.error("force") for x in compare(model, frames)]) ** 2))
 
 
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
-    folder, frames = tmp_path_factory.mktemp("corrected"), crystals(polarisable(), 24)
+    folder, frames = tmp_path_factory.mktemp("corrected"), crystals(polarisable(), 20)
     return fit(write_project(folder, frames, model=MODEL, validate=QUICK_CHECKS))
 
 
@@ -75,7 +83,9 @@ def test_it_finds_an_induced_dipole_that_the_plain_fit_misses(result):
 
 
 def test_the_plain_fit_that_is_kept_is_that_of_the_plain_form(result, tmp_path):
-    plain = fit(write_project(tmp_path, crystals(polarisable(), 24), model={"form": "mcsmrff"}))
+    plain = fit(
+        write_project(tmp_path, crystals(polarisable(), 20), model=MODEL | {"form": "mcsmrff"})
+    )
     assert not plain.model.terms_of(Correction) and plain.model.plain is None
     assert "plain" not in plain.metrics and not (plain.folder / "plain.yaml").exists()
     for kept in (load_model(result.folder).plain, load_model(result.folder / "plain.yaml")):
@@ -103,8 +113,7 @@ def test_the_gram_matrix_gives_the_misfit_that_the_reference_engine_does(tmp_pat
 
 
 def test_two_noisy_frames_do_not_overfit(tmp_path):
-    rng, fresh = np.random.default_rng(0), crystals(PLAIN, 10, 100)
-    noisy = [replace(x, forces=x.forces + rng.normal(0, 0.05, (20, 3))) for x in crystals(PLAIN, 2)]
+    noisy, fresh = with_noise(crystals(PLAIN, 2)), crystals(PLAIN, 10, 100)
     model = fit(write_project(tmp_path, noisy, model=MODEL, data={"holdout": 0})).model
     assert force_error(model, fresh) < 1.05 * force_error(model.plain, fresh)
 
@@ -153,7 +162,7 @@ def test_an_attraction_levels_off():
 
 
 def test_the_number_of_cores_changes_nothing(result, tmp_path):
-    frames = crystals(polarisable(), 24)
+    frames = crystals(polarisable(), 20)
     again = fit(write_project(tmp_path, frames, model=MODEL, parallel={"workers": 1}))
     texts = [(x.folder / "forcefield.yaml").read_text() for x in (result, again)]
     assert texts[0] == texts[1]
@@ -162,8 +171,8 @@ def test_the_number_of_cores_changes_nothing(result, tmp_path):
 def test_tradeoff_chooses_channels_and_ranges_and_drops_an_idle_bond_order(result, tmp_path):
     values = PLAIN.term(Tersoff).values.copy()
     values[:, Tersoff.fields.index("gamma")] = 0
-    terms = (*PLAIN.terms[:2], Tersoff(PLAIN.terms[2].keys, values), polarisable().terms[-1])
-    frames = crystals(replace(polarisable(), terms=terms), 12)
+    terms = (*PLAIN.terms[:2], Tersoff(PLAIN.terms[2].keys, values))
+    frames = with_noise(crystals(polarisable(replace(PLAIN, terms=terms)), 20))
     model = fit(write_project(tmp_path, frames, model=MODEL | {"tradeoff": "speed"})).model
     moments = model.term(Multipoles)
     assert not moments.energies(moments.centres)[:, 8:].any()
@@ -185,14 +194,34 @@ def test_targets_hold_for_the_corrected_model(tmp_path):
 
 
 def test_molecules_among_themselves_stay_opls(tmp_path):
-    frames = predict(with_corrections(hybrid_model()), salt_clusters(16), "numpy")
+    frames = predict(polarisable(hybrid_model()), salt_clusters(16), "numpy")
     keys = {"reactive": ["Pb", "Cl", 233], "charges": {"Pb": 2, "Cl": -1}}
     run = fit(write_project(tmp_path, frames, model=MODEL | keys))
     assert run.metrics["train"]["force_rmse"] < run.metrics["plain"]["train"]["force_rmse"]
     model = add_molecules(run.model, dmso())
-    alone = replace(model, terms=tuple(model.terms_of(Correction)))
-    assert [x.energy for x in predict(alone, [methylammonium(), dmso()])] == [0, 0]
+    without = replace(model, terms=tuple(x for x in model.terms if not isinstance(x, Correction)))
+    for molecule in (methylammonium(), dmso()):
+        assert predict(model, [molecule])[0].energy == predict(without, [molecule])[0].energy
     assert model.form == "mcsmrff+" and model.plain.types == model.types
+
+
+def test_with_refit_bonded_a_crystal_gets_corrections_within_its_molecules(tmp_path):
+    """The labels' C-N bond is anharmonic, which no OPLS-AA term can follow."""
+    cells = [replace(x, cell=9 * np.eye(3), pbc=(True,) * 3) for x in salt_clusters(20)]
+    frames = []
+    for frame in predict(hybrid_model(), cells):
+        carbon, nitrogen = (frame.symbols.index(x) for x in "CN")
+        bond = frame.positions[nitrogen] - frame.positions[carbon]
+        r, forces = np.linalg.norm(bond), frame.forces.copy()
+        forces[[nitrogen, carbon]] += np.outer([1, -1], 150 * (r - 1.5) ** 2 * bond / r)
+        frames.append(replace(frame, forces=forces, energy=None, stress=None, energies=None))
+    keys = {"reactive": ["Pb", "Cl", 233], "charges": {"Pb": 2, "Cl": -1}, "refit_bonded": True}
+    run = fit(write_project(tmp_path, frames, model=MODEL | keys))
+    assert run.metrics["train"]["force_rmse"] < run.metrics["plain"]["train"]["force_rmse"] / 2
+    assert_engines_agree(load_model(run.folder), frames[:2])
+    assert (
+        max(x.info["extrapolation"] for x in evaluate(run.folder, run.folder / "train.extxyz")) < 1
+    )
 
 
 def test_a_new_molecule_does_not_get_the_corrections_within_another(caplog):
@@ -212,7 +241,9 @@ def test_a_format_with_no_corrections_gets_the_plain_fit_and_both_errors(result,
         "include in.lammps\ncompute f all reduce sumsq fx\nthermo_style custom step c_f\nrun 0",
     )
     expected = np.square(KCAL_PER_EV * evaluate(model, crystal)[0].get_forces()[:, 0]).sum()
-    assert thermo(output, "c_f")[-1] == pytest.approx(expected, rel=1e-4)
+    assert thermo(output[output.rindex("Per MPI rank") :], "c_f")[-1] == pytest.approx(
+        expected, rel=1e-4
+    )
     for errors in (result.metrics["test"], result.metrics["plain"]["test"]):
         for text in (said, (folder / "forcefield.lmp").read_text()):
             assert (f"{errors['force_rmse']:.3g} eV/" in text) == (format_ != "lammps")
@@ -227,16 +258,18 @@ def test_without_a_plain_fit_such_a_format_is_refused(tmp_path):
 
 
 def test_the_report_draws_the_corrections_beside_the_plain_fit(result, tmp_path):
-    verdict = validate(result.folder, output=tmp_path, structures=perovskite(rattle=0), folds=2)
+    verdict = validate(result.folder, output=tmp_path, structures=perovskite(rattle=0))
     assert verdict.errors["test, plain fit"] == pytest.approx(result.metrics["plain"]["test"])
-    assert (
-        verdict.errors["cross-validated"]["force_rmse"]
-        < verdict.errors["test, plain fit"]["force_rmse"] / 2
-    )
     written = {path.name for path in (tmp_path / "report").iterdir()}
     assert {"added-curves.png", "moments.png", "beside-plain.csv", "force-shares.csv"} <= written
     assert "Plain MCSMRFF" in (tmp_path / "report.html").read_text()
     assert json.loads((tmp_path / "validation.json").read_text())["error_bars"]
+
+
+def test_cross_validation_fits_the_corrections_too(result):
+    run = open_run(result.folder)
+    errors = [np.std(x.error("force")) for x in cross_validate(run.project, run.dataset.train, 2)]
+    assert np.median(errors) < result.metrics["plain"]["train"]["force_rmse"] / 2
 
 
 def test_with_no_compiler_the_plain_fit_is_validated(result, tmp_path, monkeypatch, caplog):

@@ -129,6 +129,7 @@ def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
     assert len(read_frames(project.with_name("frames.extxyz"))) + result.labelled == 18
     assert result.verdict.passed
     assert result.verdict.properties["my_salt"]["a"] == pytest.approx(6.38, rel=0.02)  # PBE's
+    assert (result.model.form, result.model.plain.form) == ("mcsmrff+", "mcsmrff")
 
 
 def test_a_molecule_gets_xtb_and_a_trajectory_is_refused(tmp_path):
