@@ -26,6 +26,8 @@ from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.workflow import FitResult
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import as_frames
+from mcsmrff.parallel import open_workers
+from mcsmrff.settings.parallel import ParallelSettings
 from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import BOLTZMANN
@@ -33,7 +35,7 @@ from mcsmrff.units import BOLTZMANN
 SETS = ("ga2o3_dft", "cspbi3_dft", "nacl_dft", "kcl_thcl4_dft", "nacl_water_dft")
 SETS += ("pbte_dft", "water_dft", "mos2_dft", "si_dft", "inp_dft")
 CASES = [(name, "train", "balanced") for name in SETS] + [("cspbi3_dft", "ten", "balanced")]
-CASES += [(name, "train", x) for name in SETS[:2] for x in ("speed", "accuracy")]
+CASES += [("ga2o3_dft", "train", x) for x in ("speed", "accuracy")]
 UNGUESSED = {"inp_dft": {"charges": {"In": 0, "P": 0}}}  # its defects have no oxidation states
 HEATING, HOT_TIME, NVE_TIME = 1.5, 100.0, 10.0  # the times are in ps
 SMALLEST_BOX = 12.0  # Å
@@ -92,8 +94,9 @@ def temperature_of(model: ForceField, frame: Frame) -> float:
     return float(np.sum(frame.forces**2) / laplacian / BOLTZMANN)
 
 
-def hot_md(model: ForceField, name: str, train: str) -> str:
+def hot_md(shared: None, task: tuple[ForceField, tuple[str, str, str]]) -> str:
     """From the hottest training frame, at 1.5 times the mean of the hottest tenth."""
+    model, (name, train, _) = task
     frames = as_frames(data_folder(name) / f"{train}.extxyz")
     temperatures = np.array([temperature_of(model, frame) for frame in frames])
     heat = HEATING * np.sort(temperatures)[-max(len(frames) // 10, 1) :].mean()
@@ -124,6 +127,7 @@ if __name__ == "__main__":
     os.environ["OMP_NUM_THREADS"] = "1"
     logging.getLogger("mcsmrff").setLevel(logging.ERROR)
     timed_fit("mcsmrff+", "pbte_dft", "train", "speed")  # compiles and loads the kernels
+    fitted = []
     for case in (x for x in CASES if x[0] in (sys.argv[1:] or SETS)):
         (_, plain_time), (result, own_time) = (timed_fit(x, *case) for x in ("mcsmrff", "mcsmrff+"))
         model = result.model
@@ -131,5 +135,9 @@ if __name__ == "__main__":
             f"{', '.join(case)}: {errors_of(result.metrics)} in {own_time:.1f} s; plain "
             f"{errors_of(result.metrics['plain'])} in {plain_time:.1f} s\n  "
             f"{' '.join(filter(None, (term.summary(model.nonbonded) for term in model.terms)))}\n  "
-            f"Cost: {costs(model, case[0])}\n  {hot_md(model, *case[:2])}"
+            f"Cost: {costs(model, case[0])}"
         )
+        fitted.append((model, case))
+    with open_workers(ParallelSettings(), None) as workers:
+        for (_, case), outcome in workers.run(hot_md, fitted):
+            report(f"{', '.join(case)}: {outcome}")

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from ase import Atoms, units
 from ase.build import bulk
+from ase.spacegroup import crystal as space_group
 from timing import data_folder, report
 
 from mcsmrff import evaluate, init_project, read_frames, refine
@@ -23,6 +24,7 @@ from mcsmrff.structures.crystals import lattice_of, strained
 from mcsmrff.structures.frame import Frame
 
 STRAIN = 0.005
+RUTILE = (4.594, 4.594, 2.959, 90, 90, 90)
 
 
 def perovskite(formula: str, a: float) -> Atoms:
@@ -44,6 +46,10 @@ CRYSTALS = {
     "AlN": bulk("AlN", "wurtzite", a=3.112, c=4.982, u=0.382),
     "CaO": bulk("CaO", "rocksalt", 4.81, cubic=True),
     "KMgF3": perovskite("KMgF3", 3.99),
+    "Si": bulk("Si", cubic=True),
+    "TiO2": space_group(
+        ["Ti", "O"], [(0, 0, 0), (0.305, 0.305, 0)], spacegroup=136, cellpar=RUTILE
+    ),
 }
 
 

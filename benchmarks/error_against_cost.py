@@ -26,17 +26,20 @@ from mcsmrff.validation.report.figures import BLUE, ORANGE, styled
 
 Point = tuple[float, float]  # cost, and force RMSE in eV/Å
 FITS = {
-    "speed": ("train", "speed"),
-    "balanced": ("train", "balanced"),
-    "balanced, ten frames": ("ten", "balanced"),
-    "accuracy": ("train", "accuracy"),
+    "MCSMRFF": ("mcsmrff", "train", "balanced"),
+    "MCSMRFF+, speed": ("mcsmrff+", "train", "speed"),
+    "MCSMRFF+ from ten frames": ("mcsmrff+", "ten", "balanced"),
+    "MCSMRFF+": ("mcsmrff+", "train", "balanced"),
+    "MCSMRFF+, accuracy": ("mcsmrff+", "train", "accuracy"),
 }
 FRAME = timed_frame("cspbi3_dft")
 
 
-def ours(train: str, tradeoff: str) -> Point:
+def ours(form: str, train: str, tradeoff: str) -> Point:
     with tempfile.TemporaryDirectory() as scratch:
-        project_in(Path(scratch), **crystal_project("cspbi3_dft", train, tradeoff=tradeoff))
+        project_in(
+            Path(scratch), **crystal_project("cspbi3_dft", train, form=form, tradeoff=tradeoff)
+        )
         result = fit(scratch)
     cost = speed.measure_speed(result.model, FRAME, "lammps", SECONDS).cost
     return cost, result.metrics["test"]["force_rmse"]
@@ -75,10 +78,9 @@ def draw(points: dict[str, Point], path: str) -> None:
         for name, point in points.items():
             colour, far = BLUE if name in FITS else ORANGE, point[0] > 100
             panel.plot(*point, "o", color=colour)
-            shift = (-7 if far else 7, {"balanced": -6, "accuracy": -4}.get(name, 0))
-            label = f"MCSMRFF, {name}" if name in FITS else name
+            shift = (-7 if far else 7, {"MCSMRFF+": 3, "MCSMRFF+, accuracy": -4}.get(name, 0))
             panel.annotate(
-                label,
+                name,
                 point,
                 shift,
                 textcoords="offset points",

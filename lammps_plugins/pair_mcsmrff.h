@@ -19,6 +19,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
  public:
   explicit PairMCSMRFF(LAMMPS *);
 
+  void settings(int, char **) override;
   void coeff(int, char **) override;
   void init_style() override;
   void init_list(int, NeighList *) override;
@@ -50,6 +51,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
 
   const mcsmrff::Kernels &kernels;
   std::map<std::string, Term> terms;
+  bool starts_anew = false;      // the next term is the first of a new list
   double longest_reach = 0.0;    // of their kernels
 
   // The tables hold one charge for each type. An atom with another has the table type 0, whose

@@ -20,6 +20,13 @@ namespace {
 constexpr int LIST_OF_TERMS = -1;    // in the first restart format, this number was never negative
 }
 
+// LAMMPS keeps this object when `pair_style` is repeated, as when a second force field is included.
+void PairMCSMRFF::settings(int narg, char **arg)
+{
+  PairLJCutCoulInOut::settings(narg, arg);
+  starts_anew = true;
+}
+
 void PairMCSMRFF::coeff(int narg, char **arg)
 {
   if (narg > 2 && fused_terms().count(arg[2]))
@@ -48,6 +55,8 @@ void PairMCSMRFF::read_term(int narg, char **arg)
   given.text.resize(size);
   MPI_Bcast(given.text.data(), size, MPI_CHAR, 0, world);
   MPI_Bcast(&given.energy_unit, 1, MPI_DOUBLE, 0, world);
+  if (starts_anew) terms.clear();
+  starts_anew = false;
   add_term(word, std::move(given), arg[3]);
 }
 

@@ -1,10 +1,12 @@
 """Runs the command line and `lmp` as a user would."""
 
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 from click.testing import CliRunner
 
 from mcsmrff.cli import main
@@ -12,6 +14,17 @@ from mcsmrff.engines.lammps.library import installed_file
 
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).parents[1]
+REPORT = """
+compute each all pe/atom
+compute tension all stress/atom NULL virial
+compute sums all reduce sum c_each c_tension[1] c_tension[4]
+compute squares all reduce sumsq fx c_each
+compute virial all pressure NULL virial
+thermo_style custom step pe etotal evdwl ecoul vol c_virial[1] c_virial[4] c_sums[*] c_squares[*]
+thermo_modify format float %.15g
+"""
+COLUMNS = ("E_vdwl", "E_coul", "c_virial[1]", "c_virial[4]", "c_squares[1]", "c_squares[2]")
+MOTION = "velocity all create 900 3 loop geom\nfix motion all nve\ntimestep 0.5\n"
 
 
 def mcsmrff(*arguments, status=0):
@@ -44,6 +57,14 @@ def thermo(output, column):
         heading, *rows = (line.split() for line in table.strip().split("\n"))
         values += [float(row[heading.index(column)]) for row in rows if row[0].isdigit()]
     return values
+
+
+def results(folder, commands, ranks=1, start="include in.lammps", columns=COLUMNS, **variables):
+    """The last row of REPORT, after the commands."""
+    output = lmp(folder, f"{start}\n{REPORT}{commands}", ranks, env=os.environ | variables)
+    assert "Ignoring load" not in output
+    last = output[output.rindex("Per MPI rank") :]
+    return np.array([thermo(last, column)[-1] for column in columns])
 
 
 def shipped_potentials():

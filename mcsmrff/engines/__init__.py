@@ -31,7 +31,10 @@ def predictions(model: ForceField, frames: Sequence[Frame], engine: str) -> list
         raise McsmrffError(f"There is no engine '{engine}'. {suggest(engine, ENGINES)}")
     if model.partial:
         return [predictions(submodel_for(model, frame), [frame], engine)[0] for frame in frames]
-    model = with_solvent_types(model, frames)
+    whole = with_solvent_types(model, frames)
+    if whole.form != model.form and len(frames) > 1:  # only some may need the plain fit
+        return [predictions(model, [frame], engine)[0] for frame in frames]
+    model = whole
     for frame in frames:
         refuse_long_reach(model, frame)
     systems = [build_system(model, frame) for frame in frames]

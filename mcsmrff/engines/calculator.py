@@ -77,5 +77,7 @@ class Calculator(AseCalculator):
         if atoms is None and self.atoms is None:
             raise McsmrffError("This calculator has seen no atoms yet. Pass them.")
         frame = Frame.from_atoms(self.atoms if atoms is None else atoms).checked()
-        self._model = with_solvent_types(self._model, [frame])
+        whole = with_solvent_types(self._model, [frame])
+        if whole.form == self._model.form:  # the plain fit stands in for one structure only
+            self._model = whole
         return frame

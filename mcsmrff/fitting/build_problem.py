@@ -180,7 +180,16 @@ def _starting_model(settings: ModelSettings) -> ForceField | None:
     if not settings.start:
         return None
     species = settings.species
-    return merged([load_model(path, species=species).plainly_named() for path in settings.start])
+    models = (load_model(path, species=species).plainly_named() for path in settings.start)
+    return merged(list(map(_without_corrections, models)))
+
+
+def _without_corrections(model: ForceField) -> ForceField:
+    """They are always fitted anew, and the terms under them are no force field by themselves."""
+    if not (form := model.definition.corrects):
+        return model
+    terms = tuple(term for term in model.terms if term.kind in FORMS[form].terms)
+    return model.plain or replace(model, form=form, terms=terms)
 
 
 def _checked_space(project: Project, parametrisation: Parametrisation) -> ParameterSpace:

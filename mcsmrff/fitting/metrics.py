@@ -55,9 +55,10 @@ def compare(model: ForceField, frames: Sequence[Frame], engine: str = "fast") ->
 
 
 def _offset(model: ForceField, frame: Frame) -> float | None:
+    if model.offsets.types or model.plain:
+        model = with_solvent_types(submodel_for(model, frame), [frame])
     if not model.offsets.types:
         return model.offsets.of(frame)
-    model = with_solvent_types(submodel_for(model, frame), [frame])
     system = typed_system(model, frame)
     own = own_offset_name(frame) in model.offsets.species
     if beyond_fixed_charges(model, [system])[0] and not own:

@@ -89,7 +89,12 @@ def runnable(run: Run) -> Run:
     if not run.model.definition.corrects or can_have_plugin():
         return run
     reason = "there is no C++ compiler for the plugin, which the corrections need"
-    return replace(run, model=without_corrections(run.model, reason), covariance=None)
+    model, settings = without_corrections(run.model, reason), run.project.settings
+    if settings.model:  # for cross-validation
+        section = settings.model.model_copy(update={"form": model.form})
+        settings = settings.model_copy(update={"model": section})
+    project = replace(run.project, settings=settings)
+    return replace(run, model=model, project=project, covariance=None)
 
 
 def _parameters(path: Path) -> pd.DataFrame | None:

@@ -30,6 +30,7 @@ from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.labelling import label
 from mcsmrff.progress import logger
 from mcsmrff.refinement.exploration import choose, explore, extrapolating, modulus_frames
+from mcsmrff.refinement.false_phases import preferred_lattices
 from mcsmrff.settings.portable import portable_files
 from mcsmrff.settings.project import Project, Settings
 from mcsmrff.settings.reactions import ReactionSettings
@@ -187,7 +188,8 @@ def _chosen(
         if room >= ROOM_FOR_MODULI and labeller.takes_cells and not labeller.poor_for_solids:
             most = settings.refine.max_atoms
             frames = modulus_frames(run.model, structures, run.dataset.train, most)[: room // 4 * 2]
-        committee = [run.model, *runners_up]
+            frames += preferred_lattices(run.model, structures)[: (room - len(frames)) // 2]
+        committee = [run.model, *(x for x in runners_up if x.form == run.model.form)]
         frames += choose(snapshots, committee, run.dataset.train, room - len(frames))
         if not frames:
             raise McsmrffError(

@@ -229,6 +229,24 @@ def test_a_new_molecule_does_not_get_the_corrections_within_another(caplog):
     assert model.form == "mcsmrff" and "the corrections of H85 do not suit" in caplog.text
 
 
+def test_only_the_structures_with_that_molecule_get_the_plain_fit():
+    model, frames = with_corrections(hybrid_model()), [*salt_clusters(1), dmso()]
+    own, solvent = (x.energy for x in predict(model, frames))
+    assert own == predict(model, frames[:1])[0].energy != predict(model.plain, frames[:1])[0].energy
+    assert solvent == predict(model.plain, frames[1:])[0].energy
+
+
+def test_as_a_start_it_gives_its_plain_fit(result, tmp_path):
+    starts = [str(result.folder), str(result.folder / "plain.yaml")]
+    frames = open_run(result.folder).dataset.train
+    project = load_project(write_project(tmp_path, frames, model=MODEL | {"start": starts}))
+    space = build_problem(project, frames).space
+    begun, kept = (
+        predict(x, frames[:1])[0] for x in (space.model(space.centre), result.model.plain)
+    )
+    np.testing.assert_allclose(begun.forces, kept.forces, atol=1e-8)
+
+
 @pytest.mark.parametrize("format_", ["lammps", "lammps-stock", "lammps-literal"])
 def test_a_format_with_no_corrections_gets_the_plain_fit_and_both_errors(result, tmp_path, format_):
     crystal, folder = perovskite(repeat=(2, 2, 2)), tmp_path / "export"

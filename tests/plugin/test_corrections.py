@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import lmp, thermo
+from commands import MOTION, REPORT, lmp, results, thermo
 from hypothesis import given, strategies
 from molecules import dmso, hybrid_model, solution
 from samples import ionic_model, perovskite, with_corrections
@@ -20,23 +20,6 @@ from mcsmrff.structures.frame import Frame
 
 MODEL = with_corrections(ionic_model(5))
 CRYSTAL = perovskite(repeat=(3, 3, 3))
-MOTION = "velocity all create 900 3 loop geom\nfix motion all nve\ntimestep 0.5\n"
-REPORT = """
-compute each all pe/atom
-compute tension all stress/atom NULL virial
-compute sums all reduce sum c_each c_tension[1] c_tension[4]
-compute squares all reduce sumsq fx c_each
-compute virial all pressure NULL virial
-thermo_style custom step pe etotal vol c_virial[1] c_virial[4] c_sums[*] c_squares[*]
-thermo_modify format float %.15g
-"""
-COLUMNS = ("PotEng", "c_virial[1]", "c_virial[4]", "c_squares[1]", "c_squares[2]")
-
-
-def last_row(folder, commands, ranks=1, start="include in.lammps", columns=COLUMNS):
-    output = lmp(folder, f"{start}\n{REPORT}{commands}", ranks)
-    last = output[output.rindex("Per MPI rank") :]
-    return np.array([thermo(last, column)[-1] for column in columns])
 
 
 @pytest.fixture
@@ -74,13 +57,13 @@ def test_each_width_handles_molecules(simd):
 
 
 def test_two_ranks_agree_with_one(deck):
-    one, two = (last_row(deck, f"neighbor 0.3 bin\n{MOTION}run 60", ranks) for ranks in (1, 2))
+    one, two = (results(deck, f"neighbor 0.3 bin\n{MOTION}run 60", ranks) for ranks in (1, 2))
     np.testing.assert_allclose(two, one, rtol=1e-8)
 
 
 def test_per_atom_values_add_up(deck):
     columns = ("PotEng", "Volume", "c_virial[1]", "c_virial[4]", *(f"c_sums[{n}]" for n in "123"))
-    energy, volume, *pressures, total, xx, xy = last_row(deck, "run 0", columns=columns)
+    energy, volume, *pressures, total, xx, xy = results(deck, "run 0", columns=columns)
     assert total == pytest.approx(energy, rel=1e-12)
     assert [-xx / volume, -xy / volume] == pytest.approx(pressures)
 
@@ -95,26 +78,26 @@ def test_the_energy_error_of_nve_falls_with_the_square_of_the_time_step(deck):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_restart_needs_no_potential_file(deck, ranks):
-    whole = last_row(deck, f"{MOTION}run 20\nwrite_restart half.restart\nrun 20")
+    whole = results(deck, f"{MOTION}run 20\nwrite_restart half.restart\nrun 20")
     for suffix in ("tersoff", "curves", "multipoles"):
         (deck / f"forcefield.{suffix}").unlink()
-    rest = last_row(deck, "fix motion all nve\nrun 20", ranks, "read_restart half.restart")
+    rest = results(deck, "fix motion all nve\nrun 20", ranks, "read_restart half.restart")
     np.testing.assert_allclose(rest, whole, rtol=1e-9)
 
 
 def test_a_restart_file_of_the_first_format_still_runs(tmp_path):
     export(ionic_model(5), tmp_path, structure=perovskite())
     shutil.copy(Path(__file__).with_name("first_format.restart"), tmp_path)
-    found = last_row(tmp_path, "run 0", start="read_restart first_format.restart")
-    np.testing.assert_allclose(found, last_row(tmp_path, "run 0"), rtol=1e-9)
+    found = results(tmp_path, "run 0", start="read_restart first_format.restart")
+    np.testing.assert_allclose(found, results(tmp_path, "run 0"), rtol=1e-9)
 
 
 def test_files_in_other_units_are_converted(deck, tmp_path):
-    expected = last_row(deck, "run 0")
+    expected = results(deck, "run 0")
     export(MODEL, tmp_path / "metal", units="metal")
     for name in ("forcefield.curves", "forcefield.multipoles"):
         (tmp_path / "metal" / name).replace(deck / name)
-    np.testing.assert_allclose(last_row(deck, "run 0"), expected, rtol=1e-5)
+    np.testing.assert_allclose(results(deck, "run 0"), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -133,6 +116,12 @@ def test_a_damaged_file_is_refused(deck, suffix, damage, message):
     path.write_text(damage(path.read_text()))
     error = lmp(deck, check=False).partition("ERROR")[2]
     assert path.name in error and message in error
+
+
+def test_a_second_force_field_replaces_the_corrections(deck):
+    export(MODEL.plain, deck / "plain", structure=CRYSTAL)
+    second = results(deck, "shell cd plain\ninclude forcefield.lmp\nrun 0")
+    np.testing.assert_allclose(second, results(deck / "plain", "run 0"), rtol=1e-12)
 
 
 def test_newton_must_be_on(deck):

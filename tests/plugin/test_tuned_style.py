@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from commands import CHECKOUT, lmp, thermo
+from commands import CHECKOUT, MOTION, REPORT, lmp, results, thermo
 from hypothesis import given, strategies
 from molecules import dmso, hybrid_model, solution
 from samples import assert_same, in_lammps, ionic_model, perovskite, with_bond_orders_of
@@ -25,24 +25,6 @@ EVERY_TRIPLET = ionic_model(5, ("Cs", "Cl", "Pb"))
 MODEL = with_bond_orders_of(EVERY_TRIPLET, "Pb-Cl-Cl", "Cl-Pb-Pb", "Cl-Pb-Cs")
 CRYSTAL = perovskite(repeat=(3, 3, 3))
 MOLECULES = add_molecules(hybrid_model(), dmso())
-REPORT = """
-compute each all pe/atom
-compute tension all stress/atom NULL virial
-compute sums all reduce sum c_each c_tension[1] c_tension[4]
-compute squares all reduce sumsq fx c_each
-compute virial all pressure NULL virial
-thermo_style custom step pe evdwl ecoul vol c_virial[1] c_virial[4] c_sums[*] c_squares[*]
-thermo_modify format float %.15g
-"""
-COLUMNS = ("E_vdwl", "E_coul", "c_virial[1]", "c_virial[4]", "c_squares[1]", "c_squares[2]")
-MOTION = "velocity all create 900 3 loop geom\nfix motion all nve\ntimestep 0.5\n"
-
-
-def results(folder, commands, ranks=1, start="include in.lammps", **variables):
-    output = lmp(folder, f"{start}\n{REPORT}{commands}", ranks, env=os.environ | variables)
-    assert "Ignoring load" not in output
-    last = output[output.rindex("Per MPI rank") :]
-    return np.array([thermo(last, column)[-1] for column in COLUMNS])
 
 
 @pytest.fixture

@@ -5,10 +5,14 @@ import shutil
 from dataclasses import replace
 
 import pytest
+from ase.build import bulk
 from commands import CHECKOUT, mcsmrff, refusal
 from samples import labelled_crystals, write_model, write_project
 
 from mcsmrff import load_model, read_frames, refine
+from mcsmrff.refinement.false_phases import preferred_lattices
+from mcsmrff.structures.frame import Frame
+from mcsmrff.validation.md_structures import MdStructure
 
 THIN = """
 generate:
@@ -113,3 +117,15 @@ def test_a_project_that_is_moved_resumes_and_its_run_works_alone(tmp_path, refin
     result = mcsmrff("validate", alone)
     assert "NVT, Si6" in result.stdout and "not there" not in result.stderr
     mcsmrff("export", alone, "-o", tmp_path / "deck")
+
+
+def test_lattices_below_an_elements_crystal_are_chosen_for_labels():
+    model = load_model("si-tersoff-t3")
+
+    def preferred(lattice, a):
+        frame = Frame.from_atoms(bulk("Si", lattice, a).repeat(2))
+        structure = MdStructure("given", frame)
+        return [x.source for x in preferred_lattices(model, [structure])]
+
+    assert preferred("diamond", 5.43) == []
+    assert preferred("fcc", 3.9)[0] == "given as diamond"

@@ -66,7 +66,7 @@ class CorrectionFit:
         """
         z, rows = self.channels.start, self.linear.rows
         state, damping = State(z, FIRST_PRIOR * self.misfit(z) / rows + self._least_prior), 1.0
-        for step in range(1, MOST_STEPS + 1):
+        for step in range(1, MOST_STEPS + 1) if len(z) else ():
             curvature, gradient, bending = self.quadratic(state.z)
             before = state.prior
             if step % STEPS_BETWEEN_PRIORS == 0:

@@ -74,7 +74,8 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
         if len(bases) > 1:
             costs *= [plan.price(base, systems) for base in bases]
         best = int(np.argmin(costs))
-        fit = CorrectionFit(linear, bases[best], best, solutions[:, best], plan.form, threads)
+        base = replace(bases[best], plain=problem.model(x))
+        fit = CorrectionFit(linear, base, best, solutions[:, best], plan.form, threads)
         state = fit.from_data(plan.prior)
         advance("")
         result = Corrected(fit, state, fit.prepared([*plan.guard, *plan.targets])).aimed_at(())
