@@ -22,7 +22,7 @@ from mcsmrff import fit
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps import speed
 from mcsmrff.engines.lammps.md import Conditions, simulate
-from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.engines.lammps.session import LammpsError, open_session
 from mcsmrff.fitting.workflow import FitResult
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import as_frames
@@ -65,7 +65,10 @@ def costs(model: ForceField, name: str) -> str:
         del os.environ["MCSMRFF_SIMD"]
         silicon = stack.enter_context(open_session(speed.YARDSTICK))
         speed.start_yardstick(silicon)
-        *times, yardstick = speed.atom_step_times([*sessions, silicon], SECONDS)
+        try:
+            *times, yardstick = speed.atom_step_times([*sessions, silicon], SECONDS)
+        except LammpsError as error:
+            return f"not timed, as one of the two fits blows up: {error.reason}"
     found = ", ".join(f"{x} {y / yardstick:.2f}" for x, y in zip(variants, times, strict=True))
     if network := nep_time(name, large):
         found += f", NEP {network / yardstick:.1f}, or {network / times[0]:.1f} times ours"

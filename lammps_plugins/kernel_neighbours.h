@@ -34,7 +34,7 @@ static inline int find_near(const Site *sites, int centre, const int *entries, i
   const Lanes own[3] = {all(sites[centre].x), all(sites[centre].y), all(sites[centre].z)};
   double *const xs = near.x, *const ys = near.y, *const zs = near.z, *const squares = near.rsq;
   int *const kept = near.entry;
-  const auto take = [&](const int *next, unsigned live) {
+  const auto take = [&](const int *next, unsigned live) __attribute__((always_inline)) {
     Four rows[LANES];
     Lanes at[4];
 #pragma GCC unroll 8

@@ -38,9 +38,9 @@ class MomentTradeoff:
 
 
 MOMENT_TRADEOFFS = {
-    "speed": MomentTradeoff(24, (4.5, 6.0), 2, 0.6),
-    "balanced": MomentTradeoff(36, (5.2, 7.0), 3, 0.3),
-    "accuracy": MomentTradeoff(120, (6.5, 8.0), 3, 0.15),
+    "speed": MomentTradeoff(24, (4.5, 6.0), 2, 1.0),
+    "balanced": MomentTradeoff(36, (5.2, 6.8), 3, 0.5),
+    "accuracy": MomentTradeoff(120, (6.5, 8.0), 3, 0.25),
 }
 
 
