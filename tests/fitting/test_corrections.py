@@ -24,7 +24,8 @@ from mcsmrff.fitting.corrections.workflow import corrected, threads_for_correcti
 from mcsmrff.fitting.cross_validation import cross_validate
 from mcsmrff.fitting.metrics import compare
 from mcsmrff.fitting.run_folder import open_run
-from mcsmrff.forcefield.moments import moment_sizes
+from mcsmrff.fitting.workers import search_alone
+from mcsmrff.forcefield.moments import moment_sizes, radial_functions
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.repulsive_walls import core_repulsion, walls_of
 from mcsmrff.forcefield.system import build_system
@@ -320,3 +321,29 @@ def test_a_damaged_file_is_refused_with_its_line(tmp_path, old, new, message):
     path.write_text(path.read_text().replace(old, new, 1))
     said = refusal("export", path, "-o", tmp_path / "export")
     assert "forcefield.yaml, line" in said and message in said
+
+
+def test_monopoles_do_not_soften_a_wall_among_average_neighbours(tmp_path):
+    """The labels' monopoles would, as what Cl adds to Cl's fades inside their shortest distance."""
+    rows = np.zeros((2, len(Multipoles.fields)))
+    cutoffs, energies, coefficients = Multipoles.parts(rows)
+    cutoffs[:], energies[0, 0] = 5.5, 1.0
+    coefficients[:, 0, :8] = [0.02, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5, 0.6]
+    monopoles = Multipoles((("Cl", "Cl"), ("Cl", "Pb")), rows)
+    frames = crystals(replace(PLAIN, form="mcsmrff+", terms=(*PLAIN.terms, monopoles)), 10)
+    problem = build_problem(load_project(write_project(tmp_path, frames, model=MODEL)), frames)
+    with threads_for_corrections(1) as threads:
+        model = corrected(problem, search_alone(problem).x, threads, quiet=True).model
+    term, start = model.term(Multipoles), model.notes["shortest_trained"]["Cl-Cl"]
+    r, key = start * np.array([1, 0.8, 0.7]), ("Cl", "Cl")
+    means = []
+    for system in (build_system(model, frame) for frame in frames):
+        pairs = system.pairs(term.cutoff())
+        of_chlorine = np.array(system.type_names)[pairs.i] == "Cl"
+        means.append(radial_functions(term, system, pairs)[of_chlorine, :4].sum(axis=0) / 12)
+    w = term.radial(key, r)[:, :4]
+    embedded = 4 * w @ (term.energies(["Cl"])[0, :4] * (np.mean(means, axis=0) - w[0]))
+    dimers = [(key, np.outer([0, x], [1, 0, 0])) for x in r]
+    whole = cluster_energies(model, dimers, "numpy") + embedded
+    base = cluster_energies(replace(model, terms=model.terms[:-2]), dimers, "numpy")
+    assert (whole - whole[0] > np.minimum(0.9 * (base - base[0]), 6) - 0.5).all()

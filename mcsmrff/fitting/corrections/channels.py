@@ -32,9 +32,8 @@ class Block:
         return z[self.variables].reshape(len(self.signs), self.size)
 
     def packed(self, z: Floats) -> Floats:
-        p, q, factor = _triangle(self.size)
         vectors = self.vectors(z)
-        return factor * ((vectors.T * self.signs) @ vectors)[p, q]
+        return packed((vectors.T * self.signs) @ vectors)
 
     def rates(self, z: Floats) -> sparse.csr_array:
         """(variables, products)"""
@@ -51,6 +50,12 @@ class Block:
 def _triangle(size: int) -> tuple[Ints, Ints, Floats]:
     p, q = np.triu_indices(size)
     return p, q, np.where(p == q, 1.0, np.sqrt(2))
+
+
+def packed(matrix: Floats) -> Floats:
+    """One block's entries, from their symmetric matrix."""
+    p, q, factor = _triangle(len(matrix))
+    return factor * matrix[p, q]
 
 
 def unpacked(products: Floats, size: int) -> Floats:

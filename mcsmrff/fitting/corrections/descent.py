@@ -10,6 +10,7 @@ from mcsmrff.arrays import Floats, Ints
 from mcsmrff.engines.fast.engine import lay_out
 from mcsmrff.fitting.corrections.channels import Channels, unpacked
 from mcsmrff.fitting.corrections.linear_problem import LinearProblem
+from mcsmrff.fitting.corrections.walls import EmbeddedWalls
 from mcsmrff.fitting.objective import ROWS_PER_LABEL, Map
 from mcsmrff.fitting.targets import PreparedTarget, Target
 from mcsmrff.forcefield.model import ForceField
@@ -33,10 +34,11 @@ class CorrectionFit:
 
     def __init__(
         self, linear: LinearProblem, base: ForceField, number: int, solution: Floats, form: str,
-        over_blocks: Map,
+        guard: float, over_blocks: Map,
     ) -> None:  # fmt: skip
         self.linear, self.channels = linear, Channels(linear, solution)
         self._base, self._number, self._form, self._map = base, number, form, over_blocks
+        self._walls = EmbeddedWalls(linear, base, guard)
         start = self.channels.start
         rates = self.channels.table_rates(self.channels.limits(start))
         self.moving = np.flatnonzero(np.diff(rates.indptr))  # of the corrections' values
@@ -71,7 +73,7 @@ class CorrectionFit:
             before = state.prior
             if step % STEPS_BETWEEN_PRIORS == 0:
                 state = replace(state, prior=self._likeliest_prior(state, curvature, strength))
-            state, damping, gain = self._step(state, curvature + bending, gradient, damping, ())
+            state, damping, gain = self._step(state, curvature + bending, gradient, damping, None)
             if (
                 step % STEPS_BETWEEN_PRIORS == 0
                 and gain < SETTLED
@@ -163,21 +165,26 @@ class CorrectionFit:
         )
         return float(np.clip(wanted, state.prior / 10, state.prior * 10)) + self._least_prior
 
-    def _share(self, z: Floats, limits: Floats, targets: Sequence[PreparedTarget]) -> float:
-        if not targets:
+    def _share(self, z: Floats, limits: Floats, targets: Sequence[PreparedTarget] | None) -> float:
+        """The targets' and the walls' part in the cost."""
+        if targets is None:
             return 0.0
         tables = [term.values for term in self.model(z, limits).terms]
-        return float(sum(np.square(target.rows(tables, None)).sum() for target in targets))
+        misses = [target.rows(tables, None) for target in targets]
+        misses.append(self._walls.misses(self.channels.coefficients(z))[0])
+        return float(sum(np.square(x).sum() for x in misses))
 
     def _step(
         self, state: State, curvature: Floats, gradient: Floats, damping: float,
-        targets: Sequence[PreparedTarget],
+        targets: Sequence[PreparedTarget] | None,
     ) -> tuple[State, float, float]:  # fmt: skip
         """Also returns the next damping, relative to the prior, and the cost's relative fall."""
         z, prior, misfit = state.z, state.prior, self.misfit(state.z)
         share, limits = 0.0, self.channels.limits(z)
-        if targets:
-            rows = self.target_rows(z, targets)
+        if targets is not None:
+            low, rates = self._walls.misses(self.channels.coefficients(z))
+            of_walls = np.column_stack([low, rates @ self.channels.rates(z).T])
+            rows = np.vstack([self.target_rows(z, targets), of_walls])
             share = float(rows[:, 0] @ rows[:, 0])
             curvature = (1 + share) * curvature + misfit * rows[:, 1:].T @ rows[:, 1:]
             gradient = (1 + share) * gradient + misfit * rows[:, 0] @ rows[:, 1:]

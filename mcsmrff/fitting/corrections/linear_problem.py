@@ -107,7 +107,7 @@ class LinearProblem:
             Evaluator(base, systems, batch).evaluate([term.values for term in base.terms])[0]
             for base in self._bases
         ]
-        curves, products = self._curve_rows(batch), MomentProducts(self.basis.primitives, batch)
+        curves, products = self.curve_rows(batch), MomentProducts(self.basis.primitives, batch)
         wanted = np.array([system.frame.energy or 0.0 for system in systems])
         energies = [wanted - np.add.reduceat(x.energies, batch.first_atom[:-1]) for x in results]
         forces = np.column_stack(
@@ -150,7 +150,7 @@ class LinearProblem:
         rows *= scales[:, None]
         return rows
 
-    def _curve_rows(self, batch: Batch) -> Jacobian:
+    def curve_rows(self, batch: Batch) -> Jacobian:
         term = self.basis.pair_curves()
         size = len(term.keys), term.splines.count
         places = np.pad(

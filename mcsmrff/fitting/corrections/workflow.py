@@ -75,7 +75,8 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
             costs *= [plan.price(base, systems) for base in bases]
         best = int(np.argmin(costs))
         base = replace(bases[best], plain=problem.model(x))
-        fit = CorrectionFit(linear, base, best, solutions[:, best], plan.form, threads)
+        guard = problem.settings.guard
+        fit = CorrectionFit(linear, base, best, solutions[:, best], plan.form, guard, threads)
         state = fit.from_data(plan.prior)
         advance("")
         result = Corrected(fit, state, fit.prepared([*plan.guard, *plan.targets])).aimed_at(())
