@@ -178,6 +178,7 @@ def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates,
         "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0},
         "refine": {"min_rounds": 1, "batch": 4, "budget": 20, "max_atoms": 20, "heating": 1.1},
     }
+    settings["model"]["form"] = "mcsmrff"  # with corrections no seed moves, so none is relabelled
     project.write_text(yaml.safe_dump(settings))
     result = refine(project, run)
     *earlier, last = sorted(run.glob("rounds/[0-9]*"))

@@ -22,10 +22,3 @@ structures:
   solution: {path: box.extxyz}        # at 300 K. `refine` labels clusters cut from its MD
 
 refine: {min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}
-
-reactions:                           # those that `refine` came to aim at, with xTB's energies
-  Pb2C6H14I4N2O2 → 2 PbC3H7I2NO: {weight: 0.2}
-  PbC6H14I3N2O2⁻ → PbI2 + C6H14IN2O2⁻: {weight: 0.1}
-  PbC6H14I3N2O2⁻ → C3H7NO + PbC3H7I3NO⁻: {weight: 0.1}
-  Pb2C6H14I4N2O2 → PbC3H7INO⁺ + PbC3H7I3NO⁻: {weight: 0.2}
-  Pb2I5⁻ → I⁻ + Pb2I4: {weight: 0.2}

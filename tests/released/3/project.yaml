@@ -6,8 +6,6 @@ model:
   tradeoff: speed
   reactive: [Pb, Cl]
   charges: {Pb: 2, Cl: -1, Cs: 1}
-structures:
-  pair: {path: seed.xyz, temperature: 200}
 fit: {starts: 1, steps: 30}
 validate: {nve_time: 0.05, nvt_time: 0.05}
 parallel: {workers: 1}

@@ -28,17 +28,7 @@ model:
   start: []
   species: []
   parameters: {}
-structures:
-  pair:
-    path: inputs/1/seed.xyz
-    temperature: 200.0
-    md: true
-    lattice: []
-    elastic: {}
-    energy_above: {}
-    ground_state: false
-    frequencies: []
-    weight: 1.0
+structures: {}
 reactions: {}
 fit:
   weights:
