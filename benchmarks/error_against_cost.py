@@ -27,10 +27,8 @@ from mcsmrff.validation.report.figures import BLUE, ORANGE, styled
 Point = tuple[float, float]  # cost, and force RMSE in eV/Å
 FITS = {
     "MCSMRFF": ("mcsmrff", "train", "balanced"),
-    "MCSMRFF+, speed": ("mcsmrff+", "train", "speed"),
     "MCSMRFF+ from ten frames": ("mcsmrff+", "ten", "balanced"),
     "MCSMRFF+": ("mcsmrff+", "train", "balanced"),
-    "MCSMRFF+, accuracy": ("mcsmrff+", "train", "accuracy"),
 }
 FRAME = timed_frame("cspbi3_dft")
 
@@ -78,7 +76,7 @@ def draw(points: dict[str, Point], path: str) -> None:
         for name, point in points.items():
             colour, far = BLUE if name in FITS else ORANGE, point[0] > 100
             panel.plot(*point, "o", color=colour)
-            shift = (-7 if far else 7, {"MCSMRFF+": 3, "MCSMRFF+, accuracy": -4}.get(name, 0))
+            shift = (-7 if far else 7, 0)
             panel.annotate(
                 name,
                 point,

@@ -11,6 +11,7 @@ from timing import report
 
 from mcsmrff import export, load_model, validate
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.formats.forcefield_yaml import forcefield_text
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
@@ -67,8 +68,10 @@ def npt_run(
 
 
 def scan(folder: Path) -> None:
-    """The shipped CsPbCl3, cooled and heated."""
-    verdict = validate(EXAMPLES / "cspbcl3", output=folder, scan=(100, 500))
+    """The plain fit of the shipped CsPbCl3, cooled and heated."""
+    example, plain = EXAMPLES / "cspbcl3", folder / "plain.yaml"
+    plain.write_text(forcefield_text(load_model(example).plain), encoding="utf-8")
+    verdict = validate(plain, project=example, output=folder, scan=(100, 500))
     for row in verdict.scan:
         print("{direction}, {temperature:.0f} K: {a:.3f}, {b:.3f} and {c:.3f} Å".format(**row))
 

@@ -1,6 +1,11 @@
-"""Time and memory of an MCSMRFF+ fit with five elements, and with ten times the frames."""
+"""Time and memory of an MCSMRFF+ fit with five elements, and with ten times the frames.
+
+A number, as in `many_elements:2`, skips so many of the cases.
+"""
 
 import logging
+import os
+import sys
 import tempfile
 import time
 from dataclasses import replace
@@ -25,6 +30,9 @@ from mcsmrff.structures.frame import Frame
 CHARGES = {"Na": 0.8, "K": 0.8, "Rb": 0.8, "Cl": -0.8, "Br": -0.8}
 SIZES = {"Na": 2.4, "K": 3.0, "Rb": 3.2, "Cl": 4.0, "Br": 4.2}  # Å
 NOISE = 0.01  # eV/Å
+BRIEF = {"starts": 1, "steps": 2}  # so that the plain search does not hide how the rest grows
+CASES = [(175, "mcsmrff", {}), (175, "mcsmrff+", {})]
+CASES += [(175, "mcsmrff+", BRIEF), (1750, "mcsmrff+", BRIEF)]
 
 
 def polarisable_salt() -> ForceField:
@@ -58,13 +66,15 @@ def labelled(count: int) -> list[Frame]:
 
 if __name__ == "__main__":
     logging.getLogger("mcsmrff").setLevel(logging.ERROR)
-    for count, form in ((175, "mcsmrff"), (175, "mcsmrff+"), (1750, "mcsmrff+")):
+    for count, form, search in CASES[int(sys.argv[1]) if sys.argv[1:] else 0 :]:
         with tempfile.TemporaryDirectory() as scratch:
             Path(scratch, "frames.extxyz").write_text(extxyz_text(labelled(count)))
-            project_in(Path(scratch), data={"train": ["frames.extxyz"]}, model={"form": form})
-            began = time.perf_counter()
+            data = {"train": ["frames.extxyz"]}
+            project_in(Path(scratch), data=data, model={"form": form}, fit=search)
+            began, worked = time.perf_counter(), sum(os.times()[:4])
             metrics = fit(scratch).metrics
             report(
-                f"{form}, {64 * metrics['train']['frames']:,} atoms: "
-                f"{time.perf_counter() - began:.0f} s, {metrics['test']['force_rmse']:.4f} eV/Å"
+                f"{form} {search}, {64 * metrics['train']['frames']:,} atoms: "
+                f"{time.perf_counter() - began:.0f} s, {sum(os.times()[:4]) - worked:.0f} s of "
+                f"processor time, {metrics['test']['force_rmse']:.4f} eV/Å"
             )
