@@ -22,3 +22,6 @@ structures:
   solution: {path: box.extxyz}        # at 300 K. `refine` labels clusters cut from its MD
 
 refine: {min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}
+
+reactions:                           # a fit to all these frames misses it, so it is a target
+  PbC3H7I4NO²⁻ → I⁻ + PbC3H7I3NO⁻: {weight: 0.2}
