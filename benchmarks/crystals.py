@@ -25,6 +25,7 @@ from mcsmrff.structures.frame import Frame
 
 STRAIN = 0.005
 RUTILE = (4.594, 4.594, 2.959, 90, 90, 90)
+QUARTZ = (4.916, 4.916, 5.405, 90, 90, 120)
 
 
 def perovskite(formula: str, a: float) -> Atoms:
@@ -49,6 +50,9 @@ CRYSTALS = {
     "Si": bulk("Si", cubic=True),
     "TiO2": space_group(
         ["Ti", "O"], [(0, 0, 0), (0.305, 0.305, 0)], spacegroup=136, cellpar=RUTILE
+    ),
+    "SiO2": space_group(
+        ["Si", "O"], [(0.4697, 0, 2 / 3), (0.4135, 0.2669, 0.7858)], spacegroup=154, cellpar=QUARTZ
     ),
 }
 
@@ -84,7 +88,7 @@ def try_crystal(folder: Path, name: str) -> None:
     report(
         f"{name}, {seconds:.0f} s: {result.verdict.headline} a = {found['a']:.3f} Å ({a:.3f}), "
         f"B = {found.get('bulk modulus', np.nan):.1f} GPa ({modulus:.1f}), "
-        f"{result.verdict.errors['test']['force_rmse']:.3f} eV/Å; {result.verdict.speed}"
+        f"{result.verdict.errors['fresh MD']['force_rmse']:.3f} eV/Å; {result.verdict.speed}"
     )
     if name == "CsPbI3":
         report(against_dft(result.folder))

@@ -28,8 +28,8 @@ def fit(project: Path, output: Path | None, force: bool) -> None:
     result = mcsmrff.fit(project, output, force=force)
     errors = {part: row for part, row in result.metrics.items() if part in ("train", "test")}
     errors |= {f"{part}, plain fit": row for part, row in result.metrics.get("plain", {}).items()}
-    print_table(error_rows(errors, result.model.default_units))
-    _print_reactions(result.metrics["reactions"], result.model.default_units)
+    print_table(error_rows(errors, result._shown_units))
+    _print_reactions(result.metrics["reactions"], result._shown_units)
     click.echo(f"\nSpeed in MD: {result.speed()}")
     click.echo(f"\nThe force field is in {result.folder}")
 
@@ -71,7 +71,7 @@ def validate(
 @run_option
 @force_option
 def refine(project: Path, output: Path | None, force: bool) -> None:
-    """Repeat MD, labelling and fitting until validation passes. Resumes."""
+    """Repeat MD, labelling and fitting until every state passes. Resumes."""
     result = mcsmrff.refine(project, output, force=force)
     click.echo(f"Fits: {result.rounds}. New frames: {result.labelled}.\n")
     if not result.verdict.passed:
@@ -91,6 +91,8 @@ def _print_reactions(reactions: "list[ReactionEnergy]", units: str) -> None:
 
 def _conclude(verdict: "Verdict") -> None:
     from mcsmrff.fitting.metrics import error_rows
+    from mcsmrff.forcefield.fitness import fitness_lines
+    from mcsmrff.validation.fitness import state_table
 
     click.echo(f"{verdict.headline}\n")
     for check in verdict.by_urgency():
@@ -104,5 +106,9 @@ def _conclude(verdict: "Verdict") -> None:
     _print_reactions(verdict.reactions, verdict.units)
     if verdict.speed:
         click.echo(f"\nSpeed in MD: {verdict.speed}")
+    if any("frames" in row for row in verdict.states):
+        click.echo()
+        print_table(state_table(verdict.states), left_aligned=2)
+    click.echo("".join(f"\n{line}" for line in fitness_lines(verdict.fit_for)))
     click.echo(f"\n{'Passed' if verdict.passed else 'Failed'}. The report is {verdict.report}")
     raise SystemExit(0 if verdict.passed else 1)

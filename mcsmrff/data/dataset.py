@@ -1,13 +1,11 @@
 """From a project's paths to training and held-out frames."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from mcsmrff.data.false_labels import without_false_labels
+from mcsmrff.data.holdout import hold_out
 from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.screening import screen
 from mcsmrff.data.summary import log_summary
@@ -16,12 +14,8 @@ from mcsmrff.formats.frames import expand, read_paths
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.crystals import is_near_rest
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
-from mcsmrff.structures.solutions import is_cutout
-
-CLOSE = 4.0  # Å
+from mcsmrff.structures.origins import with_origin
 
 
 @dataclass(frozen=True)
@@ -71,49 +65,5 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
     files = list(dict.fromkeys(Path(x.source.split(", ")[0]).name for x in reading.frames))
     if len(files) > len(patterns):  # a folder may hold more than was meant, such as a test set
         logger.info("data.%s holds %s", key, first_few(files, 4))
-    reading.frames = [shifted(frame, project.settings) for frame in reading.frames]
+    reading.frames = [shifted(with_origin(frame), project.settings) for frame in reading.frames]
     return reading
-
-
-def stratified_order(frames: Sequence[Frame], seed: int) -> list[int]:
-    """Shuffled within each species and group, so that every n-th frame is a fair sample."""
-    shuffled = np.random.default_rng(seed).permutation(len(frames)).tolist()
-    return sorted(shuffled, key=lambda index: (frames[index].species, frames[index].group))
-
-
-def hold_out(frames: Sequence[Frame], share: float, seed: int) -> tuple[list[Frame], list[Frame]]:
-    """Splits off `share` of the frames.
-
-    A species always keeps one frame to fix its zero, and each pair of elements keeps the frame
-    of its closest approach, which is all that a fit knows of the repulsive wall. The two frames
-    that give a crystal's bulk modulus stay too.
-    """
-    closest = _closest_approaches(frames)
-    remaining: dict[str, int] = defaultdict(int)
-    for frame in frames:
-        remaining[frame.species] += 1
-    held: set[int] = set()
-    for position, index in enumerate(stratified_order(frames, seed), 1):
-        frame = frames[index]
-        spare = remaining[frame.species] > 1 or (
-            (frame.periodic or is_cutout(frame)) and len(frames) >= 10
-        )
-        needed = index in closest or is_near_rest(frame)
-        if len(held) < round(position * share) and spare and not needed:
-            held.add(index)
-            remaining[frame.species] -= 1
-    training = [frame for index, frame in enumerate(frames) if index not in held]
-    return training, [frames[index] for index in sorted(held)]
-
-
-def _closest_approaches(frames: Sequence[Frame]) -> set[int]:
-    records: dict[tuple[str, str], tuple[float, int]] = {}
-    for index, frame in enumerate(frames):
-        pairs = find_pairs(frame, CLOSE)
-        elements, kinds = np.unique(frame.symbols, return_inverse=True)
-        shortest = np.full((len(elements),) * 2, np.inf)
-        np.minimum.at(shortest, (kinds[pairs.i], kinds[pairs.j]), pairs.distance)
-        for i, j in np.argwhere(np.isfinite(shortest)):
-            key, record = (elements[i], elements[j]), (shortest[i, j], index)
-            records[key] = min(record, records.get(key, record))
-    return {index for _, index in records.values()}

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
-from ase.formula import Formula
 
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.model import ForceField
@@ -20,11 +19,11 @@ from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.reactions import sides_of
+from mcsmrff.structures.formulas import SUPERSCRIPTS, chemical_name
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.solutions import is_cutout
+from mcsmrff.structures.origins import lowest_clusters
 
 MOST_FORMULAS, MOST_REACTIONS = 200, 60
-SUPERSCRIPTS = str.maketrans("0123456789+-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻")
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Reaction:
 def reactions_of(project: Project, model: ForceField, frames: Sequence[Frame]) -> list[Reaction]:
     """The project's own, and then those among the formulas that fixed charges can describe."""
     named = named_reactions(project, frames)
-    lowest = [x for x in _lowest_clusters(frames).values() if _has_fixed_charges(model, x)]
+    lowest = [x for x in lowest_clusters(frames).values() if _has_fixed_charges(model, x)]
     return named + [x for x in _balanced(lowest) if not any(_same(x, y) for y in named)]
 
 
@@ -48,25 +47,9 @@ def _same(first: Reaction, second: Reaction) -> bool:
     return dict(first.parts) in (dict(second.parts), {x: -n for x, n in second.parts})
 
 
-def _lowest_clusters(frames: Sequence[Frame]) -> dict[str, Frame]:
-    clusters = [frame for frame in frames if not frame.periodic and frame.energy is not None]
-    clusters = [frame for frame in clusters if not is_cutout(frame)]  # those are warm
-    clusters.sort(key=lambda frame: (len(frame), frame.species, -(frame.energy or 0.0)))
-    return {frame.species: frame for frame in clusters}
-
-
 def _has_fixed_charges(model: ForceField, frame: Frame) -> bool:
     model = with_solvent_types(submodel_for(model, frame), [frame])
     return not beyond_fixed_charges(model, [typed_system(model, frame)])[0]
-
-
-def chemical_name(frame: Frame) -> str:
-    """As in CsPbCl3 and PbI4²⁻."""
-    charge = round(frame.charge or 0)
-    suffix = (
-        f"{abs(charge) if abs(charge) > 1 else ''}{'+' if charge > 0 else '-'}" if charge else ""
-    )
-    return str(Formula(frame.formula).format("metal")) + suffix.translate(SUPERSCRIPTS)
 
 
 def _balanced(formulas: Sequence[Frame]) -> Iterator[Reaction]:
@@ -113,11 +96,16 @@ def _labelled_energy(parts: Sequence[tuple[Frame, float]]) -> float:
     return sum(n * (frame.energy or 0.0) for frame, n in parts)
 
 
-def named_reactions(project: Project, frames: Sequence[Frame]) -> list[Reaction]:
+def named_reactions(
+    project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = ()
+) -> list[Reaction]:
+    """Those of the project. One that needs a formula which only `held_out` has is left out."""
     entries = project.settings.reactions
-    known = named_structures(project) | _lowest_clusters(frames) if entries else {}
-    reactions = []
+    known = named_structures(project) | lowest_clusters(frames) if entries else {}
+    reactions, unseen = [], lowest_clusters(held_out)
     for equation, entry in entries.items():
+        if any(not _find(x, known) and _find(x, unseen) for x, _ in sides_of(equation)):
+            continue
         place, parts = ("reactions", equation), []
         for name, coefficient in sides_of(equation):
             if (frame := _find(name, known)) is None:

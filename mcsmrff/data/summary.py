@@ -10,6 +10,7 @@ import numpy as np
 from mcsmrff.data.unit_checks import even_sample, unit_warnings
 from mcsmrff.errors import McsmrffError, counted, first_few
 from mcsmrff.progress import logger
+from mcsmrff.structures.formulas import cell_formula
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.neighbours import find_pairs
 
@@ -34,7 +35,7 @@ def summary(frames: Sequence[Frame]) -> str:
 def _species_lines(frames: Sequence[Frame]) -> list[str]:
     groups = defaultdict(list)
     for frame in frames:
-        groups[frame.formula, frame.charge or 0.0].append(frame)
+        groups[cell_formula(frame), frame.charge or 0.0].append(frame)
     rows = [
         [formula, f"{charge:+g}" if charge else "0", str(len(members)), *_label_counts(members)]
         for (formula, charge), members in sorted(groups.items(), key=lambda item: -len(item[1]))

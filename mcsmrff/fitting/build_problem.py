@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
 
-from mcsmrff.data.reactions import named_reactions
+from mcsmrff.data.reactions import Reaction, named_reactions
 from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.fitting.bond_order_trials import with_earned_bond_orders
 from mcsmrff.fitting.corrections.plan import plan_corrections
@@ -19,7 +19,7 @@ from mcsmrff.fitting.targets import (
     energy_target,
     guard,
     property_targets,
-    resting_stress_target,
+    resting_targets,
 )
 from mcsmrff.fitting.weights import automatic_weights, energy_emphasis, group_weights
 from mcsmrff.fitting.workers import local_cores
@@ -41,7 +41,7 @@ from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typed_molecules
-from mcsmrff.structures.crystals import is_near_rest
+from mcsmrff.structures.elasticity import resting_sets
 from mcsmrff.structures.frame import Frame
 
 MOST_ELASTIC_ATOMS = 64
@@ -54,13 +54,14 @@ FEW_PARAMETERS = 20  # their thorough search is quick anyway
 def build_problem(
     project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = ()
 ) -> Problem:
-    """`held_out` frames only serve to look up the formulas of the project's reactions."""
+    """`held_out` frames only say which types of atom and which formulas there are."""
     project = with_guessed_keys(project, [*frames, *held_out], quiet=True)
     settings = project.settings.model
     if settings is None:
         raise project.error(("model",), "this section is missing. Add it, with at least `form:`.")
     weights = group_weights(project, frames)
-    every_frame, frames = [*frames, *held_out], [frame for frame in frames if weights[frame] > 0]
+    reactions = named_reactions(project, frames, held_out)
+    frames = [frame for frame in frames if weights[frame] > 0]
     with _as_project_error(project):
         request = _request(project, settings, frames)
         base, distances = types_and_distances(request, frames)
@@ -84,10 +85,9 @@ def build_problem(
         )
     factors = (automatic * [weights[x] for x in frames]).tolist()
     examples = list(map(TrainingFrame, systems, factors, energy_emphasis(systems)))
-    targets = [*_property_targets(project, model), *_reaction_targets(project, model, every_frame)]
-    resting = [x.frame for x in systems if is_near_rest(x.frame) and x.frame.stress is not None]
-    if resting and fit.weights.stress:
-        targets.append(resting_stress_target(resting))
+    targets = [*_property_targets(project, model), *_reaction_targets(model, reactions)]
+    for sets in resting_sets([x.frame for x in systems]).values() if fit.weights.stress else ():
+        targets += [y for frames in sets for y in resting_targets(frames, 1 / len(sets))]
     has_start, tradeoff = request.start is not None, request.tradeoff
     thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
     seed = project.settings.seed
@@ -117,10 +117,8 @@ def _as_project_error(project: Project) -> Iterator[None]:
         raise project.error(("model", *error.place), str(error)) from None
 
 
-def _reaction_targets(
-    project: Project, model: ForceField, frames: Sequence[Frame]
-) -> Iterator[Target]:
-    for reaction in (x for x in named_reactions(project, frames) if x.weight):
+def _reaction_targets(model: ForceField, reactions: Sequence[Reaction]) -> Iterator[Target]:
+    for reaction in (x for x in reactions if x.weight):
         parts = [(build_system(model, frame).frame, n) for frame, n in reaction.parts]
         yield energy_target(parts, reaction.reference, REACTION_TOLERANCE, reaction.weight)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mcsmrff.data.dataset import stratified_order
+from mcsmrff.data.holdout import folds_of
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.corrections.workflow import corrected, threads_for_corrections
@@ -19,18 +19,11 @@ from mcsmrff.structures.frame import Frame
 def cross_validate(project: Project, frames: Sequence[Frame], folds: int) -> list[Comparison]:
     if not 2 <= folds <= len(frames):
         raise McsmrffError(f"{len(frames)} frames make 2 to {len(frames)} folds, not {folds}.")
-    order = stratified_order(frames, project.settings.seed)
     # Built here, as a remote worker may not see the files that the project names.
-    tasks = [
-        (
-            fold,
-            build_problem(
-                project, [frames[n] for n in sorted(set(order) - set(order[fold::folds]))], frames
-            ),
-            [frames[n] for n in order[fold::folds]],
-        )
-        for fold in range(folds)
-    ]
+    tasks = []
+    for fold, members in enumerate(map(set, folds_of(frames, folds, project.settings.seed))):
+        train, test = ([x for n, x in enumerate(frames) if (n in members) == y] for y in (0, 1))
+        tasks.append((fold, build_problem(project, train, test), test))
     results = {}
     with (
         open_workers(project.settings.parallel, None) as workers,

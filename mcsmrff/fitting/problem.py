@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.arrays import Floats
-from mcsmrff.data.dataset import stratified_order
+from mcsmrff.data.holdout import stratified_order
 from mcsmrff.fitting.corrections.plan import CorrectionPlan
 from mcsmrff.fitting.labels import TrainingFrame
 from mcsmrff.fitting.objective import Map, Objective

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -18,13 +18,14 @@ from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
 from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.fitting.metrics import Comparison, compare, summarise
+from mcsmrff.forcefield.fitness import HEADINGS
 from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName, read_paths
-from mcsmrff.formats.lammps_input import forcefield_files
+from mcsmrff.formats.lammps_input import COMMANDS_FILE, forcefield_files
 from mcsmrff.formats.lammps_tables import TABLE_FILE
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.plain_fit import without_corrections
@@ -32,6 +33,7 @@ from mcsmrff.formats.text import read_text
 from mcsmrff.settings.portable import INPUTS_FOLDER, portable_files
 from mcsmrff.settings.project import Project, load_project
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import with_origin
 from mcsmrff.units import LAMMPS_UNITS
 
 FORMAT_VERSION = 1
@@ -43,7 +45,8 @@ COMMITTEE_FOLDER = "rivals"
 REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.json"
 COVARIANCE_FILE = "covariance.json"
 START_FILE, PLAIN_FILE = "start.yaml", "plain.yaml"
-MINIMA_FILE = "minima.extxyz"
+MINIMA_FILE, FRESH_FILE = "minima.extxyz", "fresh.extxyz"
+TRIALS_FILE, MELTING_FILE = "trials.json", "melting.json"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
 
@@ -56,6 +59,11 @@ class Run:
     start: ForceField | None = None
     parameters: pd.DataFrame | None = None
     covariance: Covariance | None = None
+
+
+def shown_units(model: ForceField, frames: Sequence[Frame]) -> str:
+    """Errors are in eV where a frame is periodic, and otherwise in the units of the export."""
+    return "metal" if any(frame.periodic for frame in frames) else model.default_units
 
 
 def is_unfinished(folder: Path) -> bool:
@@ -74,7 +82,7 @@ def open_run(folder: PathName) -> Run:
         raise file_error(path, None, "this fit is unfinished. Repeat `mcsmrff fit` to finish it.")
     model = load_model(path)
     train, test = (
-        read_paths([path / name]).frames if (path / name).exists() else []
+        list(map(with_origin, read_paths([path / name]).frames)) if (path / name).exists() else []
         for name in (TRAIN_FILE, TEST_FILE)
     )
     project = load_project(path / SETTINGS_FILE)
@@ -153,6 +161,24 @@ def run_files(
     return files
 
 
+def files_with_fitness(run: Run) -> dict[str, str]:
+    """The run's files that say what its model is fit for. One that was edited is left alone."""
+    path, commands = run.folder / forcefield_yaml.FILE_NAME, run.folder / COMMANDS_FILE
+    text, bare = forcefield_yaml.forcefield_text(run.model), forcefield_yaml.without_fitness
+    if bare(read_text(path)) != bare(text):
+        return {}
+    files = {path.name: text}
+    written = forcefield_files(run.model, LAMMPS_UNITS[run.model.default_units], plugin_path())
+    if commands.exists() and _commands(read_text(commands)) == _commands(written[COMMANDS_FILE]):
+        files[COMMANDS_FILE] = written[COMMANDS_FILE]
+    return files
+
+
+def _commands(script: str) -> list[str]:
+    marks = tuple(f"# {heading}:" for heading in HEADINGS.values())
+    return [line for line in script.splitlines() if not line.startswith(marks)]
+
+
 def _with_source(frame: Frame, home: str) -> Frame:
     """So that a report can say where a poorly fitted frame came from."""
     return replace(frame, info={"source": frame.source.replace(home, ""), **frame.info})
@@ -161,7 +187,7 @@ def _with_source(frame: Frame, home: str) -> Frame:
 def remove_outdated(folder: Path, written: Collection[str]) -> None:
     """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
-    results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE)
+    results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE, FRESH_FILE, TRIALS_FILE, MELTING_FILE)
     for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, *results, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)

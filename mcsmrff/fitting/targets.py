@@ -18,6 +18,7 @@ from mcsmrff.forcefield.repulsive_walls import Wall, core_repulsion, unbonded_at
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.structures.crystals import competing_lattices, isolated_parts, same_packing
+from mcsmrff.structures.elasticity import is_strain_set, labelled_stiffness, path_stiffness
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import GPA_PER_EV_A3
 
@@ -28,6 +29,7 @@ FORCE_TOLERANCE = 0.1  # eV/Å
 ENERGY_TOLERANCE = 0.01  # eV/atom
 REACTION_TOLERANCE = 0.04  # eV, about 1 kcal/mol
 MODULUS_TOLERANCE = 0.02  # of the largest modulus asked for
+STIFFNESS_TOLERANCE = 0.04  # of each labelled elastic constant
 WALL_TOLERANCE = 0.3  # eV
 WALL_HEIGHT, DEEPEST_DIP = 3.0, 0.2  # eV; both stricter than what validation asks by default
 LATTICE_MARGIN = 0.03  # eV/atom
@@ -144,16 +146,27 @@ def _at_rest(results: Results) -> Floats:
     return np.vstack([virial, results.forces / FORCE_TOLERANCE / np.sqrt(3 * atoms)])
 
 
-def resting_stress_target(frames: Sequence[Frame]) -> Target:
-    """The labelled stresses of crystals near rest, which set their lattices and bulk moduli.
+def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
+    """The labelled stresses and moduli of one crystal near rest.
 
-    As frames alone they would count for little, since symmetry leaves them no forces.
+    As frames alone they would count for little, since their forces are nearly zero.
     """
     virials = np.array([np.multiply(x.stress, x.volume) for x in frames if x.stress is not None])
     sizes = np.array([len(frame) for frame in frames], dtype=float)
-    return Target(
-        list(frames), partial(_stress_misses, virials, sizes), 1.0, from_user=False, measured=True
-    )
+    misses = partial(_stress_misses, virials, sizes)
+    yield Target(list(frames), misses, 2 * weight / len(frames), from_user=False, measured=True)
+    if is_strain_set(frames):
+        misses = partial(_stiffness_misses, list(frames), labelled_stiffness(frames))
+        yield Target(list(frames), misses, weight, from_user=False, measured=True)
+
+
+def _stiffness_misses(frames: list[Frame], wanted: Floats, results: Results) -> Floats:
+    forces = results.forces.reshape(len(frames), -1, results.forces.shape[1])
+    own, diagonal = path_stiffness(frames, results.strain, forces), np.abs(np.diag(wanted))
+    scales = np.sqrt(diagonal + diagonal.mean() / 2)  # so that a soft shear counts too
+    upper = np.triu_indices(6)
+    tolerances = STIFFNESS_TOLERANCE * np.outer(scales, scales)[upper]
+    return _minus(own[upper], wanted[upper]) / tolerances[:, None]
 
 
 def _stress_misses(virials: Floats, sizes: Floats, results: Results) -> Floats:

@@ -15,11 +15,12 @@ from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.progress import logger
 from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
+from mcsmrff.structures.formulas import group_name
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import is_at_rest, lowest_clusters
 
 OTHER_STATE_WEIGHT = 0.01
-FALSE_MINIMUM = "false_minimum"  # the recipe of a frame that an earlier fit put far too low
-RESTING_SIZE = 1.5  # a seed's energy error counts as if it were shared by so many atoms
+RESTING_SIZE = 1.5  # a resting cluster's energy error counts as if it were shared by so many atoms
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
 OPLS_WINDOW = 0.3
@@ -27,14 +28,15 @@ OPLS_WINDOW = 0.3
 
 def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, float]:
     groups = project.settings.fit.weights.groups
-    known = sorted({name for frame in frames for name in (frame.group, frame.species)})
+    known = sorted({name for frame in frames for name in _names(frame)})
     for name in groups:
         if name not in known:
             message = f"no training frame is in this group. {suggest(name, known)}"
             raise project.error(("fit", "weights", "groups", name), message)
     stated = {frame: stated_weights(frame) for frame in frames}
     weights = {
-        x: stated[x]["frame"] * groups.get(x.group, groups.get(x.species, 1.0)) for x in frames
+        x: stated[x]["frame"] * next((groups[y] for y in _names(x) if y in groups), 1.0)
+        for x in frames
     }
     if own := sum(set(x.values()) != {1.0} for x in stated.values()):
         logger.info("%d of %d frames have weights of their own.", own, len(frames))
@@ -52,12 +54,17 @@ def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, floa
     return weights
 
 
+def _names(frame: Frame) -> tuple[str, ...]:
+    """Those by which a project can weigh it, the most particular first."""
+    return group_name(frame), frame.group, frame.species
+
+
 def automatic_weights(
     settings: Weights, model: ForceField, systems: Sequence[System], formal: Sequence[float]
 ) -> tuple[Floats, list[str]]:
     """A factor for each frame, and what the user should hear. `formal` is by type."""
     frames = [system.frame for system in systems]
-    unnamed = [not {frame.group, frame.species} & settings.groups.keys() for frame in frames]
+    unnamed = [settings.groups.keys().isdisjoint(_names(frame)) for frame in frames]
     doubted = _other_oxidation_states(model, systems, np.array(formal)) & unnamed
     factors = np.where(doubted, OTHER_STATE_WEIGHT, 1.0)
     remarks = [
@@ -86,15 +93,14 @@ def automatic_weights(
 def energy_emphasis(systems: Sequence[System]) -> list[float]:
     """For a solution's clusters, whose energies per atom would count for too little.
 
-    A molecule whose own energy is not fitted counts as one atom. And the seeds are the complexes
-    at rest, which decide the reactions, as long as no false minimum lies below them.
+    A molecule whose own energy is not fitted counts as one atom. And each formula's lowest frame
+    decides the reactions, as long as no false minimum lies below it.
     """
     if not any(APPLIED_KEY in system.frame.info for system in systems):
         return [1.0] * len(systems)
+    lowest = set(lowest_clusters([system.frame for system in systems]).values())
     sizes = [
-        RESTING_SIZE
-        if x.frame.info.get("recipe") in ("seed", FALSE_MINIMUM)
-        else len(x.topology.molecules)
+        RESTING_SIZE if x.frame in lowest or is_at_rest(x.frame) else len(x.topology.molecules)
         for x in systems
     ]
     return [(len(x.frame) / size) ** 2 for x, size in zip(systems, sizes, strict=True)]

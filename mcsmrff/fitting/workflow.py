@@ -26,6 +26,7 @@ from mcsmrff.fitting.run_folder import (
     is_unfinished,
     remove_outdated,
     run_files,
+    shown_units,
 )
 from mcsmrff.fitting.search import Search, start_count
 from mcsmrff.fitting.workers import workers_for
@@ -39,7 +40,7 @@ from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, 
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger
 from mcsmrff.settings.guessed_keys import with_guessed_keys
-from mcsmrff.settings.named_structures import named_structures
+from mcsmrff.settings.named_structures import named_structures, state_structures
 from mcsmrff.settings.project import Project, load_project
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
@@ -55,6 +56,7 @@ class FitResult:
     model: ForceField
     metrics: dict[str, Any]
     _timed_structure: Frame | None = field(default=None, repr=False)
+    _shown_units: str = field(default="metal", repr=False)
 
     def speed(self) -> str:
         """Times the force field in LAMMPS, and says what it found."""
@@ -97,7 +99,8 @@ def fit_dataset(
         build_problem(project, dataset.train, dataset.test), earlier=dict(earlier or {})
     )
     _announce(project, problem, dataset)
-    timed = typical_structure(list(named_structures(project).values()), dataset.train)
+    named = [*state_structures(project).values(), *named_structures(project).values()]
+    timed = typical_structure(named, dataset.train)
     with working_in(folder):
         _refuse_finished(folder, force)
         path = folder / checkpoints.FILE_NAME
@@ -131,7 +134,7 @@ def fit_dataset(
     if plugin_style(model):
         with suppress(McsmrffError):  # export and validate say what is missing
             build_plugin()
-    return FitResult(folder, model, metrics, timed)
+    return FitResult(folder, model, metrics, timed, shown_units(model, dataset.train))
 
 
 def _open_checkpoint(path: Path, problem: Problem, force: bool) -> Checkpoint:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
+from mcsmrff.forcefield.fitness import Fitness
 from mcsmrff.forcefield.forms import Form, form_named, form_of_term
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.offsets import Offsets
@@ -48,6 +49,7 @@ class ForceField:
     trained_on: TrainedRanges = field(default_factory=dict)  # see `extrapolation`
     # A fit to the same data without corrections, for where those cannot go. It has the same types.
     plain: "ForceField | None" = None
+    fit_for: tuple[Fitness, ...] = ()  # as its last validation found
 
     def __post_init__(self) -> None:
         for term in self.terms:

@@ -1,5 +1,6 @@
 """`forcefield.yaml`: a whole force field, in eV and Å, at full precision."""
 
+import re
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,6 +10,7 @@ from pydantic import ConfigDict, Field, WrapValidator, model_validator
 
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.extrapolation import RADII
+from mcsmrff.forcefield.fitness import Fitness, Judgement
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN, AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
@@ -113,10 +115,18 @@ class _PlainSchema(Schema):
     trained_on: dict[Literal["cells", "clusters"], dict[str, _RangeSchema]] = {}
 
 
+class _FitnessSchema(Schema):
+    state: str
+    temperature: Positive
+    pressure: Number
+    verdict: Judgement
+
+
 class _FileSchema(Schema):
     format_version: int
     units: Literal["metal"]
     form: str
+    fit_for: list[_FitnessSchema] = []
     types: dict[TypeName, _TypeSchema] = Field(min_length=1, max_length=300)
     nonbonded: NonbondedSchema = NonbondedSchema()
     terms: Terms
@@ -130,6 +140,8 @@ class _FileSchema(Schema):
 def forcefield_text(model: ForceField) -> str:
     content: dict[str, Any] = {"format_version": FORMAT_VERSION, "units": "metal"}
     content["form"] = model.form
+    if model.fit_for:
+        content["fit_for"] = list(map(asdict, model.fit_for))
     content["types"] = {
         name: {key: value for key, value in asdict(kind).items() if value is not None}
         for name, kind in model.types.items()
@@ -153,6 +165,11 @@ def forcefield_text(model: ForceField) -> str:
     return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
         content
     )
+
+
+def without_fitness(text: str) -> str:
+    """A file's text without `fit_for`, which is all that a validation changes in it."""
+    return re.sub(r"^fit_for:\n(?:[- ].*\n|\n)*", "", text, flags=re.M)
 
 
 def _about_the_fit(model: ForceField) -> dict[str, Any]:
@@ -194,6 +211,7 @@ def read_forcefield(path: Path) -> ForceField:
         offsets=Offsets(**content.offsets.model_dump()),
         notes=content.notes.model_dump(exclude_unset=True),
         trained_on=content.model_dump(include={"trained_on"})["trained_on"],
+        fit_for=tuple(Fitness(**x.model_dump()) for x in content.fit_for),
         molecules=tuple(
             _read_molecule(document, content, n) for n in range(len(content.molecules))
         ),
@@ -205,6 +223,7 @@ def read_forcefield(path: Path) -> ForceField:
     plain = replace(
         model,
         form=form,
+        fit_for=(),
         nonbonded=Nonbonded(**content.plain.nonbonded.model_dump()),
         terms=_read_terms(document, ("plain", "terms"), content, form, content.plain.terms),
         offsets=Offsets(**content.plain.offsets.model_dump()),

@@ -4,6 +4,7 @@ from itertools import combinations_with_replacement
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.fitness import fitness_comments
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import key_name
@@ -83,6 +84,7 @@ def forcefield_files(
         f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
         f"# Include it after read_data. Atom types: {numbered}.",
         f"# `{_neighbour_command(model, tabulated)}` suits it.",
+        *fitness_comments(model.fit_for),
     ]
     if settings.uncut:
         lines += ["# This is for a cluster in vacuum: Coulomb has no damping and no cutoff."]

@@ -38,6 +38,8 @@ def run_jobs(
         logger.info("%s with %s: %d cached, %d new", title, labeller.name, len(records), len(new))
     if not new:
         return records
+    if project.settings.parallel.scheduler is None:
+        labeller.preload()
     failed = 0
     with (
         open_workers(project.settings.parallel, labeller) as workers,

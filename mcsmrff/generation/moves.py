@@ -14,8 +14,8 @@ from numpy.random import Generator
 from scipy.spatial.transform import Rotation
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.electrons import electron_count, multiplicity, total_charge
+from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.elements import contact_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import Pairs

@@ -8,9 +8,9 @@ import numpy as np
 
 from mcsmrff.generation import moves
 from mcsmrff.generation.cache import digest, structure_digest
-from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.screening import Fingerprint, OverlapTest
 from mcsmrff.settings.generate import RecipeSettings
+from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.frame import Frame
 
 Move = Callable[[SeedConnectivity, float, int, np.random.Generator], Frame | None]

@@ -8,7 +8,6 @@ from mcsmrff.forcefield.opls import CLASH, OplsTable
 from mcsmrff.generation import ab_initio_md
 from mcsmrff.generation.cache import Record
 from mcsmrff.generation.codes.labeller import Labeller
-from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.jobs import Job, run_jobs
 from mcsmrff.generation.recipes import Recipe, candidates, choose_recipes, first_distinct, kind_of
 from mcsmrff.generation.screening import Fingerprint, collapsed_pair
@@ -16,6 +15,7 @@ from mcsmrff.generation.seeds import Seed
 from mcsmrff.progress import logger
 from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.project import Project
+from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.frame import Frame
 
 Seen = dict[str, list[Fingerprint]]  # by recipe

@@ -6,8 +6,8 @@ import numpy as np
 from ase.data import covalent_radii
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.electrons import multiplicity
+from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.elements import atomic_number, contact_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import Pairs, find_pairs

@@ -1,29 +1,70 @@
-"""Lattices that a fit puts below an element's own crystal. MD of that crystal never finds them."""
+"""Small cells of a crystal's formula, relaxed from random starts. MD of it never finds these."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from math import gcd
+
+import numpy as np
 
 from mcsmrff.engines import predict
-from mcsmrff.forcefield.model import ForceField
-from mcsmrff.structures.crystals import competing_lattices, is_bulk, is_crystalline
+from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
+from mcsmrff.engines.lammps.session import LammpsError, open_session
+from mcsmrff.structures.crystals import lowest_lattices
 from mcsmrff.structures.frame import Frame
-from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.validation.states import State
 
-VOLUMES = 25
+RANDOM_CELLS = 8  # in one task
+CELL_ATOMS = (4, 15)
+SWELLING, SKEW = 1.15, 0.15  # of a start, beside the crystal's volume and a cube
+PLACINGS = 30
+ROUGH_FORCE = 0.01  # eV/Å
+ONE_PHASE = 0.002  # eV/atom
 
 
-def preferred_lattices(model: ForceField, structures: Sequence[MdStructure]) -> list[Frame]:
-    """Each at the volume that the model likes best, and the lowest first."""
-    lowest: dict[str, tuple[float, Frame]] = {}
-    for structure in structures:
-        crystal = structure.frame
-        if len(set(crystal.symbols)) > 1 or not (is_bulk(crystal) and is_crystalline(crystal)):
-            continue
-        others = competing_lattices(crystal, VOLUMES)
-        own, *energies = ((x.energy or 0.0) / len(x) for x in predict(model, [crystal, *others]))
-        for lattice, energy in zip(others, energies, strict=True):
-            name = f"{structure.name} as {lattice.source}"
-            if energy - own < lowest.get(name, (0.0,))[0]:
-                info = {"seed": structure.name, "recipe": "refine"}
-                lowest[name] = energy - own, replace(lattice, source=name, info=info)
-    return [frame for _, frame in sorted(lowest.values(), key=lambda found: found[0])]
+def relaxed_cells(state: State, seed: int, with_lattices: bool) -> list[Frame]:
+    """Labelled by the force field. An element's common lattices can be starts too."""
+    starts = list(_random_cells(state.frame, np.random.default_rng(seed)))
+    if with_lattices and len(set(state.frame.symbols)) == 1:
+        starts += lowest_lattices(state.frame, lambda x: predict(state.model, x)).values()
+    found = []
+    with open_session(state.model) as session:
+        for start in starts:
+            with suppress(Collapse, LammpsError):
+                rough = relaxed(session, start, force_left=10 * ROUGH_FORCE)
+                cell = relaxed(session, rough, with_cell=True, force_left=ROUGH_FORCE)
+                found.append(replace(cell, source=f"{state.name} as {start.source}"))
+    return found
+
+
+def lowest_distinct(cells: Sequence[Frame], crystal_energy: float | None) -> list[Frame]:
+    """In order of energy, without repeats and without the crystal itself, which is per atom."""
+    energies, found = [] if crystal_energy is None else [crystal_energy], []
+    for cell in sorted(cells, key=lambda x: (x.energy or 0.0) / len(x)):
+        energy = (cell.energy or 0.0) / len(cell)
+        if all(abs(energy - other) > ONE_PHASE for other in energies):
+            energies.append(energy)
+            found.append(cell)
+    return found
+
+
+def _random_cells(crystal: Frame, rng: np.random.Generator) -> Iterator[Frame]:
+    counts = Counter(crystal.symbols)
+    formula = [x for x, count in counts.items() for _ in range(count // gcd(*counts.values()))]
+    fewest, most = CELL_ATOMS
+    if len(formula) > 2 * most:  # no random start would find a low phase of so many atoms
+        return
+    units = np.arange(-(-fewest // len(formula)), max(most // len(formula), 1) + 1)
+    for _ in range(RANDOM_CELLS):
+        symbols = tuple(formula * int(rng.choice(units)))
+        shape = np.eye(3) + rng.uniform(-SKEW, SKEW, (3, 3))
+        volume = SWELLING * len(symbols) * crystal.volume / len(crystal)
+        cell = shape * np.cbrt(volume / np.linalg.det(shape))
+        placings = (
+            Frame(symbols, rng.random((len(symbols), 3)) @ cell, cell, (True,) * 3)
+            for _ in range(PLACINGS)
+        )
+        roomiest = max(placings, key=lambda x: find_pairs(x, 3.0).distance.min(initial=3.0))
+        yield replace(roomiest, source="a random cell")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from mcsmrff.data.dataset import Dataset, hold_out
+from mcsmrff.data.dataset import Dataset
 from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.reactions import reactions_of
 from mcsmrff.data.screening import screen
@@ -11,9 +11,12 @@ from mcsmrff.errors import McsmrffError, file_error, first_few
 from mcsmrff.fitting.reaction_energies import reaction_energies
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
+    FRESH_FILE,
     MINIMA_FILE,
     REPORT_FOLDER,
     SETTINGS_FILE,
+    TRIALS_FILE,
+    VERDICT_FILE,
     Run,
     holds_finished_fit,
     open_run,
@@ -23,31 +26,36 @@ from mcsmrff.fitting.run_folder import (
 from mcsmrff.fitting.workflow import fit_dataset
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.extxyz import extxyz_text
-from mcsmrff.formats.frames import read_paths
+from mcsmrff.formats.frames import as_frames, read_paths
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.output import write_file, write_folder
+from mcsmrff.formats.text import read_text
 from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.labelling import label
 from mcsmrff.progress import logger
-from mcsmrff.refinement.exploration import choose, explore, extrapolating, modulus_frames
-from mcsmrff.refinement.false_phases import preferred_lattices
+from mcsmrff.refinement.choice import choose
+from mcsmrff.refinement.exploration import Found, explore
 from mcsmrff.settings.portable import portable_files
 from mcsmrff.settings.project import Project, Settings
 from mcsmrff.settings.reactions import ReactionSettings
 from mcsmrff.settings.validate import RefineSettings
+from mcsmrff.structures.elasticity import resting_sets
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.solutions import is_cutout
-from mcsmrff.validation.checks import Verdict
+from mcsmrff.structures.origins import with_origin
+from mcsmrff.validation.checks import Check, Verdict
+from mcsmrff.validation.derived_states import derived_states
 from mcsmrff.validation.false_minima import marked, own_minima, resting_clusters
+from mcsmrff.validation.fitness import score_states, with_optional_states
+from mcsmrff.validation.fresh_labels import MINIMUM, ROLE, trials_text
 from mcsmrff.validation.label_checks import wrong_reactions
-from mcsmrff.validation.md_structures import md_structures
+from mcsmrff.validation.state_errors import FEWEST_FRAMES
+from mcsmrff.validation.states import State, given_states
 from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER, PUBLISHED_FILE = "rounds", "published"
 CHOSEN_FILE, ADDED_FILE = "chosen.extxyz", "added.extxyz"
 OTHER_COMMITTEE_MEMBERS = 3
 REACTION_WEIGHT = 0.2  # enough to bring one within its limit, and leave the forces their say
-ROOM_FOR_MODULI = 4  # labels in a round, of which those frames take at most half
 
 
 @dataclass
@@ -58,6 +66,7 @@ class Rounds:
     limits: RefineSettings
     force: bool
     labelled: int = 0
+    has_doubts: bool = False  # whether the latest test had a failure or a warning
     runs: list[Run] = field(default_factory=list)
 
     @property
@@ -65,9 +74,16 @@ class Rounds:
         return self.runs[-1]
 
     @property
-    def room(self) -> int:
-        """For labels in one step."""
-        return max(min(self.limits.batch, self.limits.budget - self.labelled), 0)
+    def left(self) -> int:
+        """The labels that the budget still has."""
+        return max(self.limits.budget - self.labelled, 0)
+
+    @property
+    def can_test_again(self) -> bool:
+        """Whether there are new labels to fit, and enough left to test that fit."""
+        return (self.latest.folder / FRESH_FILE).exists() and self.left >= max(
+            min(self.limits.batch, self.limits.budget // 2) // 2, FEWEST_FRAMES
+        )
 
     def fit(self) -> None:
         logger.info("Round %d, with %d frames added so far", len(self.runs), self.labelled)
@@ -83,33 +99,105 @@ class Rounds:
             logger.info("Fails %s: %s", check.name, check.finding)
         return verdict
 
-    def from_md(self, only_extrapolating: bool = False) -> list[Frame]:
-        """Labelled snapshots of the latest fit's MD."""
-        if not self.room:
-            return []
-        chosen = _chosen(
-            self.project, self.latest, len(self.runs) - 1, self.room, only_extrapolating
-        )
-        self.labelled += len(chosen)
-        return _added(self.project, self.latest, chosen) if chosen else []
+    def test(self) -> list[Check]:
+        """Runs the latest fit in each state, labels what it finds, and judges it on those."""
+        run = self.latest
+        states = given_states(run)
+        states += derived_states(run, states, run.folder)
+        if self.left and not (run.folder / FRESH_FILE).exists():
+            self._label(self._chosen(states))
+        self.labelled += len(self._new_frames())
+        checks = score_states(run, states).checks
+        for check in (check for check in checks if check.status in ("fail", "warn")):
+            logger.info("Not yet right: %s: %s", check.name, check.finding)
+        self.has_doubts = any(check.status in ("fail", "warn") for check in checks)
+        return with_optional_states(checks, states)
 
-    def minima(self) -> list[Frame]:
-        """The cluster seeds as the latest fit relaxes them, labelled."""
-        run, path = self.latest, self.latest.folder / MINIMA_FILE
-        if not path.exists():
-            seeds = resting_clusters(run.dataset.train + run.dataset.test)
-            found = own_minima(run.model, seeds)[: self.room]
-            if not (found and (found := label(self.project, found).frames)):
+    def resumes(self) -> bool:
+        """Whether an earlier release ended the latest round. Its frames are then added."""
+        folder = self.latest.folder
+        # An earlier release took no fresh labels, and could go on from a round's minima alone.
+        ended = (folder / ADDED_FILE).exists() or folder.with_name(f"{len(self.runs):02d}").exists()
+        if (folder / FRESH_FILE).exists() or not ended:
+            return False
+        self.labelled += len(self._new_frames())
+        self.go_on()
+        return True
+
+    def go_on(self) -> None:
+        """Ends the round: its labels join the training set, and wrong reactions become targets."""
+        self.aim_at(self.new_wrong_reactions())
+        self.dataset = _with_frames(self.dataset, self._new_frames(), self.project.settings)
+
+    def _new_frames(self) -> list[Frame]:
+        folder = self.latest.folder
+        labels = FRESH_FILE if (folder / FRESH_FILE).exists() else ADDED_FILE
+        paths = [folder / name for name in (MINIMA_FILE, labels) if (folder / name).exists()]
+        return [with_origin(frame) for frame in read_paths(paths).frames]
+
+    def _chosen(self, states: list[State]) -> list[Frame]:
+        run, settings = self.latest, self.project.settings
+        path = run.folder / CHOSEN_FILE
+        if not (path.exists() and (run.folder / TRIALS_FILE).exists()):
+            states = [x for x in states if x.settings.md and self._can_label(x)]
+            found = explore(states, settings, 1000 * settings.seed + len(self.runs))
+            # The first fit leaves half of the budget, so that a second one can be tested.
+            room = self.left if len(self.runs) > 1 else max(self.left // 2, 1)
+            frames = self._at_rest(found, room // 2)
+            rivals = map(load_model, sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml")))
+            committee = [run.model, *(x for x in rivals if x.form == run.model.form)]
+            count = min(self.limits.batch, room - len(frames))
+            frames += choose(states, found, committee, run.dataset.train, count)
+            trials = {name: own.trial for name, own in found.items() if own.trial}
+            if not frames:
+                write_file(run.folder / TRIALS_FILE, trials_text(trials))
                 return []
-            found = [marked(run.model, seeds, x, self.project.settings) for x in found]
-            write_file(path, extxyz_text(found))
-        frames = read_paths([path]).frames
-        self.labelled += len(frames)
-        return frames
+            frames = [replace(x.unlabelled(), info={"recipe": "refine"} | x.info) for x in frames]
+            files = {CHOSEN_FILE: extxyz_text(frames), TRIALS_FILE: trials_text(trials)}
+            write_folder(run.folder, files, force=True)
+        return as_frames(path)
 
-    def add(self, frames: list[Frame]) -> None:
-        if frames:
-            self.dataset = _with_frames(self.dataset, frames, self.project.settings)
+    def _at_rest(self, found: dict[str, Found], room: int) -> list[Frame]:
+        """Each crystal's strains, the first time or if they are few, and clusters' minima."""
+        run, frames = self.latest, list[Frame]()
+        known = resting_sets(run.dataset.train)
+        for name, own in found.items():
+            due = name not in known or len(own.resting) <= self.limits.batch // 4
+            small = all(len(x) <= self.limits.max_atoms for x in own.resting)
+            if due and small and len(frames) + len(own.resting) <= room:
+                frames += own.resting
+        seeds = resting_clusters(run.dataset.train + run.dataset.test)
+        return frames + own_minima(run.model, seeds)[: room - len(frames)]
+
+    def _can_label(self, state: State) -> bool:
+        settings, labeller = self.project.settings, labeller_of(self.project)
+        if state.kind.name == "solution":  # which can be cut into clusters
+            return True
+        reason = labeller.fault(state.frame)
+        if len(state.frame) > self.limits.max_atoms and not state.derived:
+            reason = f"it has more than refine.max_atoms ({self.limits.max_atoms}) atoms"
+        elif state.frame.periodic and labeller.poor_for_solids and settings.data.train:
+            reason = f"{labeller.name} would spoil your own frames of a solid. Set generate.method"
+        if reason:
+            logger.warning("The state %s gets no labels: %s.", state.name, reason)
+        return not reason
+
+    def _label(self, chosen: list[Frame]) -> None:
+        if not chosen:
+            return
+        run, reading = self.latest, label(self.project, chosen)
+        for entry in reading.left_out:
+            logger.warning("left out %s: %s", entry.source, entry.reason)
+        seeds = resting_clusters(run.dataset.train + run.dataset.test)
+        minima = [x for x in reading.frames if x.info.get(ROLE) == MINIMUM]
+        if not (others := [x for x in reading.frames if x not in minima]):
+            raise McsmrffError(
+                f"No frame of {run.folder / CHOSEN_FILE} could be labelled. Check generate.method."
+            )
+        minima = [marked(run.model, seeds, x, self.project.settings) for x in minima]
+        files = {MINIMA_FILE: extxyz_text(minima)} if minima else {}
+        (run.folder / VERDICT_FILE).unlink(missing_ok=True)  # from before there were labels
+        write_folder(run.folder, files | {FRESH_FILE: extxyz_text(others)}, force=True)
 
     def new_wrong_reactions(self) -> list[str]:
         run = self.latest
@@ -118,7 +206,7 @@ class Rounds:
         return [x["equation"] for x in wrong if x["equation"] not in run.project.settings.reactions]
 
     def aim_at(self, equations: list[str]) -> None:
-        """More frames from MD would not mend those."""
+        """Makes those reactions targets of the next fits, as frames from MD would not mend them."""
         if equations:
             logger.info("From now on the fit aims at %s.", first_few(equations, 3, "; "))
             settings = self.project.settings
@@ -148,8 +236,8 @@ def _publish(source: Path, folder: Path, settings: Settings, force: bool) -> Non
     top = folder / forcefield_yaml.FILE_NAME
     copy = source.parent / PUBLISHED_FILE  # still there if the user deletes a round to redo it
     ours = [*source.parent.glob(f"*/{top.name}"), *source.parent.glob(copy.name)]
-    kept = [path.read_bytes() for path in ours]
-    if top.exists() and top.read_bytes() not in kept and not force:
+    kept = [forcefield_yaml.without_fitness(read_text(path)) for path in ours]
+    if top.exists() and forcefield_yaml.without_fitness(read_text(top)) not in kept and not force:
         raise file_error(
             top, None, "no round gave this file. Was it edited? Move it away to go on."
         )
@@ -165,61 +253,8 @@ def _publish(source: Path, folder: Path, settings: Settings, force: bool) -> Non
     remove_outdated(folder, files)
 
 
-def _chosen(
-    project: Project, run: Run, number: int, room: int, only_extrapolating: bool
-) -> list[Frame]:
-    path = run.folder / CHOSEN_FILE
-    if not path.exists():
-        settings = project.settings
-        structures, labeller = md_structures(run), labeller_of(project)
-        if only_extrapolating:  # a fit that passes is not worth a doubtful label
-            structures = [
-                x
-                for x in structures
-                if not (labeller.fault(x.frame) or (x.frame.periodic and labeller.poor_for_solids))
-            ]
-        snapshots = explore(run.model, structures, settings, 1000 * settings.seed + number + 1)
-        if only_extrapolating and not (snapshots := extrapolating(run.model, snapshots)):
-            return []
-        runners_up = [
-            load_model(member) for member in sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml"))
-        ]
-        frames = []
-        if room >= ROOM_FOR_MODULI and labeller.takes_cells and not labeller.poor_for_solids:
-            most = settings.refine.max_atoms
-            frames = modulus_frames(run.model, structures, run.dataset.train, most)[: room // 4 * 2]
-            frames += preferred_lattices(run.model, structures)[: (room - len(frames)) // 2]
-        committee = [run.model, *(x for x in runners_up if x.form == run.model.form)]
-        frames += choose(snapshots, committee, run.dataset.train, room - len(frames))
-        if not frames:
-            raise McsmrffError(
-                f"MD gave no frame to label. Name a sound structure of at most refine.max_atoms "
-                f"({settings.refine.max_atoms}) atoms as a seed or under `structures`. The last "
-                f"fit and its report are in {run.folder}."
-            )
-        write_file(path, extxyz_text(frames))
-    return read_paths([path]).frames
-
-
-def _added(project: Project, run: Run, chosen: list[Frame]) -> list[Frame]:
-    path = run.folder / ADDED_FILE
-    if not path.exists():
-        reading = label(project, chosen)
-        for entry in reading.left_out:
-            logger.warning("left out %s: %s", entry.source, entry.reason)
-        if not reading.frames:
-            raise McsmrffError(
-                f"No frame of {run.folder / CHOSEN_FILE} could be labelled. Check generate.method."
-            )
-        write_file(path, extxyz_text(reading.frames))
-    return read_paths([path]).frames
-
-
 def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Dataset:
-    """The held-out frames stay the same, so that rounds can be compared.
-
-    Not so with `generate.labels` or a solution: the first frames say nothing of the error in MD.
-    """
+    """The held-out frames stay the same, so that rounds can be compared."""
     added = [shifted(frame, settings) for frame in added]
     kept, left_out = screen(dataset.train + added, settings.data, settings.fit.offsets)
     if lost := set(dataset.train) - set(kept):
@@ -227,10 +262,4 @@ def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Da
             "%d earlier frames are now outliers. Is generate.method the one that labelled them?",
             len(lost),
         )
-    held_out: list[Frame] = []
-    few = settings.generate and settings.generate.labels
-    if (few or any(map(is_cutout, added))) and not settings.data.test:
-        new = [frame for frame in added if frame in kept]
-        held_out = hold_out(new, settings.data.holdout, settings.seed)[1]
-    training = [frame for frame in kept if frame not in held_out]
-    return Dataset(training, dataset.test + held_out, dataset.left_out + left_out)
+    return Dataset(kept, dataset.test, dataset.left_out + left_out)

@@ -1,4 +1,4 @@
-"""`refine`: rounds of fitting, validating, exploring and labelling.
+"""`refine`: fit, run each state, label fresh frames, judge the fit on them, and add them.
 
 Each round is a run folder under `rounds/`. The files that it holds say how far it has come, so an
 interrupted refinement goes on from there.
@@ -24,15 +24,17 @@ from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file
 from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
 from mcsmrff.refinement.rounds import ROUNDS_FOLDER, Rounds
-from mcsmrff.refinement.solution_rounds import refine_solution
 from mcsmrff.settings.guessed_keys import with_guessed_keys
+from mcsmrff.settings.named_structures import state_structures
 from mcsmrff.settings.portable import without_folders
 from mcsmrff.settings.project import Settings, load_project
 from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.validation.checks import Verdict
+from mcsmrff.validation.extrapolation_checks import NAME
 
 FINGERPRINT_FILE = "fingerprint"
 EXPLORING_ROUNDS = 2
+PATIENCE = 2  # further rounds, for states that are not required and for warnings
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Refinement:
 
 
 def refine(project: PathName, output: PathName | None = None, *, force: bool = False) -> Refinement:
-    """Adds frames from MD and refits, until validation passes or the labels are spent.
+    """Refits to labelled frames of its own MD, until every state passes or the labels are spent.
 
     Args:
         project: A project file with a `generate` section, or its folder.
@@ -68,6 +70,7 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
     if settings.generate is None:
         message = "this section is missing. Add it, with the `method` that labelled your frames."
         raise loaded.error(("generate",), message)
+    state_structures(loaded)  # a faulty one is named before labels are spent
     if (
         settings.generate.seeds
         and not settings.data.train
@@ -80,25 +83,37 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
     rounds = Rounds(loaded, dataset, folder, _limits(settings, dataset), force)
     with working_in(folder):
         _begin(folder, loaded.settings, dataset, force)
-        verdict = (refine_solution if settings.generate.interactions_only else _until_passed)(
-            rounds
-        )
+        verdict = _until_fit(rounds)
     verdict = replace(verdict, report=folder / verdict.report.name)
     return Refinement(folder, rounds.latest.model, verdict, len(rounds.runs), rounds.labelled)
 
 
-def _until_passed(rounds: Rounds) -> Verdict:
+def _until_fit(rounds: Rounds) -> Verdict:
+    """Fits, tests that fit on fresh labels, and adds them, until nothing is wrong.
+
+    Once the required states pass, the others and the warnings get a few more rounds.
+    """
+    patience = PATIENCE
     while True:
         rounds.fit()
-        verdict = rounds.validate()
-        enough = verdict.passed and len(rounds.runs) > rounds.limits.min_rounds
-        grades = [x for each in verdict.extrapolation.values() for x in each.values()]
-        if enough and max(grades, default=0) <= 1:
-            return verdict
-        if not (added := rounds.from_md(only_extrapolating=enough)):
-            return verdict
-        rounds.aim_at(rounds.new_wrong_reactions())
-        rounds.add(added)
+        if rounds.resumes():
+            continue
+        holds = all(check.status != "fail" for check in rounds.test())
+        if not rounds.can_test_again:
+            return rounds.validate()
+        if holds and len(rounds.runs) > rounds.limits.min_rounds:
+            patience -= 1
+            if patience < 0 or not (rounds.has_doubts or rounds.new_wrong_reactions()):
+                verdict = rounds.validate()
+                if verdict.passed and (patience < 0 or not _leaves_doubts(verdict)):
+                    return verdict
+        rounds.go_on()
+
+
+def _leaves_doubts(verdict: Verdict) -> bool:
+    """Whether it has a warning that more labels can mend."""
+    unfit = any(row["verdict"] == "not fit" for row in verdict.states)
+    return unfit or any(x.status == "warn" and x.name.startswith(NAME) for x in verdict.checks)
 
 
 def _limits(settings: Settings, dataset: Dataset) -> RefineSettings:
@@ -152,7 +167,9 @@ def _fingerprint(settings: Settings, dataset: Dataset, whole_paths: bool = False
         exclude={"parallel": True, "refine": True, "generate": {"labels"}, "data": {"method"}},
     )
     shaping = shaping if whole_paths else without_folders(shaping)
-    frames = dataset.train + dataset.test
+    # In an order that does not depend on which of them are held out.
+    frames = sorted(dataset.train + dataset.test, key=lambda x: (x.positions.tobytes(), x.symbols))
+    frames = dataset.train + dataset.test if whole_paths else frames
     digest = hashlib.sha256(
         repr((shaping, [(x.positions.tolist(), x.energy) for x in frames])).encode()
     )

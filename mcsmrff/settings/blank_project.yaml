@@ -19,6 +19,10 @@ model:
   #   charge_scale: {value: 1, fixed: true}
   #   tersoff.Pb-Cl.R: {bounds: [3.0, 4.0]}
 
+# states:                            # what the force field is for; `refine` tests and trains each
+#   solid: {path: crystal.cif, temperature: 400}
+#   melt: {of: solid, kind: melt}    # or hot, vacancies, surface
+
 # structures:                        # validation runs MD on these, and the fit aims at their values
 #   crystal: {path: crystal.cif, lattice: 5.6, temperature: 400}
 

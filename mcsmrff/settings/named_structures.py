@@ -41,13 +41,30 @@ def named_structures(project: Project) -> dict[str, Frame]:
     return frames
 
 
+def state_structures(project: Project) -> dict[str, Frame]:
+    """Of the states that have a file of their own."""
+    frames = {}
+    for name, entry in project.settings.states.items():
+        try:
+            if entry.path:
+                frames[name] = replace(_only_frame(entry.path).unlabelled(), source=name)
+        except McsmrffError as error:
+            raise project.error(("states", name), str(error)) from None
+    return frames
+
+
+def _only_frame(path: str) -> Frame:
+    frame, *others = as_frames(path)
+    if others:
+        raise McsmrffError(f"{path} holds {len(others) + 1} structures. Keep one.")
+    return frame
+
+
 def _structure(entry: StructureSettings) -> Frame:
     if entry.path is None:
         frame = built_crystal(entry.formula or "", (entry.crystal or "").lower(), entry.lattice)
     else:
-        frame, *others = as_frames(entry.path)
-        if others:
-            raise McsmrffError(f"{entry.path} holds {len(others) + 1} structures. Keep one.")
+        frame = _only_frame(entry.path)
     for key in OF_CRYSTALS:
         if getattr(entry, key) and not all(frame.pbc):
             raise McsmrffError(f"`{key}` needs a cell that is periodic in all three directions.")

@@ -15,6 +15,7 @@ INPUTS_FOLDER = "inputs"
 # Where the settings hold paths. `*` is each entry of a list or mapping.
 COPIED = (
     "structures.*.path",
+    "states.*.path",
     "generate.seeds.*.path",
     "model.molecules.*",
     "model.start.*",

@@ -15,6 +15,7 @@ from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.parallel import ParallelSettings
 from mcsmrff.settings.reactions import Equation, ReactionSettings
+from mcsmrff.settings.states import StateSettings
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import RefineSettings, ValidateSettings
 
@@ -27,6 +28,7 @@ class Settings(Schema):
     generate: GenerateSettings | None = None
     data: DataSettings = DataSettings()
     model: ModelSettings | None = None
+    states: dict[str, StateSettings] = {}
     structures: dict[str, StructureSettings] = {}
     reactions: dict[Equation, ReactionSettings] = {}
     fit: FitSettings = FitSettings()

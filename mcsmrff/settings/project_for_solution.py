@@ -31,7 +31,7 @@ model:
   form: mcsmrff+                     # the ions react, and the atoms that bind to them
   charges: {charges}
 
-structures:
+states:
   solution: {{path: {box}}}        # at 300 K. `refine` labels clusters cut from its MD
 
 refine: {{min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}}

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,29 +18,36 @@ from mcsmrff.progress import logger
 from mcsmrff.settings.guessed_keys import ORGANIC
 from mcsmrff.settings.project import FILE_NAME
 from mcsmrff.settings.project_for_solution import solution_files
-from mcsmrff.structures.crystals import LABELLED_BOX, repeats_for
+from mcsmrff.settings.states import MADE_FROM_A_CRYSTAL
+from mcsmrff.structures.connectivity import SeedConnectivity
+from mcsmrff.structures.crystals import LABELLED_BOX, is_bulk, repeats_for
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
+from mcsmrff.structures.formulas import chemical_name, composition
 from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.order import is_crystalline
 
-LABELS = 120
-FEWEST_LABELS, LABELLED_ATOMS = 48, 4800  # a large cell tells more, so it needs fewer
 MOST_LABELLED_ATOMS = 100
+LABELS_PER_STATE, ROUNDS = 11, 7
+FIRST_FRAMES = "{rattle: 10, separate: 6, strain: 6, volume: 4, vacancy: 0}"  # MD gives the rest
+CLUSTER_LABELS = 360
 PROJECT = """\
-# `mcsmrff refine` takes this project to a validated force field.
+# `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
   seeds:
 {seeds}
   method: {method}
-  labels: {labels}                        # the most calculations to make
 
 model:
   form: {form}
 
-structures:                          # validation runs MD on these, at 300 K
-{structures}
+# What it is made for and judged in. Delete a state, or add one as in
+#   squeezed: {{path: my.cif, temperature: 600, pressure: 50000}}    (K and bar)
+# A file is at 300 K. A state `of` a crystal gets its temperature from where that crystal melts.
+states:
+{states}
 
 refine:
-  heating: 3                         # MD explores up to this multiple of that temperature
+{refine}
 """
 
 
@@ -53,7 +60,7 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
         components = read_components(paths)
         if is_solution(components):
             return solution_files(components)
-        given = [(x.name if x.from_file else x.frame.formula, x.frame) for x in components]
+        given = [(x.name if x.from_file else chemical_name(x.frame), x.frame) for x in components]
     for stem, frame in given:
         name = re.sub(r"[^\w+-]", "_", stem, flags=re.A)
         frames[name + (f"_{len(frames) + 1}" if name in frames else "")] = frame
@@ -63,30 +70,44 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
             f"{charged.source} is charged, and SevenNet, which labels crystals, knows no charge. "
             "Leave it out, and add it to the project later with `method: cp2k`."
         )
-    seeds, structures, largest = [], [], 0
+    seeds, states, largest = [], [], 0
     for name, frame in frames.items():
         repeat = repeats_for(frame, LABELLED_BOX)
         largest = max(largest, len(frame) * int(np.prod(repeat)))
-        path_text = f"path: seeds/{name}.extxyz"
-        seeds.append(
-            f"    - {{{path_text}, repeat: {repeat}}}"
-            if frame.periodic
-            else f"    - {{{path_text}, relax: true}}"
-        )
-        structures.append(f"  {json.dumps(name)}: {{{path_text}}}")
+        path = f"path: seeds/{name}.extxyz"
+        how = f"repeat: {repeat}, recipes: {FIRST_FRAMES}" if frame.periodic else "relax: true"
+        seeds.append(f"    - {{{path}, {how}}}")
+        states.append(f"  {json.dumps(name)}: {{{path}}}")
+    states += _states_of_crystals(frames)
+    batch = LABELS_PER_STATE * (len(states) + 1)
+    refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
+    refine.append(f"  budget: {ROUNDS * batch:<26} # the most labels in all rounds")
+    method = "sevennet                   # or cp2k, for DFT"
+    if not crystals:
+        method = f"xtb\n  labels: {CLUSTER_LABELS}                        # the most calculations"
+        refine = ["  heating: 3                         # MD explores up to 900 K"]
+    if largest > MOST_LABELLED_ATOMS:
+        refine.append(f"  max_atoms: {largest}")
     text = PROJECT.format(
         seeds="\n".join(seeds),
-        structures="\n".join(structures),
-        method="sevennet                   # or cp2k, for DFT" if crystals else "xtb",
-        labels=int(np.clip(LABELLED_ATOMS // largest, FEWEST_LABELS, LABELS))
-        if crystals
-        else 3 * LABELS,
+        states="\n".join(states),
+        method=method,
         form=_form_for(list(frames.values())),
+        refine="\n".join(refine),
     )
-    if largest > MOST_LABELLED_ATOMS:
-        text += f"  max_atoms: {largest}\n"
     files = {f"seeds/{name}.extxyz": extxyz_text([x]).encode() for name, x in frames.items()}
     return {FILE_NAME: text.encode(), **files}
+
+
+def _states_of_crystals(frames: dict[str, Frame]) -> Iterator[str]:
+    """For the first crystal of each composition. Any other is a further phase."""
+    crystals = [(x, y) for x, y in frames.items() if is_bulk(y) and is_crystalline(y)]
+    first_of = {composition(frame): name for name, frame in reversed(crystals)}
+    for name, frame in (x for x in crystals if x[0] in first_of.values()):
+        molecular = SeedConnectivity(frame).has_molecules
+        for kind in (x for x in MADE_FROM_A_CRYSTAL if not (molecular and x == "melt")):
+            entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"
+            yield f"  {json.dumps(f'{name} {kind}')}: {entry}"
 
 
 def _form_for(frames: Sequence[Frame]) -> str:

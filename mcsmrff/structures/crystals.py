@@ -1,5 +1,6 @@
 """Building, measuring and deforming crystals."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,6 @@ from mcsmrff.structures.topology import Topology, supercell
 from mcsmrff.units import G_PER_CM3
 
 LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for one k-point
-NEAR_REST, RESTING_STRAIN = "modulus", 0.01
-FEWEST_DISORDERED = 30  # atoms of one type
 EMPTY_CELL = 250.0  # Å, beyond twice any cutoff
 CRYSTALS = (
     *("sc", "fcc", "bcc", "diamond", "zincblende", "rocksalt", "cesiumchloride", "fluorite"),
@@ -56,30 +55,6 @@ def density_of(frame: Frame) -> float:
     return G_PER_CM3 * sum(map(mass, frame.symbols)) / frame.volume
 
 
-def is_crystalline(frame: Frame) -> bool:
-    """Whether some type's atoms give a Bragg peak. A small cell is a crystal by its repetition."""
-    names = np.array(
-        [a + b for a, b in zip(frame.symbols, frame.types or frame.symbols, strict=True)]
-    )
-    kinds = [x for x in set(names) if (names == x).sum() >= FEWEST_DISORDERED]
-    if not kinds:
-        return True
-    scaled = frame.positions @ np.linalg.inv(frame.cell)
-    orders = np.minimum(np.linalg.norm(frame.cell, axis=1) / 1.3, 40).astype(int)
-    for kind in kinds:
-        atoms = scaled[names == kind][:2000]
-        x, y, z = (
-            np.exp(2j * np.pi * np.outer(np.arange(-n, n + 1), atoms[:, axis]))
-            for axis, n in enumerate(orders)
-        )
-        peaks = np.abs(np.array([(row * y) @ z.T for row in x])) ** 2 / len(atoms) ** 2
-        peaks[tuple(orders)] = 0.0
-        # In a liquid the highest of so many peaks is about 20 over the number of atoms.
-        if peaks.max() > np.clip(28 / len(atoms), 0.3, 0.6):
-            return True
-    return False
-
-
 def with_cell(frame: Frame, cell: Floats) -> Frame:
     """Each molecule moves with its centre and keeps its shape."""
     topology, deformation = Topology(frame), np.linalg.solve(frame.cell, cell)
@@ -98,23 +73,6 @@ def strained(frame: Frame, strain: Floats) -> Frame:
     )
 
 
-def near_rest(relaxed: Frame) -> list[Frame]:
-    """A relaxed crystal, a little compressed and a little swollen."""
-    info = relaxed.info | {"recipe": NEAR_REST}
-    return [
-        replace(
-            strained(relaxed, strain * np.repeat([1, 0], 3)),
-            info=info,
-            source=f"{relaxed.source} at rest, strained by {strain:+.0%}",
-        )
-        for strain in (-RESTING_STRAIN, RESTING_STRAIN)
-    ]
-
-
-def is_near_rest(frame: Frame) -> bool:
-    return frame.info.get("recipe") == NEAR_REST
-
-
 def repeats_for(frame: Frame, width: float) -> list[int]:
     """Those of the smallest supercell with that many Å between its faces."""
     heights = 1 / np.linalg.norm(np.linalg.inv(Cell(frame.cell).complete()), axis=0)
@@ -124,6 +82,12 @@ def repeats_for(frame: Frame, width: float) -> list[int]:
 def at_least(frame: Frame, width: float) -> Frame:
     repeats = repeats_for(frame, width)
     return supercell(frame, tuple(repeats)) if max(repeats) > 1 else frame
+
+
+def labelled_cell(frame: Frame, most_atoms: int) -> Frame:
+    """The supercell that is worth a label, unless that has too many atoms."""
+    enlarged = at_least(frame, LABELLED_BOX)
+    return enlarged if len(enlarged) <= most_atoms else frame
 
 
 def is_bulk(frame: Frame) -> bool:
@@ -193,6 +157,15 @@ def competing_lattices(crystal: Frame, volumes: int) -> list[Frame]:
         if not same_packing(other, crystal) or _is_hcp(other) != _is_hcp(crystal)
         for scale in np.geomspace(0.6, 1.7, volumes)
     ]
+
+
+def lowest_lattices(
+    crystal: Frame, labelled: Callable[[list[Frame]], list[Frame]]
+) -> dict[str, Frame]:
+    """Each of those by its name, at the volume where its labels are lowest."""
+    lattices = labelled(competing_lattices(crystal, 25))
+    lowest = {x.source: x for x in sorted(lattices, key=lambda x: -(x.energy or 0.0))}
+    return {x.source: lowest[x.source] for x in lattices}
 
 
 def same_packing(first: Frame, second: Frame) -> bool:

@@ -6,17 +6,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.structures.crystals import is_bulk, is_crystalline, selected
+from mcsmrff.structures.crystals import is_bulk, selected
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.order import is_crystalline
 from mcsmrff.structures.topology import Topology
 
-CUTOUT = "cutout"
 ION_CONTACT, SHELL = 3.8, 4.2  # Å, between ions of a complex, and from them to a molecule's atom
 LARGEST_CHARGE = 2  # a cluster with more would shed an electron or an ion in vacuum
-
-
-def is_cutout(frame: Frame) -> bool:
-    return frame.info.get("recipe") == CUTOUT
 
 
 def units_of(frame: Frame) -> list[Ints]:
@@ -65,6 +61,5 @@ def cutout(frame: Frame, charges: Floats, centre: int, most_atoms: int) -> Frame
         return None
     loose = replace(frame, positions=positions, cell=np.zeros((3, 3)), pbc=(False,) * 3)
     part = selected(loose, np.concatenate([units[n] for n in chosen]).tolist())
-    info = frame.info | {"recipe": CUTOUT}
     source = f"{frame.source}, around atom {centre + 1}"
-    return replace(part, charge=float(charge), multiplicity=None, info=info, source=source)
+    return replace(part, charge=float(charge), multiplicity=None, source=source)

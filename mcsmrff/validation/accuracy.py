@@ -17,16 +17,18 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import typed_system
 from mcsmrff.formats.lammps_input import needs_tables
 from mcsmrff.formats.solvents import with_solvent_types
+from mcsmrff.structures.formulas import group_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.checks import Check, judged
 
 AGREEMENT, TABLE_AGREEMENT = 1e-7, 1e-4  # eV/atom and eV/Å, or relative where those are large
+FRESH = "fresh MD"
 CROSS_CHECKED_ATOMS = 1500
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """All are by part: train, test and, on request, cross-validated."""
+    """All are by part: train, test, fresh MD and, on request, cross-validated."""
 
     model: dict[str, list[Comparison]]
     start: dict[str, list[Comparison]]
@@ -40,9 +42,9 @@ class Accuracy:
     def by_group(self) -> pd.DataFrame:
         rows = []
         for part, items in self.model.items():
-            for group in sorted({item.reference.group for item in items}):
+            for group in sorted({group_name(item.reference) for item in items}):
                 own, start = (
-                    summarise([x for x in source if x.reference.group == group])
+                    summarise([x for x in source if group_name(x.reference) == group])
                     for source in (items, self.start.get(part, []))
                 )
                 names = [name for name in own if name.endswith("rmse")]
@@ -72,8 +74,8 @@ def _force_errors(items: Sequence[Comparison]) -> dict[str, float]:
     return {element: float(np.sqrt(np.mean(values))) for element, values in squares.items()}
 
 
-def measure_accuracy(run: Run, folds: int | None) -> Accuracy:
-    parts = {"train": run.dataset.train, "test": run.dataset.test}
+def measure_accuracy(run: Run, folds: int | None, fresh: list[Frame]) -> Accuracy:
+    parts = {"train": run.dataset.train, "test": run.dataset.test, FRESH: fresh}
     parts = {name: frames for name, frames in parts.items() if frames}
     model = _with_offsets(run, run.model)
     own = {name: compare(model, frames, "lammps") for name, frames in parts.items()}

@@ -9,9 +9,11 @@ import numpy as np
 from mcsmrff.errors import counted, first_few
 from mcsmrff.fitting.metrics import Errors
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
+from mcsmrff.forcefield.fitness import Fitness
 
 Status = Literal["pass", "not judged", "warn", "fail"]
 BY_URGENCY: tuple[Status, ...] = ("fail", "warn", "not judged", "pass")
+FITTED = "it was fitted, so this is no test"
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Check:
     status: Status
     finding: str
     remedy: str = ""  # what to do, unless it passes
+    state: str = ""  # the one that it is about, if any
 
 
 def judged(
@@ -45,6 +48,12 @@ class Verdict:
     error_bars: dict[str, dict[str, float]] = field(default_factory=dict)
     extrapolation: dict[str, dict[str, float]] = field(default_factory=dict)
     scan: list[dict[str, Any]] = field(default_factory=list)  # one row for each temperature
+    # For each state: its `verdict`, its conditions, and its errors in eV/Å and eV/atom.
+    states: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def fit_for(self) -> tuple[Fitness, ...]:
+        return tuple(Fitness(*(x[key] for key in Fitness.__annotations__)) for x in self.states)
 
     @property
     def passed(self) -> bool:

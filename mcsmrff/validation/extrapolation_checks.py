@@ -3,24 +3,22 @@
 from collections.abc import Sequence
 
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
-from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.validation.checks import Check, judged
-from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.properties import Properties
 from mcsmrff.validation.stability import Stability
+from mcsmrff.validation.states import State
 
 NAME = "Extrapolation"
 
 
 def extrapolation_check(
-    model: ForceField, structure: MdStructure, properties: Properties, runs: Sequence[Stability]
+    state: State, properties: Properties, runs: Sequence[Stability]
 ) -> tuple[Check, dict[str, float]]:
-    """The check, and the grades. `model` must know what it was trained on."""
-    given, reason = worst_extrapolation(model, build_system(model, structure.frame))
+    """The check, and the grades. Its model must know what it was trained on."""
+    given, reason = worst_extrapolation(state.model, build_system(state.model, state.frame))
     found = {"as given": given, "relaxed": properties.extrapolation}
-    own = [run for run in runs if run.structure == structure.name]
+    own = [run for run in runs if run.structure == state.name]
     found |= {run.ensemble: run.extrapolation for run in own}
     worst, reason = max(
         [(given, reason), *((x.extrapolation or 0, x.extrapolates_by) for x in own)]
@@ -35,6 +33,6 @@ def extrapolation_check(
         "label them, within `refine.budget`."
     )
     in_md = [grade for name, grade in grades.items() if name.isupper()]
-    # A packed box has chance contacts, which the first steps of MD remove.
-    good = max((holds_solution(model, structure.frame) and in_md) or grades.values()) <= 1
-    return judged(f"{NAME}, {structure.name}", good, finding, "warn", remedy), grades
+    # A packed box or a fresh cut has contacts that the first steps of MD remove.
+    good = max(((state.kind.flows or state.derived) and in_md) or grades.values()) <= 1
+    return judged(f"{NAME}, {state.name}", good, finding, "warn", remedy), grades

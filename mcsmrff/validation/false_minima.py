@@ -12,27 +12,24 @@ from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, open_session
 from mcsmrff.fitting.run_folder import MINIMA_FILE, Run
-from mcsmrff.fitting.weights import FALSE_MINIMUM
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import read_paths
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import AT_REST, STATE, is_at_rest, lowest_clusters, with_origin
 from mcsmrff.structures.solutions import units_of
 from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.fresh_labels import MINIMUM, ROLE
 
 SMALL_FALL = 0.03  # eV for each ion or molecule, which is about kT
 FALSE_DEPTH = 0.3  # eV
 
 
 def resting_clusters(known: Sequence[Frame]) -> dict[str, Frame]:
-    """The labelled seeds that are more than one ion or molecule, by name."""
-    seeds = {str(x.info.get("seed")): x for x in known if x.info.get("recipe") == "seed"}
-    return {
-        name: frame
-        for name, frame in seeds.items()
-        if not frame.periodic and len(units_of(frame)) > 1
-    }
+    """The lowest frame of each seed that is more than one ion or molecule, by the seed's name."""
+    lowest = lowest_clusters(known).values()
+    return {str(x.info["seed"]): x for x in lowest if "seed" in x.info and len(units_of(x)) > 1}
 
 
 def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
@@ -45,7 +42,7 @@ def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
                 frame = replace(
                     seed.unlabelled(),
                     positions=relaxed(session, seed.unlabelled()).positions,
-                    info=info | {"recipe": "minimum"},
+                    info=info | {STATE: name, ROLE: MINIMUM, "recipe": "refine"},
                     source=f"{name} relaxed",
                 )
                 found.append((_fall(model, seed, frame) / len(units_of(seed)), frame))
@@ -53,15 +50,11 @@ def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
 
 
 def marked(model: ForceField, seeds: dict[str, Frame], minimum: Frame, settings: Settings) -> Frame:
-    """It is false if the model puts it well below its seed, and its label above."""
+    """A false one, which the model puts well below its seed and its label above, is `at_rest`."""
     seed = seeds[str(minimum.info["seed"])]
     if _labelled_rise(seed, minimum, settings) > 0 and _fall(model, seed, minimum) > FALSE_DEPTH:
-        return replace(minimum, info=minimum.info | {"recipe": FALSE_MINIMUM})
+        return replace(minimum, info=minimum.info | {AT_REST: True})
     return minimum
-
-
-def false_minima(minima: Sequence[Frame]) -> list[str]:
-    return [str(x.info["seed"]) for x in minima if x.info["recipe"] == FALSE_MINIMUM]
 
 
 def minima_check(run: Run) -> Iterator[Check]:
@@ -71,7 +64,7 @@ def minima_check(run: Run) -> Iterator[Check]:
     seeds = resting_clusters(run.dataset.train + run.dataset.test)
     minima = [x for x in read_paths([path]).frames if x.info.get("seed") in seeds]
     units, false = LAMMPS_UNITS[run.model.default_units], []
-    for minimum in (x for x in minima if x.info.get("recipe") == FALSE_MINIMUM):
+    for minimum in (x for x in minima if is_at_rest(with_origin(x))):
         seed = seeds[name := str(minimum.info["seed"])]
         rise = _labelled_rise(seed, minimum, run.project.settings)
         error = units.per_ev * (rise + _fall(run.model, seed, minimum))

@@ -2,26 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import reduce
-from math import gcd
 
 import numpy as np
 
 from mcsmrff.data.compared_forces import as_compared
-from mcsmrff.engines import predict
 from mcsmrff.errors import first_few
 from mcsmrff.fitting.metrics import summarise
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
-from mcsmrff.fitting.run_folder import Run
+from mcsmrff.fitting.run_folder import Run, shown_units
 from mcsmrff.forcefield.oxidation_states import implausible_charges
-from mcsmrff.structures.crystals import is_bulk, is_near_rest
+from mcsmrff.settings.validate import ValidateSettings
+from mcsmrff.structures.crystals import is_bulk
+from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS
-from mcsmrff.validation.accuracy import Accuracy
-from mcsmrff.validation.checks import Check, judged
+from mcsmrff.structures.order import is_crystalline
+from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.validation.accuracy import FRESH, Accuracy
+from mcsmrff.validation.checks import FITTED, Check, judged
 
-# An error of half the labels' spread leaves a quarter of their variance unexplained.
-LARGEST_SHARE = 0.5
+FORCE_SHARE, ENERGY_SHARE = 0.25, 0.25  # of the labels' spread, which leaves 6% of their variance
 SMALL_ENERGY_ERROR, SMALL_FORCE_ERROR = 0.003, 0.02  # eV/atom and eV/Å; these always pass
 REACTION_SHARE, SMALL_REACTION_ERROR = 0.15, 0.1  # eV
 VOLUME_RANGE = 0.02  # a narrower relative range counts as one volume
@@ -31,42 +30,67 @@ BETTER_FIT = (
 )
 
 
+def force_limit(size: float, settings: ValidateSettings) -> float:
+    """In eV/Å, for frames whose RMS force is `size`."""
+    return settings.max_force_error or max(FORCE_SHARE * size, SMALL_FORCE_ERROR)
+
+
+def rms_force(frames: Sequence[Frame]) -> float:
+    forces = [as_compared(x, x.forces) for x in frames if x.forces is not None]
+    return float(np.sqrt(np.mean(np.concatenate(forces) ** 2))) if forces else 0.0
+
+
 def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
-    if not accuracy.model:
+    """On the frames that are farthest from the fit. Each kind of matter has limits of its own."""
+    parts = [(part, items) for part, items in accuracy.model.items() if part != FRESH]
+    if not parts:
         remedy = "To compare with calculations, give a project that names them with --project."
         yield Check("Energy and force errors", "not judged", "there are no labels", remedy)
         return
-    settings, units = run.project.settings.validation, LAMMPS_UNITS[run.model.default_units]
-    frames = run.dataset.train + run.dataset.test
-    forces = [as_compared(x, x.forces) for x in frames if x.forces is not None]
-    force_size = float(np.sqrt(np.mean(np.concatenate(forces) ** 2))) if forces else 0.0
-    for name, key, spread, given, small, unit, factor in (
+    frames, settings = run.dataset.train + run.dataset.test, run.project.settings.validation
+    kinds, units = {x: _matter(x) for x in frames}, LAMMPS_UNITS[shown_units(run.model, frames)]
+    alike = {kind: [x for x in frames if kinds[x] == kind] for kind in sorted(set(kinds.values()))}
+    for name, key, spread_of, given, share, small, unit, factor in (
         (
-            "Energy error", "energy_per_atom_rmse", _energy_spread(frames),
-            settings.max_energy_error, SMALL_ENERGY_ERROR, *units.per_atom,
+            "Energy error", "energy_per_atom_rmse", _energy_spread,
+            settings.max_energy_error, ENERGY_SHARE, SMALL_ENERGY_ERROR, *units.per_atom,
         ),
         (
-            "Force error", "force_rmse", force_size,
-            settings.max_force_error, SMALL_FORCE_ERROR, f"{units.energy_label}/Å", units.per_ev,
+            "Force error", "force_rmse", rms_force, settings.max_force_error,
+            FORCE_SHARE, SMALL_FORCE_ERROR, f"{units.energy_label}/Å", units.per_ev,
         ),
     ):  # fmt: skip
-        errors = {part: summarise(items)[key] for part, items in accuracy.model.items()}
-        found = [(part, error) for part, error in errors.items() if error is not None]
-        if not found:
+        known = [(part, items) for part, items in parts if summarise(items)[key] is not None]
+        if not known:
             yield Check(name, "not judged", "no frame has this label")
             continue
-        part, error = found[-1]  # the farthest from the fit
-        limit = given or max(LARGEST_SHARE * spread, small)
-        share = f", {error / spread:.0%} of the labels' spread" if spread else ""
-        finding = (
-            f"{factor * error:.3g} {unit} RMSE ({part}){share}; the limit is {factor * limit:.3g}"
-        )
-        if not (given or spread):
-            yield Check(name, "not judged", finding.partition(";")[0] + "; the labels do not vary")
-        elif error <= limit and part == "train" and run.start is not None:
+        (part, items), findings, judgements = known[-1], [], []
+        for kind, members in alike.items():
+            error = summarise([x for x in items if kinds.get(x.reference) == kind])[key]
+            if error is None:
+                continue
+            spread = spread_of(members)
+            limit, place = given or max(share * spread, small), f"{kind}, " * (len(alike) > 1)
+            finding = f"{factor * error:.3g} {unit} RMSE ({place}{part})"
+            finding += f", {error / spread:.0%} of the labels' spread" if spread else ""
+            if given or spread:
+                judgements.append(error <= limit)
+                findings.append(f"{finding}; the limit is {factor * limit:.3g}")
+            else:
+                findings.append(f"{finding}; the labels do not vary")
+        finding = ". ".join(findings)
+        if not judgements:
+            yield Check(name, "not judged", finding)
+        elif all(judgements) and part == "train" and run.start is not None:
             yield Check(name, "not judged", finding, "No frame was held out. Pass --folds 5.")
         else:
-            yield judged(name, error <= limit, finding, remedy=BETTER_FIT)
+            yield judged(name, all(judgements), finding, remedy=BETTER_FIT)
+
+
+def _matter(frame: Frame) -> str:
+    if not is_bulk(frame):
+        return "surfaces" if frame.periodic else "clusters"
+    return "crystals" if is_crystalline(frame) else "liquids and glasses"
 
 
 def _energy_spread(frames: Sequence[Frame]) -> float:
@@ -76,14 +100,6 @@ def _energy_spread(frames: Sequence[Frame]) -> float:
         families[composition(frame)].append((frame.energy or 0.0) / len(frame))
     squares = sum(len(energies) * np.var(energies) for energies in families.values())
     return float(np.sqrt(squares / max(sum(len(x) - 1 for x in families.values()), 1)))
-
-
-def composition(frame: Frame) -> object:
-    """Equal for clusters of one formula and charge, and for cells with one ratio of elements."""
-    counts = {element: frame.symbols.count(element) for element in sorted(set(frame.symbols))}
-    unit = reduce(gcd, counts.values())
-    ratio = tuple((element, count // unit) for element, count in counts.items())
-    return (ratio, frame.charge or 0) if frame.periodic else frame.species
 
 
 def _shares_of_limit(run: Run, reactions: Sequence[ReactionEnergy]) -> list[float]:
@@ -116,7 +132,8 @@ def reaction_check(run: Run, reactions: Sequence[ReactionEnergy]) -> Iterator[Ch
             remedy = "Add frames of the fragments, with their charges, or name `reactions`."
             yield Check("Reactions", "not judged", "no formulas of the data balance", remedy)
         return
-    units, shares = LAMMPS_UNITS[run.model.default_units], _shares_of_limit(run, reactions)
+    units = LAMMPS_UNITS[shown_units(run.model, run.dataset.train)]
+    shares = _shares_of_limit(run, reactions)
 
     def described(row: ReactionEnergy) -> str:
         fit, reference = units.per_ev * row["fit"], units.per_ev * row["reference"]
@@ -133,31 +150,10 @@ def reaction_check(run: Run, reactions: Sequence[ReactionEnergy]) -> Iterator[Ch
         "Check those formulas' labels and charges. Refit with the defaults of `fit.offsets` and "
         "`model.nonbonded`, or make the reaction a target under `reactions`."
     )
-    yield judged("Reactions", not wrong, finding, remedy=remedy)
-
-
-def resting_pairs(run: Run) -> dict[str, list[Frame]]:
-    """By crystal, the two labels that `refine` took on either side of its lattice."""
-    found = defaultdict(list)
-    for frame in (x for x in run.dataset.train if is_near_rest(x) and x.stress is not None):
-        found[str(frame.info.get("seed"))].append(frame)
-    return {name: x for name, x in found.items() if len(x) == 2 and x[0].volume != x[1].volume}
-
-
-def modulus_checks(run: Run) -> Iterator[Check]:
-    def modulus(frames: Sequence[Frame]) -> float:
-        rise = np.diff([x.stress[:3].mean() for x in frames if x.stress is not None])[0]
-        return float(GPA_PER_EV_A3 * rise / np.log(frames[1].volume / frames[0].volume))
-
-    for name, frames in resting_pairs(run).items():
-        fit, reference = modulus(predict(run.model, frames)), modulus(frames)
-        finding = f"{fit:.3g} GPa between strains of ±1% (the labels give {reference:.3g}"
-        finding += ", a fit target)" if run.start is not None else ")"
-        good = (
-            abs(fit - reference) <= run.project.settings.validation.property_tolerance * reference
-        )
-        remedy = "If you need its stiffness, set `model.tradeoff: accuracy` and refine again."
-        yield judged(f"Bulk modulus, {name}", good, finding, "warn", remedy)
+    if not wrong and run.start is not None:  # the lowest frames, of which few are held out
+        yield Check("Reactions", "not judged", f"{finding}; {FITTED}")
+    else:
+        yield judged("Reactions", not wrong, finding, remedy=remedy)
 
 
 def coverage_checks(run: Run, runs_npt: bool) -> Iterator[Check]:

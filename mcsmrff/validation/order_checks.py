@@ -4,23 +4,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcsmrff.arrays import Floats, Ints
+from mcsmrff.arrays import Ints
 from mcsmrff.engines.lammps.md import Trajectory, moved
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.system import System
 from mcsmrff.settings.validate import ValidateSettings
-from mcsmrff.structures.crystals import density_of, is_bulk, is_crystalline, lattice_of
+from mcsmrff.structures.crystals import density_of, lattice_of
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
-from mcsmrff.validation.checks import Check, judged
-from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.structures.order import LOST_ORDER, remaining_order
+from mcsmrff.validation.checks import Check, Status, judged
+from mcsmrff.validation.states import State
 
 FIRST_SHELL = 1.32  # times the bond length
 LONGEST_BOND = 4.0  # Å
 LOOSE_CAGE = 8  # an ion with more partners than this rattles, and their count means little
 BREAKING_UP = 1.5  # growth of a cluster's radius
-MELTED = 0.35  # the median move of the atoms' mean positions, in nearest-neighbour distances
+SLOWEST_FLOW = 1e-6  # cm²/s; a few ps cannot tell a slower liquid from a glass
+BOILED = 0.55  # of the density at which a melt began
+HIGH_PRESSURE = 1000.0  # bar
 MORE_FRAMES = "Run `mcsmrff refine`, which adds frames from this MD to the training set."
 
 
@@ -31,19 +33,32 @@ def late_frames(trajectory: Trajectory) -> list[Frame]:
 
 
 def structure_checks(
-    model: ForceField, trajectory: Trajectory, structure: MdStructure, settings: ValidateSettings
+    model: ForceField, trajectory: Trajectory, state: State, settings: ValidateSettings
 ) -> Iterator[Check]:
     start, late = trajectory.system, late_frames(trajectory)
-    bulk = is_bulk(start.frame)
-    crystal = bulk and is_crystalline(structure.frame)
-    if not start.frame.periodic:
+    if state.kind.flows:
+        yield from _liquid_checks(trajectory, state)
+    elif state.kind.name == "crystal" or state.derived:
+        order = remaining_order(start.frame, late)
+        finding = f"it has melted, and keeps {max(order, 0):.0%} of its Bragg amplitudes"
+        good = order >= LOST_ORDER
+        yield judged("", good, "" if good else finding, remedy=MORE_FRAMES)
+    elif not start.frame.periodic:
         growth = np.mean([_radius(frame) for frame in late]) / _radius(start.frame)
         if growth >= BREAKING_UP:
             yield Check("", "fail", f"it falls apart, to {growth:.1f} times its size", MORE_FRAMES)
-    # A solution's partners have a section of their own.
-    for centre, partner, reach in (
-        () if holds_solution(model, start.frame) else _bonding_pairs(model, start)
-    ):
+    # A liquid's partners come and go, and so do those of a hot crystal's ions.
+    if not (state.kind.flows or state.derived):
+        yield from _coordination_checks(model, trajectory, state.kind.name == "crystal", settings)
+    if trajectory.conditions.ensemble == "NPT" and not state.derived:
+        yield _size(trajectory, state, settings)
+
+
+def _coordination_checks(
+    model: ForceField, trajectory: Trajectory, crystal: bool, settings: ValidateSettings
+) -> Iterator[Check]:
+    start, late = trajectory.system, late_frames(trajectory)
+    for centre, partner, reach in _bonding_pairs(model, start):
         before = _coordination(start, centre, partner, reach)
         after = np.array([_coordination(moved(start, x), centre, partner, reach) for x in late])
         # In a crystal each kind of site counts alone, so that a rare one cannot hide.
@@ -57,79 +72,66 @@ def structure_checks(
             good = kept >= settings.min_coordination_kept
             if crystal and (site.mean() > 0.1 or good):
                 yield judged("", good, finding, remedy=MORE_FRAMES)
-            elif bulk and not crystal:  # a liquid's partners come and go
-                yield Check("", "pass", _mean_coordination(model, centre, partner, reach, after))
             else:  # a cluster, a surface or a defect may rearrange and be none the worse for it
                 yield judged("", good, finding, "warn", "Check in the report that this is real.")
-    if bulk:
-        yield _diffusion(model, trajectory, crystal)
-    if trajectory.conditions.ensemble == "NPT":
-        if holds_solution(model, start.frame):  # its box was packed at an estimated density
-            settings = settings.model_copy(update={"max_expansion": 2 * settings.max_expansion})
-        yield _size(trajectory, structure, settings, crystal)
 
 
-def _mean_coordination(
-    model: ForceField, centre: int, partner: int, reach: float, counts: Ints
-) -> str:
-    names = model.type_names
-    return f"{names[centre]} has {counts.mean():.3g} {names[partner]} within {reach:.2f} Å"
+def _liquid_checks(trajectory: Trajectory, state: State) -> Iterator[Check]:
+    """A given structure may be meant as a glass, but a melt must flow."""
+    start, diffusion = trajectory.system.frame, diffusion_coefficient(trajectory)
+    flows, finding = diffusion >= SLOWEST_FLOW, f"diffusion coefficient {diffusion:.1e} cm²/s"
+    remedy = "If it should flow, raise its `temperature`, or run `mcsmrff refine`."
+    otherwise: Status = "fail" if state.derived else "warn"
+    yield judged("", flows, finding if flows else f"it is frozen: {finding}", otherwise, remedy)
+    if state.derived:
+        half = trajectory.frames[len(trajectory.frames) // 2 :]
+        density = float(np.mean([density_of(frame) for frame in half]))
+        good = density > BOILED * density_of(start)
+        finding = f"{density:.3f} g/cm³" if good else f"it boils, to {density:.3f} g/cm³"
+        yield judged("", good, finding, remedy="Give this state a lower `temperature`.")
 
 
-def _size(
-    trajectory: Trajectory, structure: MdStructure, settings: ValidateSettings, crystal: bool
-) -> Check:
-    known, start = structure.settings, trajectory.system.frame
+def _size(trajectory: Trajectory, state: State, settings: ValidateSettings) -> Check:
+    known, start = state.settings, trajectory.system.frame
     half = trajectory.frames[len(trajectory.frames) // 2 :]
     swelling = float(np.mean([frame.volume for frame in half]) / start.volume)
-    stretch = swelling ** (1 / 3)
-    origin = "reference" if known.lattice or known.density else "start"
-    if origin == "reference" and known.weight:
-        origin += ", a fit target"
-    length = stretch * lattice_of(structure.frame)[0]
-    finding = f"a = {length:.3f} Å, {stretch - 1:+.1%} from the {origin}"
-    if known.density or not crystal:
-        origin = f"start at {density_of(start):.3f}" if origin == "start" else origin
+    stretch, referenced = swelling ** (1 / 3), bool(known.lattice or known.density)
+    origin = "reference" if referenced else "start"
+    finding = (
+        f"a = {stretch * lattice_of(state.frame)[0]:.3f} Å, {stretch - 1:+.1%} from the {origin}"
+    )
+    if known.density or state.kind.flows:
+        origin = origin if referenced else f"start at {density_of(start):.3f}"
         finding = (
             f"{density_of(start) / swelling:.3f} g/cm³, {1 / swelling - 1:+.1%} from the {origin}"
         )
-    good = abs(stretch - 1) <= (
-        settings.lattice_tolerance if known.lattice else settings.max_expansion
-    )
+    # A solution's box was packed at an estimated density.
+    loose = settings.max_expansion * (2 if state.kind.name == "solution" else 1)
+    good = abs(stretch - 1) <= (settings.lattice_tolerance if known.lattice else loose)
     if known.density:
         good = abs(1 / swelling - 1) <= settings.density_tolerance
+    if good and referenced and known.weight:
+        return Check("", "not judged", f"{finding}, a fit target")
+    if not good and not referenced and abs(state.pressure) > HIGH_PRESSURE:
+        return Check("", "not judged", f"{finding}, which may be for another pressure")
     remedy = "Add frames with stresses, or give its `density` or `lattice` under `structures`."
     return judged("", good, finding, remedy=remedy)
 
 
-def _diffusion(model: ForceField, trajectory: Trajectory, crystal: bool) -> Check:
-    """Molecules may turn in a crystal, so where it has atoms outside molecules, those count."""
-    start, times = trajectory.system, np.array(trajectory.times)
-    followed = np.array([kind.label is None for kind in model.types.values()])[start.type_indices]
-    if not (crystal and followed.any()):
-        heavy = np.array(start.frame.symbols) != "H"
-        followed = heavy if heavy.any() else ~heavy
-    paths = _unwrapped(trajectory)[:, followed]
-    quarter = max(1, len(paths) // 4)
-    moves = np.linalg.norm(paths[-quarter:].mean(axis=0) - paths[:quarter].mean(axis=0), axis=1)
-    elapsed = max(times[-quarter:].mean() - times[:quarter].mean(), 1e-9)
-    finding = f"diffusion coefficient {1e-4 * np.mean(moves**2) / (6 * elapsed):.1e} cm²/s"
-    if not crystal:
-        return Check("", "pass", finding)
-    spacing = (start.frame.volume / followed.sum()) ** (1 / 3)
-    if np.median(moves) > MELTED * spacing and not all(x.label for x in model.types.values()):
-        return Check("", "fail", f"it has melted: {finding}", MORE_FRAMES)
-    return Check("", "pass", "")
-
-
-def _unwrapped(trajectory: Trajectory) -> Floats:
-    """(snapshots, atoms, 3), in the starting cell and without any drift of the whole."""
+def diffusion_coefficient(trajectory: Trajectory) -> float:
+    """In cm²/s, from how far the heavy atoms' mean positions move. That leaves out vibration."""
+    start, times = trajectory.system.frame, np.array(trajectory.times)
+    heavy = np.array(start.symbols) != "H"
     scaled = np.array([x.positions @ np.linalg.inv(x.cell) for x in trajectory.frames])
-    steps = np.diff(scaled, axis=0, prepend=scaled[:1])
+    steps = np.diff(scaled[:, heavy if heavy.any() else ~heavy], axis=0)
     steps -= np.rint(steps)
-    return (
-        np.cumsum(steps - steps.mean(axis=1, keepdims=True), axis=0) @ trajectory.system.frame.cell
+    paths = (
+        np.cumsum(steps - steps.mean(axis=1, keepdims=True), axis=0) @ trajectory.frames[-1].cell
     )
+    quarter = max(1, len(paths) // 4)
+    moves = paths[-quarter:].mean(axis=0) - paths[:quarter].mean(axis=0)
+    elapsed = max(times[-quarter:].mean() - times[1 : quarter + 1].mean(), 1e-9)
+    return float(1e-4 * np.mean(moves**2) / (2 * elapsed))
 
 
 def _radius(frame: Frame) -> float:

@@ -1,6 +1,7 @@
 """Static properties of crystals and molecules, from relaxations in LAMMPS."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import gcd
 
 import numpy as np
@@ -17,20 +18,18 @@ from mcsmrff.forcefield.extrapolation import extrapolation_grade
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.structures.crystals import (
     at_least,
-    competing_lattices,
     constituents,
-    is_bulk,
-    is_crystalline,
     isolated_parts,
     lattice_of,
+    lowest_lattices,
     selected,
     strained,
 )
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import GPA_PER_EV_A3
 from mcsmrff.validation import error_bars
-from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.stability import SMALLEST_BOX
+from mcsmrff.validation.states import State
 
 STRAIN = 4e-3
 UNSETTLED = 1e-3  # eV/Å
@@ -55,13 +54,11 @@ class Properties:
     failure: str | None = None
 
 
-def measure_properties(
-    session: Session, structure: MdStructure, covariance: Covariance | None
-) -> Properties:
+def measure_properties(session: Session, state: State, covariance: Covariance | None) -> Properties:
     covariance = covariance if covariance and covariance.suits(session.model) else None
-    result, frame = Properties(structure.name), build_system(session.model, structure.frame).frame
+    result, frame = Properties(state.name), build_system(session.model, state.frame).frame
     try:
-        if is_bulk(frame) and len(frame) <= LARGEST_CELL and is_crystalline(frame):
+        if state.kind.name == "crystal" and len(frame) <= LARGEST_CELL:
             _of_crystal(session, frame, result, covariance)
         elif not frame.periodic and len(frame) <= LARGEST_MOLECULE:
             _of_molecule(session, frame, result, covariance)
@@ -149,11 +146,8 @@ def _vacancy_parts(session: Session, crystal: Frame) -> list[tuple[Frame, float]
 
 
 def _competing_lattices(session: Session, crystal: Frame) -> dict[str, float]:
-    lowest: dict[str, float] = {}
-    for lattice in predict(session.model, competing_lattices(crystal, 25)):
-        above = _energy(lattice) / len(lattice) - _energy(crystal) / len(crystal)
-        lowest[lattice.source] = min(above, lowest.get(lattice.source, above))
-    return lowest
+    lattices, own = lowest_lattices(crystal, partial(predict, session.model)), _energy(crystal)
+    return {name: _energy(x) / len(x) - own / len(crystal) for name, x in lattices.items()}
 
 
 def _of_molecule(

@@ -8,10 +8,10 @@ import numpy as np
 from mcsmrff.fitting.covariance import error_bar
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import ValidateSettings
-from mcsmrff.validation.checks import Check, judged
-from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.checks import FITTED, Check, Status, judged
 from mcsmrff.validation.order_checks import MORE_FRAMES
 from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.states import State
 
 SMALLEST_SCALE = {"eV/atom": 0.1, "eV": 0.1, "GPa": 10.0, "1/cm": 100.0}  # for relative errors
 FAR_FROM_THE_SEED = 0.5  # Å
@@ -67,11 +67,9 @@ def _references(known: StructureSettings) -> dict[str, float]:
     return {name: value for name, value in references.items() if value is not None}
 
 
-def property_lines(
-    structure: MdStructure, measured: Mapping[str, Properties], fitted: bool
-) -> list[Line]:
+def property_lines(state: State, measured: Mapping[str, Properties], fitted: bool) -> list[Line]:
     """`fitted` says that the model was fitted with these settings, and so to their targets."""
-    own, known = measured[structure.name], structure.settings
+    own, known = measured[state.name], state.settings
     references, lines, fitted = _references(known), [], fitted and known.weight > 0
     for name, value in own.values.items():
         unit = "GPa" if name[0] == "C" or "modulus" in name else "Å"
@@ -79,7 +77,7 @@ def property_lines(
         if name[0] != "C" or abs(value) > 0.5 or name in references:
             lines.append(
                 Line(
-                    structure.name,
+                    state.name,
                     name,
                     unit,
                     value,
@@ -90,9 +88,7 @@ def property_lines(
             )
     for name, gap in known.energy_above.items():
         if own.energy is not None and (other := measured[name].energy) is not None:
-            atoms, unit = (
-                (1, "eV/atom") if structure.frame.periodic else (len(structure.frame), "eV")
-            )
+            atoms, unit = (1, "eV/atom") if state.frame.periodic else (len(state.frame), "eV")
             changes = [x.changes.get("energy") for x in (own, measured[name])]
             bar = (
                 atoms * error_bar(np.subtract(changes[0], changes[1]))
@@ -100,33 +96,33 @@ def property_lines(
                 else None
             )
             value = atoms * (own.energy - other)
-            lines.append(
-                Line(structure.name, f"energy above {name}", unit, value, gap, bar, fitted)
-            )
+            lines.append(Line(state.name, f"energy above {name}", unit, value, gap, bar, fitted))
     lines += [
-        Line(structure.name, f"energy of the {name} lattice above it", "eV/atom", gap, None)
+        Line(state.name, f"energy of the {name} lattice above it", "eV/atom", gap, None)
         for name, gap in own.competing_lattices.items()
     ]
     # If only some frequencies are given, they are taken as the highest.
     given: list[float | None] = [*[None] * len(own.frequencies), *sorted(known.frequencies)]
     modes = zip(own.frequencies, given[len(given) - len(own.frequencies) :], strict=True)
-    return lines + [
-        Line(structure.name, f"mode {n}", "1/cm", *pair) for n, pair in enumerate(modes, 1)
-    ]
+    return lines + [Line(state.name, f"mode {n}", "1/cm", *pair) for n, pair in enumerate(modes, 1)]
 
 
 def property_checks(
-    structure: MdStructure,
+    state: State,
     measured: Mapping[str, Properties],
     settings: ValidateSettings,
     fitted: bool,
     labelled_at_rest: bool = False,
+    unstable_by_labels: bool = False,
 ) -> Iterator[Check]:
     """Labels at rest have a check of their own, which says more than an error bar."""
-    own, name = measured[structure.name], f"Properties, {structure.name}"
-    lines = property_lines(structure, measured, fitted)
+    own, name = measured[state.name], f"Properties, {state.name}"
+    lines = property_lines(state, measured, fitted)
     if own.failure:
         yield Check(name, "fail", own.failure, MORE_FRAMES)
+    elif (softest := _softest_modulus(own)) < 0 and not unstable_by_labels:
+        finding = f"at 0 K it is unstable to a strain, with a modulus of {softest:.3g} GPa"
+        yield Check(name, "fail", finding, "Run `mcsmrff refine`, which asks the reference method.")
     elif missed := [line for line in lines if not line.within(settings)]:
         yield Check(
             name,
@@ -134,7 +130,7 @@ def property_checks(
             "; ".join(map(str, missed)),
             "Check the reference. If it is right, raise this structure's `weight`.",
         )
-    elif unmeasured := _references(structure.settings).keys() - {line.name for line in lines}:
+    elif unmeasured := _references(state.settings).keys() - {line.name for line in lines}:
         names = ", ".join(sorted(unmeasured))
         yield Check(
             name, "not judged", f"not measured, as it is too large, open or slow to relax: {names}"
@@ -152,7 +148,7 @@ def property_checks(
         )
         # The cohesive energy is no headline, as bulk frames leave it to the offsets.
         shown = [x for x in lines if x.name in headline or x.reference is not None]
-        compared = any(line.reference is not None for line in lines)
+        compared = any(x.reference is not None and not x.target for x in lines)
         finding = "; ".join(map(str, shown))
         vague = [x for x in shown if x.name in ("a", "bulk modulus") and not x.determined(settings)]
         if vague and not labelled_at_rest:
@@ -167,21 +163,27 @@ def property_checks(
         finding = (
             finding if good else f"{best} lies {-own.competing_lattices[best]:.3f} eV/atom lower"
         )
-        otherwise = "fail" if structure.settings.ground_state else "warn"
+        otherwise: Status = "fail" if state.settings.ground_state else "warn"
         remedy = "Add frames of that lattice, or set `ground_state: true` under `structures`."
-        name = f"Ground state, {structure.name}"
-        yield judged(name, good, finding, otherwise, remedy)  # type: ignore[arg-type]
+        name = f"Ground state, {state.name}"
+        if good and fitted and state.settings.ground_state and state.settings.weight:
+            yield Check(name, "not judged", f"{finding}; {FITTED}")
+        else:
+            yield judged(name, good, finding, otherwise, remedy)
+
+
+def _softest_modulus(own: Properties) -> float:
+    if "C11" not in own.values:
+        return 0.0
+    moduli = [[own.values[f"C{min(i, j)}{max(i, j)}"] for i in range(1, 7)] for j in range(1, 7)]
+    return float(np.linalg.eigvalsh(moduli)[0])
 
 
 def _doubt(own: Properties) -> str | None:
     if own.unsettled:
         return "its relaxation is too slow to converge, so moduli and vacancies were not measured"
-    if "C11" in own.values:
-        moduli = [
-            [own.values[f"C{min(i, j)}{max(i, j)}"] for i in range(1, 7)] for j in range(1, 7)
-        ]
-        if (softest := np.linalg.eigvalsh(moduli)[0]) < 0:
-            return f"at 0 K it is unstable to a strain, with a modulus of {softest:.3g} GPa"
+    if (softest := _softest_modulus(own)) < 0:
+        return f"at 0 K it is unstable to a strain, as the labels are too: {softest:.3g} GPa"
     if (shift := own.values.get("RMS shift on relaxing", 0)) > FAR_FROM_THE_SEED:
         return f"it relaxes to another shape, {shift:.2f} Å away"
     if min(own.frequencies, default=0) < IMAGINARY:

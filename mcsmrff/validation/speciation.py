@@ -8,13 +8,13 @@ import networkx
 import numpy as np
 
 from mcsmrff.arrays import Floats, Mask
-from mcsmrff.data.reactions import chemical_name
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.solvation import ACIDIC_CHARGE, donor_atoms
 from mcsmrff.forcefield.system import System
 from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.solutions import units_of

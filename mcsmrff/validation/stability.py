@@ -10,16 +10,15 @@ from mcsmrff.engines.lammps.md import Conditions, Trajectory, moved, simulate
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import System
 from mcsmrff.settings.validate import ValidateSettings
-from mcsmrff.structures.crystals import at_least, is_bulk, is_crystalline
+from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import BY_URGENCY, Check, judged
-from mcsmrff.validation.md_structures import MdStructure
 from mcsmrff.validation.order_checks import FIRST_SHELL, MORE_FRAMES, late_frames, structure_checks
 from mcsmrff.validation.speciation import speciation, summary
+from mcsmrff.validation.states import State
 
 SMALLEST_BOX = 10.0  # Å
 DENSITY_TIME = 15.0  # ps; the least NPT that gives a small box's density to about 1%
@@ -43,36 +42,41 @@ class Stability:
     extrapolates_by: str = ""  # the count of neighbours that sets that grade
 
 
-def ensembles(structure: MdStructure, settings: ValidateSettings) -> list[str]:
-    times = {"NVE": settings.nve_time, "NVT": settings.nvt_time}
-    if is_bulk(structure.frame):
+def ensembles(state: State, settings: ValidateSettings) -> list[str]:
+    """A derived state runs only under its own conditions."""
+    times = {} if state.derived else {"NVE": settings.nve_time, "NVT": settings.nvt_time}
+    if state.coupling:
         times["NPT"] = settings.npt_time
-    return [name for name, time in times.items() if time and structure.settings.md]
+    return [name for name, time in times.items() if time and state.settings.md]
 
 
 def conditions_for(
-    structure: MdStructure, ensemble: str, settings: ValidateSettings, seed: int
+    state: State, ensemble: str, settings: ValidateSettings, seed: int
 ) -> Conditions:
-    temperature = structure.settings.temperature or settings.temperature
     time = getattr(settings, f"{ensemble.lower()}_time")
-    liquid = ensemble == "NPT" and not is_crystalline(structure.frame)
-    slow = structure.settings.density or (liquid and len(structure.frame.bonds))
+    slow = state.settings.density or (state.kind.flows and len(state.frame.bonds))
     if ensemble == "NPT" and slow and time == ValidateSettings().npt_time:
         time = DENSITY_TIME
+    coupling = state.coupling or "aniso"
     return Conditions(
-        ensemble, temperature, settings.pressure, time, settings.timestep, seed, liquid
+        ensemble, state.temperature, state.pressure, time, settings.timestep, seed, coupling
     )
 
 
 def try_in_md(
-    session: Session, structure: MdStructure, conditions: Conditions, settings: ValidateSettings
+    session: Session, state: State, conditions: Conditions, settings: ValidateSettings
 ) -> Stability:
-    frame, repeat = structure.frame, structure.settings.repeat
-    if frame.periodic:
+    frame, repeat = state.frame, state.settings.repeat
+    if frame.periodic and not state.derived:
         frame = supercell(frame, tuple(repeat)) if repeat else at_least(frame, SMALLEST_BOX)
-    trajectory = simulate(session, frame, conditions)
-    result = Stability(structure.name, conditions.ensemble, bulk=all(frame.pbc))
-    name = f"{conditions.ensemble}, {structure.name}"
+    return stability_of(simulate(session, frame, conditions), state, settings)
+
+
+def stability_of(trajectory: Trajectory, state: State, settings: ValidateSettings) -> Stability:
+    """Judges a run, as one check."""
+    model, conditions, frame = state.model, trajectory.conditions, trajectory.system.frame
+    result = Stability(state.name, conditions.ensemble, bulk=all(frame.pbc))
+    name = f"{conditions.ensemble}, {state.name}"
     result.traces = {
         "time": trajectory.times,
         "temperature": trajectory.temperatures,
@@ -86,28 +90,30 @@ def try_in_md(
         result.checks = [Check(name, "fail", trajectory.failure, MORE_FRAMES)]
         return result
 
-    parts = [_approach(session.model, trajectory, settings)]
+    parts, remarks = [_approach(model, trajectory, settings)], []
     if conditions.ensemble == "NVE":
         parts.insert(0, _drift(trajectory, settings))
     else:
-        _compare_pairs(session.model, trajectory, result)
-        parts += structure_checks(session.model, trajectory, structure, settings)
-    if conditions.ensemble == "NPT" and holds_solution(session.model, frame):
-        found = speciation(session.model, trajectory.system, trajectory.frames, trajectory.times)
+        _compare_pairs(model, trajectory, result)
+        parts += structure_checks(model, trajectory, state, settings)
+    if conditions.ensemble == "NPT" and state.kind.name == "solution":
+        found = speciation(model, trajectory.system, trajectory.frames, trajectory.times)
         result.solution, result.distributions = asdict(found), {}
-        parts.append(Check("", "pass", f"on average {summary(found)}"))
+        remarks = [f"on average {summary(found)}"]
     worst = max(parts, key=lambda part: -BY_URGENCY.index(part.status))
+    sound = worst.status in ("pass", "not judged")
     told = [
-        part.finding for part in parts if part.finding and worst.status in ("pass", part.status)
+        part.finding for part in parts if part.finding and (sound or part.status == worst.status)
     ]
+    told += remarks if sound else []
     atoms = len(trajectory.system.frame)
     lasted = f"{atoms} atoms, {conditions.time:g} ps at {conditions.temperature:g} K"
     result.checks = [
         Check(name, worst.status, f"{lasted}: {'; '.join(told) or 'it holds'}", worst.remedy)
     ]
-    if session.model.trained_on:
+    if model.trained_on:
         late = [replace(trajectory.system, frame=frame) for frame in late_frames(trajectory)]
-        grades = sorted(worst_extrapolation(session.model, x) for x in late)
+        grades = sorted(worst_extrapolation(model, x) for x in late)
         result.extrapolation = float(np.median([grade for grade, _ in grades]))
         result.extrapolates_by = grades[len(grades) // 2][1]
     return result

@@ -20,7 +20,7 @@ from mcsmrff.structures.crystals import at_least, lattice_of
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import Check
-from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.states import State
 
 PROGRESS_FILE = ".scan-progress.json"
 SMALLEST_BOX = 20.0  # Å
@@ -44,17 +44,17 @@ class ScanPoint:
 
 
 def scan(
-    model: ForceField, structure: MdStructure, settings: Settings, folder: Path
+    model: ForceField, state: State, settings: Settings, folder: Path
 ) -> tuple[list[ScanPoint], Check]:
     """Each run goes on from the last one's end. The check only says how far the scan came."""
-    wanted, repeat = settings.validation, structure.settings.repeat
+    wanted, repeat = settings.validation, state.settings.repeat
     assert wanted.scan is not None
-    start = supercell(structure.frame, tuple(repeat or (1, 1, 1)))
+    start = supercell(state.frame, tuple(repeat or (1, 1, 1)))
     start = start if repeat else _even_box(start)
     rising = np.linspace(*wanted.scan, wanted.scan_points).tolist()
     legs = [("cooling", x) for x in reversed(rising)] + [("heating", x) for x in rising[1:]]
     inputs = forcefield_text(model), extxyz_text([start]), wanted, settings.seed
-    key, name = hashlib.sha256(repr(inputs).encode()).hexdigest(), f"Scan, {structure.name}"
+    key, name = hashlib.sha256(repr(inputs).encode()).hexdigest(), f"Scan, {state.name}"
     points, frame = _resumed(folder / PROGRESS_FILE, key, start)
     with open_session(model) as session, progress(name, len(legs) - len(points)) as advance:
         for direction, kelvin in legs[len(points) :]:
@@ -66,12 +66,12 @@ def scan(
             if trajectory.failure:
                 finding = f"on {direction}, at {kelvin:g} K: {trajectory.failure}"
                 return points, Check(name, "fail", finding, "Refine at that temperature.")
-            points.append(_point(direction, trajectory, structure.frame, start))
+            points.append(_point(direction, trajectory, state.frame, start))
             frame = replace(
                 start, positions=trajectory.frames[-1].positions, cell=trajectory.frames[-1].cell
             )
-            state = [list(map(asdict, points)), frame.positions.tolist(), frame.cell.tolist()]
-            write_file(folder / PROGRESS_FILE, json.dumps({key: state}))
+            saved = [list(map(asdict, points)), frame.positions.tolist(), frame.cell.tolist()]
+            write_file(folder / PROGRESS_FILE, json.dumps({key: saved}))
             advance(f"{direction}, {kelvin:.0f} K")
     coldest = points[wanted.scan_points - 1]
     ends = "; ".join(

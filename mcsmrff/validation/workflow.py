@@ -13,19 +13,23 @@ from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import run_folder
 from mcsmrff.fitting.reaction_energies import reaction_energies
-from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run, open_run, runnable
-from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import build_system, submodel_for
+from mcsmrff.fitting.run_folder import (
+    REPORT_FILE,
+    VERDICT_FILE,
+    Run,
+    files_with_fitness,
+    open_run,
+    runnable,
+    shown_units,
+)
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.output import working_in, write_folder
-from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.formats.yaml_document import YamlDocument
 from mcsmrff.progress import logger
 from mcsmrff.settings import project as projects
 from mcsmrff.settings.project import Project, Settings, load_project
-from mcsmrff.structures.crystals import is_bulk, is_crystalline
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation import temperature_scan
 from mcsmrff.validation.accuracy import (
@@ -33,21 +37,21 @@ from mcsmrff.validation.accuracy import (
     measure_accuracy,
 )
 from mcsmrff.validation.checks import Check, Verdict
+from mcsmrff.validation.derived_states import derived_states
 from mcsmrff.validation.extrapolation_checks import extrapolation_check
-from mcsmrff.validation.false_minima import minima_check
+from mcsmrff.validation.fitness import of_state, score_states, state_rows, with_optional_states
+from mcsmrff.validation.fresh_labels import SAMPLE
 from mcsmrff.validation.holes import hole_checks
 from mcsmrff.validation.label_checks import (
     coverage_checks,
     error_checks,
-    modulus_checks,
     reaction_check,
-    resting_pairs,
 )
 from mcsmrff.validation.md_runs import PROGRESS_FILE, run_structures
-from mcsmrff.validation.md_structures import MdStructure, md_structures
 from mcsmrff.validation.reference_values import Line, property_checks, property_lines
 from mcsmrff.validation.report import Findings, report_files
 from mcsmrff.validation.stability import ensembles
+from mcsmrff.validation.states import State, given_states
 from mcsmrff.validation.temperature_scan import ScanPoint
 
 
@@ -128,61 +132,68 @@ def validate_run(
     if folds and run.start is None:
         raise McsmrffError("--folds repeats a fit, so it needs a run folder. Leave it out.")
     folds = folds or (settings.validation.folds if run.start else None)
-    structures = md_structures(run, given)
-    cases = [(_for_frame(model, structure.frame), structure) for structure in structures]
-    crystals = [(x, y) for x, y in cases if is_bulk(y.frame) and is_crystalline(y.frame)]
+    run = replace(run, model=(model := replace(model, fit_for=())))
+    states = given_states(run, given)
+    crystals = [state for state in states if state.kind.name == "crystal"]
     if settings.validation.scan and not crystals:
         raise McsmrffError("A temperature scan needs a crystal. Give one with --structure.")
     if can_have_plugin() and plugin_style(model):
         build_plugin()  # once, and not in each worker
     with working_in(folder):
+        states += derived_states(run, states, folder)
         logger.info("Comparing with the reference data, and scanning for holes")
-        accuracy = measure_accuracy(run, folds)
+        scores = score_states(run, states)
+        samples = [frame for state in states for frame in scores.fresh.of(state, SAMPLE)]
+        accuracy = measure_accuracy(run, folds, samples)
         frames, errors = run.dataset.train + run.dataset.test, accuracy.errors()
         reactions = reaction_energies(
             model, reactions_of(run.project, model, frames), run.covariance, errors
         )
         if run.start is None:
             reactions = [row | {"target": False} for row in reactions]
-        checks = [*error_checks(run, accuracy), *reaction_check(run, reactions)]
-        checks += [*minima_check(run), *modulus_checks(run)]
-        if compared := frames or [x.frame for x in structures]:
+        # The perturbed seeds only start a refinement off, and its states are what it is for.
+        checks = list(error_checks(run, accuracy)) if settings.data.train or not samples else []
+        checks += [*reaction_check(run, reactions), *scores.checks]
+        if compared := frames or [x.frame for x in states]:
             checks.append(engine_check(model, compared))
-        runs_npt = any("NPT" in ensembles(x, settings.validation) for x in structures)
+        runs_npt = any("NPT" in ensembles(x, settings.validation) for x in states)
         checks += [*coverage_checks(run, runs_npt), *hole_checks(model, settings.validation)]
         for check in (check for check in checks if check.name == "Density"):
             logger.warning("%s.", check.finding)
-        runs, properties = run_structures(cases, settings, folder, run.covariance)
+        runs, properties = run_structures(states, settings, folder, run.covariance)
         grades, lines, fitted = {}, [], run.start is not None
-        at_rest = resting_pairs(run)
-        for suited, structure in cases:
-            checks += [x for md in runs if md.structure == structure.name for x in md.checks]
-            checks += property_checks(
-                structure, properties, settings.validation, fitted, structure.name in at_rest
-            )
-            lines += property_lines(structure, properties, fitted)
+        for state in states:
+            own = [x for md in runs if md.structure == state.name for x in md.checks]
+            resting = scores.resting.get(state.name)
+            by_labels = bool(resting), bool(resting and resting.unstable)
+            own += property_checks(state, properties, settings.validation, fitted, *by_labels)
+            lines += property_lines(state, properties, fitted)
             if model.trained_on:
-                check, grades[structure.name] = extrapolation_check(
-                    suited, structure, properties[structure.name], runs
-                )
-                checks.append(check)
+                check, grades[state.name] = extrapolation_check(state, properties[state.name], runs)
+                own.append(check)
+            checks += of_state(state, own)
         points: list[ScanPoint] = []
         if settings.validation.scan:
-            points, check = temperature_scan.scan(*crystals[0], settings, folder)
+            points, check = temperature_scan.scan(crystals[0].model, crystals[0], settings, folder)
             checks.append(check)
-        if not structures:
+        if not states:
             checks.append(Check("MD", "not judged", "there is no structure", "Give --structure."))
-        timed = typical_structure([x.frame for x in structures], run.dataset.train)
+        timed = typical_structure([x.frame for x in states], run.dataset.train)
         verdict = Verdict(
-            checks, errors, _by_structure(structures, lines, "value"), model.default_units,
-            folder / REPORT_FILE, speed_or_reason(model, timed) if timed else "", reactions,
-            _by_structure(structures, lines, "error_bar"), grades, list(map(asdict, points)),
+            with_optional_states(checks, states), errors, _by_structure(states, lines, "value"),
+            shown_units(model, frames), folder / REPORT_FILE,
+            speed_or_reason(model, timed) if timed else "", reactions,
+            _by_structure(states, lines, "error_bar"), grades, list(map(asdict, points)),
+            state_rows(states, checks, scores.errors),
         )  # fmt: skip
 
         logger.info("Writing the report")
         plain_speed = speed_or_reason(model.plain, timed) if model.plain and timed else ""
+        run = replace(run, model=replace(model, fit_for=verdict.fit_for))
         files = report_files(Findings(run, verdict, accuracy, runs, properties, lines, plain_speed))
         files[VERDICT_FILE] = _verdict_text(verdict)
+        if fitted and folder.resolve() == run.folder.resolve():
+            files |= files_with_fitness(run)
         write_folder(folder, files, force=True)
         run_folder.remove_report_parts(folder, files)
         for name in (PROGRESS_FILE, temperature_scan.PROGRESS_FILE):
@@ -191,21 +202,13 @@ def validate_run(
 
 
 def _by_structure(
-    structures: Sequence[MdStructure], lines: Sequence[Line], what: str
+    structures: Sequence[State], lines: Sequence[Line], what: str
 ) -> dict[str, dict[str, float]]:
     known = [line for line in lines if getattr(line, what) is not None]
     return {
         x.name: {y.name: getattr(y, what) for y in known if y.structure == x.name}
         for x in structures
     }
-
-
-def _for_frame(model: ForceField, frame: Frame) -> ForceField:
-    whole = with_solvent_types(submodel_for(model, frame), [frame])
-    build_system(whole, frame).pairs(
-        0.1
-    )  # a structure that cannot run is the user's to mend, and no finding
-    return whole
 
 
 def _verdict_text(verdict: Verdict) -> str:

@@ -18,7 +18,8 @@ from samples import (
 )
 
 from mcsmrff import fit, load_model
-from mcsmrff.data.dataset import hold_out, load_dataset
+from mcsmrff.data.dataset import load_dataset
+from mcsmrff.data.holdout import hold_out
 from mcsmrff.engines import predict
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.descent import descend

@@ -122,11 +122,13 @@ def test_a_periodic_seed_with_xtb_gets_a_warning(tmp_path):
 def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
     bulk("KCl", "rocksalt", 6.29).write(tmp_path / "my salt.cif")
     project = init_project(tmp_path / "work", structures=tmp_path / "my salt.cif")
-    project.write_text(re.sub(r"labels: \d+", "labels: 18", project.read_text()))
+    project.write_text(re.sub(r"budget: \d+", "budget: 100", project.read_text()))
     with caplog.at_level("INFO", "mcsmrff"):
         result = refine(project)
-    assert re.search(r"18 labels with SevenNet \S+ take roughly", caplog.text)
-    assert len(read_frames(project.with_name("frames.extxyz"))) + result.labelled == 18
+    assert re.search(r"27 labels with SevenNet \S+ take roughly", caplog.text)
+    assert result.labelled <= 100
+    kinds = {row["kind"] for row in result.verdict.states if row["frames"]}
+    assert kinds == {"crystal", "hot", "vacancies", "surface", "melt"}
     assert result.verdict.passed
     assert result.verdict.properties["my_salt"]["a"] == pytest.approx(6.38, rel=0.02)  # PBE's
     assert (result.model.form, result.model.plain.form) == ("mcsmrff+", "mcsmrff")
@@ -138,7 +140,7 @@ def test_a_molecule_gets_xtb_and_a_trajectory_is_refused(tmp_path):
     settings = yaml.safe_load(
         init_project(tmp_path / "a", structures=[tmp_path / "no.xyz"]).read_text()
     )
-    assert settings["generate"]["method"] == "xtb" and list(settings["structures"]) == ["no"]
+    assert settings["generate"]["method"] == "xtb" and list(settings["states"]) == ["no"]
     molecule.write(tmp_path / "no.xyz", append=True)
     assert "Give only one" in refusal("init", tmp_path / "b", "--from", tmp_path / "no.xyz")
     assert not (tmp_path / "b").exists()
@@ -148,3 +150,29 @@ def test_a_molecule_gets_xtb_and_a_trajectory_is_refused(tmp_path):
 def test_the_extra_does_not_slow_other_commands():
     script = "import sys, mcsmrff; mcsmrff.refine; assert 'torch' not in sys.modules; import torch"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+SAME_AS_STOCK = """
+import numpy as np
+from ase import Atoms
+from ase.build import bulk, surface
+from sevenn.calculator import SevenNetCalculator
+from mcsmrff.generation.codes.sevennet import _calculator
+
+slab = surface(bulk("MgO", "rocksalt", 4.2), (1, 1, 0), 3, vacuum=6, periodic=True)
+slab.rattle(0.1)
+for level in ("7net-l3i5", "7net-0"):
+    for atoms in (slab, Atoms("Na", cell=[20] * 3, pbc=True)):
+        found = []
+        for calculator in (_calculator(level), SevenNetCalculator(level, device="cpu")):
+            atoms.calc = calculator
+            energy, forces = atoms.get_potential_energy(), atoms.get_forces()
+            found.append([energy, *forces.flat, *atoms.get_stress()])
+        np.testing.assert_allclose(*found, atol=2e-5)
+"""
+
+
+@needs_sevennet
+def test_the_reordered_convolution_gives_sevennets_own_labels():
+    # In a process of its own, as PyTorch's threads would not survive a later test's fork.
+    subprocess.run([sys.executable, "-c", SAME_AS_STOCK], check=True)

@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
-from mcsmrff.generation.connectivity import SeedConnectivity
 from mcsmrff.generation.electrons import electron_fault
 from mcsmrff.generation.recipes import (
     MOVES,
@@ -22,6 +21,7 @@ from mcsmrff.generation.recipes import (
 )
 from mcsmrff.generation.screening import Fingerprint, OverlapTest, collapsed_pair
 from mcsmrff.settings.generate import SIZE_LIMITS, RecipeSettings
+from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import supercell
 

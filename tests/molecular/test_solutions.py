@@ -17,7 +17,6 @@ from mcsmrff.data.compared_forces import as_compared
 from mcsmrff.data.dataset import load_dataset
 from mcsmrff.engines import predict
 from mcsmrff.fitting.run_folder import open_run
-from mcsmrff.fitting.weights import FALSE_MINIMUM
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.opls import CLASH
@@ -28,9 +27,9 @@ from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.crystals import density_of
+from mcsmrff.structures.origins import is_at_rest
 from mcsmrff.structures.solutions import cutout, units_of
 from mcsmrff.validation.false_minima import (
-    false_minima,
     marked,
     minima_check,
     own_minima,
@@ -155,12 +154,12 @@ def test_a_fits_own_minimum_is_false_only_if_its_label_lies_above_the_seed(solva
     stretched = replace(pair, positions=1.5 * pair.positions, energy=0.0)
     (minimum,) = own_minima(model, {"NaCl": stretched})
     assert minimum.energy is None and np.abs(predict(model, [minimum])[0].forces).max() < 1e-3
-    for label, wanted in ((0.1, ["NaCl"]), (-0.1, [])):
+    for label, wanted in ((0.1, True), (-0.1, False)):
         labelled = replace(minimum, energy=label)
-        assert false_minima([marked(model, {"NaCl": stretched}, labelled, settings)]) == wanted
+        assert is_at_rest(marked(model, {"NaCl": stretched}, labelled, settings)) == wanted
     assert not own_minima(model, {"NaCl": minimum})
 
-    false = replace(minimum, energy=pair.energy + 1, info=minimum.info | {"recipe": FALSE_MINIMUM})
+    false = replace(minimum, energy=pair.energy + 1, info=minimum.info | {"at_rest": True})
     (tmp_path / "run/minima.extxyz").write_text(extxyz_text([false]))
     (check,) = minima_check(open_run(tmp_path / "run"))
     assert check.status == "warn" and "NaCl by 2" in check.finding  # 1 eV is 23 kcal/mol
@@ -183,7 +182,7 @@ def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates,
     result = refine(project, run)
     *earlier, last = sorted(run.glob("rounds/[0-9]*"))
     assert not (earlier[0] / "validation.json").exists() and (last / "validation.json").exists()
-    clusters = as_frames(next(run.glob("rounds/*/added.extxyz")))
+    clusters = as_frames(next(run.glob("rounds/*/fresh.extxyz")))
     assert all(not x.periodic and len(x) <= 20 for x in clusters) and result.labelled <= 20
     assert "Minima" in {check.name for check in result.verdict.checks}
     assert (run / "minima.extxyz").exists()

@@ -1,5 +1,6 @@
 """Limits that can fail, extrapolation grades, error bars, and the order of crystals in MD."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,15 @@ from samples import known_mcsmrff, labelled_crystals, perovskite, write_model, w
 
 from mcsmrff import Calculator, evaluate, fit, load_model, validate
 from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.relaxation import relaxed
+from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
-from mcsmrff.structures.crystals import competing_lattices, density_of, is_crystalline, near_rest
+from mcsmrff.structures.crystals import competing_lattices, density_of, strained
+from mcsmrff.structures.elasticity import STRAINS
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.order import is_crystalline
 
 ENTRY = load_model("si-tersoff-t3").term(Tersoff).entry("Si", "Si", "Si") | {"m": 1, "lambda3": 0}
 T3 = ForceField.of_term(Tersoff.of({("Si",) * 3: list(ENTRY.values())}))  # within the fitted form
@@ -129,7 +134,7 @@ def test_a_melted_crystal_fails(tmp_path):
     hot = DIAMOND | {"temperature": 5500}
     text = f"validate: {NO_MD | {'nvt_time': 3}}\nstructures: {{hot: {hot}}}"
     verdict = validate("si-sw-1985", project=settings_only(tmp_path, text), output=tmp_path)
-    assert "it has melted: diffusion coefficient " in named(verdict, "NVT, hot").finding
+    assert "it has melted" in named(verdict, "NVT, hot").finding
 
 
 def test_a_raw_box_is_relaxed_first_and_gets_its_density_and_diffusion(tmp_path):
@@ -153,7 +158,7 @@ def test_a_density_target_holds_at_its_temperature(tmp_path):
         validate=NO_MD | {"npt_time": 3, "density_tolerance": 0.01},
     )  # fmt: skip
     check = named(validate(fit(project).folder), "NPT, dense")
-    assert check.status == "pass" and "a fit target" in check.finding
+    assert check.status == "not judged" and "a fit target" in check.finding
 
 
 def test_an_export_warns_of_a_structure_that_the_fit_does_not_know(noisy_silicon, tmp_path):
@@ -171,12 +176,37 @@ def test_an_export_warns_of_a_charge_that_the_structure_does_not_state(tmp_path)
         assert ("states no charge" in output.stderr) == charged
 
 
-@pytest.mark.parametrize(("factor", "status"), [(1.0, "pass"), (1.5, "warn")])
-def test_the_bulk_modulus_is_compared_with_the_labels_at_rest(tmp_path, factor, status):
-    rested = replace(Frame.from_atoms(bulk("Si", a=5.432)), info={"seed": "diamond"})
-    frames = [replace(x, stress=factor * x.stress) for x in predict(T3, near_rest(rested))]
-    project = write_project(tmp_path, frames, model={"form": "tersoff"}, validate=NO_MD)
+@pytest.mark.parametrize(
+    ("reference", "status"), [("si-tersoff-t3", "pass"), ("si-sw-1985", "fail")]
+)
+def test_relaxed_moduli_are_compared_with_labels_on_the_models_own_path(
+    tmp_path, reference, status
+):
+    with open_session(T3) as session:
+        rested = relaxed(session, Frame.from_atoms(bulk("Si", cubic=True)), with_cell=True)
+        info = {"state": "diamond", "at_rest": True}
+        frames = [replace(relaxed(session, strained(rested, x)), info=info) for x in STRAINS]
+    project = write_project(
+        tmp_path, predict(load_model(reference), frames),
+        model={"form": "tersoff"}, validate=NO_MD | {"property_tolerance": 0.08},
+        structures={"diamond": DIAMOND},
+    )  # fmt: skip
     verdict = validate("si-tersoff-t3", project=project, output=tmp_path / "report")
-    check = named(verdict, "Bulk modulus, diamond")
+    check = named(verdict, "Moduli, diamond")
+    # The published bulk moduli, and the Voigt means of the published elastic constants.
+    wanted = [97.8, 97.8, 54.8, 54.8] if status == "pass" else [97.8, 101.4, 54.8, 48.8]
+    assert list(map(float, re.findall(r"\d[\d.]+", check.finding))) == pytest.approx(
+        wanted, rel=0.06
+    )
     assert check.status == status
-    assert float(check.finding.split()[0]) == pytest.approx(98, abs=1)  # Tersoff's own figure
+
+
+def test_a_melt_in_the_data_does_not_loosen_the_crystals_limit(tmp_path):
+    cold = labelled_crystals(T3, "Si", 5.43, 10)
+    rng, dense = np.random.default_rng(0), Frame.from_atoms(bulk("Si", "sc", 2.7).repeat(3))
+    shaken = [dense.positions + rng.uniform(-0.8, 0.8, (27, 3)) for _ in range(10)]
+    molten = predict(T3, [replace(dense, positions=x) for x in shaken])
+    frames = [replace(x, forces=0.7 * x.forces) for x in cold] + molten
+    project = write_project(tmp_path, frames, model={"form": "tersoff"}, validate=NO_MD)
+    check = named(validate("si-tersoff-t3", project=project, output=tmp_path), "Force error")
+    assert check.status == "fail" and "(crystals, " in check.finding

@@ -9,10 +9,10 @@ from ase.build import bulk
 from commands import CHECKOUT, mcsmrff, refusal
 from samples import labelled_crystals, write_model, write_project
 
-from mcsmrff import load_model, read_frames, refine
-from mcsmrff.refinement.false_phases import preferred_lattices
+from mcsmrff import evaluate, load_model, refine
+from mcsmrff.refinement.false_phases import lowest_distinct, relaxed_cells
 from mcsmrff.structures.frame import Frame
-from mcsmrff.validation.md_structures import MdStructure
+from mcsmrff.validation.states import KINDS, State
 
 THIN = """
 generate:
@@ -33,8 +33,7 @@ def thin_project(folder, budget):
 
 
 def md_status(run):
-    checks = json.loads((run / "validation.json").read_text())["checks"]
-    return next(check["status"] for check in checks if check["name"].startswith("NVT"))
+    return json.loads((run / "trials.json").read_text())["Si6"]["check"]["status"]
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +57,7 @@ def test_it_goes_on_from_a_fit_a_spent_budget_and_an_interruption(tmp_path, refi
     mcsmrff("refine", thin_project(tmp_path, 120))
     last = sorted((run / "rounds").glob("[0-9]*"))[-2:]
     shutil.rmtree(last[1])
-    (last[0] / "added.extxyz").unlink()  # as if it had been killed while labelling
+    (last[0] / "fresh.extxyz").unlink()  # as if it had been killed while labelling
     assert "15 cached, 0 new" in mcsmrff("refine", project).stderr
     assert (run / "forcefield.yaml").read_text() == (refined.folder / "forcefield.yaml").read_text()
 
@@ -91,15 +90,13 @@ def test_a_passing_fit_still_labels_a_structure_that_extrapolates(tmp_path):
     method = {"code": "model", "model": str(write_model(tmp_path / "truth", truth))}
     project = write_project(
         tmp_path, labelled_crystals(truth, "Si", 5.43, 10), model={"form": "sw"},
-        generate={"method": method}, refine={"budget": 6, "batch": 6},
+        generate={"method": method}, refine={"budget": 24, "batch": 6},
         structures={"cubic": {"crystal": "sc", "formula": "Si", "lattice": 2.61, "weight": 0}},
         validate={"nve_time": 0, "nvt_time": 0, "npt_time": 0},
     )  # fmt: skip
     result = refine(project)
-    first = json.loads((result.folder / "rounds/00/validation.json").read_text())
-    assert first["passed"] and first["extrapolation"]["cubic"]["relaxed"] > 1
-    added = read_frames(result.folder / "rounds/00/added.extxyz")
-    assert "relaxation" in [atoms.info["recipe"] for atoms in added]
+    first = evaluate(result.folder / "rounds/00", result.folder / "rounds/00/fresh.extxyz")
+    assert max(x.info["extrapolation"] for x in first) > 1
     assert result.verdict.extrapolation["cubic"]["as given"] < 1
 
 
@@ -119,13 +116,9 @@ def test_a_project_that_is_moved_resumes_and_its_run_works_alone(tmp_path, refin
     mcsmrff("export", alone, "-o", tmp_path / "deck")
 
 
-def test_lattices_below_an_elements_crystal_are_chosen_for_labels():
-    model = load_model("si-tersoff-t3")
-
-    def preferred(lattice, a):
-        frame = Frame.from_atoms(bulk("Si", lattice, a).repeat(2))
-        structure = MdStructure("given", frame)
-        return [x.source for x in preferred_lattices(model, [structure])]
-
-    assert preferred("diamond", 5.43) == []
-    assert preferred("fcc", 3.9)[0] == "given as diamond"
+def test_an_elements_search_finds_the_lattice_below_its_crystal():
+    model, frame = load_model("si-tersoff-t3"), Frame.from_atoms(bulk("Si", "fcc", 3.9))
+    found = relaxed_cells(State("given", frame, model, KINDS["crystal"], 300, 1), 0, True)
+    lowest, *others = lowest_distinct(found, None)
+    assert lowest.energy / len(lowest) == pytest.approx(-4.63, abs=0.005)  # diamond's
+    assert others and lowest not in lowest_distinct(found, lowest.energy / len(lowest))

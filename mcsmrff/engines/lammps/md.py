@@ -31,7 +31,8 @@ class Conditions:
     time: float
     timestep: float | None
     seed: int
-    isotropic: bool = False  # in NPT; a liquid's box would drift in shape
+    # In NPT. A liquid's box would drift in shape, so it is `iso`. A slab moves in its `plane`.
+    coupling: str = "aniso"
     averages_pressure: bool = False  # which is slow, as it takes the energy every few steps
 
 
@@ -101,8 +102,9 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
         )
     if conditions.ensemble == "NPT":
         pressure = conditions.pressure / BAR_PER_PRESSURE_UNIT[session.units.name]
-        coupling = "iso" if conditions.isotropic else "aniso"
-        commands.append(f"fix motion all nph {coupling} {pressure} {pressure} {1000 * unit}")
+        axes = "xy" if conditions.coupling == "plane" else [conditions.coupling]
+        barostats = (f"{axis} {pressure} {pressure} {1000 * unit}" for axis in axes)
+        commands.append(f"fix motion all nph {' '.join(barostats)}")
     else:
         commands.append("fix motion all nve")
     if conditions.ensemble != "NVE":

@@ -13,11 +13,13 @@ class Collapse(Exception):
     """The structure did not survive its relaxation."""
 
 
-def relaxed(session: Session, frame: Frame, with_cell: bool = False) -> Frame:
+def relaxed(
+    session: Session, frame: Frame, with_cell: bool = False, force_left: float = FORCE_LEFT
+) -> Frame:
     """Labelled by the model. It is a supercell if LAMMPS needs one for the frame's molecules."""
     session.load(build_system(session.model, frame))
     start = session.system.frame
-    minimise = f"minimize 0 {FORCE_LEFT * session.units.per_ev} 400 800"
+    minimise = f"minimize 0 {force_left * session.units.per_ev} 400 800"
     if with_cell:
         session.run("change_box all triclinic", "fix cell all box/relax tri 0 vmax 0.001")
     # box/relax measures strain from the box that it began with, so it is begun again.

@@ -17,6 +17,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.published import PUBLISHED
 from mcsmrff.forcefield.system import build_system, submodel_for
 from mcsmrff.formats.solvents import with_solvent_types
+from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import supercell
 from mcsmrff.units import BOLTZMANN, FEMTOSECONDS_PER_NATURAL_TIME
@@ -66,7 +67,7 @@ def speed_or_reason(model: ForceField, frame: Frame) -> str:
         speed = measure_speed(with_solvent_types(submodel_for(model, frame), [frame]), frame)
     except (McsmrffError, ArpackError) as error:
         return f"not measured: {error}"
-    return str(speed or f"not measured, as {frame.formula} does not hold in a short MD run")
+    return str(speed or f"not measured, as {chemical_name(frame)} does not hold in a short MD run")
 
 
 def measure_speed(
@@ -75,7 +76,7 @@ def measure_speed(
     """Of NVE from 300 K. None if the structure blows up."""
     frame = build_system(model, frame).frame
     large = enlarged(frame if frame.periodic else _boxed(frame))
-    what = frame.formula if frame.periodic else f"packed {frame.formula} clusters"
+    what = chemical_name(frame) if frame.periodic else f"packed {chemical_name(frame)} clusters"
     drifting: Speed | None = None
     longest = _shortest_period(model, frame) / STEPS_PER_PERIOD
     with (

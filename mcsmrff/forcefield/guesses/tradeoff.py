@@ -14,8 +14,9 @@ import numpy as np
 
 from mcsmrff.forcefield.guesses.pair_distances import PairDistances
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
-from mcsmrff.structures.crystals import is_bulk, is_crystalline
+from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.order import is_crystalline
 
 
 @dataclass(frozen=True)

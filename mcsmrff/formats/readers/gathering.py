@@ -15,6 +15,7 @@ from mcsmrff.formats.readers.source import Failed, Outcome, Source
 from mcsmrff.formats.readers.table import READERS, Holds, Reader
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import TRAJECTORY
 from mcsmrff.structures.true_forces import (
     UNKNOWN_KEY,
     imbalance,
@@ -82,6 +83,9 @@ def _read(found: Found, source: Source, strict: bool) -> _File:
             raise
         reason = str(error).removeprefix(f"{path}: ").removeprefix(f"{path}, ")
         return _File(found, [Failed(str(path), reason.removesuffix("."))])
+    if found.reader.one_run and source.needs_labels and len(outcomes) > 1:
+        run = {TRAJECTORY: f"{path.absolute().parent.name}/{path.name}"}
+        outcomes = [replace(x, info=run | x.info) if isinstance(x, Frame) else x for x in outcomes]
     return _File(found, outcomes, list(source.notes), list(source.warnings))
 
 

@@ -43,6 +43,12 @@ class Reader:
     read: Callable[[Source], Iterable[Outcome]]
     open_units: bool = False  # the format leaves them to the user
 
+    @property
+    def one_run(self) -> bool:
+        """Whether a file's frames are steps of one MD run, relaxation or scan."""
+        of_md = (cp2k_md.read_trajectory, orca_md.read_trajectory, lammps_dump.read_dump)
+        return self.holds is Holds.CALCULATION or self.read in of_md
+
 
 DEEPMD = Reader("DeePMD", Holds.DATA, lambda head: False, deepmd.read_system)  # known by its name
 CP2K = Reader("CP2K", Holds.CALCULATION, cp2k.is_output, cp2k.read_output)

@@ -37,6 +37,9 @@ class Labeller(ABC):
             return f"it is periodic, and {self.name} is for molecules and clusters only"
         return frame.fault() or electron_fault(frame)
 
+    def preload(self) -> None:  # noqa: B027
+        """Imports what is slow to import, so that each forked worker need not."""
+
     def seconds(self, frame: Frame) -> float | None:
         """A rough guess at one calculation on one core, where one can be made."""
         return None

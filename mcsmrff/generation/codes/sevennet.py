@@ -1,10 +1,12 @@
 """Labels from SevenNet, a neural potential trained on PBE crystals. Its wheel holds the weights."""
 
 import contextlib
+import ctypes
 import io
 import warnings
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -18,8 +20,9 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 
 INSTALL = "pip install 'sevenn>=0.11', which takes 6 GB with PyTorch"
+M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4  # options of glibc's allocator
 UNKNOWN_ELEMENTS = {*range(84, 89), *range(95, 119)}  # the Materials Project has none of these
-REACH, SECONDS_PER_NEIGHBOUR = 5.0, 7e-4  # Å, and s
+REACH, SECONDS_PER_NEIGHBOUR = 5.0, 2.5e-4  # Å, and s
 
 
 def is_installed() -> bool:
@@ -45,6 +48,11 @@ class SevenNet(Labeller):
             return f"SevenNet was not trained on {unknown[0]}"
         return super().fault(frame)
 
+    def preload(self) -> None:
+        with warnings.catch_warnings(), contextlib.suppress(Exception):  # a worker reports it
+            warnings.simplefilter("ignore")
+            import_module("sevenn.calculator")
+
     def seconds(self, frame: Frame) -> float:
         return SECONDS_PER_NEIGHBOUR * (len(frame) + len(find_pairs(frame, REACH)))
 
@@ -68,7 +76,19 @@ def _calculator(level: str) -> Any:
             import torch
             from sevenn.calculator import SevenNetCalculator
 
+            from mcsmrff.generation.codes.sevennet_convolution import reorder_convolutions
+
             torch.set_num_threads(1)
-            return SevenNetCalculator(level, device="cpu")
+            calculator = SevenNetCalculator(level, device="cpu")
+            reorder_convolutions(calculator.model)
+            _keep_freed_memory()
+            return calculator
         except Exception as error:
             raise SetupError(f"SevenNet does not load: {error}. Reinstall it: {INSTALL}.") from None
+
+
+def _keep_freed_memory() -> None:
+    """Otherwise a third of the time goes to mapping the pages of large tensors anew."""
+    if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+        set_option(M_MMAP_MAX, 0)
+        set_option(M_TRIM_THRESHOLD, 2**31 - 1)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from mcsmrff.engines.lammps.plugin import plugin_path
 from mcsmrff.fitting.run_folder import REPORT_FILE, REPORT_FOLDER, Run
+from mcsmrff.forcefield.fitness import fitness_lines
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.term import key_name
 from mcsmrff.forcefield.terms.corrections import Correction
@@ -19,6 +20,7 @@ from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
 from mcsmrff.validation.accuracy import Accuracy
 from mcsmrff.validation.checks import Verdict
+from mcsmrff.validation.fitness import state_table
 from mcsmrff.validation.properties import Properties
 from mcsmrff.validation.reference_values import Line
 from mcsmrff.validation.report import corrections, curves, figures, methods, tables
@@ -74,7 +76,9 @@ def _cell(value: Any) -> str:
 
 def report_files(findings: Findings) -> dict[str, str | bytes]:
     model, verdict, parts = findings.run.model, findings.verdict, _Parts()
-    units = LAMMPS_UNITS[model.default_units]
+    units, exported = LAMMPS_UNITS[verdict.units], LAMMPS_UNITS[model.default_units]
+    headings, *rows = state_table(verdict.states)
+    parts.table("states", pd.DataFrame(rows, columns=headings))
     parts.table("checks", pd.DataFrame(map(asdict, verdict.checks)))
     with figures.styled():
         _add_accuracy(parts, findings, units)
@@ -90,11 +94,12 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
     _add_parameters(parts, findings.run)
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    lammps = {} if model.partial else forcefield_files(model, units, Path(plugin_path().name))
+    lammps = {} if model.partial else forcefield_files(model, exported, Path(plugin_path().name))
     splines = [term.file_name() for term in model.terms_of(Correction)]
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         title=f"{model.definition.title} force field for {', '.join(model.types)}",
         verdict=verdict,
+        fitness=fitness_lines(verdict.fit_for),
         plain_speed=findings.plain_speed,
         corrected=bool(model.definition.corrects),
         reference=methods.reference_method(findings.run),

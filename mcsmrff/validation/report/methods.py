@@ -11,6 +11,7 @@ from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.generation.codes import BASIS, FUNCTIONAL
 from mcsmrff.settings.method import LEVELS, MethodSettings
 from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.validation.accuracy import FRESH
 from mcsmrff.validation.checks import Verdict
 
 UNNAMED = "that of your own calculations (name it under data.method)"
@@ -98,7 +99,8 @@ def _form(run: Run) -> list[str]:
 
 
 def _errors(run: Run, verdict: Verdict) -> list[str]:
-    errors, units = verdict.errors.get("test"), LAMMPS_UNITS[run.model.default_units]
+    errors = verdict.errors.get(FRESH) or verdict.errors.get("test")
+    units = LAMMPS_UNITS[verdict.units]
     if not errors:
         return []
     scales = {
@@ -109,9 +111,8 @@ def _errors(run: Run, verdict: Verdict) -> list[str]:
         f"{x * factor:.2g} {unit}" for key, (unit, factor) in scales.items() if (x := errors[key])
     ]
     held_out = counted(int(errors["frames"] or 0), "structure")
-    return (
-        [f"On {held_out} held out of the fit, the RMS error is {_listed(found)}."] if found else []
-    )
+    origin = "from its own MD, labelled after" if FRESH in verdict.errors else "held out of"
+    return [f"On {held_out} {origin} the fit, the RMS error is {_listed(found)}."] if found else []
 
 
 def _listed(words: list[str]) -> str:

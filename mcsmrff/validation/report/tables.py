@@ -8,8 +8,10 @@ import pandas as pd
 
 from mcsmrff.fitting.metrics import Comparison, Errors, error_columns
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
+from mcsmrff.structures.formulas import group_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LammpsUnits
+from mcsmrff.validation.accuracy import FRESH
 from mcsmrff.validation.reference_values import Line, rounded_bar
 from mcsmrff.validation.stability import Stability
 
@@ -33,7 +35,7 @@ def in_units(table: pd.DataFrame, units: LammpsUnits) -> pd.DataFrame:
 
 def beside_plain(errors: dict[str, Errors], units: LammpsUnits) -> pd.DataFrame:
     """On the held-out frames, if there are any."""
-    part = "test" if "test" in errors else "train"
+    part = next(x for x in (FRESH, "test", "train") if x in errors)
     own, plain = errors[part], errors[f"{part}, plain fit"]
     rows = [
         (f"{heading} ({part})", first * factor, second * factor)
@@ -57,7 +59,7 @@ def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
                 {
                     "frame": _place(frame),
                     "part": part,
-                    "group": frame.group,
+                    "group": group_name(frame),
                     "energy_per_atom_rmse": energy[0] if len(energy) else None,
                     "force_rmse": np.sqrt(np.mean(forces**2)) if len(forces) else None,
                     "misfit": (1000 * energy @ energy + forces @ forces) / len(frame),

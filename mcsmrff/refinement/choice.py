@@ -1,0 +1,91 @@
+"""Which of the structures that a fit has found get a round's labels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import chain, zip_longest
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines import graded, predict
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import build_system
+from mcsmrff.formats.solvents import with_solvent_types
+from mcsmrff.generation.variety import description
+from mcsmrff.refinement.exploration import Found
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import trajectory_of
+from mcsmrff.validation.fresh_labels import PHASE, ROLE, SAMPLE
+from mcsmrff.validation.state_errors import FEWEST_FRAMES
+from mcsmrff.validation.states import State
+
+SAMPLE_SHARE, PHASE_SHARE = 0.66, 0.14  # of a batch; excursions get the rest
+MOST_CANDIDATES, MOST_COMPARED = 240, 600
+# A cell has hundreds of forces, and one energy and stress. Those decide which state is stable and
+# how dense it is, so they get the factors that make them count.
+CELL_WEIGHTS = {"energy_weight": 20.0, "stress_weight": 20.0}
+
+
+def choose(
+    states: Sequence[State], found: Mapping[str, Found], committee: Sequence[ForceField],
+    known: Sequence[Frame], count: int,
+) -> list[Frame]:  # fmt: skip
+    """Up to `count`: samples that test each state, low phases, and excursions that teach most."""
+    shares = sum(state.kind.labels for state in states)
+    chosen: list[Frame] = []
+    for state in states:
+        samples = found[state.name].samples
+        wanted = max(round(SAMPLE_SHARE * count * state.kind.labels / shares), FEWEST_FRAMES)
+        places = np.linspace(len(samples) - 1, 0, min(wanted, len(samples), count - len(chosen)))
+        chosen += [_with_role(samples[round(n)], SAMPLE) for n in places[::-1]]
+    by_turns = chain.from_iterable(zip_longest(*(x.phases for x in found.values())))
+    room = min(round(PHASE_SHARE * count), count - len(chosen))
+    chosen += [_with_role(x, PHASE) for x in by_turns if x is not None][:room]
+    excursions = [frame for own in found.values() for frame in own.excursions]
+    chosen += _most_telling(excursions, committee, [*known, *chosen], count - len(chosen))
+    return [replace(x, info=x.info | CELL_WEIGHTS) if x.periodic else x for x in chosen]
+
+
+def _with_role(frame: Frame, role: str) -> Frame:
+    return replace(frame, info=frame.info | {ROLE: role})
+
+
+def _most_telling(
+    frames: Sequence[Frame], committee: Sequence[ForceField], known: Sequence[Frame], count: int
+) -> list[Frame]:
+    """One by one, the most disputed frame that is far from all that are known or chosen."""
+    if not frames or count < 1:
+        return []
+    static = [x for x in frames if not trajectory_of(x)]
+    moving = [x for x in frames if trajectory_of(x)]
+    candidates = static + moving[:: len(moving) // MOST_CANDIDATES + 1]
+    model = with_solvent_types(committee[0], candidates)
+    grades = np.array([graded(model, x).info.get("extrapolation", 0.0) for x in candidates])
+    disputed = _disagreement(committee, candidates) * np.where(grades > 1, 3.0, 1.0)
+    known = known[:: len(known) // MOST_COMPARED + 1]
+    described, familiar = (
+        np.array([_description(model, x) for x in part]) for part in (candidates, known)
+    )
+    distance = cdist(described, familiar).min(axis=1)
+    # A structure at rest decides a property, so it comes first if it extrapolates.
+    chosen = np.flatnonzero(grades[: len(static)] > 1).tolist()[: (count + 1) // 2]
+    if chosen:
+        distance = np.minimum(distance, cdist(described, described[chosen]).min(axis=1))
+    while len(chosen) < count and distance.max() > 0:
+        chosen.append(int((distance * disputed).argmax()))
+        distance = np.minimum(distance, cdist(described, described[chosen[-1:]])[:, 0])
+    return [candidates[index] for index in sorted(chosen)]
+
+
+def _disagreement(committee: Sequence[ForceField], frames: Sequence[Frame]) -> Floats:
+    """From 1 to 4, by the rank of each frame's most disputed force."""
+    if len(committee) < 2:
+        return np.ones(len(frames))
+    votes = zip(*(predict(member, frames) for member in committee), strict=True)
+    spreads = [np.std([x.forces for x in each], axis=0).max() for each in votes]
+    return 1 + 3 * np.argsort(np.argsort(spreads, kind="stable")) / len(frames)
+
+
+def _description(model: ForceField, frame: Frame) -> Floats:
+    return description(frame, build_system(model, frame).type_indices, len(model.types))

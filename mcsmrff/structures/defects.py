@@ -1,0 +1,121 @@
+"""A crystal's vacancies and non-polar slabs. Molecules stay whole, and cells stay neutral."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+from math import gcd
+
+import numpy as np
+from ase.geometry import get_distances
+
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.structures.connectivity import SeedConnectivity
+from mcsmrff.structures.crystals import at_least, selected
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.topology import supercell
+
+Plane = tuple[int, int, int]
+
+THICKNESS, VACUUM = 9.0, 14.0  # Å
+ONE_LAYER = 0.05  # Å; no cut passes between atoms that differ less in height
+LARGEST_DIPOLE = 0.01  # e/Å, of one repeat over its area
+LONGEST_CONTACT = 1.6  # times the shortest
+_SIGNS = (0, 1, -1)
+SIMPLE_PLANES = sorted(
+    (x for x in product(_SIGNS, _SIGNS, _SIGNS) if x > (0, 0, 0)),
+    key=lambda plane: (-plane.count(0), plane.count(-1), [-abs(x) for x in plane]),
+)
+
+
+def with_vacancies(crystal: Frame) -> Frame | None:
+    """Less one formula unit, whose sites lie far apart. None if the cell has only one unit."""
+    units, kinds = SeedConnectivity(crystal).units, dict[tuple[str, ...], list[int]]()
+    for number, atoms in enumerate(units):
+        kinds.setdefault(tuple(sorted(crystal.symbols[n] for n in atoms)), []).append(number)
+    if (formulas := gcd(*map(len, kinds.values()))) < 2:
+        return None
+    sites = crystal.positions[[atoms[0] for atoms in units]]
+    gone: list[int] = []
+    for members in kinds.values():
+        for _ in range(len(members) // formulas):
+            others = sites[gone or members[:1]]
+            apart = get_distances(sites[members], others, crystal.cell, crystal.pbc)[1]
+            gone.append(members[int(apart.min(axis=1).round(3).argmax())])
+    removed = {int(atom) for number in gone for atom in units[number]}
+    return selected(crystal, sorted(set(range(len(crystal))) - removed))
+
+
+@dataclass(frozen=True)
+class Cut:
+    """`height` is a share of the repeat across the plane, and `broken` the contacts for each Å²."""
+
+    plane: Plane
+    height: float
+    broken: float
+
+
+def lowest_cuts(crystal: Frame, charges: Floats, count: int) -> list[Cut]:
+    """The non-polar cuts along simple planes that break fewest contacts, without equivalents."""
+    cuts = [cut for plane in SIMPLE_PLANES if (cut := best_cut(crystal, charges, plane))]
+    distinct = {f"{cut.broken:.3g}": cut for cut in reversed(cuts)}
+    return sorted(distinct.values(), key=lambda cut: cut.broken)[:count]
+
+
+def best_cut(crystal: Frame, charges: Floats, plane: Plane) -> Cut | None:
+    """Of those that leave no dipole, the one that breaks fewest contacts."""
+    whole, inverse = SeedConnectivity(crystal), np.linalg.inv(crystal.cell)
+    normal, unit_of = inverse @ plane, whole.unit_of_atom
+    spacing, heights = 1 / np.linalg.norm(normal), whole.frame.positions @ normal
+    centres = (np.bincount(unit_of, heights) / np.bincount(unit_of))[unit_of]
+    pairs = find_pairs(whole.frame, 5.0)
+    totals = np.bincount(unit_of, charges).round(1)[unit_of]
+    # The number of repeats from the centre of one atom's molecule to that of its partner's.
+    steps = pairs.vector @ normal + (heights - centres)[pairs.i] - (heights - centres)[pairs.j]
+    inside = (unit_of[pairs.i] == unit_of[pairs.j]) & (np.abs(steps) < 1e-6)
+    binding = (totals[pairs.i] * totals[pairs.j] <= 0) & ~inside
+    shortest = pairs.distance[binding].min(initial=5.0)
+    binding &= pairs.distance < LONGEST_CONTACT * shortest
+    strengths, area = (shortest / pairs.distance[binding]) ** 6, crystal.volume / spacing
+    levels, cuts = np.sort(centres % 1), []
+    for level, gap in zip(levels, np.diff(levels, append=levels[0] + 1), strict=True):
+        above = (centres - level - gap / 2) % 1
+        if gap * spacing > ONE_LAYER and abs(totals @ _shares(unit_of, above)) * spacing < (
+            LARGEST_DIPOLE * area
+        ):
+            crossings = np.abs(np.floor(above[pairs.i[binding]] + steps[binding]))
+            cuts.append(Cut(plane, float(level + gap / 2), float(strengths @ crossings / area)))
+    return min(cuts, key=lambda cut: round(cut.broken, 6), default=None)
+
+
+def _shares(unit_of: Ints, values: Floats) -> Floats:
+    """So that a sum over atoms counts each molecule once."""
+    return values / np.bincount(unit_of)[unit_of]
+
+
+def slab(crystal: Frame, cut: Cut, width: float) -> Frame:
+    """At least that wide, in a cell whose third vector spans the slab and its vacuum."""
+    whole = SeedConnectivity(crystal)
+    cell = _cell_along(crystal.cell, cut.plane)
+    normal = np.linalg.inv(cell)[:, 2]
+    layers = int(np.ceil(THICKNESS * np.linalg.norm(normal)))
+    stack = supercell(replace(whole.frame, cell=cell), (1, 1, layers))
+    # Each molecule is made whole in the stack, and then moves as one to its place above the cut.
+    stack, unit_of = (whole := SeedConnectivity(stack)).frame, whole.unit_of_atom
+    centres = (np.bincount(unit_of, stack.positions @ normal) / np.bincount(unit_of))[unit_of]
+    positions = stack.positions - np.outer((centres - cut.height) // layers, stack.cell[2])
+    up = normal / np.linalg.norm(normal)
+    heights = positions @ up
+    positions += (VACUUM / 2 - heights.min()) * up
+    cell = np.array([*cell[:2], (np.ptp(heights) + VACUUM) * up])
+    return at_least(replace(stack, positions=positions, cell=cell), width)
+
+
+def _cell_along(cell: Floats, plane: Plane) -> Floats:
+    """A cell of the same lattice and volume, whose first two vectors are shortest in the plane."""
+    reach = max(map(abs, plane)) + 1
+    steps = np.array(list(product(range(-reach, reach + 1), repeat=3)))
+    steps = steps[np.argsort(np.linalg.norm(steps @ cell, axis=1).round(6), kind="stable")][1:]
+    flat, third = steps[steps @ plane == 0], steps[steps @ plane == 1][0]
+    second = next(x for x in flat if round(abs(np.linalg.det([flat[0], x, third]))) == 1)
+    vectors = np.array([flat[0], second, third]) @ cell
+    return vectors if np.linalg.det(vectors) > 0 else vectors[[1, 0, 2]]

@@ -1,0 +1,88 @@
+"""Whether a cell's atoms lie on a lattice, by its Bragg peaks."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import spglib
+
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.topology import Topology
+
+FEWEST_DISORDERED = 24  # molecules or lone atoms; a smaller cell is a crystal by its repetition
+FINEST_SPACING = 1.3  # Å, between lattice planes
+MOST_ATOMS = 2000  # of one kind
+# In |Σ exp(ik·r)|² / N. The third of a liquid's highest peaks stays below about 10, and each
+# further kind of atom in the sum adds about 3.
+LIQUID_PEAK, PER_KIND, BRAGG_SHARE = 12.0, 3.0, 0.2
+SYMMETRY_TOLERANCE = 0.02  # Å
+LOST_ORDER = 0.3  # of `remaining_order`
+
+
+def is_crystalline(frame: Frame) -> bool:
+    """Whether it is small, has Bragg peaks in three directions, or has any symmetry."""
+    if len(Topology(frame).molecules) < FEWEST_DISORDERED:
+        return True
+    indices, kinds = _miller_indices(frame), _atoms_by_kind(frame)
+    heights = [np.abs(_amplitudes(frame, atoms, indices)) ** 2 * len(atoms) for atoms in kinds]
+    together = (sum(heights), sum(map(len, kinds)), LIQUID_PEAK + PER_KIND * (len(kinds) - 1))
+    alone = [(x, len(atoms), LIQUID_PEAK) for x, atoms in zip(heights, kinds, strict=True)]
+    for height, count, chance in (*alone, together):
+        peaks = indices[height > max(chance, BRAGG_SHARE * count)]
+        if len(peaks) and np.linalg.matrix_rank(peaks) == 3:
+            return True
+    return _has_symmetry(frame)
+
+
+def remaining_order(start: Frame, later: Sequence[Frame]) -> float:
+    """The share of the start's strongest Bragg amplitudes that the later frames keep on average.
+
+    It is that of the kind of atom which keeps most, so a superionic crystal is still a crystal.
+    """
+    indices, inverse, kept = _miller_indices(start), np.linalg.inv(start.cell), []
+    lengths = np.linalg.norm(indices @ inverse.T, axis=1)
+    scaled = np.array([x.positions @ np.linalg.inv(x.cell) for x in later])
+    moves = np.exp(2j * np.pi * (scaled - start.positions @ inverse))
+    scaled -= np.angle(moves.mean(axis=1, keepdims=True)) / (2 * np.pi)  # a drift of the whole
+    for atoms in _atoms_by_kind(start):
+        before = _amplitudes(start, atoms, indices)
+        strong = np.flatnonzero(np.abs(before) > 0.5 * np.abs(before).max())
+        strong = strong[np.argsort(lengths[strong], kind="stable")[:8]]  # heat dims these least
+        after = np.exp(2j * np.pi * scaled[:, atoms] @ indices[strong].T).mean(axis=(0, 1))
+        kept.append(np.mean((after / before[strong]).real))
+    return float(max(kept))
+
+
+def _atoms_by_kind(frame: Frame) -> list[Ints]:
+    names = np.char.add(frame.symbols, frame.types or frame.symbols)
+    return [np.flatnonzero(names == name)[:MOST_ATOMS] for name in np.unique(names)]
+
+
+def _miller_indices(frame: Frame) -> Ints:
+    """One of each pair of opposite reflections."""
+    orders = np.clip(np.linalg.norm(frame.cell, axis=1) / FINEST_SPACING, 1, 40).astype(int)
+    every = np.indices(2 * orders + 1).reshape(3, -1).T - orders
+    return every[len(every) // 2 + 1 :]
+
+
+def _amplitudes(frame: Frame, atoms: Ints, indices: Ints) -> Floats:
+    """Σ exp(ik·r) / N, from one table of phases for each axis."""
+    scaled, orders = frame.positions[atoms] @ np.linalg.inv(frame.cell), indices.max(axis=0)
+    x, y, z = (
+        np.exp(2j * np.pi * np.outer(np.arange(-n, n + 1), scaled[:, axis]))
+        for axis, n in enumerate(orders)
+    )
+    return np.array([(row * y) @ z.T for row in x])[tuple((indices + orders).T)] / len(atoms)
+
+
+def _has_symmetry(frame: Frame) -> bool:
+    numbers = np.unique(frame.symbols, return_inverse=True)[1]
+    cell = (frame.cell, frame.positions @ np.linalg.inv(frame.cell), numbers)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # on how it will report failures
+        try:
+            found = spglib.get_symmetry(cell, symprec=SYMMETRY_TOLERANCE)
+        except spglib.SpglibError:
+            return False
+    return found is not None and len(found["rotations"]) > 1

@@ -1,0 +1,43 @@
+"""Where a frame comes from: the keys `state`, `trajectory` and `at_rest` of its info."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from mcsmrff.structures.frame import Frame
+
+STATE, TRAJECTORY, AT_REST = "state", "trajectory", "at_rest"
+# Before those keys, `refine` told its frames apart by their recipes.
+_EARLIER_RECIPES = {
+    "refine": False, "cutout": False, "minimum": False, "relaxation": False,
+    "modulus": True, "false_minimum": True,
+}  # fmt: skip
+
+
+def with_origin(frame: Frame) -> Frame:
+    """Gives a frame that an earlier release sampled the keys that it would have now."""
+    recipe = str(frame.info.get("recipe"))
+    if STATE in frame.info or recipe not in _EARLIER_RECIPES or "seed" not in frame.info:
+        return frame
+    at_rest = {AT_REST: True} if _EARLIER_RECIPES[recipe] else {}
+    return replace(frame, info=frame.info | {STATE: str(frame.info["seed"])} | at_rest)
+
+
+def state_of(frame: Frame) -> str | None:
+    """The name of the state in which a force field sampled this frame."""
+    return str(frame.info[STATE]) if STATE in frame.info else None
+
+
+def trajectory_of(frame: Frame) -> str | None:
+    return str(frame.info[TRAJECTORY]) if TRAJECTORY in frame.info else None
+
+
+def is_at_rest(frame: Frame) -> bool:
+    """Whether it is a minimum of a force field, whose labels then say how true that minimum is."""
+    return bool(frame.info.get(AT_REST, False))
+
+
+def lowest_clusters(frames: Sequence[Frame]) -> dict[str, Frame]:
+    """By species, the frame that stands for it. What a fit sampled may be warm or false."""
+    clusters = [x for x in frames if not (x.periodic or x.energy is None or state_of(x))]
+    clusters.sort(key=lambda frame: (len(frame), frame.species, -(frame.energy or 0.0)))
+    return {frame.species: frame for frame in clusters}

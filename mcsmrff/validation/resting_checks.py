@@ -1,0 +1,96 @@
+"""A crystal at rest against its labels: its moduli, and the phases that compete with it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcsmrff.arrays import Floats
+from mcsmrff.engines import predict
+from mcsmrff.engines.hessian import hessian
+from mcsmrff.errors import counted
+from mcsmrff.fitting.run_folder import Run
+from mcsmrff.structures.elasticity import (
+    is_strain_set,
+    labelled_stiffness,
+    resting_sets,
+    voigt_moduli,
+)
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import GPA_PER_EV_A3
+from mcsmrff.validation.checks import FITTED, Check, Status, judged
+from mcsmrff.validation.fresh_labels import PHASE, FreshLabels
+from mcsmrff.validation.reference_values import SMALLEST_SCALE
+from mcsmrff.validation.states import State
+
+FALSE_PHASE = 0.02  # eV/atom; a smaller error may swap two phases, but drives no change in MD
+
+
+@dataclass(frozen=True)
+class Resting:
+    """A crystal's latest labels at rest, and whether the fit has seen such labels."""
+
+    frames: list[Frame]
+    fitted: bool
+    stiffness: tuple[Floats, Floats] | None  # GPa, of the force field and of the labels
+
+    @property
+    def unstable(self) -> bool:
+        """Whether the labels make it unstable to some strain."""
+        return self.stiffness is not None and np.linalg.eigvalsh(self.stiffness[1])[0] < 0
+
+
+def resting_of(run: Run, state: State, fresh: FreshLabels) -> Resting | None:
+    trained = resting_sets(run.dataset.train).get(state.name)
+    if not (sets := resting_sets(fresh.frames).get(state.name) or trained):
+        return None
+    frames, stiffness = sets[-1], None
+    if is_strain_set(frames):
+        curvature = hessian(state.model, frames[0])
+        own, labelled = (
+            GPA_PER_EV_A3 * labelled_stiffness(x, curvature)
+            for x in (predict(state.model, frames), frames)
+        )
+        stiffness = own, labelled
+    return Resting(frames, bool(trained) and run.start is not None, stiffness)
+
+
+def moduli_check(state: State, resting: Resting, tolerance: float) -> Iterator[Check]:
+    if resting.stiffness is None:
+        return
+    pairs = list(zip(*map(voigt_moduli, resting.stiffness), strict=True))
+    good = all(abs(x - y) <= tolerance * max(abs(y), SMALLEST_SCALE["GPa"]) for x, y in pairs)
+    finding = ", ".join(
+        f"{name} {own:.3g} GPa (the labels give {labelled:.3g})"
+        for name, (own, labelled) in zip(("bulk", "shear"), pairs, strict=True)
+    )
+    name, finding = f"Moduli, {state.name}", f"with the atoms relaxed, {finding}"
+    if good and resting.fitted:
+        yield Check(name, "not judged", f"{finding}; {FITTED}")
+    else:
+        # Molecules have many shallow minima, and a strain of 1% may tip them into another.
+        otherwise: Status = "warn" if len(resting.frames[0].bonds) else "fail"
+        remedy = "Refine further, or try `form: mcsmrff+` or `tradeoff: accuracy`."
+        yield judged(name, good, finding, otherwise, remedy)
+
+
+def phases_check(state: State, resting: Resting, fresh: FreshLabels) -> Iterator[Check]:
+    """Of the phases that the force field found for itself, and has not been fitted to."""
+    if not (phases := fresh.of(state, PHASE)):
+        return
+    frames = [resting.frames[0], *phases]
+    own, labelled = (_above_the_first(x) for x in (predict(state.model, frames), frames))
+    false = (own < 0) & (labelled > 0) & (labelled - own > FALSE_PHASE)
+    shown = int(np.argmax(np.where(false, labelled - own, 0)) if false.any() else own.argmin())
+    finding = (
+        f"{false.sum() or 'none'} of {counted(len(phases), 'quenched or random cell')} wrongly "
+        f"below it; the {'worst' if false.any() else 'lowest'} is at {1000 * own[shown]:+.0f} "
+        f"meV/atom (the labels give {1000 * labelled[shown]:+.0f})"
+    )
+    remedy = "A long, hot run may turn into it. Raise `refine.budget`, and refine again."
+    yield judged(f"Other phases, {state.name}", not false.any(), finding, "warn", remedy)
+
+
+def _above_the_first(frames: Sequence[Frame]) -> Floats:
+    energies = np.array([(x.energy or 0.0) / len(x) for x in frames])
+    return energies[1:] - energies[0]

@@ -1,0 +1,114 @@
+"""Each state's errors on fresh frames of the force field's own MD, against its own limits."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mcsmrff.fitting.metrics import Comparison, compare, summarise
+from mcsmrff.settings.validate import ValidateSettings
+from mcsmrff.structures.formulas import composition
+from mcsmrff.structures.solutions import units_of
+from mcsmrff.units import BOLTZMANN
+from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.fresh_labels import SAMPLE, FreshLabels
+from mcsmrff.validation.label_checks import force_limit, rms_force
+from mcsmrff.validation.states import State
+
+# Of a state's energy above the cold crystal. That holds a heat of fusion to about 4%.
+GAP_SHARE = 0.025
+FEWEST_FRAMES = 2
+REMEDY = (
+    "Raise `refine.budget` and refine again. If the error stays, the form cannot follow this "
+    "state: try `form: mcsmrff+` or `tradeoff: accuracy`."
+)
+
+
+@dataclass(frozen=True)
+class StateErrors:
+    """In eV/Å and eV/atom. `energy_error` is a mean, less the crystal's if there is one."""
+
+    frames: int
+    force_rmse: float
+    rms_force: float
+    force_limit: float
+    energy_error: float | None = None
+    energy_error_bar: float | None = None  # one standard error
+    energy_limit: float | None = None
+    crystal: str | None = None
+    energy_above_crystal: float | None = None  # by the labels
+
+
+def state_errors(
+    states: Sequence[State], fresh: FreshLabels, settings: ValidateSettings
+) -> dict[str, StateErrors]:
+    """Of those states that have enough fresh frames."""
+    compared = {x.name: compare(x.model, fresh.of(x, SAMPLE)) for x in states}
+    tested = [x for x in states if len(compared[x.name]) >= FEWEST_FRAMES]
+    found = {}
+    for state in tested:
+        own = compared[state.name]
+        size = rms_force([x.reference for x in own])
+        limit = state.declared.max_force_error or force_limit(size, settings)
+        errors = StateErrors(len(own), summarise(own)["force_rmse"] or 0.0, size, limit)
+        crystal = _crystal_of(state, tested)
+        if crystal is not state:  # whose energy is the zero
+            errors = _with_energy(errors, state, crystal, compared)
+        if errors.energy_limit and (
+            x := state.declared.max_energy_error or settings.max_energy_error
+        ):
+            errors = replace(errors, energy_limit=x)
+        found[state.name] = errors
+    return found
+
+
+def _crystal_of(state: State, states: Sequence[State]) -> State | None:
+    """The one that it was made from, or else the first of its composition."""
+    crystals = [x for x in states if x.kind.name == "crystal"]
+    if state.derived:
+        return next((x for x in crystals if x.name == state.declared.of), None)
+    return next((x for x in crystals if composition(x.frame) == composition(state.frame)), None)
+
+
+def _with_energy(
+    errors: StateErrors, state: State, crystal: State | None, compared: dict[str, list[Comparison]]
+) -> StateErrors:
+    sides = [compared[x.name] for x in (state, crystal) if x]
+    misses = [np.concatenate([x.error("energy_per_atom") for x in side]) for side in sides]
+    if min(map(len, misses)) < FEWEST_FRAMES:
+        return errors
+    limit = state.kind.energy_floor
+    if state.kind.name == "solution":
+        limit *= float(np.mean([len(units_of(x.reference)) / len(x.reference) for x in sides[0]]))
+    if crystal:
+        own, zero = ([(x.reference.energy or 0.0) / len(x.reference) for x in y] for y in sides)
+        gap = float(np.mean(own) - np.mean(zero))
+        excess = gap - 1.5 * BOLTZMANN * (state.temperature - crystal.temperature)
+        limit = max(limit, GAP_SHARE * abs(gap), state.kind.excess_share * abs(excess))
+        errors = replace(errors, crystal=crystal.name, energy_above_crystal=gap)
+    return replace(
+        errors,
+        energy_error=float(misses[0].mean() - sum(x.mean() for x in misses[1:])),
+        energy_error_bar=float(np.sqrt(sum(x.var(ddof=1) / len(x) for x in misses))),
+        energy_limit=limit,
+    )
+
+
+def error_checks_of(state: State, errors: StateErrors) -> Iterator[Check]:
+    finding = (
+        f"{errors.force_rmse:.3f} eV/Å RMSE on {errors.frames} fresh frames, "
+        f"{errors.force_rmse / max(errors.rms_force, 1e-12):.0%} of the forces; "
+        f"the limit is {errors.force_limit:.3f}"
+    )
+    good = errors.force_rmse <= errors.force_limit
+    yield judged(f"Forces, {state.name}", good, finding, remedy=REMEDY)
+    if errors.energy_error is None or errors.energy_limit is None:
+        return
+    miss, bar = 1000 * errors.energy_error, 1000 * (errors.energy_error_bar or 0.0)
+    finding = f"it errs by {miss:+.1f} ± {bar:.1f} meV/atom"
+    if errors.energy_above_crystal is not None:
+        gap = 1000 * errors.energy_above_crystal
+        finding = f"the labels put it {gap:.0f} meV/atom above {errors.crystal}, and {finding}"
+    finding += f"; the limit is {1000 * errors.energy_limit:.1f}"
+    good = abs(errors.energy_error) <= errors.energy_limit
+    yield judged(f"Energy, {state.name}", good, finding, remedy=REMEDY)
