@@ -22,33 +22,46 @@ from mcsmrff.validation.states import State
 
 SAMPLE_SHARE, PHASE_SHARE = 0.66, 0.14  # of a batch; excursions get the rest
 MOST_CANDIDATES, MOST_COMPARED = 240, 600
-# A cell has hundreds of forces, and one energy and stress. Those decide which state is stable and
-# how dense it is, so they get the factors that make them count.
-CELL_WEIGHTS = {"energy_weight": 20.0, "stress_weight": 20.0}
+# A cell has hundreds of forces, and one energy and stress. Those of the samples decide which state
+# is stable and how dense it is, so they get a factor.
+CELL_WEIGHT = 5.0
+# Forces grow with the root of the temperature, and each state is judged against its own.
+MOST_COLD_WEIGHT = 4.0
 
 
 def choose(
     states: Sequence[State], found: Mapping[str, Found], committee: Sequence[ForceField],
     known: Sequence[Frame], count: int,
 ) -> list[Frame]:  # fmt: skip
-    """Up to `count`: samples that test each state, low phases, and excursions that teach most."""
+    """Up to `count`: samples that test each state, low phases, new contacts and excursions."""
     shares = sum(state.kind.labels for state in states)
     chosen: list[Frame] = []
     for state in states:
         samples = found[state.name].samples
         wanted = max(round(SAMPLE_SHARE * count * state.kind.labels / shares), FEWEST_FRAMES)
         places = np.linspace(len(samples) - 1, 0, min(wanted, len(samples), count - len(chosen)))
-        chosen += [_with_role(samples[round(n)], SAMPLE) for n in places[::-1]]
+        info = {ROLE: SAMPLE} | _weights(state, states)
+        chosen += [_with_info(samples[round(n)], info) for n in places[::-1]]
     by_turns = chain.from_iterable(zip_longest(*(x.phases for x in found.values())))
     room = min(round(PHASE_SHARE * count), count - len(chosen))
-    chosen += [_with_role(x, PHASE) for x in by_turns if x is not None][:room]
+    chosen += [_with_info(x, {ROLE: PHASE}) for x in by_turns if x is not None][:room]
+    contacts = chain.from_iterable(zip_longest(*(x.contacts for x in found.values())))
+    chosen += [x for x in contacts if x is not None][: (count - len(chosen)) // 2]
     excursions = [frame for own in found.values() for frame in own.excursions]
-    chosen += _most_telling(excursions, committee, [*known, *chosen], count - len(chosen))
-    return [replace(x, info=x.info | CELL_WEIGHTS) if x.periodic else x for x in chosen]
+    return chosen + _most_telling(excursions, committee, [*known, *chosen], count - len(chosen))
 
 
-def _with_role(frame: Frame, role: str) -> Frame:
-    return replace(frame, info=frame.info | {ROLE: role})
+def _weights(state: State, states: Sequence[State]) -> dict[str, float]:
+    """The keys that weigh a state's samples."""
+    colder = max(x.temperature for x in states) / state.temperature
+    weights = {"weight": round(min(colder, MOST_COLD_WEIGHT), 2)} if colder > 1 else {}
+    if state.frame.periodic and state.kind.name != "solution":
+        weights |= {"energy_weight": CELL_WEIGHT, "stress_weight": CELL_WEIGHT}
+    return weights
+
+
+def _with_info(frame: Frame, info: Mapping[str, object]) -> Frame:
+    return replace(frame, info={**frame.info, **info})
 
 
 def _most_telling(

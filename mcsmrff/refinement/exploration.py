@@ -8,16 +8,14 @@ from functools import partial
 
 import numpy as np
 
-from mcsmrff.engines.lammps.md import Conditions, Trajectory, closest_approaches, simulate
+from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, Session, open_session
-from mcsmrff.forcefield.repulsive_walls import walls_of
-from mcsmrff.forcefield.system import build_system
 from mcsmrff.parallel import open_workers
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.progress import progress
-from mcsmrff.refinement.cutouts import cutouts
 from mcsmrff.refinement.false_phases import ROUGH_FORCE, lowest_distinct, relaxed_cells
+from mcsmrff.refinement.snapshots import new_contacts, snapshots_of, sound, watched
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.crystals import density_of, labelled_cell, strained
@@ -33,10 +31,7 @@ TRIAL_TIME, TRIAL_ATOMS = (6.0, 24.0), 100  # ps; a larger cell than that runs f
 SETTLING = 0.25  # of a trial, before its samples
 DERIVED_HEATING = 1.25  # such a state is hot already
 QUENCH = (0.8, 0.65, 0.5, 0.35)  # of the melt's temperature, each for a sixth of a trial's time
-DEEPEST_CONTACT = 0.7  # of the shortest trained distance; beyond it a snapshot is a wreck
-LARGEST_SWELLING = 1.7
 LARGEST_RELAXATION = 0.15  # of the density; a fit that is further off has yet to find the lattice
-MOST_SNAPSHOTS = 60  # of one run
 RESTING_WEIGHT = 300.0  # forces there are a twentieth of those in MD, and they place the minimum
 SEARCHES = 2  # tasks of random cells, for each crystal
 
@@ -48,6 +43,7 @@ class Found:
     trial: Trial | None = None
     samples: list[Frame] = field(default_factory=list)  # of the trial, in order of time
     excursions: list[Frame] = field(default_factory=list)  # hotter, cooler, relaxed, or failing
+    contacts: list[Frame] = field(default_factory=list)  # closer than any in the training set
     resting: list[Frame] = field(default_factory=list)  # a crystal at rest, and its six strains
     phases: list[Frame] = field(default_factory=list)
     quenched: list[Frame] = field(default_factory=list)
@@ -81,7 +77,7 @@ def explore(states: Sequence[State], settings: Settings, seed: int) -> dict[str,
             crashed = _trial(state, Check("", "fail", result.reason))
             result = Found(crashed if task.work is _try_state else None)
         own.trial = own.trial or result.trial
-        for name in ("samples", "excursions", "resting", "phases"):
+        for name in ("samples", "excursions", "contacts", "resting", "phases"):
             getattr(own, name).extend(getattr(result, name))
         found.get(state.declared.of or "", Found()).quenched.extend(result.quenched)
     for name, own in found.items():
@@ -127,11 +123,10 @@ def _try_state(state: State, settings: Settings, seed: int) -> Found:
     with open_session(state.model) as session:
         trajectory = simulate(session, frame, conditions)
         (check,) = stability_of(trajectory, state, settings.validation).checks
-        snapshots = _snapshots(state, _watched(session, frame, trajectory), settings)
-    if trajectory.failure:
-        return Found(_trial(state, check), excursions=snapshots)
-    settled = round(SETTLING * len(snapshots))
-    return Found(_trial(state, check), snapshots[settled:], snapshots[:settled])
+        closely = watched(session, frame, trajectory)
+    snapshots, contacts = (x(state, closely, settings) for x in (snapshots_of, new_contacts))
+    settled = len(snapshots) if trajectory.failure else round(SETTLING * len(snapshots))
+    return Found(_trial(state, check), snapshots[settled:], snapshots[:settled], contacts)
 
 
 def _heat(factor: float, state: State, settings: Settings, seed: int) -> Found:
@@ -140,8 +135,9 @@ def _heat(factor: float, state: State, settings: Settings, seed: int) -> Found:
     if len(frame.bonds) and state.kind.flows:  # a liquid of molecules would boil
         hotter = replace(hotter, ensemble="NVT", time=max(hotter.time, TRIAL_TIME[0]))
     with open_session(state.model) as session:
-        trajectory = _watched(session, frame, simulate(session, frame, hotter))
-    return Found(excursions=_snapshots(state, trajectory, settings))
+        trajectory = watched(session, frame, simulate(session, frame, hotter))
+    snapshots, contacts = (x(state, trajectory, settings) for x in (snapshots_of, new_contacts))
+    return Found(excursions=snapshots, contacts=contacts)
 
 
 def _quench(state: State, settings: Settings, seed: int) -> Found:
@@ -150,17 +146,17 @@ def _quench(state: State, settings: Settings, seed: int) -> Found:
         for share in QUENCH:
             cooler = replace(usual, temperature=share * usual.temperature, time=usual.time / 6)
             trajectory = simulate(session, frame, cooler)
-            found.excursions += _snapshots(state, trajectory, settings)[:: len(QUENCH)]
+            found.excursions += snapshots_of(state, trajectory, settings)[:: len(QUENCH)]
             if trajectory.failure:
                 return found
             frame = trajectory.frames[-1]
         glass = relaxed(session, frame, with_cell=True, force_left=ROUGH_FORCE)
-        found.quenched = _sound(state, [replace(glass, source=f"{state.name}, quenched")])
+        found.quenched = sound(state, [replace(glass, source=f"{state.name}, quenched")])
     return found
 
 
 def _search(with_lattices: bool, state: State, settings: Settings, seed: int) -> Found:
-    return Found(phases=_sound(state, relaxed_cells(state, seed, with_lattices)))
+    return Found(phases=sound(state, relaxed_cells(state, seed, with_lattices)))
 
 
 def _relax(state: State, settings: Settings, seed: int) -> Found:
@@ -188,47 +184,3 @@ def _strain_set(session: Session, state: State) -> list[Frame]:
         return []
     frames = [relaxed(session, strained(rested, strain)) for strain in STRAINS]
     return [replace(x, source=f"{state.name} at rest, strain {n}") for n, x in enumerate(frames)]
-
-
-def _watched(session: Session, frame: Frame, trajectory: Trajectory) -> Trajectory:
-    """A run that collapses at once is watched again, more closely."""
-    for _ in range(2):
-        if trajectory.failure and len(trajectory.times) < 10:
-            time = max(trajectory.times, default=0.0) + trajectory.conditions.time / 20
-            trajectory = simulate(session, frame, replace(trajectory.conditions, time=time))
-    return trajectory
-
-
-def _contact_limits(state: State) -> np.ndarray:
-    index, limits = state.model.type_names.index, np.zeros((len(state.model.types),) * 2)
-    for wall in walls_of(state.model):
-        limits[index(wall.types[0]), index(wall.types[1])] = DEEPEST_CONTACT * wall.start
-    return limits
-
-
-def _sound(state: State, frames: Sequence[Frame]) -> list[Frame]:
-    limits, systems = _contact_limits(state), (build_system(state.model, x) for x in frames)
-    return [x.frame for x in systems if (closest_approaches(x, len(limits)) >= limits).all()]
-
-
-def _snapshots(state: State, trajectory: Trajectory, settings: Settings) -> list[Frame]:
-    """Up to the first wreck. A solution that is too large to label gives clusters."""
-    limits, start, conditions = (
-        _contact_limits(state),
-        trajectory.system.frame,
-        trajectory.conditions,
-    )
-    run = f"{state.name} at {conditions.temperature:g} K"
-    info = start.info | {STATE: state.name, TRAJECTORY: f"{run}, seed {conditions.seed}"}
-    frames = []
-    for time, snapshot, closest in list(
-        zip(trajectory.times, trajectory.frames, trajectory.closest, strict=True)
-    )[1:]:
-        swelling = snapshot.volume / start.volume if all(start.pbc) else 1.0
-        if (closest < limits).any() or not 1 / LARGEST_SWELLING < swelling < LARGEST_SWELLING:
-            break
-        frames.append(replace(snapshot, source=f"{run}, {time:.3f} ps", info=info))
-    frames = frames[:: -(len(frames) // MOST_SNAPSHOTS + 1)][::-1]
-    if state.kind.name == "solution" and len(start) > settings.refine.max_atoms:
-        return cutouts(state.model, frames, settings.refine.max_atoms, conditions.seed)
-    return frames

@@ -11,7 +11,6 @@ from mcsmrff.fitting.metrics import summarise
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
 from mcsmrff.fitting.run_folder import Run, shown_units
 from mcsmrff.forcefield.oxidation_states import implausible_charges
-from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.frame import Frame
@@ -28,11 +27,6 @@ BETTER_FIT = (
     "Look at the worst frames in the report. Remove wrong labels, or try `form: mcsmrff+` or "
     "`tradeoff: accuracy`."
 )
-
-
-def force_limit(size: float, settings: ValidateSettings) -> float:
-    """In eV/Å, for frames whose RMS force is `size`."""
-    return settings.max_force_error or max(FORCE_SHARE * size, SMALL_FORCE_ERROR)
 
 
 def rms_force(frames: Sequence[Frame]) -> float:

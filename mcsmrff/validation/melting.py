@@ -14,6 +14,7 @@ from mcsmrff.validation.order_checks import diffusion_coefficient
 
 # The factor between two temperatures, and the ps at each: first roughly, and then slowly.
 ROUGH, SLOW = (1.25, 1.0), (1.05, 5.0)
+FEWEST_STEPS = 4
 HOTTEST = 8000.0  # K
 STIRRING = 1.4  # times the temperature, which wipes out the lattice
 # The melt gets the first of these shares of that temperature at which it flows so freely that it
@@ -35,8 +36,11 @@ def find_melting(model: ForceField, crystal: Frame, start: Conditions) -> Meltin
     """Heats in NPT from those conditions. A force field that collapses counts as melted there."""
     with open_session(model) as session:
         rough = _heated(session, crystal, crystal, start, *ROUGH)
-        kelvin, frame = rough[max(len(rough) - 4, 0)]  # half as hot
-        slow = _heated(session, crystal, frame, replace(start, temperature=kelvin), *SLOW)
+        # From half as hot, and from lower still if it does not last there.
+        for kelvin, frame in [*rough[-4:0:-2], rough[0]]:
+            slow = _heated(session, crystal, frame, replace(start, temperature=kelvin), *SLOW)
+            if len(slow) > FEWEST_STEPS:
+                break
         lost, frame = slow[-1]
         stirring = replace(start, ensemble="NVT", temperature=STIRRING * lost, time=LIQUID_TIME)
         stirred = simulate(session, frame, stirring)

@@ -194,8 +194,8 @@ def test_a_faulty_state_is_named_with_its_line(tmp_path, state, message):
 
 
 def test_an_unstable_lattice_fails(tmp_path):
-    bulk("Si", "bcc", 3.08).write(tmp_path / "bcc.xyz")
-    project = silicon_states(tmp_path, {"cubic": "bcc.xyz"})
-    verdict = validate("si-tersoff-t3", project=project, output=tmp_path / "report")
+    bulk("Si", "fcc", 4.0, cubic=True).write(tmp_path / "fcc.xyz")
+    project = silicon_states(tmp_path, {"cubic": "fcc.xyz"})
+    verdict = validate("si-sw-1985", project=project, output=tmp_path / "report")
     (check,) = (x for x in verdict.checks if x.name == "Properties, cubic")
     assert check.status == "fail" and "unstable to a strain" in check.finding

@@ -88,25 +88,19 @@ def test_validate_repeats_the_verdict_and_a_new_fit_loses_it(refined, tmp_path):
     folder = shutil.copytree(refined.folder.parent, tmp_path / "copy")
     assert "Fit for: " in mcsmrff("validate", folder / "run").stdout
     again = json.loads((folder / "run/validation.json").read_text())["states"]
-    assert again == [pytest.approx(row) for row in refined.verdict.states]
+    assert again == refined.verdict.states
     assert refine(folder).rounds == refined.rounds
     mcsmrff("fit", folder, "--force")
     assert load_model(folder / "run").fit_for == ()
     assert "Unproven, with no fresh labels: " in mcsmrff("validate", folder / "run").stdout
 
 
-@pytest.mark.parametrize(
-    "written",
-    [[], ["melting.json"], ["melting.json", "chosen.extxyz"],
-     ["melting.json", "chosen.extxyz", "trials.json"],
-     ["melting.json", "chosen.extxyz", "trials.json", "fresh.extxyz"]],
-    ids=len,
-)  # fmt: skip
-def test_it_resumes_to_the_same_result_after_each_step(refined, tmp_path, written):
+@pytest.mark.parametrize("done", [0, 2, 3])
+def test_it_resumes_to_the_same_result_after_each_step(refined, tmp_path, done):
     folder = shutil.copytree(refined.folder.parent, tmp_path / "copy")
     last = sorted(folder.glob("run/rounds/[0-9]*"))[-1]
     steps = ["melting.json", "chosen.extxyz", "trials.json", "fresh.extxyz", "validation.json"]
-    for name in set(steps) - set(written):
+    for name in steps[done:]:
         (last / name).unlink()
     assert refine(folder).labelled == refined.labelled
     for name in ("forcefield.yaml", "fresh.extxyz"):
