@@ -31,12 +31,14 @@ def hold_out(frames: Sequence[Frame], share: float, seed: int) -> tuple[list[Fra
     """Splits off about `share` of the frames, in whole families.
 
     Each pair of elements keeps the frame of its closest approach, which is all that a fit knows of
-    the repulsive wall. Frames at rest stay too, and a cluster that reactions use keeps one frame.
+    the repulsive wall. The densest and thinnest cells stay likewise, and so do frames at rest. A
+    cluster that reactions use keeps one frame.
     """
     wanted = round(share * len(frames))
     if not wanted:
         return list(frames), []
-    needed = _closest_approaches(frames) | {n for n, x in enumerate(frames) if is_at_rest(x)}
+    needed = _closest_approaches(frames) | _extreme_volumes(frames)
+    needed |= {n for n, x in enumerate(frames) if is_at_rest(x)}
     held = _held(frames, families(frames, seed), needed, share)
     if not held and (held := _held(frames, _stretches(frames, wanted, seed), needed, share)):
         logger.warning(
@@ -124,6 +126,13 @@ def _shape(frame: Frame) -> Floats:
     angles = 2 * np.pi * positions @ np.linalg.pinv(cell)
     radii = np.linalg.norm(cell, axis=1) / (2 * np.pi * np.sqrt(len(positions)))
     return np.concatenate([radii * np.cos(angles), radii * np.sin(angles), cell / 3], axis=None)
+
+
+def _extreme_volumes(frames: Sequence[Frame]) -> set[int]:
+    volumes = {n: x.volume / len(x) for n, x in enumerate(frames) if all(x.pbc)}
+    if len(set(volumes.values())) < 2:
+        return set()
+    return {extreme(volumes, key=volumes.__getitem__) for extreme in (min, max)}
 
 
 def _closest_approaches(frames: Sequence[Frame]) -> set[int]:

@@ -96,7 +96,7 @@ def _until_fit(rounds: Rounds) -> Verdict:
     patience = PATIENCE
     while True:
         rounds.fit()
-        if rounds.resumes():
+        if rounds.passes_over():
             continue
         holds = all(check.status != "fail" for check in rounds.test())
         if not rounds.can_test_again:

@@ -43,8 +43,12 @@ def named_structures(project: Project) -> dict[str, Frame]:
 
 def state_structures(project: Project) -> dict[str, Frame]:
     """Of the states that have a file of their own."""
-    frames = {}
-    for name, entry in project.settings.states.items():
+    frames, entries = {}, project.settings.states
+    given = [*(name for name, x in entries.items() if x.path), *project.settings.structures]
+    for name, entry in entries.items():
+        if entry.of is not None and entry.of not in given:
+            message = f"no state with a `path` has this name. {suggest(entry.of, given)}"
+            raise project.error(("states", name, "of"), message)
         try:
             if entry.path:
                 frames[name] = replace(_only_frame(entry.path).unlabelled(), source=name)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def derived_states(run: Run, given: Sequence[State], folder: Path) -> list[State
     settings, crystals = run.project.settings, {state.name: state for state in given}
     entries = {name: x for name, x in settings.states.items() if x.of is not None}
     to_melt = {x.of for x in entries.values() if x.kind == "melt" or not x.temperature}
-    melting = _melting([x for x in given if x.name in to_melt], settings, folder / MELTING_FILE)
+    melting = _melting([x for x in given if x.name in to_melt], settings, run.folder, folder)
     states = []
     for name, entry in entries.items():
         crystal, kind = crystals[entry.of or ""], KINDS[entry.kind or ""]
@@ -108,17 +109,19 @@ def _formal_charges(crystal: State) -> Floats:
     return charges
 
 
-def _melting(crystals: Sequence[State], settings: Settings, path: Path) -> dict[str, Melting]:
+def _melting(
+    crystals: Sequence[State], settings: Settings, source: Path, folder: Path
+) -> dict[str, Melting]:
     tasks = {}
     for state in crystals:
         cell, timestep = _small_cell(state, settings.refine.max_atoms), settings.validation.timestep
         start = Conditions("NPT", state.temperature, state.pressure, 0.0, timestep, settings.seed)
         inputs = forcefield_text(replace(state.model, fit_for=())), extxyz_text([cell]), start
         tasks[hashlib.sha256(repr(inputs).encode()).hexdigest()] = state, cell, start
-    try:
-        known = dict(json.loads(path.read_text()))
-    except (OSError, ValueError, TypeError):
-        known = {}
+    known, path = dict[str, list[Any]](), folder / MELTING_FILE
+    for saved in (source / MELTING_FILE, path):
+        with suppress(OSError, ValueError, TypeError):
+            known |= dict(json.loads(saved.read_text()))
     if waiting := [(key, *task) for key, task in tasks.items() if key not in known]:
         with (
             open_workers(settings.parallel, None) as workers,

@@ -87,7 +87,7 @@ def phases_check(state: State, resting: Resting, fresh: FreshLabels) -> Iterator
         f"below it; the {'worst' if false.any() else 'lowest'} is at {1000 * own[shown]:+.0f} "
         f"meV/atom (the labels give {1000 * labelled[shown]:+.0f})"
     )
-    remedy = "A long, hot run may turn into it. Raise `refine.budget`, and refine again."
+    remedy = "A long, hot run may turn into it. Raise `refine.min_rounds` and `budget`."
     yield judged(f"Other phases, {state.name}", not false.any(), finding, "warn", remedy)
 
 

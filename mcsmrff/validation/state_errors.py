@@ -12,16 +12,15 @@ from mcsmrff.structures.solutions import units_of
 from mcsmrff.units import BOLTZMANN
 from mcsmrff.validation.checks import Check, judged
 from mcsmrff.validation.fresh_labels import SAMPLE, FreshLabels
-from mcsmrff.validation.label_checks import FORCE_SHARE, rms_force
+from mcsmrff.validation.label_checks import FORCE_SHARE, SMALL_FORCE_ERROR, rms_force
 from mcsmrff.validation.states import State
 
 # Of a state's energy above the cold crystal. That holds a heat of fusion to about 4%.
 GAP_SHARE = 0.025
-SOFT_FORCE_ERROR = 0.05  # eV/Å; neural potentials err as much in a soft crystal
 FEWEST_FRAMES = 2
 REMEDY = (
-    "Raise `refine.budget` and refine again. If the error stays, the form cannot follow this "
-    "state: try `form: mcsmrff+` or `tradeoff: accuracy`."
+    "Raise `refine.min_rounds` and `budget`, and refine again. If the error stays, the form cannot "
+    "follow this state: try `form: mcsmrff+` or `tradeoff: accuracy`."
 )
 
 
@@ -50,7 +49,7 @@ def state_errors(
     for state in tested:
         own = compared[state.name]
         size = rms_force([x.reference for x in own])
-        usual = max(FORCE_SHARE * size, min(SOFT_FORCE_ERROR, size / 2))
+        usual = max(FORCE_SHARE * size, SMALL_FORCE_ERROR)
         limit = state.declared.max_force_error or settings.max_force_error or usual
         errors = StateErrors(len(own), summarise(own)["force_rmse"] or 0.0, size, limit)
         crystal = _crystal_of(state, tested)

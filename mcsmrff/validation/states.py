@@ -7,7 +7,7 @@ from pathlib import Path
 from ase.build import bulk
 from ase.data import atomic_numbers, reference_states
 
-from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import holds_solution
@@ -142,13 +142,10 @@ def _kind_of(
 
 
 def _check_parents(project: Project, states: dict[str, State]) -> None:
-    crystals = [name for name, state in states.items() if state.kind.name == "crystal"]
     for name, entry in project.settings.states.items():
-        if entry.of is not None and entry.of not in crystals:
-            hint = "If it is one, give it `kind: crystal`." if entry.of in states else ""
-            message = (
-                f"no crystal among the states has this name. {hint or suggest(entry.of, crystals)}"
-            )
+        parent = states.get(entry.of or "")
+        if entry.of is not None and (parent is None or parent.kind.name != "crystal"):
+            message = f"{entry.of} does not look like a crystal. If it is, give it `kind: crystal`."
             raise project.error(("states", name, "of"), message)
 
 

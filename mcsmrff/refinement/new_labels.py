@@ -1,0 +1,101 @@
+"""Takes the labels that test one round's fit, and leaves them in its folder."""
+
+from dataclasses import replace
+
+from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting.run_folder import (
+    COMMITTEE_FOLDER,
+    FRESH_FILE,
+    MINIMA_FILE,
+    TRIALS_FILE,
+    VERDICT_FILE,
+    Run,
+)
+from mcsmrff.formats.extxyz import extxyz_text
+from mcsmrff.formats.frames import as_frames, read_paths
+from mcsmrff.formats.models import load_model
+from mcsmrff.formats.output import write_folder
+from mcsmrff.generation.codes import labeller_of
+from mcsmrff.generation.labelling import label
+from mcsmrff.progress import logger
+from mcsmrff.refinement.choice import choose
+from mcsmrff.refinement.exploration import Found, explore
+from mcsmrff.settings.project import Project
+from mcsmrff.structures.elasticity import resting_sets
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import with_origin
+from mcsmrff.validation.false_minima import marked, own_minima, resting_clusters
+from mcsmrff.validation.fresh_labels import MINIMUM, ROLE, trials_text
+from mcsmrff.validation.states import State
+
+CHOSEN_FILE = "chosen.extxyz"
+ADDED_FILE = "added.extxyz"  # what an earlier release had for FRESH_FILE
+
+
+def take_labels(run: Run, states: list[State], number: int, batch: int, room: int) -> None:
+    """At most `room` in all, for the round of that number. It resumes with the same frames."""
+    chosen = run.folder / CHOSEN_FILE
+    if not (chosen.exists() and (run.folder / TRIALS_FILE).exists()):
+        write_folder(run.folder, _chosen_files(run, states, number, batch, room), force=True)
+        (run.folder / VERDICT_FILE).unlink(missing_ok=True)  # from before it was tried
+    if not chosen.exists():
+        return
+    reading = label(run.project, as_frames(chosen))
+    for entry in reading.left_out:
+        logger.warning("left out %s: %s", entry.source, entry.reason)
+    if not (others := [x for x in reading.frames if x.info.get(ROLE) != MINIMUM]):
+        raise McsmrffError(f"No frame of {chosen} could be labelled. Check generate.method.")
+    seeds, settings = resting_clusters(run.dataset.train + run.dataset.test), run.project.settings
+    minima = [marked(run.model, seeds, x, settings) for x in reading.frames if x not in others]
+    files = {MINIMA_FILE: extxyz_text(minima)} if minima else {}
+    write_folder(run.folder, files | {FRESH_FILE: extxyz_text(others)}, force=True)
+
+
+def labels_of(run: Run) -> list[Frame]:
+    """All that its round has taken."""
+    labels = FRESH_FILE if (run.folder / FRESH_FILE).exists() else ADDED_FILE
+    paths = [run.folder / name for name in (MINIMA_FILE, labels) if (run.folder / name).exists()]
+    return [with_origin(frame) for frame in read_paths(paths).frames]
+
+
+def _chosen_files(
+    run: Run, states: list[State], number: int, batch: int, room: int
+) -> dict[str, str]:
+    settings = run.project.settings
+    states = [x for x in states if x.settings.md and _can_label(run.project, x)]
+    found = explore(states, settings, 1000 * settings.seed + number + 1)
+    frames = _at_rest(run, found, batch, room // 2)
+    rivals = map(load_model, sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml")))
+    committee = [run.model, *(x for x in rivals if x.form == run.model.form)]
+    frames += choose(states, found, committee, run.dataset.train, min(batch, room - len(frames)))
+    frames = [replace(x.unlabelled(), info=x.info | {"recipe": "refine"}) for x in frames]
+    trials = {name: own.trial for name, own in found.items() if own.trial}
+    chosen = {CHOSEN_FILE: extxyz_text(frames)} if frames else {}
+    return chosen | {TRIALS_FILE: trials_text(trials)}
+
+
+def _at_rest(run: Run, found: dict[str, Found], batch: int, room: int) -> list[Frame]:
+    """Each crystal's strains, the first time or if they are few, and the clusters' minima."""
+    known, frames = resting_sets(run.dataset.train), list[Frame]()
+    for name, own in found.items():
+        due = name not in known or len(own.resting) <= batch // 4
+        small = all(len(x) <= run.project.settings.refine.max_atoms for x in own.resting)
+        if due and small and len(frames) + len(own.resting) <= room:
+            frames += own.resting
+    seeds = resting_clusters(run.dataset.train + run.dataset.test)
+    return frames + own_minima(run.model, seeds)[: room - len(frames)]
+
+
+def _can_label(project: Project, state: State) -> bool:
+    settings, labeller = project.settings, labeller_of(project)
+    if state.kind.name == "solution":  # which can be cut into clusters
+        return True
+    reason, most = labeller.fault(state.frame), settings.refine.max_atoms
+    own_frames = settings.generate and set(settings.data.train) - {settings.generate.output}
+    if len(state.frame) > most and not state.derived:
+        reason = f"it has more than refine.max_atoms ({most}) atoms"
+    elif state.frame.periodic and labeller.poor_for_solids and own_frames:
+        reason = f"{labeller.name} would spoil your own frames of a solid. Set generate.method"
+    if reason:
+        logger.warning("The state %s gets no labels: %s.", state.name, reason)
+    return not reason
