@@ -24,11 +24,11 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import AT_REST, STATE, TRAJECTORY
 from mcsmrff.validation.checks import Check
 from mcsmrff.validation.fresh_labels import Trial
+from mcsmrff.validation.order_checks import SETTLING
 from mcsmrff.validation.stability import conditions_for, stability_of
 from mcsmrff.validation.states import State
 
 TRIAL_TIME, TRIAL_ATOMS = (6.0, 24.0), 100  # ps; a larger cell than that runs for less
-SETTLING = 0.25  # of a trial, before its samples
 DERIVED_HEATING = 1.25  # such a state is hot already
 QUENCH = (0.8, 0.65, 0.5, 0.35)  # of the melt's temperature, each for a sixth of a trial's time
 LARGEST_RELAXATION = 0.15  # of the density; a fit that is further off has yet to find the lattice

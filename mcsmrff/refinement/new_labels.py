@@ -43,12 +43,13 @@ def take_labels(run: Run, states: list[State], number: int, batch: int, room: in
     reading = label(run.project, as_frames(chosen))
     for entry in reading.left_out:
         logger.warning("left out %s: %s", entry.source, entry.reason)
-    if not (others := [x for x in reading.frames if x.info.get(ROLE) != MINIMUM]):
+    if not reading.frames:
         raise McsmrffError(f"No frame of {chosen} could be labelled. Check generate.method.")
+    others = [x for x in reading.frames if x.info.get(ROLE) != MINIMUM]
     seeds, settings = resting_clusters(run.dataset.train + run.dataset.test), run.project.settings
     minima = [marked(run.model, seeds, x, settings) for x in reading.frames if x not in others]
-    files = {MINIMA_FILE: extxyz_text(minima)} if minima else {}
-    write_folder(run.folder, files | {FRESH_FILE: extxyz_text(others)}, force=True)
+    parts = {MINIMA_FILE: minima, FRESH_FILE: others}
+    write_folder(run.folder, {name: extxyz_text(x) for name, x in parts.items() if x}, force=True)
 
 
 def labels_of(run: Run) -> list[Frame]:

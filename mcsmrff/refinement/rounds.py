@@ -88,9 +88,15 @@ class Rounds:
             take_labels(run, states, len(self.runs) - 1, self.limits.batch, room)
         self.labelled += len(labels_of(self.latest))
         checks = score_states(run, states).checks
-        for check in (check for check in checks if check.status in ("fail", "warn")):
+        # MD warns of a cluster that changes its shape, which may well be real.
+        doubts = [
+            x
+            for x in checks
+            if x.status == "fail" or (x.status == "warn" and not x.name.startswith("MD"))
+        ]
+        for check in doubts:
             logger.info("Not yet right: %s: %s", check.name, check.finding)
-        self.has_doubts = any(check.status in ("fail", "warn") for check in checks)
+        self.has_doubts = bool(doubts)
         return with_optional_states(checks, states)
 
     def passes_over(self) -> bool:

@@ -10,7 +10,9 @@ from mcsmrff.arrays import Floats, Ints
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import Topology
 
-FEWEST_DISORDERED = 24  # molecules or lone atoms; a smaller cell is a crystal by its repetition
+# A cell is a crystal by its repetition if it has fewer molecules or lone atoms than the first, and
+# fewer atoms of any kind than the second.
+FEWEST_UNITS, FEWEST_ALIKE = 24, 30
 FINEST_SPACING = 1.3  # Å, between lattice planes
 MOST_ATOMS = 2000  # of one kind
 # In |Σ exp(ik·r)|² / N. The third of a liquid's highest peaks stays below about 10, and each
@@ -22,9 +24,9 @@ LOST_ORDER = 0.3  # of `remaining_order`
 
 def is_crystalline(frame: Frame) -> bool:
     """Whether it is small, has Bragg peaks in three directions, or has any symmetry."""
-    if len(Topology(frame).molecules) < FEWEST_DISORDERED:
-        return True
     indices, kinds = _miller_indices(frame), _atoms_by_kind(frame)
+    if len(Topology(frame).molecules) < FEWEST_UNITS and max(map(len, kinds)) < FEWEST_ALIKE:
+        return True
     heights = [np.abs(_amplitudes(frame, atoms, indices)) ** 2 * len(atoms) for atoms in kinds]
     together = (sum(heights), sum(map(len, kinds)), LIQUID_PEAK + PER_KIND * (len(kinds) - 1))
     alone = [(x, len(atoms), LIQUID_PEAK) for x, atoms in zip(heights, kinds, strict=True)]

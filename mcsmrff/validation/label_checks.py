@@ -59,8 +59,9 @@ def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
             yield Check(name, "not judged", "no frame has this label")
             continue
         (part, items), findings, judgements = known[-1], [], []
+        of_items = [kinds.get(x.reference) or _matter(x.reference) for x in items]
         for kind, members in alike.items():
-            error = summarise([x for x in items if kinds.get(x.reference) == kind])[key]
+            error = summarise([x for x, y in zip(items, of_items, strict=True) if y == kind])[key]
             if error is None:
                 continue
             spread = spread_of(members)

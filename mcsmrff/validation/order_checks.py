@@ -21,6 +21,7 @@ LONGEST_BOND = 4.0  # Å
 LOOSE_CAGE = 8  # an ion with more partners than this rattles, and their count means little
 BREAKING_UP = 1.5  # growth of a cluster's radius
 SLOWEST_FLOW = 1e-6  # cm²/s; a few ps cannot tell a slower liquid from a glass
+SETTLING = 0.25  # of a run, in which it may still be on its way to its state
 BOILED = 0.55  # of the density at which a melt began
 HIGH_PRESSURE = 1000.0  # bar
 MORE_FRAMES = "Run `mcsmrff refine`, which adds frames from this MD to the training set."
@@ -78,7 +79,7 @@ def _coordination_checks(
 
 def _liquid_checks(trajectory: Trajectory, state: State) -> Iterator[Check]:
     """A given structure may be meant as a glass, but a melt must flow."""
-    start, diffusion = trajectory.system.frame, diffusion_coefficient(trajectory)
+    start, diffusion = trajectory.system.frame, diffusion_coefficient(trajectory, SETTLING)
     flows, finding = diffusion >= SLOWEST_FLOW, f"diffusion coefficient {diffusion:.1e} cm²/s"
     remedy = "If it should flow, raise its `temperature`, or run `mcsmrff refine`."
     otherwise: Status = "fail" if state.derived else "warn"
@@ -118,11 +119,12 @@ def _size(trajectory: Trajectory, state: State, settings: ValidateSettings) -> C
     return judged("", good, finding, remedy=remedy)
 
 
-def diffusion_coefficient(trajectory: Trajectory) -> float:
+def diffusion_coefficient(trajectory: Trajectory, skipped: float = 0.0) -> float:
     """In cm²/s, from how far the heavy atoms' mean positions move. That leaves out vibration."""
-    start, times = trajectory.system.frame, np.array(trajectory.times)
+    first = int(skipped * len(trajectory.times))
+    start, times = trajectory.system.frame, np.array(trajectory.times[first:])
     heavy = np.array(start.symbols) != "H"
-    scaled = np.array([x.positions @ np.linalg.inv(x.cell) for x in trajectory.frames])
+    scaled = np.array([x.positions @ np.linalg.inv(x.cell) for x in trajectory.frames[first:]])
     steps = np.diff(scaled[:, heavy if heavy.any() else ~heavy], axis=0)
     steps -= np.rint(steps)
     paths = (

@@ -122,7 +122,8 @@ def property_checks(
         yield Check(name, "fail", own.failure, MORE_FRAMES)
     elif (softest := _softest_modulus(own)) < 0 and not unstable_by_labels:
         finding = f"at 0 K it is unstable to a strain, with a modulus of {softest:.3g} GPa"
-        yield Check(name, "fail", finding, "Run `mcsmrff refine`, which asks the reference method.")
+        remedy = "Run `mcsmrff refine`, which asks the reference method."
+        yield Check(name, "warn" if state.has_molecules else "fail", finding, remedy)
     elif missed := [line for line in lines if not line.within(settings)]:
         yield Check(
             name,

@@ -68,8 +68,7 @@ def moduli_check(state: State, resting: Resting, tolerance: float) -> Iterator[C
     if good and resting.fitted:
         yield Check(name, "not judged", f"{finding}; {FITTED}")
     else:
-        # Molecules have many shallow minima, and a strain of 1% may tip them into another.
-        otherwise: Status = "warn" if len(resting.frames[0].bonds) else "fail"
+        otherwise: Status = "warn" if state.has_molecules else "fail"
         remedy = "Refine further, or try `form: mcsmrff+` or `tradeoff: accuracy`."
         yield judged(name, good, finding, otherwise, remedy)
 

@@ -81,6 +81,11 @@ class State:
         return self.declared.of is not None
 
     @property
+    def has_molecules(self) -> bool:
+        """Those have many shallow minima, and a small strain may tip them into another."""
+        return len(build_system(self.model, self.frame).frame.bonds) > 0
+
+    @property
     def coupling(self) -> str | None:
         """Of the barostat. A given slab or wire keeps its cell, as it may face any way."""
         return self.kind.coupling if self.derived or is_bulk(self.frame) else None

@@ -58,7 +58,7 @@ def test_the_summary_counts_species_labels_and_distances():
         " ".join(x.split()) for x in summary([pair, longer, replace(pair, charge=1)]).split("\n")
     ]
     assert lines[0] == "3 frames: 3 with energy, 1 with forces, 0 with stress"
-    assert {"ClH 0 2 2 1 0", "ClH +1 1 1 0 0", "Cl-H85 1.25 2.50"} < set(lines)
+    assert {"HCl 0 2 2 1 0", "HCl +1 1 1 0 0", "Cl-H85 1.25 2.50"} < set(lines)
     assert "never so close: Cl-Cl, H85-H85" in lines
 
 

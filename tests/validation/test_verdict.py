@@ -145,4 +145,4 @@ def test_a_moved_run_is_still_checked(checked_run, tmp_path):
     for path in folder.glob("*.*"):
         (tmp_path / path.name).write_text(path.read_text().replace("cluster.xyz", "gone.xyz"))
     output = mcsmrff("validate", tmp_path, status=1)
-    assert "gone.xyz is not there" in output.stderr and "NVT, Cl3CsPb" in output.stdout
+    assert "gone.xyz is not there" in output.stderr and "NVT, CsPbCl3" in output.stdout

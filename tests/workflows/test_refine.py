@@ -16,10 +16,10 @@ from mcsmrff.validation.states import KINDS, State
 
 THIN = """
 generate:
-  seeds: [Si6.xyz]
+  seeds: [Na4Cl4.xyz]
   recipes: {{rattle: {{count: 3, size: 0.02}}, separate: 0, bond: 0, angle: 0, md: 0}}
-model: {{form: tersoff}}
-fit: {{starts: 4, steps: 50}}
+model: {{form: mcsmrff}}
+fit: {{starts: 2, steps: 40}}
 validate: {{temperature: 900, nve_time: 0, nvt_time: 5}}
 refine: {{budget: {budget}, batch: 15}}
 """
@@ -27,13 +27,13 @@ refine: {{budget: {budget}, batch: 15}}
 
 def thin_project(folder, budget):
     folder.mkdir(exist_ok=True)
-    shutil.copy(CHECKOUT / "tests/workflows/Si6.xyz", folder)
+    shutil.copy(CHECKOUT / "tests/workflows/Na4Cl4.xyz", folder)
     (folder / "project.yaml").write_text(THIN.format(budget=budget))
     return folder / "project.yaml"
 
 
 def md_status(run):
-    return json.loads((run / "trials.json").read_text())["Si6"]["check"]["status"]
+    return json.loads((run / "trials.json").read_text())["Na4Cl4"]["check"]["status"]
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +112,7 @@ def test_a_project_that_is_moved_resumes_and_its_run_works_alone(tmp_path, refin
     )
     shutil.rmtree(moved)
     result = mcsmrff("validate", alone)
-    assert "NVT, Si6" in result.stdout and "not there" not in result.stderr
+    assert "NVT, Na4Cl4" in result.stdout and "not there" not in result.stderr
     mcsmrff("export", alone, "-o", tmp_path / "deck")
 
 

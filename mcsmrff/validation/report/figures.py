@@ -97,9 +97,7 @@ def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
     figure, axes = _panels(len(found), height=3.4)
     for panel, (name, sets) in zip(axes, found.items(), strict=True):
         title, unit, factor = quantities[name]
-        for colour, (part, (wanted, error)) in zip(
-            (BLUE, ORANGE, GREEN), sets.items(), strict=False
-        ):
+        for colour, (part, (wanted, error)) in zip(STACKED, sets.items(), strict=False):
             if len(wanted):
                 shown = slice(None, None, len(wanted) // MOST_POINTS + 1)
                 label = f"{part}: {factor * np.sqrt(np.mean(error**2)):.3g}"
