@@ -9,7 +9,7 @@ Judgement = Literal["fit", "not fit", "unproven"]
 HEADINGS: dict[Judgement, str] = {
     "fit": "Fit for",
     "not fit": "Not fit for",
-    "unproven": "Unproven, with no fresh labels",
+    "unproven": "Unproven, with no fresh labels of its own",
 }
 AMBIENT = 10.0  # bar; a lower pressure is not mentioned
 

@@ -59,7 +59,8 @@ def state_rows(
     rows = []
     for state in (x for x in states if x.settings.md):
         failed = [x.name for x in checks if x.status == "fail" and x.state in ("", state.name)]
-        verdict: Judgement = "not fit" if failed else "fit" if state.name in errors else "unproven"
+        proven = state.name in errors and not errors[state.name].on_clusters
+        verdict: Judgement = "not fit" if failed else "fit" if proven else "unproven"
         row = {"state": state.name, "kind": state.kind.name, "verdict": verdict, "failed": failed}
         conditions = {"temperature": state.temperature, "pressure": state.pressure}
         measured = asdict(errors[state.name]) if state.name in errors else {}

@@ -17,6 +17,8 @@ from mcsmrff.validation.states import State
 
 # Of a state's energy above the cold crystal. That holds a heat of fusion to about 4%.
 GAP_SHARE = 0.025
+# Clusters cut from a solution count only the small forces on its ions and on whole molecules.
+CUT_FORCE_SHARE = 0.5
 FEWEST_FRAMES = 2
 REMEDY = (
     "Raise `refine.min_rounds` and `budget`, and refine again. If the error stays, the form cannot "
@@ -32,6 +34,7 @@ class StateErrors:
     force_rmse: float
     rms_force: float
     force_limit: float
+    on_clusters: bool  # that were cut from it, which cannot prove it
     energy_error: float | None = None
     energy_error_bar: float | None = None  # one standard error
     energy_limit: float | None = None
@@ -49,9 +52,10 @@ def state_errors(
     for state in tested:
         own = compared[state.name]
         size = rms_force([x.reference for x in own])
-        usual = max(FORCE_SHARE * size, SMALL_FORCE_ERROR)
+        cut = state.frame.periodic and not own[0].reference.periodic
+        usual = max((CUT_FORCE_SHARE if cut else FORCE_SHARE) * size, SMALL_FORCE_ERROR)
         limit = state.declared.max_force_error or settings.max_force_error or usual
-        errors = StateErrors(len(own), summarise(own)["force_rmse"] or 0.0, size, limit)
+        errors = StateErrors(len(own), summarise(own)["force_rmse"] or 0.0, size, limit, cut)
         crystal = _crystal_of(state, tested)
         if crystal is not state:  # whose energy is the zero
             errors = _with_energy(errors, state, crystal, compared)
