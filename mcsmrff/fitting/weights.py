@@ -73,7 +73,7 @@ def automatic_weights(
         f"{OTHER_STATE_WEIGHT}. Set another under fit.weights.groups."
         for species, count in Counter(frames[n].species for n in np.flatnonzero(doubted)).items()
     ]
-    if window := settings.window or (OPLS_WINDOW if model.molecules else None):
+    if window := _window(settings, model):
         factors *= [(window / max(height, window)) ** 3 for height in _heights(frames)]
     shifted = [APPLIED_KEY in frame.info for frame in frames]
     # A shifted label holds the molecules' own wall already.
@@ -88,6 +88,21 @@ def automatic_weights(
             f"follow, so they get less weight. The worst is {frames[np.argmax(clashes)].source}."
         )
     return factors, remarks
+
+
+def _window(settings: Weights, model: ForceField) -> float | None:
+    return settings.window or (OPLS_WINDOW if model.molecules else None)
+
+
+def energy_ceilings(
+    settings: Weights, model: ForceField, frames: Sequence[Frame]
+) -> dict[str, float]:
+    """By species, the energy above which the fit gives its frames up. Empty with no window."""
+    window, ceilings = _window(settings, model), dict[str, float]()
+    for frame in (x for x in frames if window and x.energy is not None):
+        top = (frame.energy or 0.0) + (window or 0.0) * len(frame)
+        ceilings[frame.species] = min(top, ceilings.get(frame.species, top))
+    return ceilings
 
 
 def energy_emphasis(systems: Sequence[System]) -> list[float]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from mcsmrff.errors import first_few
 from mcsmrff.fitting.metrics import summarise
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
 from mcsmrff.fitting.run_folder import Run, shown_units
+from mcsmrff.fitting.weights import energy_ceilings
 from mcsmrff.forcefield.oxidation_states import implausible_charges
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.formulas import composition
@@ -19,7 +21,8 @@ from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.accuracy import FRESH, Accuracy
 from mcsmrff.validation.checks import FITTED, Check, judged
 
-FORCE_SHARE, ENERGY_SHARE = 0.25, 0.25  # of the labels' spread, which leaves 6% of their variance
+# Of the labels' spread. A few held-out frames give hundreds of forces, but a noisy energy error.
+FORCE_SHARE, ENERGY_SHARE = 1 / 4, 1 / 3
 SMALL_ENERGY_ERROR, SMALL_FORCE_ERROR = 0.003, 0.02  # eV/atom and eV/Å; these always pass
 REACTION_SHARE, SMALL_REACTION_ERROR = 0.15, 0.1  # eV
 VOLUME_RANGE = 0.02  # a narrower relative range counts as one volume
@@ -36,12 +39,24 @@ def rms_force(frames: Sequence[Frame]) -> float:
 
 def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
     """On the frames that are farthest from the fit. Each kind of matter has limits of its own."""
-    parts = [(part, items) for part, items in accuracy.model.items() if part != FRESH]
-    if not parts:
+    if not accuracy.model:
         remedy = "To compare with calculations, give a project that names them with --project."
         yield Check("Energy and force errors", "not judged", "there are no labels", remedy)
         return
     frames, settings = run.dataset.train + run.dataset.test, run.project.settings.validation
+    ceilings = energy_ceilings(run.project.settings.fit.weights, run.model, frames)
+
+    def in_window(frame: Frame) -> Frame:
+        """One such energy, which MD never reaches, would decide both the error and the spread."""
+        beyond = (frame.energy or 0.0) > ceilings.get(frame.species, np.inf)
+        return replace(frame, energy=None) if beyond else frame
+
+    frames = list(map(in_window, frames))
+    parts = [
+        (part, [replace(x, reference=in_window(x.reference)) for x in items])
+        for part, items in accuracy.model.items()
+        if part != FRESH
+    ]
     kinds, units = {x: _matter(x) for x in frames}, LAMMPS_UNITS[shown_units(run.model, frames)]
     alike = {kind: [x for x in frames if kinds[x] == kind] for kind in sorted(set(kinds.values()))}
     for name, key, spread_of, given, share, small, unit, factor in (
