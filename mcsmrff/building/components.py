@@ -18,6 +18,7 @@ from mcsmrff.formats.frames import PathName, as_frames
 from mcsmrff.formats.opls_tables import default_table, load_table
 from mcsmrff.progress import logger
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
+from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import molecules_of, typed_like
 
@@ -163,7 +164,9 @@ def _charges(frame: Frame) -> Floats:
     elif bare:
         try:
             partners = sorted(set(frame.symbols) - set(bare))
-            formal = common_charges([Composition(Counter(bare), left, frame.species, 1)], partners)
+            formal = common_charges(
+                [Composition(Counter(bare), left, chemical_name(frame), 1)], partners
+            )
             charges[labels == NO_TYPE] = [formal[element] for element in bare]
         except McsmrffError:
             logger.warning(

@@ -8,6 +8,7 @@ import numpy as np
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.reading import LeftOut
 from mcsmrff.settings.data import DataSettings
+from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.units import KCAL_PER_EV
@@ -60,12 +61,12 @@ def _energy_outliers(frames: list[Frame], settings: DataSettings) -> dict[Frame,
             side = "above" if energy > typical else "below"
             reasons[frame] = (
                 f"its energy is {_both_units(abs(energy - typical))} {side} the typical "
-                f"{frame.species}, past data.max_energy_per_atom"
+                f"{chemical_name(frame)}, past data.max_energy_per_atom"
             )
         elif settings.max_energy is not None and energy - lowest > settings.max_energy:
             reasons[frame] = (
                 f"its energy is {_both_units(energy - lowest)} above the lowest "
-                f"{frame.species}, past data.max_energy"
+                f"{chemical_name(frame)}, past data.max_energy"
             )
     return reasons
 

@@ -9,6 +9,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.bonded import BondedTerm
 from mcsmrff.formats.text import in_full
+from mcsmrff.structures.formulas import cell_formula
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import periodic_basis
 
@@ -83,7 +84,7 @@ def data_text(model: ForceField, system: System, kokkos: bool = False) -> str:
         sections[f"{name.title()}s"] = [
             " ".join(str(index + 1) for index in (n, *group)) for n, group in enumerate(groups)
         ]
-    title = f"{system.frame.formula}, written by mcsmrff for boundary {box.boundary}"
+    title = f"{cell_formula(system.frame)}, written by mcsmrff for boundary {box.boundary}"
     blocks = [[title], counts, _box_lines(box, positions)]
     blocks += [[name, "", *lines] for name, lines in sections.items() if lines]
     return "\n\n".join("\n".join(block) for block in blocks) + "\n"

@@ -34,6 +34,7 @@ from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER = "rounds"
 OTHER_COMMITTEE_MEMBERS = 3
+MENDED_BY_LABELS = ("Minima", "Moduli", "Other phases")  # of the checks that only warn
 REACTION_WEIGHT = 0.2  # enough to bring one within its limit, and leave the forces their say
 
 
@@ -88,12 +89,8 @@ class Rounds:
             take_labels(run, states, len(self.runs) - 1, self.limits.batch, room)
         self.labelled += len(labels_of(self.latest))
         checks = score_states(run, states).checks
-        # MD warns of a cluster that changes its shape, which may well be real.
-        doubts = [
-            x
-            for x in checks
-            if x.status == "fail" or (x.status == "warn" and not x.name.startswith("MD"))
-        ]
+        warnings = [x for x in checks if x.status == "warn" and x.name.startswith(MENDED_BY_LABELS)]
+        doubts = [x for x in checks if x.status == "fail"] + warnings
         for check in doubts:
             logger.info("Not yet right: %s: %s", check.name, check.finding)
         self.has_doubts = bool(doubts)

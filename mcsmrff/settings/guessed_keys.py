@@ -16,6 +16,7 @@ from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
+from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import molecules_of, typed_like
 
@@ -104,4 +105,4 @@ def _bare_atoms(frame: Frame) -> list[str]:
 def _composition(frame: Frame, table: OplsTable, count: int) -> Composition:
     of_molecules = sum(table.atom(x).charge for x in frame.types or () if x != NO_TYPE)
     left = (frame.charge or 0) - of_molecules
-    return Composition(Counter(_bare_atoms(frame)), left, frame.species, count)
+    return Composition(Counter(_bare_atoms(frame)), left, chemical_name(frame), count)

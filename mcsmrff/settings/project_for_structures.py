@@ -120,7 +120,8 @@ def _form_for(frames: Sequence[Frame]) -> str:
         return "tersoff"
     try:
         common_charges(
-            [Composition(Counter(x.symbols), x.charge or 0, x.species, 1) for x in frames], []
+            [Composition(Counter(x.symbols), x.charge or 0, chemical_name(x), 1) for x in frames],
+            [],
         )
     except McsmrffError as error:
         logger.warning("Before you refine, edit `model` in %s: %s", FILE_NAME, error)

@@ -9,7 +9,7 @@ from mcsmrff.fitting.metrics import Comparison, compare, summarise
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.solutions import units_of
-from mcsmrff.units import BOLTZMANN
+from mcsmrff.units import BOLTZMANN, GPA_PER_EV_A3
 from mcsmrff.validation.checks import Check, judged
 from mcsmrff.validation.fresh_labels import SAMPLE, FreshLabels
 from mcsmrff.validation.label_checks import FORCE_SHARE, SMALL_FORCE_ERROR, rms_force
@@ -19,6 +19,7 @@ from mcsmrff.validation.states import State
 GAP_SHARE = 0.025
 # Clusters cut from a solution count only the small forces on its ions and on whole molecules.
 CUT_FORCE_SHARE = 0.5
+DENSITY_SHARE = 0.05
 FEWEST_FRAMES = 2
 REMEDY = (
     "Raise `refine.min_rounds` and `budget`, and refine again. If the error stays, the form cannot "
@@ -40,6 +41,8 @@ class StateErrors:
     energy_limit: float | None = None
     crystal: str | None = None
     energy_above_crystal: float | None = None  # by the labels
+    pressure_error: float | None = None  # GPa, the mean in a liquid
+    density_error: float | None = None  # the share by which that puts its density off
 
 
 def state_errors(
@@ -63,7 +66,7 @@ def state_errors(
             x := state.declared.max_energy_error or settings.max_energy_error
         ):
             errors = replace(errors, energy_limit=x)
-        found[state.name] = errors
+        found[state.name] = _with_pressure(errors, state, own) if state.kind.flows else errors
     return found
 
 
@@ -99,6 +102,18 @@ def _with_energy(
     )
 
 
+def _with_pressure(errors: StateErrors, state: State, samples: list[Comparison]) -> StateErrors:
+    """The spread of the samples' volumes gives the compressibility, to within about half."""
+    stresses = [x.error("stress") for x in samples]
+    volumes = np.array([x.reference.volume for x in samples])
+    if not all(map(len, stresses)) or not np.ptp(volumes):
+        return errors
+    pressure = -float(np.mean([x[:3] for x in stresses]))
+    compressibility = volumes.var(ddof=1) / (volumes.mean() * BOLTZMANN * state.temperature)
+    density = float(np.expm1(-pressure * compressibility))
+    return replace(errors, pressure_error=GPA_PER_EV_A3 * pressure, density_error=density)
+
+
 def error_checks_of(state: State, errors: StateErrors) -> Iterator[Check]:
     finding = (
         f"{errors.force_rmse:.3f} eV/Å RMSE on {errors.frames} fresh frames, "
@@ -107,6 +122,14 @@ def error_checks_of(state: State, errors: StateErrors) -> Iterator[Check]:
     )
     good = errors.force_rmse <= errors.force_limit
     yield judged(f"Forces, {state.name}", good, finding, remedy=REMEDY)
+    if errors.density_error is not None:
+        finding = (
+            f"it errs by {errors.pressure_error:+.2f} GPa, which puts the density off by roughly "
+            f"{errors.density_error:+.0%}"
+        )
+        remedy = "If you know the liquid's density, run it at that, in NVT."
+        good = abs(errors.density_error) <= DENSITY_SHARE
+        yield judged(f"Pressure, {state.name}", good, finding, "warn", remedy)
     if errors.energy_error is None or errors.energy_limit is None:
         return
     miss, bar = 1000 * errors.energy_error, 1000 * (errors.energy_error_bar or 0.0)

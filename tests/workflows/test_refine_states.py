@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,8 +11,12 @@ from ase.build import bulk
 from commands import lmp, mcsmrff, refusal
 
 from mcsmrff import evaluate, export, load_model, read_frames, refine
+from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames
+from mcsmrff.validation.derived_states import derived_states
+from mcsmrff.validation.fitness import score_states
+from mcsmrff.validation.states import given_states
 
 TRUTH, HOSTILE = "si-sw-1985", 'Si """ $x &'
 RECIPES = {"rattle": 4, "separate": 2, "strain": 2, "volume": 2, "vacancy": 0}
@@ -137,3 +142,20 @@ def test_job_folders_give_the_same_refinement(tmp_path):
     result = refine(project)
     assert (result.rounds, result.labelled) == (2, 12)
     assert [row["verdict"] for row in result.verdict.states] == ["fit"]
+
+
+def test_a_liquid_whose_labels_have_another_pressure_is_warned_of(refined, tmp_path):
+    folder = shutil.copytree(refined.folder, tmp_path / "run")
+    assert score_of(folder, "Pressure, melt").status == "pass"
+    tension = np.repeat([3 / 160.2, 0], 3)
+    frames = [replace(x, stress=x.stress + tension) for x in as_frames(folder / "fresh.extxyz")]
+    (folder / "fresh.extxyz").write_text(extxyz_text(frames))
+    check = score_of(folder, "Pressure, melt")
+    assert check.status == "warn" and "+3.00 GPa" in check.finding and "roughly -" in check.finding
+
+
+def score_of(folder, name):
+    run = open_run(folder)
+    states = given_states(run)
+    checks = score_states(run, states + derived_states(run, states, folder)).checks
+    return next(check for check in checks if check.name == name)
