@@ -41,7 +41,7 @@ def structure_checks(
         yield from _liquid_checks(trajectory, state)
     elif state.kind.name == "crystal" or state.derived:
         order = remaining_order(start.frame, late)
-        finding = f"it has melted, and keeps {max(order, 0):.0%} of its Bragg amplitudes"
+        finding = f"it has melted or rebuilt itself: its Bragg amplitudes are {max(order, 0):.0%}"
         good = order >= LOST_ORDER
         yield judged("", good, "" if good else finding, remedy=MORE_FRAMES)
     elif not start.frame.periodic:
