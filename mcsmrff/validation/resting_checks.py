@@ -23,6 +23,7 @@ from mcsmrff.validation.fresh_labels import PHASE, FreshLabels
 from mcsmrff.validation.reference_values import SMALLEST_SCALE
 from mcsmrff.validation.states import State
 
+LARGEST_CORRECTION = 0.25
 FALSE_PHASE = 0.02  # eV/atom; a smaller error may swap two phases, but drives no change in MD
 
 
@@ -33,35 +34,49 @@ class Resting:
     frames: list[Frame]
     fitted: bool
     stiffness: tuple[Floats, Floats] | None  # GPa, of the force field and of the labels
+    bound: Floats | None  # GPa; the labels' along the force field's relaxation, which is too high
+
+    @property
+    def settled(self) -> bool:
+        """Whether the forces that remain are small enough to be corrected for."""
+        if self.stiffness is None or self.bound is None:
+            return False
+        correction = np.linalg.norm(self.stiffness[1] - self.bound)
+        return bool(correction <= LARGEST_CORRECTION * np.linalg.norm(self.bound))
 
     @property
     def unstable(self) -> bool:
         """Whether the labels make it unstable to some strain."""
-        return self.stiffness is not None and np.linalg.eigvalsh(self.stiffness[1])[0] < 0
+        best = self.stiffness[1] if self.stiffness and self.settled else self.bound
+        return best is not None and np.linalg.eigvalsh(best)[0] < 0
 
 
 def resting_of(run: Run, state: State, fresh: FreshLabels) -> Resting | None:
     trained = resting_sets(run.dataset.train).get(state.name)
     if not (sets := resting_sets(fresh.frames).get(state.name) or trained):
         return None
-    frames, stiffness = sets[-1], None
+    frames, stiffness, bound = sets[-1], None, None
     if is_strain_set(frames):
         curvature = hessian(state.model, frames[0])
         own, labelled = (
             GPA_PER_EV_A3 * labelled_stiffness(x, curvature)
             for x in (predict(state.model, frames), frames)
         )
-        stiffness = own, labelled
-    return Resting(frames, bool(trained) and run.start is not None, stiffness)
+        stiffness, bound = (own, labelled), GPA_PER_EV_A3 * labelled_stiffness(frames)
+    return Resting(frames, bool(trained) and run.start is not None, stiffness, bound)
 
 
 def moduli_check(state: State, resting: Resting, tolerance: float) -> Iterator[Check]:
-    if resting.stiffness is None:
+    if resting.stiffness is None or resting.bound is None:
         return
-    pairs = list(zip(*map(voigt_moduli, resting.stiffness), strict=True))
-    good = all(abs(x - y) <= tolerance * max(abs(y), SMALLEST_SCALE["GPa"]) for x, y in pairs)
+    sides = resting.stiffness if resting.settled else (resting.stiffness[0], resting.bound)
+    pairs = list(zip(*map(voigt_moduli, sides), strict=True))
+    give = "give" if resting.settled else "give at most"
+    good = resting.settled and all(
+        abs(x - y) <= tolerance * max(abs(y), SMALLEST_SCALE["GPa"]) for x, y in pairs
+    )
     finding = ", ".join(
-        f"{name} {own:.3g} GPa (the labels give {labelled:.3g})"
+        f"{name} {own:.3g} GPa (the labels {give} {labelled:.3g})"
         for name, (own, labelled) in zip(("bulk", "shear"), pairs, strict=True)
     )
     name, finding = f"Moduli, {state.name}", f"with the atoms relaxed, {finding}"
