@@ -19,6 +19,8 @@ from mcsmrff.validation.states import State
 GAP_SHARE = 0.025
 # Clusters cut from a solution count only the small forces on its ions and on whole molecules.
 CUT_FORCE_SHARE = 0.5
+# S(0) = N var(V) / V² of a dense liquid. In a short run the barostat may not swing so far.
+USUAL_FLUCTUATION = 0.05
 DENSITY_SHARE = 0.05
 FEWEST_FRAMES = 2
 REMEDY = (
@@ -103,13 +105,15 @@ def _with_energy(
 
 
 def _with_pressure(errors: StateErrors, state: State, samples: list[Comparison]) -> StateErrors:
-    """The spread of the samples' volumes gives the compressibility, to within about half."""
+    """The spread of the samples' volumes gives the compressibility, roughly."""
     stresses = [x.error("stress") for x in samples]
     volumes = np.array([x.reference.volume for x in samples])
     if not all(map(len, stresses)) or not np.ptp(volumes):
         return errors
     pressure = -float(np.mean([x[:3] for x in stresses]))
-    compressibility = volumes.var(ddof=1) / (volumes.mean() * BOLTZMANN * state.temperature)
+    least = USUAL_FLUCTUATION * volumes.mean() ** 2 / len(state.frame)
+    variance = max(volumes.var(ddof=1), least)
+    compressibility = variance / (volumes.mean() * BOLTZMANN * state.temperature)
     density = float(np.expm1(-pressure * compressibility))
     return replace(errors, pressure_error=GPA_PER_EV_A3 * pressure, density_error=density)
 

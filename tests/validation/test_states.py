@@ -148,7 +148,7 @@ def test_the_melt_is_found_above_the_melting_point_and_a_frozen_one_fails(tmp_pa
         "hot": {"of": "Si", "kind": "hot"},
         "cold": cold,
     }
-    project = silicon_states(tmp_path, states, npt_time=3)
+    project = silicon_states(tmp_path, states, npt_time=10)
     verdict = validate("si-sw-1985", project=project, output=tmp_path / "report")
     rows = {row["state"]: row for row in verdict.states}
     # Stillinger and Weber's silicon melts at 1,690 K, and a small cell superheats by far.
@@ -159,7 +159,7 @@ def test_the_melt_is_found_above_the_melting_point_and_a_frozen_one_fails(tmp_pa
     assert [rows[x]["verdict"] for x in ("Si", "hot", "melt")] == ["unproven"] * 3
     assert rows["cold"]["verdict"] == "not fit" and not verdict.passed
 
-    project = silicon_states(tmp_path, states | {"cold": cold | {"required": False}}, npt_time=3)
+    project = silicon_states(tmp_path, states | {"cold": cold | {"required": False}}, npt_time=10)
     output = mcsmrff("validate", "si-sw-1985", "--project", project, "-o", tmp_path / "report")
     assert "Not fit for: cold at 200 K." in output.stdout and "it is frozen" in output.stdout
 

@@ -8,8 +8,11 @@ from mcsmrff.units import KCAL_PER_EV
 
 def test_cspbcl3_from_orca_jobs_to_lammps(real_data, tmp_path):
     project = tmp_path / "project.yaml"
+    # Named, as an error on five frames depends on which they are.
+    held = [str(real_data / f"cspbcl3_orca/ts_{n}_high") for n in (4, 48, 57, 64, 65)]
+    jobs = [str(x) for x in sorted(real_data.glob("cspbcl3_orca/*/")) if str(x) not in held]
     project.write_text(
-        f"data:\n  train: ['{real_data}/cspbcl3_orca']\n"
+        f"data:\n  train: {jobs}\n  test: {held}\n"
         "model:\n  form: mcsmrff\n  reactive: [Pb, Cl, Cs]\n  charges: {Pb: 2, Cl: -1, Cs: 1}\n"
     )
     result = fit(project)
