@@ -80,6 +80,8 @@ def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
             if error is None:
                 continue
             spread = spread_of(members)
+            if spread_of is rms_force:  # relaxed slabs or clusters have no forces to go by
+                spread = max(spread, rms_force(alike.get("crystals", [])))
             limit, place = given or max(share * spread, small), f"{kind}, " * (len(alike) > 1)
             finding = f"{factor * error:.3g} {unit} RMSE ({place}{part})"
             finding += f", {error / spread:.0%} of the labels' spread" if spread else ""

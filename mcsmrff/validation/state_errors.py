@@ -17,8 +17,6 @@ from mcsmrff.validation.states import State
 
 # Of a state's energy above the cold crystal. That holds a heat of fusion to about 4%.
 GAP_SHARE = 0.025
-# Clusters cut from a solution count only the small forces on its ions and on whole molecules.
-CUT_FORCE_SHARE = 0.5
 # S(0) = N var(V) / V² of a dense liquid. In a short run the barostat may not swing so far.
 USUAL_FLUCTUATION = 0.05
 DENSITY_SHARE = 0.05
@@ -58,7 +56,7 @@ def state_errors(
         own = compared[state.name]
         size = rms_force([x.reference for x in own])
         cut = state.frame.periodic and not own[0].reference.periodic
-        usual = max((CUT_FORCE_SHARE if cut else FORCE_SHARE) * size, SMALL_FORCE_ERROR)
+        usual = max(FORCE_SHARE * size, SMALL_FORCE_ERROR)
         limit = state.declared.max_force_error or settings.max_force_error or usual
         errors = StateErrors(len(own), summarise(own)["force_rmse"] or 0.0, size, limit, cut)
         crystal = _crystal_of(state, tested)
@@ -125,7 +123,11 @@ def error_checks_of(state: State, errors: StateErrors) -> Iterator[Check]:
         f"the limit is {errors.force_limit:.3f}"
     )
     good = errors.force_rmse <= errors.force_limit
-    yield judged(f"Forces, {state.name}", good, finding, remedy=REMEDY)
+    if errors.on_clusters:  # their labels hold only the small forces that the ions add
+        remedy = "These are clusters in vacuum. Check the liquid's shells in the report."
+        yield judged(f"Forces, {state.name}", good, finding, "warn", remedy)
+    else:
+        yield judged(f"Forces, {state.name}", good, finding, remedy=REMEDY)
     if errors.density_error is not None:
         finding = (
             f"it errs by {errors.pressure_error:+.2f} GPa, which puts the density off by roughly "

@@ -152,7 +152,8 @@ def validate_run(
         if run.start is None:
             reactions = [row | {"target": False} for row in reactions]
         # The perturbed seeds only start a refinement off, and its states are what it is for.
-        checks = list(error_checks(run, accuracy)) if settings.data.train or not samples else []
+        proven = any(not x.on_clusters for x in scores.errors.values())
+        checks = list(error_checks(run, accuracy)) if settings.data.train or not proven else []
         checks += [*reaction_check(run, reactions), *scores.checks]
         if compared := frames or [x.frame for x in states]:
             checks.append(engine_check(model, compared))
