@@ -18,6 +18,7 @@ MOST_ATOMS = 2000  # of one kind
 # In |Σ exp(ik·r)|² / N. The third of a liquid's highest peaks stays below about 10, and each
 # further kind of atom in the sum adds about 3.
 LIQUID_PEAK, PER_KIND, BRAGG_SHARE = 12.0, 3.0, 0.2
+PEAKS = ((3, 1.15), (10, 0.65))  # so many above that share of it. Heat makes them low
 SYMMETRY_TOLERANCE = 0.02  # Å
 LOST_ORDER = 0.3  # of `remaining_order`
 
@@ -31,9 +32,10 @@ def is_crystalline(frame: Frame) -> bool:
     together = (sum(heights), sum(map(len, kinds)), LIQUID_PEAK + PER_KIND * (len(kinds) - 1))
     alone = [(x, len(atoms), LIQUID_PEAK) for x, atoms in zip(heights, kinds, strict=True)]
     for height, count, chance in (*alone, together):
-        peaks = indices[height > max(chance, BRAGG_SHARE * count)]
-        if len(peaks) and np.linalg.matrix_rank(peaks) == 3:
-            return True
+        for fewest, share in PEAKS:
+            peaks = indices[height > max(share * chance, BRAGG_SHARE * count)]
+            if len(peaks) >= fewest and np.linalg.matrix_rank(peaks) == 3:
+                return True
     return _has_symmetry(frame)
 
 
