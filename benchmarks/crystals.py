@@ -55,6 +55,23 @@ CRYSTALS = {
         ["Si", "O"], [(0.4697, 0, 2 / 3), (0.4135, 0.2669, 0.7858)], spacegroup=154, cellpar=QUARTZ
     ),
 }
+DELTA = [(0.4156, 0.25, 0.6709), (0.1604, 0.25, 0.438), (0.1631, 0.25, 0.0016)]
+DELTA += [(0.298, 0.25, 0.2873), (0.032, 0.25, 0.6145)]
+# A second phase of some, with a rough structure that each method relaxes.
+PHASES = {
+    "NaCl": bulk("NaCl", "zincblende", 6.3, cubic=True),
+    "CsPbBr3": space_group(
+        ["Cs", "Pb", "Br", "Br", "Br"], DELTA, spacegroup=62, cellpar=(10.0, 4.6, 17.0, 90, 90, 90)
+    ),
+    "TiO2": space_group(
+        ["Ti", "O"], [(0, 0, 0), (0, 0, 0.208)], spacegroup=141,
+        cellpar=(3.785, 3.785, 9.514, 90, 90, 90),
+    ),
+    "SiO2": space_group(
+        ["Si", "O"], [(0, 0, 0), (0.306, 0.306, 0)], spacegroup=136,
+        cellpar=(4.179, 4.179, 2.665, 90, 90, 90),
+    ),
+}  # fmt: skip
 
 
 def own_values(network: SevenNet, crystal: Frame) -> tuple[float, float]:

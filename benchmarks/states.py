@@ -24,9 +24,9 @@ from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.generation import ab_initio_md
 from mcsmrff.generation.codes import sevennet
 from mcsmrff.parallel import open_workers
+from mcsmrff.properties.elastic import voigt_moduli
 from mcsmrff.settings.parallel import ParallelSettings
 from mcsmrff.structures.crystals import density_of, labelled_cell, strained
-from mcsmrff.structures.elasticity import voigt_moduli
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import remaining_order
 from mcsmrff.structures.topology import supercell

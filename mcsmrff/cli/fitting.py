@@ -45,12 +45,23 @@ def fit(project: Path, output: Path | None, force: bool) -> None:
 @click.option("--folds", metavar="K", type=click.IntRange(2), help="Also cross-validate the fit.")
 @click.option(
     "--scan", metavar="LOW HIGH", type=float, nargs=2,
-    help="Also cool and heat the first crystal between these temperatures, in K.",
+    help="Also cool and heat a crystal between these K, for its thermal expansion.",
+)  # fmt: skip
+@click.option("--melting-point", is_flag=True, help="Also find a crystal's, by coexistence.")
+@click.option(
+    "--diffusion", metavar="LOW HIGH", type=float, nargs=2,
+    help="Also find each ion's diffusion coefficient between these K.",
+)  # fmt: skip
+@click.option("--state", metavar="NAME", help="The state for those three.")
+@click.option(
+    "--reference", type=click.Choice(["auto", "method", "sevennet", "cp2k", "none"]),
+    help="What labels the properties.  [default: auto]",
 )  # fmt: skip
 @species_option
 def validate(
     run: Path, output: Path | None, project: Path | None, structures: tuple[Path, ...],
-    folds: int | None, scan: tuple[float, float] | None, species: str,
+    folds: int | None, scan: tuple[float, float] | None, melting_point: bool,
+    diffusion: tuple[float, float] | None, state: str | None, reference: str | None, species: str,
 ) -> None:  # fmt: skip
     """Check a fit, or any MODEL, in LAMMPS. Exits 1 if a check fails."""
     _conclude(
@@ -62,6 +73,10 @@ def validate(
             folds=folds,
             scan=scan,
             species=species,
+            reference=reference,
+            melting_point=melting_point,
+            diffusion=diffusion,
+            state=state,
         )
     )
 
@@ -93,6 +108,7 @@ def _conclude(verdict: "Verdict") -> None:
     from mcsmrff.fitting.metrics import error_rows
     from mcsmrff.forcefield.fitness import fitness_lines
     from mcsmrff.validation.fitness import state_table
+    from mcsmrff.validation.property_table import table_for_people
 
     click.echo(f"{verdict.headline}\n")
     for check in verdict.by_urgency():
@@ -109,6 +125,9 @@ def _conclude(verdict: "Verdict") -> None:
     if any("frames" in row for row in verdict.states):
         click.echo()
         print_table(state_table(verdict.states), left_aligned=2)
+    if verdict.table:
+        click.echo()
+        print_table(table_for_people(verdict.table), left_aligned=2)
     click.echo("".join(f"\n{line}" for line in fitness_lines(verdict.fit_for)))
     click.echo(f"\n{'Passed' if verdict.passed else 'Failed'}. The report is {verdict.report}")
     raise SystemExit(0 if verdict.passed else 1)

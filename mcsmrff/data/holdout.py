@@ -12,7 +12,7 @@ from mcsmrff.arrays import Floats, Ints
 from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
-from mcsmrff.structures.origins import is_at_rest, lowest_clusters, trajectory_of
+from mcsmrff.structures.origins import is_at_rest, lowest_clusters, property_of, trajectory_of
 
 CLOSE = 4.0  # Å
 # Twins differ by less than this many Å, and than this share of what is usual for their formula.
@@ -31,14 +31,14 @@ def hold_out(frames: Sequence[Frame], share: float, seed: int) -> tuple[list[Fra
     """Splits off about `share` of the frames, in whole families.
 
     Each pair of elements keeps the frame of its closest approach, which is all that a fit knows of
-    the repulsive wall. The densest and thinnest cells stay likewise, and so do frames at rest. A
-    cluster that reactions use keeps one frame.
+    the repulsive wall. The densest and thinnest cells stay likewise, and so do frames at rest and
+    those of properties. A cluster that reactions use keeps one frame.
     """
     wanted = round(share * len(frames))
     if not wanted:
         return list(frames), []
     needed = _closest_approaches(frames) | _extreme_volumes(frames)
-    needed |= {n for n, x in enumerate(frames) if is_at_rest(x)}
+    needed |= {n for n, x in enumerate(frames) if is_at_rest(x) or property_of(x)}
     held = _held(frames, families(frames, seed), needed, share)
     if not held and (held := _held(frames, _stretches(frames, wanted, seed), needed, share)):
         logger.warning(

@@ -18,6 +18,7 @@ from mcsmrff.fitting.targets import (
     Target,
     energy_target,
     guard,
+    labelled_target,
     property_targets,
     resting_targets,
 )
@@ -36,12 +37,13 @@ from mcsmrff.forcefield.parameters import Parametrisation
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.term import Key, key_name
 from mcsmrff.formats.models import load_model
+from mcsmrff.properties.elastic import resting_sets
+from mcsmrff.properties.stored import stored_properties
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typed_molecules
-from mcsmrff.structures.elasticity import resting_sets
 from mcsmrff.structures.frame import Frame
 
 MOST_ELASTIC_ATOMS = 64
@@ -88,6 +90,8 @@ def build_problem(
     targets = [*_property_targets(project, model), *_reaction_targets(model, reactions)]
     for sets in resting_sets([x.frame for x in systems]).values() if fit.weights.stress else ():
         targets += [y for frames in sets for y in resting_targets(frames, 1 / len(sets))]
+    labelled = stored_properties([x.frame for x in systems])
+    targets += [labelled_target(x, 1.0) for x in labelled.values()]
     has_start, tradeoff = request.start is not None, request.tradeoff
     thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
     seed = project.settings.seed
@@ -134,11 +138,7 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
                 typed[name] = build_system(model, frame).frame
             except McsmrffError as error:
                 raise project.error(("structures", name), str(error)) from None
-        if (
-            (entry.elastic or entry.bulk_modulus)
-            and entry.weight
-            and len(frame) > MOST_ELASTIC_ATOMS
-        ):
+        if entry.moduli and entry.weight and len(frame) > MOST_ELASTIC_ATOMS:
             message = (
                 f"a target on moduli takes a cell of up to {MOST_ELASTIC_ATOMS} atoms. Give the "
                 "unit cell, or `weight: 0` to check them without fitting."

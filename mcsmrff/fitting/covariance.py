@@ -13,10 +13,10 @@ from mcsmrff.engines.fast.engine import Evaluator, in_batches, lay_out
 from mcsmrff.errors import file_error
 from mcsmrff.fitting.objective import QUANTITIES
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.response import Results
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.text import read_text
+from mcsmrff.properties.results import Results
 from mcsmrff.structures.frame import Frame
 
 SIGMAS = 1.96  # error bars hold 95%

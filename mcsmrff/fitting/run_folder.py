@@ -46,7 +46,7 @@ REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.
 COVARIANCE_FILE = "covariance.json"
 START_FILE, PLAIN_FILE = "start.yaml", "plain.yaml"
 MINIMA_FILE, FRESH_FILE = "minima.extxyz", "fresh.extxyz"
-TRIALS_FILE, MELTING_FILE = "trials.json", "melting.json"
+TRIALS_FILE, MELTING_FILE, RELAXED_FILE = "trials.json", "melting.json", "relaxed.json"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
 
@@ -188,7 +188,7 @@ def remove_outdated(folder: Path, written: Collection[str]) -> None:
     """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
     results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE, FRESH_FILE, TRIALS_FILE, MELTING_FILE)
-    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, *results, *potentials):
+    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, RELAXED_FILE, *results, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)

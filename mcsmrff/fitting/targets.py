@@ -3,7 +3,7 @@
 Each target is a function of the model's results on a few fixed frames.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,15 +12,15 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator
-from mcsmrff.fitting.response import Results, displaced, relaxed_stiffness, second_derivatives
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import Wall, core_repulsion, unbonded_atoms, walls_of
 from mcsmrff.forcefield.system import build_system
+from mcsmrff.properties.elastic import ElasticTensor, labelled_tensor, named_moduli
+from mcsmrff.properties.property import Misses, Property
+from mcsmrff.properties.results import Results, minus
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.structures.crystals import competing_lattices, isolated_parts, same_packing
-from mcsmrff.structures.elasticity import is_strain_set, labelled_stiffness, path_stiffness
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import GPA_PER_EV_A3
 
 PRICE = 0.01  # a miss by one tolerance raises the cost by this share
 # Bulk modulus times atomic volume is 3 to 15 eV in most solids, so this is about 0.1% in length.
@@ -29,7 +29,7 @@ FORCE_TOLERANCE = 0.1  # eV/Å
 ENERGY_TOLERANCE = 0.01  # eV/atom
 REACTION_TOLERANCE = 0.04  # eV, about 1 kcal/mol
 MODULUS_TOLERANCE = 0.02  # of the largest modulus asked for
-STIFFNESS_TOLERANCE = 0.04  # of each labelled elastic constant
+PROPERTY_TOLERANCE = 0.4  # of the error that the verdict allows a labelled property
 WALL_TOLERANCE = 0.3  # eV
 WALL_HEIGHT, DEEPEST_DIP = 3.0, 0.2  # eV; both stricter than what validation asks by default
 LATTICE_MARGIN = 0.03  # eV/atom
@@ -40,7 +40,7 @@ class Target:
     """`misses` gives one row for each condition, in tolerances."""
 
     frames: list[Frame]
-    misses: Callable[[Results], Floats]
+    misses: Misses
     weight: float
     from_user: bool = True  # asked for by the user, so a large miss must not be cheap
     measured: bool = False  # its values are labels, and so narrow the error bars
@@ -71,10 +71,6 @@ def _steepened(rows: Floats) -> Floats:
     steeper = (1 + share) * rows
     steeper[:, 1:] += 2 * np.outer(rows[:, 0], rows[:, 0] @ rows[:, 1:])
     return steeper
-
-
-def _minus(rows: Floats, values: Floats | float) -> Floats:
-    return np.column_stack([rows[:, 0] - values, rows[:, 1:]])
 
 
 def _only_below(rows: Floats) -> Floats:
@@ -113,7 +109,7 @@ def _lowest_path(model: ForceField, wall: Wall, firm: bool) -> tuple[Floats, Flo
 def _guard_misses(floors: Floats, results: Results) -> Floats:
     scans = results.energy.reshape(*floors.shape, -1)
     rises = (scans - scans[:, :1]).reshape(floors.size, -1)
-    return _only_below(_minus(rises, floors.ravel())) / WALL_TOLERANCE
+    return _only_below(minus(rises, floors.ravel())) / WALL_TOLERANCE
 
 
 def property_targets(
@@ -134,7 +130,7 @@ def property_targets(
             parts = [(frame, 1), (frames[other], -len(frame) / len(frames[other]))]
             atoms = len(frame) if frame.periodic else 1
             yield energy_target(parts, atoms * gap, atoms * ENERGY_TOLERANCE, entry.weight)
-        if entry.elastic or entry.bulk_modulus:
+        if entry.moduli:
             yield _elastic_target(frame, entry)
         if entry.ground_state:
             yield _ground_state_target(frame, entry.weight)
@@ -155,22 +151,22 @@ def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
     sizes = np.array([len(frame) for frame in frames], dtype=float)
     misses = partial(_stress_misses, virials, sizes)
     yield Target(list(frames), misses, 2 * weight / len(frames), from_user=False, measured=True)
-    if is_strain_set(frames):
-        misses = partial(_stiffness_misses, list(frames), labelled_stiffness(frames))
-        yield Target(list(frames), misses, weight, from_user=False, measured=True)
+    if tensor := labelled_tensor(frames):
+        yield labelled_target(tensor, weight)
 
 
-def _stiffness_misses(frames: list[Frame], wanted: Floats, results: Results) -> Floats:
-    forces = results.forces.reshape(len(frames), -1, results.forces.shape[1])
-    own, diagonal = path_stiffness(frames, results.strain, forces), np.abs(np.diag(wanted))
-    scales = np.sqrt(diagonal + diagonal.mean() / 2)  # so that a soft shear counts too
-    upper = np.triu_indices(6)
-    tolerances = STIFFNESS_TOLERANCE * np.outer(scales, scales)[upper]
-    return _minus(own[upper], wanted[upper]) / tolerances[:, None]
+def labelled_target(labelled: Property, weight: float) -> Target:
+    """The force field is to give that property as its labels do."""
+    misses = partial(_in_tolerances, labelled.misses())
+    return Target(labelled.frames, misses, weight, from_user=False, measured=True)
+
+
+def _in_tolerances(misses: Misses, results: Results) -> Floats:
+    return misses(results) / PROPERTY_TOLERANCE
 
 
 def _stress_misses(virials: Floats, sizes: Floats, results: Results) -> Floats:
-    rows = _minus(results.strain.reshape(virials.size, -1), virials.ravel())
+    rows = minus(results.strain.reshape(virials.size, -1), virials.ravel())
     return rows / np.repeat(sizes, 6)[:, None] / (VIRIAL_TOLERANCE / 2)
 
 
@@ -184,7 +180,7 @@ def energy_target(
 
 
 def _energy_misses(factors: Floats, wanted: float, results: Results) -> Floats:
-    return _minus(factors @ results.energy, wanted)
+    return minus(factors @ results.energy, wanted)
 
 
 def _ground_state_target(frame: Frame, weight: float) -> Target:
@@ -197,26 +193,17 @@ def _ground_state_target(frame: Frame, weight: float) -> Target:
 
 def _ground_state_misses(sizes: Floats, margins: Floats, results: Results) -> Floats:
     per_atom = results.energy / sizes
-    return _only_below(_minus(per_atom[1:] - per_atom[0], margins)) / ENERGY_TOLERANCE
+    return _only_below(minus(per_atom[1:] - per_atom[0], margins)) / ENERGY_TOLERANCE
 
 
 def _elastic_target(frame: Frame, entry: StructureSettings) -> Target:
-    frames = displaced(frame)
-    picks = {name: np.zeros((6, 6)) for name in entry.elastic}
-    for name, pick in picks.items():
-        pick[int(name[1]) - 1, int(name[2]) - 1] = 1.0
-    wanted = dict(entry.elastic)
-    if entry.bulk_modulus:
-        picks["B"], wanted["B"] = np.pad(np.full((3, 3), 1 / 9), (0, 3)), entry.bulk_modulus
-    in_gpa = np.array(list(picks.values())) * GPA_PER_EV_A3 / frame.volume
-    return Target(
-        frames, partial(_elastic_misses, in_gpa, np.array(list(wanted.values()))), entry.weight
-    )
+    tensor = ElasticTensor.displaced(frame)
+    return Target(tensor.frames, partial(_elastic_misses, tensor, entry.moduli), entry.weight)
 
 
-def _elastic_misses(picks: Floats, wanted: Floats, results: Results) -> Floats:
-    second = second_derivatives(results)
-    if not np.isfinite(second).all():
-        return np.full((len(wanted), second.shape[2]), np.inf)
-    moduli = np.einsum("mab,abw->mw", picks, relaxed_stiffness(second))
-    return _minus(moduli, wanted) / (MODULUS_TOLERANCE * np.abs(wanted).max())
+def _elastic_misses(tensor: ElasticTensor, wanted: dict[str, float], results: Results) -> Floats:
+    if not np.isfinite(results.gradients).all():
+        return np.full((len(wanted), results.energy.shape[1]), np.inf)
+    moduli, values = named_moduli(tensor.stiffness(results)), np.array(list(wanted.values()))
+    rows = minus(np.array([moduli[name] for name in wanted]), values)
+    return rows / (MODULUS_TOLERANCE * np.abs(values).max())

@@ -15,7 +15,7 @@ from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.progress import logger
 from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.formulas import group_name
+from mcsmrff.structures.formulas import chemical_name, group_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import is_at_rest, lowest_clusters
 
@@ -56,7 +56,7 @@ def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, floa
 
 def _names(frame: Frame) -> tuple[str, ...]:
     """Those by which a project can weigh it, the most particular first."""
-    return group_name(frame), frame.group, frame.species
+    return group_name(frame), frame.group, frame.species, chemical_name(frame)
 
 
 def automatic_weights(

@@ -10,7 +10,7 @@ import numpy as np
 
 from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
-from mcsmrff.engines.lammps.session import LammpsError, Session, open_session
+from mcsmrff.engines.lammps.session import LammpsError, open_session
 from mcsmrff.parallel import open_workers
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.progress import progress
@@ -18,21 +18,19 @@ from mcsmrff.refinement.false_phases import ROUGH_FORCE, lowest_distinct, relaxe
 from mcsmrff.refinement.snapshots import new_contacts, snapshots_of, sound, watched
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.connectivity import SeedConnectivity
-from mcsmrff.structures.crystals import density_of, labelled_cell, strained
-from mcsmrff.structures.elasticity import STRAINS
+from mcsmrff.structures.crystals import labelled_cell
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import AT_REST, STATE, TRAJECTORY
+from mcsmrff.structures.origins import STATE
 from mcsmrff.validation.checks import Check
 from mcsmrff.validation.fresh_labels import Trial
 from mcsmrff.validation.order_checks import SETTLING
+from mcsmrff.validation.reference_labels import strain_set
 from mcsmrff.validation.stability import conditions_for, stability_of
 from mcsmrff.validation.states import State
 
 TRIAL_TIME, TRIAL_ATOMS = (6.0, 24.0), 100  # ps; a larger cell than that runs for less
 DERIVED_HEATING = 1.25  # such a state is hot already
 QUENCH = (0.8, 0.65, 0.5, 0.35)  # of the melt's temperature, each for a sixth of a trial's time
-LARGEST_RELAXATION = 0.15  # of the density; a fit that is further off has yet to find the lattice
-RESTING_WEIGHT = 300.0  # forces there are a twentieth of those in MD, and they place the minimum
 SEARCHES = 2  # tasks of random cells, for each crystal
 
 
@@ -44,7 +42,7 @@ class Found:
     samples: list[Frame] = field(default_factory=list)  # of the trial, in order of time
     excursions: list[Frame] = field(default_factory=list)  # hotter, cooler, relaxed, or failing
     contacts: list[Frame] = field(default_factory=list)  # closer than any in the training set
-    resting: list[Frame] = field(default_factory=list)  # a crystal at rest, and its six strains
+    resting: list[Frame] = field(default_factory=list)  # a crystal at rest, and its strains
     phases: list[Frame] = field(default_factory=list)
     quenched: list[Frame] = field(default_factory=list)
 
@@ -170,17 +168,5 @@ def _relax(state: State, settings: Settings, seed: int) -> Found:
             rattled = replace(frame, positions=frame.positions + rattle)
             rested = relaxed(session, rattled, crystal, ROUGH_FORCE)
             found.excursions.append(replace(rested, source=f"{state.name} relaxed", info=info))
-        with suppress(Collapse, LammpsError):
-            info = info | {AT_REST: True, TRAJECTORY: f"{state.name} at rest, seed {seed}"}
-            info["forces_weight"] = RESTING_WEIGHT
-            strains = _strain_set(session, state) if crystal else []
-            found.resting = [replace(x, info=info) for x in strains]
+        found.resting = strain_set(session, state, seed) if crystal else []
     return found
-
-
-def _strain_set(session: Session, state: State) -> list[Frame]:
-    rested = relaxed(session, state.frame, with_cell=True)
-    if abs(density_of(rested) / density_of(state.frame) - 1) > LARGEST_RELAXATION:
-        return []
-    frames = [relaxed(session, strained(rested, strain)) for strain in STRAINS]
-    return [replace(x, source=f"{state.name} at rest, strain {n}") for n, x in enumerate(frames)]

@@ -18,14 +18,16 @@ from mcsmrff.formats.output import write_folder
 from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.labelling import label
 from mcsmrff.progress import logger
+from mcsmrff.properties.elastic import ONE_SIDED, resting_sets
 from mcsmrff.refinement.choice import choose
 from mcsmrff.refinement.exploration import Found, explore
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.elasticity import resting_sets
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import with_origin
+from mcsmrff.validation.crystal_properties import crystal_properties
 from mcsmrff.validation.false_minima import marked, own_minima, resting_clusters
 from mcsmrff.validation.fresh_labels import MINIMUM, ROLE, trials_text
+from mcsmrff.validation.reference_labels import property_labels
 from mcsmrff.validation.states import State
 
 CHOSEN_FILE = "chosen.extxyz"
@@ -48,8 +50,24 @@ def take_labels(run: Run, states: list[State], number: int, batch: int, room: in
     others = [x for x in reading.frames if x.info.get(ROLE) != MINIMUM]
     seeds, settings = resting_clusters(run.dataset.train + run.dataset.test), run.project.settings
     minima = [marked(run.model, seeds, x, settings) for x in reading.frames if x not in others]
+    # The first of several fits has seen no MD, so its properties would all miss.
+    if number or not settings.refine.min_rounds:
+        others += _of_properties(
+            run, states, others, number, min(batch // 2, room - len(reading.frames))
+        )
     parts = {MINIMA_FILE: minima, FRESH_FILE: others}
     write_folder(run.folder, {name: extxyz_text(x) for name, x in parts.items() if x}, force=True)
+
+
+def _of_properties(
+    run: Run, states: list[State], taken: list[Frame], number: int, room: int
+) -> list[Frame]:
+    settings = run.project.settings
+    resting = {x: sets[-1] for x, sets in resting_sets([*run.dataset.train, *taken]).items()}
+    if not resting or (settings.generate and settings.generate.interactions_only):
+        return []
+    crystals = crystal_properties(run, states, run.folder)
+    return property_labels(run.project, crystals, resting, 1000 * settings.seed + number, room)
 
 
 def labels_of(run: Run) -> list[Frame]:
@@ -76,13 +94,18 @@ def _chosen_files(
 
 
 def _at_rest(run: Run, found: dict[str, Found], batch: int, room: int) -> list[Frame]:
-    """Each crystal's strains, the first time or if they are few, and the clusters' minima."""
+    """Each crystal's strains, and the clusters' minima.
+
+    Beside a small batch the strains are one-sided, and beside a very small one they come only once.
+    """
     known, frames = resting_sets(run.dataset.train), list[Frame]()
     for name, own in found.items():
-        due = name not in known or len(own.resting) <= batch // 4
-        small = all(len(x) <= run.project.settings.refine.max_atoms for x in own.resting)
-        if due and small and len(frames) + len(own.resting) <= room:
-            frames += own.resting
+        few = len(own.resting) <= batch // 4
+        strains = own.resting if few else own.resting[:ONE_SIDED]
+        small = all(len(x) <= run.project.settings.refine.max_atoms for x in strains)
+        due = name not in known or len(strains) <= batch // 4
+        if due and small and len(frames) + len(strains) <= room:
+            frames += strains
     seeds = resting_clusters(run.dataset.train + run.dataset.test)
     return frames + own_minima(run.model, seeds)[: room - len(frames)]
 

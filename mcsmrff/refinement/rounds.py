@@ -18,6 +18,7 @@ from mcsmrff.fitting.run_folder import (
 )
 from mcsmrff.fitting.workflow import fit_dataset
 from mcsmrff.progress import logger
+from mcsmrff.properties.stored import Key, key_of
 from mcsmrff.refinement.new_labels import ADDED_FILE, labels_of, take_labels
 from mcsmrff.refinement.publishing import publish
 from mcsmrff.settings.project import Project, Settings
@@ -25,16 +26,19 @@ from mcsmrff.settings.reactions import ReactionSettings
 from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.checks import Check, Verdict
+from mcsmrff.validation.crystal_properties import crystal_properties
 from mcsmrff.validation.derived_states import derived_states
 from mcsmrff.validation.fitness import score_states, with_optional_states
 from mcsmrff.validation.label_checks import wrong_reactions
+from mcsmrff.validation.property_table import NAME, property_table
 from mcsmrff.validation.state_errors import FEWEST_FRAMES
 from mcsmrff.validation.states import given_states
 from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER = "rounds"
 OTHER_COMMITTEE_MEMBERS = 3
-MENDED_BY_LABELS = ("Minima", "Moduli", "Other phases")  # of the checks that only warn
+MENDED_BY_LABELS = ("Minima", "Moduli", "Other phases", NAME)  # of those that only warn
+CLOSE_ENOUGH = 0.5  # of a property's limit; the next fit could drift from further off to beyond it
 REACTION_WEIGHT = 0.2  # enough to bring one within its limit, and leave the forces their say
 
 
@@ -47,6 +51,8 @@ class Rounds:
     force: bool
     labelled: int = 0
     has_doubts: bool = False  # whether the latest test had a failure or a warning
+    labels: list[Frame] = field(default_factory=list)  # of the latest round
+    missed: set[Key] = field(default_factory=set)  # the properties that any round has missed
     runs: list[Run] = field(default_factory=list)
 
     @property
@@ -87,8 +93,12 @@ class Rounds:
             # The first fit leaves half of the budget, so that a second one can be tested.
             room = self.left if len(self.runs) > 1 else max(self.left // 2, 1)
             take_labels(run, states, len(self.runs) - 1, self.limits.batch, room)
-        self.labelled += len(labels_of(self.latest))
+        self._read_labels()
         checks = score_states(run, states).checks
+        if any(map(key_of, self.labels)):
+            table = property_table(run, crystal_properties(run, states, run.folder), self.labels)
+            self.missed |= {row.key for row in table.rows if row.miss > CLOSE_ENOUGH}
+            checks += table.checks()
         warnings = [x for x in checks if x.status == "warn" and x.name.startswith(MENDED_BY_LABELS)]
         doubts = [x for x in checks if x.status == "fail"] + warnings
         for check in doubts:
@@ -103,14 +113,24 @@ class Rounds:
         ended = (folder / ADDED_FILE).exists() or folder.with_name(f"{len(self.runs):02d}").exists()
         if (folder / FRESH_FILE).exists() or not ended:
             return False
-        self.labelled += len(labels_of(self.latest))
+        self._read_labels()
         self.go_on()
         return True
 
+    def _read_labels(self) -> None:
+        """A frame that several properties share was labelled once."""
+        self.labels = labels_of(self.latest)
+        shared = {(x.positions.tobytes(), x.cell.tobytes()) for x in self.labels if key_of(x)}
+        self.labelled += len(shared) + sum(not key_of(x) for x in self.labels)
+
     def go_on(self) -> None:
-        """Ends the round: its labels join the training set, and wrong reactions become targets."""
+        """Ends the round: its labels join the training set, and wrong reactions become targets.
+
+        Those of a property that has never missed stay out, so that it remains a prediction.
+        """
         self.aim_at(self.new_wrong_reactions())
-        self.dataset = _with_frames(self.dataset, labels_of(self.latest), self.project.settings)
+        added = [x for x in self.labels if key_of(x) in (None, *self.missed)]
+        self.dataset = _with_frames(self.dataset, added, self.project.settings)
 
     def new_wrong_reactions(self) -> list[str]:
         run = self.latest

@@ -52,7 +52,12 @@ class StructureSettings(Schema):
         return self
 
     @property
+    def moduli(self) -> dict[str, float]:
+        """In GPa, by the names that the verdict gives them."""
+        moduli = {f"C{''.join(sorted(name[1:]))}": value for name, value in self.elastic.items()}
+        return moduli | ({"bulk modulus": self.bulk_modulus} if self.bulk_modulus else {})
+
+    @property
     def has_targets(self) -> bool:
-        moduli = self.bulk_modulus or self.elastic
         energies = self.cohesive_energy or self.energy_above or self.ground_state
-        return bool(self.lattice or moduli or energies)
+        return bool(self.lattice or self.moduli or energies)

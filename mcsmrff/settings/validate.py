@@ -1,6 +1,6 @@
 """The `validate` and `refine` sections: which checks to run, what passes, and how to get there."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -8,6 +8,8 @@ from mcsmrff.formats.yaml_document import Count, NotNegative, Number, Positive, 
 from mcsmrff.settings.values import PositiveEnergy, Range
 
 Share = Annotated[Number, Field(ge=0, le=1)]
+Measured = Literal["phonons", "vacancies", "hops", "surfaces"]
+Reference = Literal["auto", "method", "sevennet", "cp2k", "none"]
 
 
 class ValidateSettings(Schema):
@@ -26,6 +28,14 @@ class ValidateSettings(Schema):
     scan: Range[Positive] | None = None
     scan_points: Annotated[Count, Field(ge=2, le=200)] = 9
     scan_time: Positive = 10.0
+    properties: list[Measured] = ["phonons", "vacancies", "hops", "surfaces"]
+    reference: Reference = "auto"
+    melting_point: bool = False
+    melting_time: Positive = 200.0
+    diffusion: Range[Positive] | None = None
+    diffusion_points: Annotated[Count, Field(ge=2, le=200)] = 4
+    diffusion_time: Positive = 100.0
+    state: str | None = None
     max_drift: PositiveEnergy = 1e-3
     min_approach: NotNegative = 0.75
     min_coordination_kept: Share = 0.9

@@ -1,6 +1,6 @@
 """Building, measuring and deforming crystals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -67,7 +67,10 @@ def with_cell(frame: Frame, cell: Floats) -> Frame:
 
 def strained(frame: Frame, strain: Floats) -> Frame:
     """Every atom follows the strain, which is in Voigt order with engineering shears."""
-    deformation = voigt_6_to_full_3x3_strain(strain)
+    return deformed(frame, voigt_6_to_full_3x3_strain(strain))
+
+
+def deformed(frame: Frame, deformation: Floats) -> Frame:
     return replace(
         frame.unlabelled(), positions=frame.positions @ deformation, cell=frame.cell @ deformation
     )
@@ -115,6 +118,10 @@ def selected(frame: Frame, atoms: list[int]) -> Frame:
         bonds=bonds[(bonds >= 0).all(axis=1)],
         charge=None,
     )
+
+
+def without(frame: Frame, atoms: Iterable[int]) -> Frame:
+    return selected(frame, sorted(set(range(len(frame))) - set(atoms)))
 
 
 def constituents(frame: Frame) -> list[list[list[int]]]:

@@ -9,7 +9,7 @@ from ase.geometry import get_distances
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.structures.connectivity import SeedConnectivity
-from mcsmrff.structures.crystals import at_least, selected
+from mcsmrff.structures.crystals import at_least, without
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import supercell
@@ -28,12 +28,18 @@ SIMPLE_PLANES = sorted(
 
 
 def with_vacancies(crystal: Frame) -> Frame | None:
-    """Less one formula unit, whose sites lie far apart. None if the cell has only one unit."""
+    """Less one formula unit. None if the cell has only one."""
+    units = vacant_units(crystal)
+    return without(crystal, np.concatenate(units)) if units else None
+
+
+def vacant_units(crystal: Frame) -> list[Ints]:
+    """The atoms of each ion or molecule of one formula unit, from sites that lie far apart."""
     units, kinds = SeedConnectivity(crystal).units, dict[tuple[str, ...], list[int]]()
     for number, atoms in enumerate(units):
         kinds.setdefault(tuple(sorted(crystal.symbols[n] for n in atoms)), []).append(number)
     if (formulas := gcd(*map(len, kinds.values()))) < 2:
-        return None
+        return []
     sites = crystal.positions[[atoms[0] for atoms in units]]
     gone: list[int] = []
     for members in kinds.values():
@@ -41,8 +47,7 @@ def with_vacancies(crystal: Frame) -> Frame | None:
             others = sites[gone or members[:1]]
             apart = get_distances(sites[members], others, crystal.cell, crystal.pbc)[1]
             gone.append(members[int(apart.min(axis=1).round(3).argmax())])
-    removed = {int(atom) for number in gone for atom in units[number]}
-    return selected(crystal, sorted(set(range(len(crystal))) - removed))
+    return [units[number] for number in gone]
 
 
 @dataclass(frozen=True)

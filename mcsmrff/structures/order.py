@@ -58,6 +58,22 @@ def remaining_order(start: Frame, later: Sequence[Frame]) -> float:
     return float(max(kept))
 
 
+def order_across(start: Frame, later: Sequence[Frame]) -> float:
+    """The mean amplitude of the start's strong Bragg peaks that lie across its first vector.
+
+    So it grows with the crystal's share of that length, wherever the crystal lies.
+    """
+    indices, inverse = _miller_indices(start), np.linalg.inv(start.cell)
+    indices = indices[indices[:, 0] == 0]
+    lengths, kept = np.linalg.norm(indices @ inverse.T, axis=1), []
+    for atoms in _atoms_by_kind(start):
+        before = np.abs(_amplitudes(start, atoms, indices))
+        strong = np.flatnonzero(before > 0.5 * before.max())
+        strong = strong[np.argsort(lengths[strong], kind="stable")[:4]]
+        kept.append(np.mean([np.abs(_amplitudes(x, atoms, indices)[strong]) for x in later]))
+    return float(max(kept))
+
+
 def _atoms_by_kind(frame: Frame) -> list[Ints]:
     names = np.char.add(frame.symbols, frame.types or frame.symbols)
     return [np.flatnonzero(names == name)[:MOST_ATOMS] for name in np.unique(names)]
@@ -72,7 +88,7 @@ def _miller_indices(frame: Frame) -> Ints:
 
 def _amplitudes(frame: Frame, atoms: Ints, indices: Ints) -> Floats:
     """Σ exp(ik·r) / N, from one table of phases for each axis."""
-    scaled, orders = frame.positions[atoms] @ np.linalg.inv(frame.cell), indices.max(axis=0)
+    scaled, orders = frame.positions[atoms] @ np.linalg.inv(frame.cell), abs(indices).max(axis=0)
     x, y, z = (
         np.exp(2j * np.pi * np.outer(np.arange(-n, n + 1), scaled[:, axis]))
         for axis, n in enumerate(orders)

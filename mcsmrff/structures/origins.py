@@ -1,11 +1,11 @@
-"""Where a frame comes from: the keys `state`, `trajectory` and `at_rest` of its info."""
+"""Where a frame comes from: the keys `state`, `trajectory`, `at_rest` and `property`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mcsmrff.structures.frame import Frame
 
-STATE, TRAJECTORY, AT_REST = "state", "trajectory", "at_rest"
+STATE, TRAJECTORY, AT_REST, PROPERTY = "state", "trajectory", "at_rest", "property"
 # Before those keys, `refine` told its frames apart by their recipes.
 _EARLIER_RECIPES = {
     "refine": False, "cutout": False, "minimum": False, "relaxation": False,
@@ -29,6 +29,11 @@ def state_of(frame: Frame) -> str | None:
 
 def trajectory_of(frame: Frame) -> str | None:
     return str(frame.info[TRAJECTORY]) if TRAJECTORY in frame.info else None
+
+
+def property_of(frame: Frame) -> str | None:
+    """The name of the property of its state that this frame was made for."""
+    return str(frame.info[PROPERTY]) if PROPERTY in frame.info and STATE in frame.info else None
 
 
 def is_at_rest(frame: Frame) -> bool:

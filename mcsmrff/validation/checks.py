@@ -50,6 +50,8 @@ class Verdict:
     scan: list[dict[str, Any]] = field(default_factory=list)  # one row for each temperature
     # For each state: its `verdict`, its conditions, and its errors in eV/Å and eV/atom.
     states: list[dict[str, Any]] = field(default_factory=list)
+    # For each property: its `value` beside the `reference`, its `judgement` and its `role`.
+    table: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def fit_for(self) -> tuple[Fitness, ...]:

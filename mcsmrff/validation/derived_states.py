@@ -1,13 +1,10 @@
 """The states that are made from a crystal: hot, with vacancies, as slabs, and molten."""
 
-import hashlib
-import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,9 +16,6 @@ from mcsmrff.fitting.run_folder import MELTING_FILE, Run
 from mcsmrff.forcefield.common_charges import Composition, common_charges
 from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.system import build_system
-from mcsmrff.formats.extxyz import extxyz_text
-from mcsmrff.formats.forcefield_yaml import forcefield_text
-from mcsmrff.formats.output import write_file
 from mcsmrff.parallel import open_workers
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.progress import logger, progress
@@ -30,6 +24,7 @@ from mcsmrff.structures.crystals import LABELLED_BOX, labelled_cell
 from mcsmrff.structures.defects import best_cut, lowest_cuts, slab, with_vacancies
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.melting import Melting, find_melting
+from mcsmrff.validation.saved_work import SavedWork, digest_of
 from mcsmrff.validation.states import KINDS, NOTHING_KNOWN, State
 
 SURFACES = 2  # of a crystal, where no plane is named
@@ -41,7 +36,7 @@ def derived_states(run: Run, given: Sequence[State], folder: Path) -> list[State
     settings, crystals = run.project.settings, {state.name: state for state in given}
     entries = {name: x for name, x in settings.states.items() if x.of is not None}
     to_melt = {x.of for x in entries.values() if x.kind == "melt" or not x.temperature}
-    melting = _melting([x for x in given if x.name in to_melt], settings, run.folder, folder)
+    melting = melting_of([x for x in given if x.name in to_melt], settings, run.folder, folder)
     states = []
     for name, entry in entries.items():
         crystal, kind = crystals[entry.of or ""], KINDS[entry.kind or ""]
@@ -65,10 +60,10 @@ def _structures(
     if entry.kind == "melt":
         yield name, melting[crystal.name].melt
     elif entry.kind == "hot":
-        yield name, _small_cell(crystal, most)
-    elif entry.kind == "vacancies" and (holed := with_vacancies(_small_cell(crystal, most))):
+        yield name, small_cell(crystal, most)
+    elif entry.kind == "vacancies" and (holed := with_vacancies(small_cell(crystal, most))):
         yield name, holed
-    elif entry.kind == "surface" and (slabs := _slabs(crystal, entry.plane, most)):
+    elif entry.kind == "surface" and (slabs := slabs_of(crystal, entry.plane, most)):
         yield from ((name if entry.plane else f"{name} ({x})", frame) for x, frame in slabs.items())
     else:
         lack = (
@@ -81,12 +76,14 @@ def _structures(
         logger.warning("The state %s is left out, as %s.", name, lack)
 
 
-def _small_cell(crystal: State, most_atoms: int) -> Frame:
+def small_cell(crystal: State, most_atoms: int) -> Frame:
     system = build_system(crystal.model, labelled_cell(crystal.frame, most_atoms))
     return large_enough(crystal.model, system).frame
 
 
-def _slabs(crystal: State, plane: tuple[int, int, int] | None, most_atoms: int) -> dict[str, Frame]:
+def slabs_of(
+    crystal: State, plane: tuple[int, int, int] | None, most_atoms: int
+) -> dict[str, Frame]:
     """By Miller indices."""
     frame, charges = build_system(crystal.model, crystal.frame).frame, _formal_charges(crystal)
     cuts = [best_cut(frame, charges, plane)] if plane else lowest_cuts(frame, charges, SURFACES)
@@ -109,19 +106,15 @@ def _formal_charges(crystal: State) -> Floats:
     return charges
 
 
-def _melting(
+def melting_of(
     crystals: Sequence[State], settings: Settings, source: Path, folder: Path
 ) -> dict[str, Melting]:
     tasks = {}
     for state in crystals:
-        cell, timestep = _small_cell(state, settings.refine.max_atoms), settings.validation.timestep
+        cell, timestep = small_cell(state, settings.refine.max_atoms), settings.validation.timestep
         start = Conditions("NPT", state.temperature, state.pressure, 0.0, timestep, settings.seed)
-        inputs = forcefield_text(replace(state.model, fit_for=())), extxyz_text([cell]), start
-        tasks[hashlib.sha256(repr(inputs).encode()).hexdigest()] = state, cell, start
-    known, path = dict[str, list[Any]](), folder / MELTING_FILE
-    for saved in (source / MELTING_FILE, path):
-        with suppress(OSError, ValueError, TypeError):
-            known |= dict(json.loads(saved.read_text()))
+        tasks[digest_of(state.model, [cell], start)] = state, cell, start
+    known = SavedWork(folder / MELTING_FILE, source / MELTING_FILE)
     if waiting := [(key, *task) for key, task in tasks.items() if key not in known]:
         with (
             open_workers(settings.parallel, None) as workers,
@@ -132,7 +125,6 @@ def _melting(
                     raise McsmrffError(f"Heating {state.name}: {found.reason}. Try again.")
                 arrays = found.melt.positions.tolist(), found.melt.cell.tolist()
                 known[key] = [found.crystal_lost, found.liquid, *arrays]
-                write_file(path, json.dumps(known))
                 advance(f"{state.name} at {found.crystal_lost:.0f} K")
     melting = {}
     for key, (state, cell, _) in tasks.items():

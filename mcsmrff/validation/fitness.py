@@ -31,7 +31,7 @@ def score_states(run: Run, states: Sequence[State]) -> Scores:
         own = [trial.check] if (trial := fresh.trial_of(state)) else []
         if state.name in errors:
             own += error_checks_of(state, errors[state.name])
-        if at_rest := resting_of(run, state, fresh):
+        if at_rest := resting_of(run, state, fresh.frames):
             resting[state.name] = at_rest
             own += moduli_check(state, at_rest, settings.property_tolerance)
             own += phases_check(state, at_rest, fresh)

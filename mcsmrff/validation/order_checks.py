@@ -8,6 +8,7 @@ from mcsmrff.arrays import Ints
 from mcsmrff.engines.lammps.md import Trajectory, moved
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
+from mcsmrff.properties.diffusion import CM2_PER_S, unwrapped
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.crystals import density_of, lattice_of
 from mcsmrff.structures.frame import Frame
@@ -124,16 +125,12 @@ def diffusion_coefficient(trajectory: Trajectory, skipped: float = 0.0) -> float
     first = int(skipped * len(trajectory.times))
     start, times = trajectory.system.frame, np.array(trajectory.times[first:])
     heavy = np.array(start.symbols) != "H"
-    scaled = np.array([x.positions @ np.linalg.inv(x.cell) for x in trajectory.frames[first:]])
-    steps = np.diff(scaled[:, heavy if heavy.any() else ~heavy], axis=0)
-    steps -= np.rint(steps)
-    paths = (
-        np.cumsum(steps - steps.mean(axis=1, keepdims=True), axis=0) @ trajectory.frames[-1].cell
-    )
+    paths = unwrapped(trajectory.frames[first:])[1:, heavy if heavy.any() else ~heavy]
+    paths -= paths.mean(axis=1, keepdims=True)
     quarter = max(1, len(paths) // 4)
     moves = paths[-quarter:].mean(axis=0) - paths[:quarter].mean(axis=0)
     elapsed = max(times[-quarter:].mean() - times[1 : quarter + 1].mean(), 1e-9)
-    return float(1e-4 * np.mean(moves**2) / (2 * elapsed))
+    return float(CM2_PER_S * np.mean(moves**2) / (2 * elapsed))
 
 
 def _radius(frame: Frame) -> float:

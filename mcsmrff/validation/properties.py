@@ -5,7 +5,6 @@ from functools import partial
 from math import gcd
 
 import numpy as np
-from ase import units
 from scipy.linalg import null_space
 
 from mcsmrff.engines import predict
@@ -16,25 +15,24 @@ from mcsmrff.engines.lammps.session import LammpsError, Session
 from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.forcefield.extrapolation import extrapolation_grade
 from mcsmrff.forcefield.system import build_system
+from mcsmrff.properties.elastic import ElasticTensor, named_moduli
+from mcsmrff.properties.phonons import WAVENUMBER
 from mcsmrff.structures.crystals import (
     at_least,
     constituents,
     isolated_parts,
     lattice_of,
     lowest_lattices,
-    selected,
     strained,
+    without,
 )
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import GPA_PER_EV_A3
 from mcsmrff.validation import error_bars
 from mcsmrff.validation.stability import SMALLEST_BOX
 from mcsmrff.validation.states import State
 
-STRAIN = 4e-3
 UNSETTLED = 1e-3  # eV/Å
 LARGEST_CELL, LARGEST_MOLECULE = 300, 60  # atoms; larger structures are only run in MD
-WAVENUMBER = 1e10 * np.sqrt(units._e / units._amu) / (2 * np.pi * 100 * units._c)  # of 1 eV/Å²/u
 
 
 @dataclass
@@ -113,14 +111,8 @@ def _of_crystal(
         for x in np.linspace(-0.02, 0.02, 7)
     ]
     result.equation_of_state = [[x.volume / len(x), _energy(x) / len(x)] for x in swollen]
-    stresses = [
-        [relaxed(session, strained(crystal, strain)).stress for strain in sign * STRAIN * np.eye(6)]
-        for sign in (1, -1)
-    ]
-    moduli = np.subtract(*np.array(stresses, dtype=float)) / (2 * STRAIN) * GPA_PER_EV_A3
-    moduli = (moduli + moduli.T) / 2
-    values["bulk modulus"] = float(moduli[:3, :3].mean())
-    values |= {f"C{i + 1}{j + 1}": float(moduli[i, j]) for i in range(6) for j in range(i, 6)}
+    moduli = ElasticTensor.relaxed(crystal, partial(relaxed, session)).value()
+    values |= {name: float(value) for name, value in named_moduli(moduli).items()}
     vacancies = _vacancy_parts(session, crystal)
     values["vacancy energy"] = sum(factor * _energy(frame) for frame, factor in vacancies)
     if covariance and covariance.factor.size:
@@ -139,7 +131,7 @@ def _vacancy_parts(session: Session, crystal: Frame) -> list[tuple[Frame, float]
     units_in_cell = gcd(*map(len, kinds))
     parts = [(large, 1 / units_in_cell)]
     for copies in kinds:
-        holed = selected(large, sorted(set(range(len(large))) - set(copies[0])))
+        holed = without(large, copies[0])
         share = len(copies) / units_in_cell
         parts += [(relaxed(session, holed), share), (large, -share)]
     return parts

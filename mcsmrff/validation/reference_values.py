@@ -54,13 +54,12 @@ class Line:
         return tolerance * max(size, SMALLEST_SCALE.get(self.unit, 0.0))
 
 
-def _references(known: StructureSettings) -> dict[str, float]:
+def typed_references(known: StructureSettings) -> dict[str, float]:
     references = {
         **dict(zip("abc", known.lattice, strict=False)),
         "cohesive energy": known.cohesive_energy,
-        "bulk modulus": known.bulk_modulus,
+        **known.moduli,
         "vacancy energy": known.vacancy_energy,
-        **{f"C{''.join(sorted(name[1:]))}": value for name, value in known.elastic.items()},
         **{f"energy above {name}": gap for name, gap in known.energy_above.items()},
         "mode 1": min(known.frequencies, default=None),
     }
@@ -70,7 +69,7 @@ def _references(known: StructureSettings) -> dict[str, float]:
 def property_lines(state: State, measured: Mapping[str, Properties], fitted: bool) -> list[Line]:
     """`fitted` says that the model was fitted with these settings, and so to their targets."""
     own, known = measured[state.name], state.settings
-    references, lines, fitted = _references(known), [], fitted and known.weight > 0
+    references, lines, fitted = typed_references(known), [], fitted and known.weight > 0
     for name, value in own.values.items():
         unit = "GPa" if name[0] == "C" or "modulus" in name else "Å"
         unit = {"cohesive energy": "eV/atom", "vacancy energy": "eV"}.get(name, unit)
@@ -131,7 +130,7 @@ def property_checks(
             "; ".join(map(str, missed)),
             "Check the reference. If it is right, raise this structure's `weight`.",
         )
-    elif unmeasured := _references(state.settings).keys() - {line.name for line in lines}:
+    elif unmeasured := typed_references(state.settings).keys() - {line.name for line in lines}:
         names = ", ".join(sorted(unmeasured))
         yield Check(
             name, "not judged", f"not measured, as it is too large, open or slow to relax: {names}"

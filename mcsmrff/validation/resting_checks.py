@@ -10,14 +10,8 @@ from mcsmrff.engines import predict
 from mcsmrff.engines.hessian import hessian
 from mcsmrff.errors import counted
 from mcsmrff.fitting.run_folder import Run
-from mcsmrff.structures.elasticity import (
-    is_strain_set,
-    labelled_stiffness,
-    resting_sets,
-    voigt_moduli,
-)
+from mcsmrff.properties.elastic import labelled_tensor, resting_sets, voigt_moduli
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import GPA_PER_EV_A3
 from mcsmrff.validation.checks import FITTED, Check, Status, judged
 from mcsmrff.validation.fresh_labels import PHASE, FreshLabels
 from mcsmrff.validation.reference_values import SMALLEST_SCALE
@@ -51,18 +45,15 @@ class Resting:
         return best is not None and np.linalg.eigvalsh(best)[0] < 0
 
 
-def resting_of(run: Run, state: State, fresh: FreshLabels) -> Resting | None:
+def resting_of(run: Run, state: State, fresh: Sequence[Frame]) -> Resting | None:
     trained = resting_sets(run.dataset.train).get(state.name)
-    if not (sets := resting_sets(fresh.frames).get(state.name) or trained):
+    if not (sets := resting_sets(fresh).get(state.name) or trained):
         return None
     frames, stiffness, bound = sets[-1], None, None
-    if is_strain_set(frames):
+    if tensor := labelled_tensor(frames):
         curvature = hessian(state.model, frames[0])
-        own, labelled = (
-            GPA_PER_EV_A3 * labelled_stiffness(x, curvature)
-            for x in (predict(state.model, frames), frames)
-        )
-        stiffness, bound = (own, labelled), GPA_PER_EV_A3 * labelled_stiffness(frames)
+        own = tensor.with_frames(predict(state.model, frames))
+        stiffness, bound = (own.value(curvature), tensor.value(curvature)), tensor.value()
     return Resting(frames, bool(trained) and run.start is not None, stiffness, bound)
 
 

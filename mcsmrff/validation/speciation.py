@@ -12,11 +12,12 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.solvation import ACIDIC_CHARGE, donor_atoms
 from mcsmrff.forcefield.system import System
+from mcsmrff.properties.radial_distribution import RadialDistribution
 from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.neighbours import Pairs, find_pairs
 from mcsmrff.structures.solutions import units_of
 
 # In Å beyond the covalent radii. A bond forms within the first and breaks beyond the second, so
@@ -66,8 +67,8 @@ class _Sites:
         charge = float(self.totals[list(units)].sum())
         return chemical_name(Frame(symbols, np.zeros((len(symbols), 3)), charge=charge))
 
-    def contacts(self, frame: Frame) -> tuple[list[Bond], Floats, Floats]:
-        """Each pair of sites of which one is an ion's, its distance, and that beyond its radii."""
+    def contacts(self, frame: Frame) -> tuple[Pairs, Floats]:
+        """Each pair of sites of which one is an ion's, and its distance beyond its radii."""
         pairs = find_pairs(frame, RADIAL_EDGES[-1])
         first, second = self.unit_of[pairs.i], self.unit_of[pairs.j]
         ionic = (self.totals[first] != 0) | (self.totals[second] != 0)
@@ -75,8 +76,7 @@ class _Sites:
             self.positive[pairs.i] & self.negative[pairs.j] & ionic & (first != second)
         )
         gaps = pairs.distance - self.radii[pairs.i] - self.radii[pairs.j]
-        bonds = list(zip(pairs.i.tolist(), pairs.j.tolist(), strict=True))
-        return bonds, pairs.distance, gaps - HYDROGEN_BOND * self.hydrogen[pairs.i]
+        return pairs, gaps - HYDROGEN_BOND * self.hydrogen[pairs.i]
 
     def complexes(self, bonds: set[Bond]) -> Counter[str]:
         """Metals with the anions that they hold or share. Other ions count if they are free."""
@@ -95,12 +95,11 @@ def speciation(
     events: dict[str, Counter[tuple[str, str]]] = {
         x: Counter() for x in ("held", "formed", "broken")
     }
-    counts, histograms = [], dict[tuple[str, str], Floats]()
+    counts, radial = [], RadialDistribution(system.type_indices, len(model.types), RADIAL_EDGES)
     for number, frame in enumerate(frames):
-        pairs, distances, gaps = sites.contacts(frame)
-        now = {
-            x for x, gap in zip(pairs, gaps, strict=True) if gap < (BREAKS if x in held else FORMS)
-        }
+        pairs, gaps = sites.contacts(frame)
+        ends_and_gaps = zip(pairs.i.tolist(), pairs.j.tolist(), gaps, strict=True)
+        now = {(i, j) for i, j, gap in ends_and_gaps if gap < (BREAKS if (i, j) in held else FORMS)}
         changes = {"formed": now - held, "broken": held - now} if number else {}
         for event, bonds in (changes | ({"held": now} if number >= late else {})).items():
             for ends in (sites.unit_of[list(bond)] for bond in bonds):
@@ -111,11 +110,9 @@ def speciation(
                 )
         held = now
         counts.append(sites.complexes(held))
-        kinds = np.array(system.type_names)[np.array(pairs, dtype=int).reshape(-1, 2)]
-        for kind in sorted(set(map(tuple, kinds.tolist()))) if number >= late else ():
-            found = np.histogram(distances[(kinds == kind).all(axis=1)], RADIAL_EDGES)[0]
-            histograms[kind] = histograms.get(kind, 0.0) + found * frame.volume
-    snapshots, shells = len(frames) - late, 4 / 3 * np.pi * np.diff(RADIAL_EDGES**3)
+        if number >= late:
+            radial.add(frame, pairs)
+    snapshots = len(frames) - late
     result = Speciation(float(np.mean([density_of(x) for x in frames[late:]])), list(times))
     names = sorted(
         {name for x in counts for name in x}, key=lambda x: (-sum(y[x] for y in counts), x)
@@ -125,9 +122,9 @@ def speciation(
         coordination = events["held"][ion, partner] / snapshots / sites.names.count(ion)
         row: dict[str, str | float] = {"ion": ion, "partner": partner, "coordination": coordination}
         result.partners.append(row | {x: events[x][ion, partner] for x in ("formed", "broken")})
-    for (i, j), found in histograms.items():
-        ideal = snapshots * shells * system.type_names.count(i) * system.type_names.count(j)
-        result.distributions[f"{i}-{j}"] = (found / ideal).tolist()
+    types, curves = model.type_names, radial.value()
+    found = {f"{types[i]}-{types[j]}": curves[i, j] for i, j in np.argwhere(curves.any(axis=2))}
+    result.distributions = {pair: found[pair].tolist() for pair in sorted(found)}
     return result
 
 

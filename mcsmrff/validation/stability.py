@@ -1,17 +1,18 @@
 """Whether a structure holds in MD: energy drift, survival, contacts and coordination."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.md import Conditions, Trajectory, moved, simulate
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import System
+from mcsmrff.properties.radial_distribution import RadialDistribution
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.topology import supercell
@@ -145,8 +146,8 @@ def _approach(model: ForceField, trajectory: Trajectory, settings: ValidateSetti
 def _compare_pairs(model: ForceField, trajectory: Trajectory, result: Stability) -> None:
     start, closest = trajectory.system, np.min(trajectory.closest, axis=0)
     sides = [start], [moved(start, frame) for frame in late_frames(trajectory)]
-    before, after = (np.mean([_neighbour_counts(model, x) for x in side], axis=0) for side in sides)
-    shells = 4 / 3 * np.pi * np.diff(RDF_EDGES**3)
+    distributions = [_distribution(model, side) for side in sides]
+    before, after = (x.neighbours() for x in distributions)
     for wall in walls_of(model):
         i, j = map(model.type_names.index, wall.types)
         if not before[i, j].any():
@@ -163,16 +164,11 @@ def _compare_pairs(model: ForceField, trajectory: Trajectory, result: Stability)
                 "neighbours_after": float(after[i, j, inside].sum()),
             }
         )
-        ideal = np.diff(RDF_EDGES)
-        if all(start.frame.pbc):
-            ideal = shells * (start.type_indices == j).sum() / start.frame.volume
-        result.distributions[wall.name] = [(x[i, j] / ideal).tolist() for x in (before, after)]
+        result.distributions[wall.name] = [x.value()[i, j].tolist() for x in distributions]
 
 
-def _neighbour_counts(model: ForceField, system: System) -> Floats:
-    """(type, partner type, bin): the neighbours of one atom."""
-    pairs, types = system.pairs(RDF_EDGES[-1]), system.type_indices
-    counts = np.zeros((len(model.types), len(model.types), len(RDF_EDGES) - 1))
-    bins = np.digitize(pairs.distance + 1e-9, RDF_EDGES[1:-1])
-    np.add.at(counts, (types[pairs.i], types[pairs.j], bins), 1)
-    return counts / np.maximum(np.bincount(types, minlength=len(counts)), 1)[:, None, None]
+def _distribution(model: ForceField, systems: Sequence[System]) -> RadialDistribution:
+    distribution = RadialDistribution(systems[0].type_indices, len(model.types), RDF_EDGES)
+    for system in systems:
+        distribution.add(system.frame, system.pairs(RDF_EDGES[-1]))
+    return distribution

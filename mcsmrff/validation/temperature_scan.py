@@ -1,25 +1,21 @@
 """A crystal's lattice and energy against temperature, cooled and then heated again in NPT."""
 
-import hashlib
-import json
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.md import Conditions, Trajectory, simulate
 from mcsmrff.engines.lammps.session import open_session
-from mcsmrff.forcefield.model import ForceField
-from mcsmrff.formats.extxyz import extxyz_text
-from mcsmrff.formats.forcefield_yaml import forcefield_text
-from mcsmrff.formats.output import write_file
 from mcsmrff.progress import progress
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.crystals import at_least, lattice_of
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import Check
+from mcsmrff.validation.saved_work import SavedWork, digest_of
 from mcsmrff.validation.states import State
 
 PROGRESS_FILE = ".scan-progress.json"
@@ -43,9 +39,7 @@ class ScanPoint:
     shift: float
 
 
-def scan(
-    model: ForceField, state: State, settings: Settings, folder: Path
-) -> tuple[list[ScanPoint], Check]:
+def scan(state: State, settings: Settings, folder: Path) -> tuple[list[ScanPoint], Check]:
     """Each run goes on from the last one's end. The check only says how far the scan came."""
     wanted, repeat = settings.validation, state.settings.repeat
     assert wanted.scan is not None
@@ -53,10 +47,10 @@ def scan(
     start = start if repeat else _even_box(start)
     rising = np.linspace(*wanted.scan, wanted.scan_points).tolist()
     legs = [("cooling", x) for x in reversed(rising)] + [("heating", x) for x in rising[1:]]
-    inputs = forcefield_text(model), extxyz_text([start]), wanted, settings.seed
-    key, name = hashlib.sha256(repr(inputs).encode()).hexdigest(), f"Scan, {state.name}"
-    points, frame = _resumed(folder / PROGRESS_FILE, key, start)
-    with open_session(model) as session, progress(name, len(legs) - len(points)) as advance:
+    saved, name = SavedWork(folder / PROGRESS_FILE), f"Scan, {state.name}"
+    key = digest_of(state.model, [start], wanted, settings.seed)
+    points, frame = _resumed(start, *saved[key]) if key in saved else ([], start)
+    with open_session(state.model) as session, progress(name, len(legs) - len(points)) as advance:
         for direction, kelvin in legs[len(points) :]:
             seed = settings.seed + len(points)
             conditions = Conditions(
@@ -70,8 +64,7 @@ def scan(
             frame = replace(
                 start, positions=trajectory.frames[-1].positions, cell=trajectory.frames[-1].cell
             )
-            saved = [list(map(asdict, points)), frame.positions.tolist(), frame.cell.tolist()]
-            write_file(folder / PROGRESS_FILE, json.dumps({key: saved}))
+            saved[key] = [list(map(asdict, points)), frame.positions.tolist(), frame.cell.tolist()]
             advance(f"{direction}, {kelvin:.0f} K")
     coldest = points[wanted.scan_points - 1]
     ends = "; ".join(
@@ -88,13 +81,9 @@ def _even_box(frame: Frame) -> Frame:
     return at_least(doubled, SMALLEST_BOX)
 
 
-def _resumed(path: Path, key: str, start: Frame) -> tuple[list[ScanPoint], Frame]:
-    try:
-        points, positions, cell = json.loads(path.read_text())[key]
-        frame = replace(start, positions=np.array(positions), cell=np.array(cell))
-        return [ScanPoint(**point) for point in points], frame
-    except (OSError, ValueError, KeyError, TypeError):
-        return [], start
+def _resumed(start: Frame, points: Any, positions: Any, cell: Any) -> tuple[list[ScanPoint], Frame]:
+    frame = replace(start, positions=np.array(positions), cell=np.array(cell))
+    return [ScanPoint(**point) for point in points], frame
 
 
 def _point(direction: str, trajectory: Trajectory, unit: Frame, start: Frame) -> ScanPoint:

@@ -5,12 +5,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any, get_args
 
 from mcsmrff.data.dataset import Dataset, load_dataset
 from mcsmrff.data.reactions import reactions_of
 from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
 from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
-from mcsmrff.errors import McsmrffError
+from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.fitting import run_folder
 from mcsmrff.fitting.reaction_energies import reaction_energies
 from mcsmrff.fitting.run_folder import (
@@ -30,8 +31,8 @@ from mcsmrff.formats.yaml_document import YamlDocument
 from mcsmrff.progress import logger
 from mcsmrff.settings import project as projects
 from mcsmrff.settings.project import Project, Settings, load_project
+from mcsmrff.settings.validate import Reference
 from mcsmrff.structures.frame import Frame
-from mcsmrff.validation import temperature_scan
 from mcsmrff.validation.accuracy import (
     engine_check,
     measure_accuracy,
@@ -48,11 +49,11 @@ from mcsmrff.validation.label_checks import (
     reaction_check,
 )
 from mcsmrff.validation.md_runs import PROGRESS_FILE, run_structures
+from mcsmrff.validation.property_findings import PROGRESS_FILES, find_properties, request_of
 from mcsmrff.validation.reference_values import Line, property_checks, property_lines
 from mcsmrff.validation.report import Findings, report_files
 from mcsmrff.validation.stability import ensembles
 from mcsmrff.validation.states import State, given_states
-from mcsmrff.validation.temperature_scan import ScanPoint
 
 
 def validate(
@@ -64,6 +65,10 @@ def validate(
     folds: int | None = None,
     scan: tuple[float, float] | None = None,
     species: Sequence[str] = (),
+    reference: str | None = None,
+    melting_point: bool = False,
+    diffusion: tuple[float, float] | None = None,
+    state: str | None = None,
 ) -> Verdict:
     """Checks a force field against its labels and in LAMMPS, and writes `report.html`.
 
@@ -73,8 +78,12 @@ def validate(
         project: A project whose checks replace the run's own. It also gives data to a plain model.
         structures: Further structures to run MD on: `Atoms`, paths, or a list of either.
         folds: The number of whole fits for a cross-validation.
-        scan: The lowest and highest temperature of a temperature scan, in K.
+        scan: The lowest and highest temperature of a scan in K, which gives thermal expansion.
         species: The types to keep of a potential file.
+        reference: What labels the properties: `auto`, `method`, `sevennet`, `cp2k` or `none`.
+        melting_point: Whether to find it, from the crystal and its melt in coexistence.
+        diffusion: The lowest and highest temperature for diffusion coefficients, in K.
+        state: The name of the state for `scan`, `melting_point` and `diffusion`.
 
     Returns:
         The verdict. A check that fails sets `passed` to false, and raises nothing.
@@ -83,17 +92,27 @@ def validate(
         McsmrffError: If the model, the project or a structure cannot be used.
     """
     opened = _open(Path(run), project, species)
-    if scan is not None:
-        opened = _with_scan(opened, scan)
+    ranges = {"scan": scan, "diffusion": diffusion}
+    asked: dict[str, Any] = {"reference": reference, "melting_point": melting_point, "state": state}
+    asked |= {name: _rising(name, x) for name, x in ranges.items() if x is not None}
+    if reference not in (None, *(choices := get_args(Reference))):
+        raise McsmrffError(
+            f"There is no reference '{reference}'. {suggest(str(reference), choices)}"
+        )
+    opened = _with_asked(opened, {name: value for name, value in asked.items() if value})
     given = as_frames(structures) if structures else []
     return validate_run(opened, opened.folder if output is None else Path(output), given, folds)
 
 
-def _with_scan(run: Run, scan: tuple[float, float]) -> Run:
-    if not 0 < scan[0] < scan[1] < math.inf:
-        raise McsmrffError("--scan takes a lower and a higher temperature in K, as in 100 500.")
+def _rising(name: str, kelvin: tuple[float, float]) -> tuple[float, ...]:
+    if not 0 < kelvin[0] < kelvin[1] < math.inf:
+        raise McsmrffError(f"--{name} takes a lower and a higher temperature in K, as in 100 500.")
+    return tuple(kelvin)
+
+
+def _with_asked(run: Run, asked: dict[str, Any]) -> Run:
     settings = run.project.settings
-    validation = settings.validation.model_copy(update={"scan": tuple(scan)})
+    validation = settings.validation.model_copy(update=asked)
     settings = settings.model_copy(update={"validation": validation})
     return replace(run, project=replace(run.project, settings=settings))
 
@@ -134,13 +153,11 @@ def validate_run(
     folds = folds or (settings.validation.folds if run.start else None)
     run = replace(run, model=(model := replace(model, fit_for=())))
     states = given_states(run, given)
-    crystals = [state for state in states if state.kind.name == "crystal"]
-    if settings.validation.scan and not crystals:
-        raise McsmrffError("A temperature scan needs a crystal. Give one with --structure.")
     if can_have_plugin() and plugin_style(model):
         build_plugin()  # once, and not in each worker
     with working_in(folder):
         states += derived_states(run, states, folder)
+        request = request_of(run, states, folder)
         logger.info("Comparing with the reference data, and scanning for holes")
         scores = score_states(run, states)
         samples = [frame for state in states for frame in scores.fresh.of(state, SAMPLE)]
@@ -173,31 +190,33 @@ def validate_run(
                 check, grades[state.name] = extrapolation_check(state, properties[state.name], runs)
                 own.append(check)
             checks += of_state(state, own)
-        points: list[ScanPoint] = []
-        if settings.validation.scan:
-            points, check = temperature_scan.scan(crystals[0].model, crystals[0], settings, folder)
-            checks.append(check)
+        found = find_properties(run, states, request, scores.fresh.frames, folder)
+        checks += found.checks
+        values = _by_structure(states, lines, "value")
+        for row in (row for row in found.table.rows if row.value is not None):
+            values[row.state].setdefault(row.name, row.value or 0.0)
         if not states:
             checks.append(Check("MD", "not judged", "there is no structure", "Give --structure."))
         timed = typical_structure([x.frame for x in states], run.dataset.train)
         verdict = Verdict(
-            with_optional_states(checks, states), errors, _by_structure(states, lines, "value"),
+            with_optional_states(checks, states), errors, values,
             shown_units(model, frames), folder / REPORT_FILE,
             speed_or_reason(model, timed) if timed else "", reactions,
-            _by_structure(states, lines, "error_bar"), grades, list(map(asdict, points)),
-            state_rows(states, checks, scores.errors),
+            _by_structure(states, lines, "error_bar"), grades, list(map(asdict, found.scan)),
+            state_rows(states, checks, scores.errors), [row.as_data() for row in found.table.rows],
         )  # fmt: skip
 
         logger.info("Writing the report")
         plain_speed = speed_or_reason(model.plain, timed) if model.plain and timed else ""
         run = replace(run, model=replace(model, fit_for=verdict.fit_for))
-        files = report_files(Findings(run, verdict, accuracy, runs, properties, lines, plain_speed))
+        findings = Findings(run, verdict, accuracy, runs, properties, lines, found, plain_speed)
+        files = report_files(findings)
         files[VERDICT_FILE] = _verdict_text(verdict)
         if fitted and folder.resolve() == run.folder.resolve():
             files |= files_with_fitness(run)
         write_folder(folder, files, force=True)
         run_folder.remove_report_parts(folder, files)
-        for name in (PROGRESS_FILE, temperature_scan.PROGRESS_FILE):
+        for name in (PROGRESS_FILE, *PROGRESS_FILES):
             (folder / name).unlink(missing_ok=True)
     return verdict
 

@@ -19,14 +19,14 @@ from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.forcefield.terms.tersoff import Tersoff
+from mcsmrff.properties.elastic import STRAINS
 from mcsmrff.structures.crystals import competing_lattices, density_of, strained
-from mcsmrff.structures.elasticity import STRAINS
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import is_crystalline
 
 ENTRY = load_model("si-tersoff-t3").term(Tersoff).entry("Si", "Si", "Si") | {"m": 1, "lambda3": 0}
 T3 = ForceField.of_term(Tersoff.of({("Si",) * 3: list(ENTRY.values())}))  # within the fitted form
-NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}
+NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0, "reference": "none", "properties": []}
 DIAMOND = {"crystal": "diamond", "formula": "Si", "lattice": 5.43, "weight": 0}
 
 

@@ -31,7 +31,7 @@ DRY_ICE = crystal(
     ["C", "O"], [(0, 0, 0), (0.1185,) * 3], spacegroup=205, cellpar=(5.62,) * 3 + (90,) * 3
 )
 CHARGES = {"Na": 1, "Cl": -1, "Ti": 4, "O": -2, "Zn": 2, "S": -2, "C": 4}
-NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}
+NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0, "reference": "none", "properties": []}
 
 
 def charges_of(frame):

@@ -9,7 +9,8 @@ from mcsmrff import validate
 from mcsmrff.validation import temperature_scan
 
 PROJECT = """
-validate: {nve_time: 0, nvt_time: 0, npt_time: 0, scan_points: 3, scan_time: 3}
+validate: {nve_time: 0, nvt_time: 0, npt_time: 0, scan_points: 3, scan_time: 3, reference: none,
+           properties: []}
 structures: {Si: {crystal: diamond, formula: Si, lattice: 5.43, repeat: 4}}
 """
 
@@ -33,7 +34,8 @@ def test_silicon_expands_with_the_heat_capacity_of_a_solid_and_a_scan_resumes(
     monkeypatch.setattr(temperature_scan, "simulate", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         scanned(tmp_path)
-    rows = scanned(tmp_path).scan
+    verdict = scanned(tmp_path)
+    rows = verdict.scan
     assert runs == [1000, 600, 200, 200, 600, 1000]
     kelvin = [row["temperature"] for row in rows]
     assert np.polyfit(kelvin, [row["energy"] for row in rows], 1)[0] == pytest.approx(
@@ -41,6 +43,7 @@ def test_silicon_expands_with_the_heat_capacity_of_a_solid_and_a_scan_resumes(
     )
     slope, cold = np.polyfit(kelvin, [(row["a"] + row["b"] + row["c"]) / 3 for row in rows], 1)
     assert cold == pytest.approx(5.431, abs=0.005) and 2e-6 < slope / cold < 6e-6
+    assert verdict.properties["Si"]["thermal expansion"] == pytest.approx(1e6 * slope / cold, 0.01)
     assert max(row["shift"] for row in rows) < 0.15
     assert (tmp_path / "report/temperature-scan.png").exists()
 

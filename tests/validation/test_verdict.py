@@ -20,7 +20,7 @@ from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.holes import hole_checks
 
-BRIEF = {"nve_time": 0.2, "nvt_time": 0.4, "npt_time": 0.4}
+BRIEF = {"nve_time": 0.2, "nvt_time": 0.4, "npt_time": 0.4, "reference": "none"}
 MARKUP = "<script>alert(1)</script> $\\frac{$"
 
 
@@ -40,7 +40,7 @@ def project_with(folder, text):
 
 
 def test_published_tersoff_silicon_passes(tmp_path):
-    output = mcsmrff("validate", "si-tersoff-t3", "-o", tmp_path).stdout
+    output = mcsmrff("validate", "si-tersoff-t3", "-o", tmp_path, "--reference", "none").stdout
     assert "pass  NPT, diamond Si" in output and "WARN" not in output
 
 

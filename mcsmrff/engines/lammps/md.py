@@ -23,7 +23,7 @@ BAR_PER_PRESSURE_UNIT = {"metal": 1.0, "real": 1.01325}
 
 @dataclass(frozen=True)
 class Conditions:
-    """K, bar, ps and fs"""
+    """K, bar, ps and fs. NPH goes on from an earlier run, with `temperature` its last one."""
 
     ensemble: str
     temperature: float
@@ -34,6 +34,8 @@ class Conditions:
     # In NPT. A liquid's box would drift in shape, so it is `iso`. A slab moves in its `plane`.
     coupling: str = "aniso"
     averages_pressure: bool = False  # which is slow, as it takes the energy every few steps
+    frictionless: bool = False  # Nosé-Hoover for Langevin, which slows diffusion
+    first_half_at: float | None = None  # another temperature for those atoms
 
 
 @dataclass
@@ -86,10 +88,10 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
     steps = max(1, round(1000 * conditions.time / timestep))
     stretch = int(np.clip(steps // FEWEST_SNAPSHOTS, 1, LONGEST_STRETCH))
     seed = conditions.seed % 10**8 + 1  # LAMMPS takes 1 to 9e8
-    # Only what would blow up in MD is relaxed, such as the overlaps of a packed box.
-    session.run(
-        "min_modify dmax 0.05 norm max", f"minimize 0 {GENTLE_FORCE * session.units.per_ev} 200 400"
-    )
+    if conditions.ensemble != "NPH" and not conditions.frictionless:
+        # Only what would blow up in MD is relaxed, such as the overlaps of a packed box.
+        force = GENTLE_FORCE * session.units.per_ev
+        session.run("min_modify dmax 0.05 norm max", f"minimize 0 {force} 200 400")
     sampling = max(n for n in (1, 2, 5) if stretch % n == 0)
     commands = [
         "reset_timestep 0",
@@ -100,24 +102,34 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
         commands.append(
             f"fix pressure all ave/time {sampling} {stretch // sampling} {stretch} c_thermo_press"
         )
-    if conditions.ensemble == "NPT":
-        pressure = conditions.pressure / BAR_PER_PRESSURE_UNIT[session.units.name]
-        axes = "xy" if conditions.coupling == "plane" else [conditions.coupling]
-        barostats = (f"{axis} {pressure} {pressure} {1000 * unit}" for axis in axes)
-        commands.append(f"fix motion all nph {' '.join(barostats)}")
-    else:
-        commands.append("fix motion all nve")
-    if conditions.ensemble != "NVE":
-        # Langevin, as a Nosé-Hoover chain does not bring a small cluster to equilibrium.
-        commands.append(
-            f"fix heat all langevin {temperature} {temperature} {200 * unit} {seed} zero yes"
-        )
-    session.run(*commands, "run 0 post no")
+    session.run(*commands, *_fixes(session, conditions, seed), "run 0 post no")
     yield 0.0
     for done in range(0, steps, stretch):
         count = min(stretch, steps - done)
         session.run(f"run {count} pre no post no")
         yield (done + count) * timestep / 1000
+
+
+def _fixes(session: Session, conditions: Conditions, seed: int) -> list[str]:
+    unit, kelvin, barostat = session.units.per_femtosecond, conditions.temperature, ""
+    if conditions.ensemble in ("NPT", "NPH"):
+        pressure = conditions.pressure / BAR_PER_PRESSURE_UNIT[session.units.name]
+        axes = "xy" if conditions.coupling == "plane" else [conditions.coupling]
+        barostat = " ".join(f"{axis} {pressure} {pressure} {1000 * unit}" for axis in axes)
+    if conditions.frictionless:
+        thermostat = f"temp {kelvin} {kelvin} {500 * unit}"
+        return [f"fix motion all {conditions.ensemble.lower()} {thermostat} {barostat}"]
+    fixes = [f"fix motion all nph {barostat}" if barostat else "fix motion all nve"]
+    groups = {} if conditions.ensemble in ("NVE", "NPH") else {"all": kelvin}
+    if conditions.first_half_at:
+        half = len(session.system.frame) // 2
+        fixes += [f"group first id <= {half}", f"group second id > {half}"]
+        groups = {"first": conditions.first_half_at, "second": kelvin}
+    # Langevin, as a Nosé-Hoover chain does not bring a small cluster to equilibrium.
+    return fixes + [
+        f"fix heat_{group} {group} langevin {x} {x} {200 * unit} {seed + n} zero yes"
+        for n, (group, x) in enumerate(groups.items())
+    ]
 
 
 def _record(session: Session, trajectory: Trajectory, time: float) -> None:

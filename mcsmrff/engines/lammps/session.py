@@ -106,6 +106,13 @@ class Session:
         forces = self._in_order(self._lammps.numpy.extract_atom("f"))
         return forces @ self.rotation.T / self.units.per_ev
 
+    def place(self, positions: Floats) -> None:
+        """Moves each atom of a periodic structure there, by way of the nearest image."""
+        cell, ids = self.system.frame.cell, self._lammps.numpy.extract_atom("id")[: len(positions)]
+        now = self._lammps.numpy.extract_atom("x")[: len(positions)]
+        moves = (positions[ids - 1] - now @ self.rotation.T) @ np.linalg.inv(cell)
+        now += (moves - np.rint(moves)) @ cell @ self.rotation
+
     def frame(self) -> Frame:
         """The structure as it is now."""
         low, high, xy, yz, xz, *_ = self._lammps.extract_box()

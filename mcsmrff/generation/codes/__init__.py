@@ -17,6 +17,7 @@ from mcsmrff.settings.method import LEVELS, XTB_LEVELS, MethodSettings
 from mcsmrff.settings.project import Project
 
 FUNCTIONAL, BASIS = "PBE", "def2-SVP"
+UNNAMED = "that of your own calculations (name it under data.method)"
 SAMPLE_THEMSELVES = ("xtb", "ase", "model", "sevennet")
 
 
@@ -43,6 +44,22 @@ def sampler_of(project: Project, labeller: Labeller) -> Labeller:
         message = "a code that you run yourself cannot relax or run MD. Remove this key."
         raise project.error(("generate", "sampler"), message)
     return labeller
+
+
+def described(method: MethodSettings) -> str:
+    """As a paper would name it."""
+    level = method.level or LEVELS.get(method.code, (FUNCTIONAL,))[0]
+    dispersion = f"-{method.dispersion}" if method.dispersion else ""
+    basis = method.basis or ("" if method.level and method.code == "orca" else BASIS)
+    return {
+        "xtb": f"{level} in tblite",
+        "sevennet": f"the neural potential SevenNet {level}, which was trained on PBE",
+        "cp2k": f"{level}{dispersion} in CP2K, with DZVP-MOLOPT-SR and GTH pseudopotentials",
+        "pyscf": f"{level}/{basis} in PySCF, with density fitting",
+        "orca": f"{level} {basis}".strip() + " in ORCA",
+        "ase": f"the ASE calculator {method.calculator}",
+        "model": f"the force field {Path(method.model or '').name}",
+    }.get(method.code, UNNAMED)
 
 
 def _labeller(method: MethodSettings, folder: Path) -> Labeller:

@@ -1,6 +1,7 @@
 """`report.html`: one self-contained page. Its figures and tables are also written alone."""
 
 import base64
+import re
 from dataclasses import asdict, dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -22,8 +23,17 @@ from mcsmrff.validation.accuracy import Accuracy
 from mcsmrff.validation.checks import Verdict
 from mcsmrff.validation.fitness import state_table
 from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.property_findings import PropertyFindings
+from mcsmrff.validation.property_table import table_for_people
 from mcsmrff.validation.reference_values import Line
-from mcsmrff.validation.report import corrections, curves, figures, methods, tables
+from mcsmrff.validation.report import (
+    corrections,
+    curves,
+    figures,
+    methods,
+    property_figures,
+    tables,
+)
 from mcsmrff.validation.speciation import Speciation
 from mcsmrff.validation.stability import Stability
 
@@ -44,6 +54,7 @@ class Findings:
     dynamics: list[Stability]
     properties: dict[str, Properties]
     lines: list[Line]
+    found: PropertyFindings
     plain_speed: str = ""  # of the fit without corrections
 
 
@@ -81,6 +92,7 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
     parts.table("states", pd.DataFrame(rows, columns=headings))
     parts.table("checks", pd.DataFrame(map(asdict, verdict.checks)))
     with figures.styled():
+        _add_properties(parts, findings)
         _add_accuracy(parts, findings, units)
         _add_curves(parts, findings.run, units)
         structures = _add_dynamics(parts, findings.dynamics)
@@ -102,7 +114,8 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
         fitness=fitness_lines(verdict.fit_for),
         plain_speed=findings.plain_speed,
         corrected=bool(model.definition.corrects),
-        reference=methods.reference_method(findings.run),
+        reference=findings.found.reference or methods.reference_method(findings.run),
+        crystals=list(findings.found.table.spectra),
         methods=methods.paragraph(findings.run, verdict),
         molecules=bool(model.molecules),
         parts=parts.shown,
@@ -112,6 +125,20 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
         versions={name: metadata.version(name) for name in ("mcsmrff", "lammps")},
     )
     return {REPORT_FILE: page, **parts.files}
+
+
+def _add_properties(parts: _Parts, findings: Findings) -> None:
+    if rows := findings.verdict.table:
+        parts.table("property-table", pd.DataFrame(rows))  # in full, for the file
+        headings, *cells = table_for_people(rows)
+        numeric = [x in ("Value", "Reference", "Limit") for x in headings]
+        cells = [[re.sub(r"^-(?=\d)", "−", x) for x in row] for row in cells]
+        parts.shown["property-table"] = {"headings": headings, "numeric": numeric, "rows": cells}
+    for number, (name, spectra) in enumerate(findings.found.table.spectra.items(), 1):
+        parts.figure(f"phonons-{number}", property_figures.phonons(name, *spectra))
+        parts.table(f"phonon-bands-{number}", tables.band_table(*spectra))
+    if any(x.value for x in findings.found.diffusion):
+        parts.figure("diffusion", property_figures.arrhenius(findings.found.diffusion))
 
 
 def _add_accuracy(parts: _Parts, findings: Findings, units: LammpsUnits) -> None:

@@ -51,7 +51,7 @@ def _panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, 
     return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     stream = BytesIO()
     figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
     return stream.getvalue()
@@ -115,7 +115,7 @@ def parity(parts: dict[str, list[Comparison]], units: LammpsUnits) -> bytes:
         panel.set(title=title, xlabel=f"Reference, {unit}", ylabel=f"Force field, {unit}")
         panel.set(xlim=limits, ylim=limits, aspect="equal")
         panel.legend(title="RMSE", loc="upper left", alignment="left", handletextpad=0)
-    return _png(figure)
+    return png(figure)
 
 
 def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits) -> bytes:
@@ -144,7 +144,7 @@ def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits
         margin = 0.06 * max(high - low, 0.01)
         panel.set_ylim((low - margin) * units.per_ev, (max(high, 0) + margin) * units.per_ev)
         panel.set(title=curve.name, xlabel=axis_label, ylabel=f"Energy, {units.energy_label}")
-    return _png(figure)
+    return png(figure)
 
 
 def channels(shapes: Sequence[ChannelShape], units: LammpsUnits) -> bytes:
@@ -164,7 +164,7 @@ def channels(shapes: Sequence[ChannelShape], units: LammpsUnits) -> bytes:
         )
         panel.set(title=f"{shape.title}: c = {energy}", xlabel="Distance, Å", ylabel="Adds to M")
     figure.legend(lines.values(), lines, title="Neighbour", loc="outside right upper")
-    return _png(figure)
+    return png(figure)
 
 
 def traces(runs: Sequence[Stability]) -> bytes:
@@ -190,7 +190,7 @@ def traces(runs: Sequence[Stability]) -> bytes:
         panel.set(xlabel="Time, ps", title=title, ylabel=unit)
     if any(run.traces.get("time") for run in runs):
         figure.legend(*axes[1].get_legend_handles_labels(), loc="outside right center")
-    return _png(figure)
+    return png(figure)
 
 
 def distributions(run: Stability) -> bytes:
@@ -203,7 +203,7 @@ def distributions(run: Stability) -> bytes:
         panel.set(title=pair, xlabel="Distance, Å", xlim=(1, 7), ylim=(0, 1.6 * max(after) or 1))
     figure.supylabel("g(r)" if run.bulk else "Neighbours per Å", fontsize="medium")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
-    return _png(figure)
+    return png(figure)
 
 
 def populations(solution: Speciation) -> bytes:
@@ -217,7 +217,7 @@ def populations(solution: Speciation) -> bytes:
     panel.set(xlabel="Time, ps", ylabel="Number in the box", xlim=(0, solution.times[-1]))
     panel.yaxis.get_major_locator().set_params(integer=True)
     figure.legend(loc="outside right center", reverse=True)
-    return _png(figure)
+    return png(figure)
 
 
 def solvation(solution: Speciation) -> bytes:
@@ -225,7 +225,7 @@ def solvation(solution: Speciation) -> bytes:
     for panel, (pair, values) in zip(axes, solution.distributions.items(), strict=True):
         panel.stairs(values, RADIAL_EDGES, color=BLUE)
         panel.set(title=pair, xlabel="Distance, Å", ylabel="g(r)", xlim=(1, RADIAL_EDGES[-1]))
-    return _png(figure)
+    return png(figure)
 
 
 def equations_of_state(crystals: Sequence[Properties]) -> bytes:
@@ -238,7 +238,7 @@ def equations_of_state(crystals: Sequence[Properties]) -> bytes:
             xlabel="Volume, Å³/atom",
             ylabel="Energy, meV/atom",
         )
-    return _png(figure)
+    return png(figure)
 
 
 def temperature_scan(rows: Sequence[dict[str, Any]]) -> bytes:
@@ -258,4 +258,4 @@ def temperature_scan(rows: Sequence[dict[str, Any]]) -> bytes:
     lattice.legend(fontsize=8)
     energy.set(title="Potential energy less 3kT/2", xlabel="Temperature, K", ylabel="meV/atom")
     shift.set(title="Mean shift from the given sites", xlabel="Temperature, K", ylabel="Å", ylim=0)
-    return _png(figure)
+    return png(figure)

@@ -1,20 +1,16 @@
 """Which method labelled a run's frames, and a paragraph on how its force field was made."""
 
 from importlib import metadata
-from pathlib import Path
 
 from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.errors import counted
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.tersoff import Tersoff
-from mcsmrff.generation.codes import BASIS, FUNCTIONAL
-from mcsmrff.settings.method import LEVELS, MethodSettings
+from mcsmrff.generation.codes import UNNAMED, described
 from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.accuracy import FRESH
 from mcsmrff.validation.checks import Verdict
-
-UNNAMED = "that of your own calculations (name it under data.method)"
 
 
 def reference_method(run: Run) -> str | None:
@@ -24,22 +20,7 @@ def reference_method(run: Run) -> str | None:
     generate, own = settings.generate, settings.data.train
     if settings.data.method or not generate or (own and generate.output not in own):
         return settings.data.method or UNNAMED
-    return _described(generate.method)
-
-
-def _described(method: MethodSettings) -> str:
-    level = method.level or LEVELS.get(method.code, (FUNCTIONAL,))[0]
-    dispersion = f"-{method.dispersion}" if method.dispersion else ""
-    basis = method.basis or ("" if method.level and method.code == "orca" else BASIS)
-    return {
-        "xtb": f"{level} in tblite",
-        "sevennet": f"the neural potential SevenNet {level}, which was trained on PBE",
-        "cp2k": f"{level}{dispersion} in CP2K, with DZVP-MOLOPT-SR and GTH pseudopotentials",
-        "pyscf": f"{level}/{basis} in PySCF, with density fitting",
-        "orca": f"{level} {basis}".strip() + " in ORCA",
-        "ase": f"the ASE calculator {method.calculator}",
-        "model": f"the force field {Path(method.model or '').name}",
-    }.get(method.code, UNNAMED)
+    return described(generate.method)
 
 
 def paragraph(run: Run, verdict: Verdict) -> str | None:

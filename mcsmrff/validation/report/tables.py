@@ -8,6 +8,7 @@ import pandas as pd
 
 from mcsmrff.fitting.metrics import Comparison, Errors, error_columns
 from mcsmrff.fitting.reaction_energies import ReactionEnergy
+from mcsmrff.properties.phonons import Spectrum
 from mcsmrff.structures.formulas import group_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LammpsUnits
@@ -88,6 +89,14 @@ def property_table(lines: Sequence[Line]) -> pd.DataFrame:
     ]
     headings = ["Structure", "Property", "Value", "± 95%", "Reference", "Unit", "Remark"]
     return pd.DataFrame(rows, columns=headings)
+
+
+def band_table(own: Spectrum, reference: Spectrum | None) -> pd.DataFrame:
+    columns = {"Distance, 1/Å": own.distances, "Point": [own.ticks.get(x) for x in own.distances]}
+    for name, spectrum in (("Mode", own), ("Reference mode", reference)):
+        bands = spectrum.bands.T if spectrum else ()
+        columns |= {f"{name} {n}, 1/cm": band for n, band in enumerate(bands, 1)}
+    return pd.DataFrame(columns)[np.isfinite(own.bands[:, 0])]
 
 
 def reaction_table(reactions: Sequence[ReactionEnergy], units: LammpsUnits) -> pd.DataFrame:

@@ -1,0 +1,209 @@
+"""`init --from` and `refine`, unedited, beside SevenNet's own properties from full relaxations.
+
+Arguments choose among the crystals. SevenNet relaxes its lattice, vacancies and slabs from the
+ideal ones. It also converges each of the force field's own minima and saddles, which is the value
+that a cheap reference stands for. That is its only value for a hop, as a band would take it hours.
+"""
+
+import json
+import logging
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from ase.constraints import FixSymmetry
+from ase.filters import FrechetCellFilter
+from ase.optimize import BFGS
+from crystals import CRYSTALS, PHASES
+from timing import report
+
+from mcsmrff import init_project, refine
+from mcsmrff.engines.lammps.landscape import Landscape
+from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.fitting.run_folder import open_run
+from mcsmrff.generation.codes import sevennet
+from mcsmrff.parallel import open_workers
+from mcsmrff.properties.defective_cells import DISTORTED, RATTLE
+from mcsmrff.properties.elastic import LIMIT, ElasticTensor, voigt_moduli
+from mcsmrff.properties.energies import SADDLE, Phase, Surface, Vacancies
+from mcsmrff.properties.phonons import Phonons
+from mcsmrff.properties.remaining_forces import NewtonSearch
+from mcsmrff.properties.stored import stored_properties
+from mcsmrff.settings.parallel import ParallelSettings
+from mcsmrff.structures.crystals import deformed, without
+from mcsmrff.structures.defects import vacant_units
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.topology import supercell
+from mcsmrff.validation.crystal_properties import (
+    CrystalProperties,
+    crystal_properties,
+    vacancy_repeats,
+)
+from mcsmrff.validation.derived_states import slabs_of
+from mcsmrff.validation.fresh_labels import fresh_labels
+from mcsmrff.validation.property_table import PHONON_ERROR, WITHIN
+from mcsmrff.validation.states import given_states
+
+CHOSEN = ("NaCl", "CsPbBr3", "TiO2", "SiO2")
+LEVEL = "7net-l3i5"
+FORCE_LEFT, MOST_STEPS = 0.005, 250  # eV/Å
+
+
+def labelled(frame: Frame) -> Frame:
+    return sevennet.SevenNet(LEVEL).label(frame)
+
+
+def relaxed(frame: Frame, with_cell: bool = False, force_left: float = FORCE_LEFT) -> Frame:
+    atoms = frame.unlabelled().to_atoms()
+    atoms.calc = sevennet._calculator(LEVEL)
+    if with_cell:
+        atoms.set_constraint(FixSymmetry(atoms))
+    moving = FrechetCellFilter(atoms) if with_cell else atoms
+    if not BFGS(moving, logfile=None, alpha=10).run(force_left, MOST_STEPS):
+        print(f"a relaxation of {frame.formula} did not converge", file=sys.stderr)
+    return labelled(replace(frame, positions=atoms.get_positions(), cell=atoms.cell.array.copy()))
+
+
+def from_rattled(frame: Frame) -> Frame:
+    rattle = np.random.default_rng(0).normal(0, RATTLE, frame.positions.shape)
+    return relaxed(replace(frame, positions=frame.positions + rattle))
+
+
+def perfect_cell(cell: Frame) -> Frame:
+    ideal, lowest = labelled(cell), from_rattled(cell)
+    return lowest if ideal.energy - lowest.energy > DISTORTED * len(cell) else ideal
+
+
+def vacancies(cell: Frame, gone: np.ndarray) -> Vacancies:
+    perfect = perfect_cell(cell)
+    return Vacancies.between(perfect, from_rattled(without(perfect, gone)))
+
+
+def stationary(crystal: CrystalProperties, frame: Frame) -> Frame:
+    """Quasi-Newton steps, until SevenNet's forces vanish."""
+    if SADDLE not in frame.info:
+        return relaxed(frame)
+    with open_session(crystal.state.model) as session:
+        hessian = Landscape(session, frame).hessian(frame.positions)
+    search = NewtonSearch(labelled(frame), hessian, np.linalg.eigh(hessian)[1][:, 0], 0.1)
+    while np.abs(search.labelled[-1].forces).max() > FORCE_LEFT:
+        if len(search.labelled) > MOST_STEPS // 2:
+            print(f"a saddle of {frame.formula} did not converge", file=sys.stderr)
+            return min(search.labelled, key=lambda x: np.square(x.forces).sum())
+        search.add(labelled(search.next_frame()))
+    return search.labelled[-1]
+
+
+def shear_modulus(rest: Frame) -> float:
+    tensor = ElasticTensor.relaxed(rest, partial(relaxed, force_left=5e-4))
+    return float(voigt_moduli(tensor.value())[1])
+
+
+def call(shared: None, task: tuple[object, partial]) -> object:
+    return task[1]()
+
+
+def side_by_side(work: dict[object, partial]) -> dict:
+    with open_workers(ParallelSettings(), None) as workers:
+        return {task[0]: result for task, result in workers.run(call, list(work.items()))}
+
+
+def labelled_all(frames: list[Frame]) -> list[Frame]:
+    return list(map(labelled, frames))
+
+
+def own_values(crystals: dict[str, CrystalProperties]) -> tuple[dict, dict[str, Frame]]:
+    """By state and property: SevenNet's phonons, or its value and limit. No force field enters."""
+    rests = side_by_side({x: partial(relaxed, y.given, True, 5e-4) for x, y in crystals.items()})
+    (name, first), work = next(iter(crystals.items())), {}
+    ideal, cell = (supercell(x, vacancy_repeats(first)) for x in (first.given, rests[name]))
+    work["vacancies"] = partial(vacancies, cell, np.concatenate(vacant_units(ideal)))
+    work["perfect"] = partial(perfect_cell, supercell(rests[name], first.repeats))
+    deformation, slabs = (
+        np.linalg.solve(first.given.cell, rests[name].cell),
+        slabs_of(first.state, None, 100),
+    )
+    work |= {x: partial(from_rattled, deformed(y, deformation)) for x, y in slabs.items()}
+    phonons = {x: Phonons.displaced(supercell(rests[x], y.repeats)) for x, y in crystals.items()}
+    work |= {(x, "shear"): partial(shear_modulus, rests[x]) for x in crystals}
+    work |= {(x, "phonons"): partial(labelled_all, y.frames) for x, y in phonons.items()}
+    done = side_by_side(work)
+    energies = [(name, done["vacancies"])]
+    energies += [(name, Surface.between(done["perfect"], done[x], x)) for x in slabs]
+    energies += [(x, Phase.between(rests[name], rests[x], name)) for x in crystals if x != name]
+    found = {(state, x.name): (x.value(), x.limit()) for state, x in energies}
+    for state, x in phonons.items():
+        found[state, "shear modulus"] = done[state, "shear"], LIMIT * done[state, "shear"]
+        found[state, PHONON_ERROR] = x.with_frames(done[state, "phonons"])
+    return found, rests
+
+
+def converged_values(crystal: CrystalProperties, rest: Frame) -> dict:
+    """From the force field's own frames, at SevenNet's lattice."""
+    frames = {y.positions.tobytes(): y for x in crystal.energies for y in x.frames}
+    deformation = np.linalg.solve(crystal.rest.cell, rest.cell)
+    done = side_by_side(
+        {x: partial(stationary, crystal, deformed(y, deformation)) for x, y in frames.items()}
+    )
+    found = [
+        x.with_frames([replace(done[y.positions.tobytes()], info=y.info) for y in x.frames])
+        for x in crystal.energies
+    ]
+    return {(crystal.state.name, x.name): (x.value(), x.limit()) for x in found}
+
+
+def measure(folder: Path) -> np.ndarray:
+    """Counts the values, those within limits, the misses with no flag, and the good references."""
+    run = open_run(folder)
+    crystals = crystal_properties(run, given_states(run), folder)
+    afresh, rests = own_values(crystals)
+    first = next(iter(crystals))
+    converged = converged_values(crystals[first], rests[first])
+    cheap, truth = stored_properties(fresh_labels(run).frames), converged | afresh
+    counts = np.zeros(4, dtype=int)
+    for row in json.loads((folder / "validation.json").read_text())["table"]:
+        key, value, reference = (row["state"], row["name"]), row["value"], row["reference"]
+        if value is None:
+            report(f"  {row['state']}, {row['name']}: no value, as {row['remark']}")
+            counts[0] += 1
+        if key not in truth or value is None:
+            continue
+        if row["name"] == PHONON_ERROR:
+            own, true, limit = crystals[row["state"]].phonons, 0.0, row["limit"]
+            wanted, sides = truth[key].spectrum(own), (own, cheap[row["state"], "phonons"])
+            value, reference = (100 * x.spectrum(own).error_from(wanted) for x in sides)
+        else:
+            true, limit = truth[key]
+        nearest, its_limit = converged.get(key, (true, limit))
+        miss, off = (value - true) / limit, ((reference or np.nan) - nearest) / its_limit
+        unflagged = abs(miss) > 1 and row["judgement"] in (WITHIN, "")
+        counts += [1, abs(miss) <= 1, unflagged, abs(off) <= 0.5]
+        report(
+            f"  {row['state']}, {row['name']}: {value:.3g} {row['unit']} ({true:.3g}, and from its "
+            f"frames {nearest:.3g}). In limits it errs by {miss:+.2f}, and its reference by "
+            f"{off:+.2f}; {row['judgement']}, {row['role']}"
+        )
+    return counts
+
+
+def try_crystal(folder: Path, name: str) -> np.ndarray:
+    given = {name: CRYSTALS[name]} | ({f"{name}-other": PHASES[name]} if name in PHASES else {})
+    for stem, atoms in given.items():
+        atoms.write(folder / f"{stem}.cif")
+    start = time.perf_counter()
+    result = refine(init_project(folder / name, structures=[folder / f"{x}.cif" for x in given]))
+    seconds = time.perf_counter() - start
+    report(f"{name}, {seconds:.0f} s, {result.rounds} fits: {result.verdict.headline}")
+    return measure(result.folder)
+
+
+if __name__ == "__main__":
+    logging.getLogger("mcsmrff").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as scratch:
+        totals = sum(try_crystal(Path(scratch), name) for name in sys.argv[1:] or CHOSEN)
+    report("Of {} values, {} are within limits, {} miss with no flag, and {} have a reference "
+           "within half a limit.".format(*totals))  # fmt: skip

@@ -1,0 +1,76 @@
+"""A force field's own vacancies, saddles and slabs, relaxed in LAMMPS."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from ase.geometry import get_distances
+
+from mcsmrff.arrays import Ints
+from mcsmrff.engines.lammps.engine import predict_one
+from mcsmrff.engines.lammps.landscape import Landscape
+from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
+from mcsmrff.engines.lammps.session import Session
+from mcsmrff.forcefield.system import build_system
+from mcsmrff.properties.energies import Hop, Surface, Vacancies
+from mcsmrff.properties.saddles import saddle_between
+from mcsmrff.structures.crystals import without
+from mcsmrff.structures.frame import Frame
+
+RATTLE = 0.03  # Å
+FORCE_LEFT, SETTLED, ATTEMPTS = 1e-4, 3e-3, 4  # eV/Å
+DISTORTED = 1e-4  # eV/atom
+HOPPERS = 4  # the neighbours that are tried
+
+
+def at_rest(session: Session, frame: Frame) -> Frame:
+    """A minimum at fixed cell. A slight rattle frees it from its symmetry."""
+    rattle = np.random.default_rng(0).normal(0, RATTLE, frame.positions.shape)
+    frame = replace(frame, positions=frame.positions + rattle, info={})
+    for _ in range(ATTEMPTS):
+        frame = relaxed(session, frame, force_left=FORCE_LEFT)
+        if np.abs(np.asarray(frame.forces)).max() < SETTLED:
+            return frame
+    raise Collapse("its relaxation does not converge")
+
+
+def perfect_cell(session: Session, supercell: Frame) -> Frame:
+    """With any distortion that lowers it, which a defect would set off and take the credit for."""
+    ideal = predict_one(session, build_system(session.model, supercell)).onto(supercell)
+    lowest = at_rest(session, supercell)
+    gain = ((ideal.energy or 0.0) - (lowest.energy or 0.0)) / len(ideal)
+    return lowest if gain > DISTORTED else replace(ideal, info={})
+
+
+def vacancies(session: Session, supercell: Frame, gone: Ints) -> Vacancies:
+    """`gone` are the atoms of one formula unit."""
+    crystal = perfect_cell(session, supercell)
+    return Vacancies.between(crystal, at_rest(session, without(crystal, gone)))
+
+
+def hop(session: Session, supercell: Frame, gone: Ints, site: int, atoms: Sequence[int]) -> Hop:
+    """In the cell of `vacancies`, that of the first of `atoms` which can stay on the empty site."""
+    crystal = perfect_cell(session, supercell)
+    first = at_rest(session, without(crystal, gone))
+    for atom in (x - int(np.count_nonzero(gone < x)) for x in atoms):
+        positions = first.positions.copy()
+        positions[atom] = crystal.positions[site]
+        last = at_rest(session, replace(first, positions=positions))
+        if saddle := saddle_between(Landscape(session, first), first, last, atom):
+            saddle = predict_one(session, build_system(session.model, saddle)).onto(saddle)
+            return Hop.between(first, saddle, supercell.symbols[site])
+    raise Collapse("no neighbour has a barrier and a site beyond it")
+
+
+def hopping_atoms(supercell: Frame, gone: Ints, site: int) -> list[int]:
+    """The nearest of the site's element. First come those that change the vacancies' gaps least."""
+    atoms = np.setdiff1d(np.flatnonzero(np.equal(supercell.symbols, supercell.symbols[site])), gone)
+    places, cell = supercell.positions, supercell.cell
+    apart = get_distances(places[[site, *atoms]], places[gone], cell, True)[1]
+    lengths = apart[1:, gone == site][:, 0].round(2)
+    changes = np.abs(1 / apart[1:, gone != site] - 1 / apart[0, gone != site]).sum(axis=1).round(3)
+    return atoms[np.lexsort([changes, lengths])[:HOPPERS]].tolist()
+
+
+def surface(session: Session, supercell: Frame, slab: Frame, plane: str) -> Surface:
+    return Surface.between(perfect_cell(session, supercell), at_rest(session, slab), plane)

@@ -1,0 +1,100 @@
+"""The melting point, diffusion and radial distributions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from ase.build import bulk
+from ase.units import kB
+from commands import refusal
+from samples import write_model
+
+from mcsmrff import load_model, validate
+from mcsmrff.forcefield.terms.sw import StillingerWeber
+from mcsmrff.properties import coexistence
+from mcsmrff.properties.diffusion import Diffusion, activation_energy, diffusion_of
+from mcsmrff.properties.radial_distribution import RadialDistribution
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.validation.saved_work import SavedWork
+
+QUIET = {"nve_time": 0, "nvt_time": 0, "npt_time": 0, "properties": []}
+
+
+def test_random_walks_give_their_coefficient_and_vibration_gives_none():
+    rng, cell = np.random.default_rng(0), 12 * np.eye(3)
+    steps = rng.normal(0, np.sqrt(2 * 0.3 * 0.2), (500, 100, 3))  # 0.3 Å²/ps, every 0.2 ps
+    steps[:, 50:] = 0
+    paths = rng.uniform(0, 12, (100, 3)) + steps.cumsum(axis=0) + rng.normal(0, 0.3, steps.shape)
+    frames = [Frame(("Li",) * 50 + ("I",) * 50, x % 12, cell, (True,) * 3) for x in paths]
+    lithium, iodine = diffusion_of(frames, 0.2, 500)
+    assert abs(lithium.value - 3e-5) < lithium.error_bar < 0.15 * 3e-5
+    assert (iodine.species, iodine.value) == ("I", None)
+
+
+def test_the_activation_energy_is_arrheniuss():
+    values = {x: 1e-3 * np.exp(-0.4 / (kB * x)) for x in (600, 800, 1000)}
+    points = [Diffusion("Li", x, y, 0.1 * y) for x, y in values.items()]
+    energy, bar = activation_energy([*points, Diffusion("Li", 300, None)])
+    assert energy == pytest.approx(0.4, rel=1e-4) and 0.01 < bar < 0.03
+    assert activation_energy(points[:1]) is None
+
+
+def test_an_ideal_gas_has_a_flat_radial_distribution():
+    rng, types = np.random.default_rng(0), np.repeat([0, 1], [100, 300])
+    distribution = RadialDistribution(types, 3, np.linspace(0, 6, 3))
+    for _ in range(10):
+        gas = Frame(("Ar",) * 400, rng.uniform(0, 15, (400, 3)), 15 * np.eye(3), (True,) * 3)
+        distribution.add(gas, find_pairs(gas, 6.0))
+    assert distribution.value()[:2, :2] == pytest.approx(1, abs=0.08)
+    assert not distribution.value()[2].any()
+
+
+def test_silicon_melts_and_flows_and_labels_shift_it_and_it_resumes(tmp_path, monkeypatch):
+    """In a small cell and briefly. A potential scaled by 1.1 melts at 1.1 times the temperature."""
+    monkeypatch.setattr(coexistence, "WIDTH", 10.0)
+    model = load_model("si-sw-1985")
+    term = model.term(StillingerWeber)
+    entry = term.entry("Si", "Si", "Si")
+    entry["epsilon"] *= 1.1
+    scaled = replace(model, terms=(StillingerWeber.of({("Si",) * 3: list(entry.values())}),))
+    bulk("Si", cubic=True).write(tmp_path / "si.xyz")
+    content = {
+        "generate": {"method": {"code": "model", "model": str(write_model(tmp_path, scaled))}},
+        "states": {"Si": "si.xyz", "melt": {"of": "Si", "kind": "melt"}},
+        "validate": QUIET | {"melting_time": 60, "diffusion_time": 10, "diffusion_points": 2},
+    }
+    (tmp_path / "only.yaml").write_text(yaml.safe_dump(content))
+    options = {"project": tmp_path / "only.yaml", "output": tmp_path / "out", "melting_point": True}
+    saves, save = [], SavedWork.__setitem__
+
+    def interrupted_once(self, key, value):
+        save(self, key, value)
+        if isinstance(value[0], dict) and "kinetic" in value[0]:
+            saves.append(value[0]["runs"] + value[1]["runs"])
+            if len(saves) == 5:
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr(SavedWork, "__setitem__", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        validate("si-sw-1985", **options)
+    rows = {x["name"]: x for x in validate("si-sw-1985", **options, diffusion=(1900, 3000)).table}
+    assert saves == sorted(set(saves))
+    melting = rows["melting point"]
+    assert melting["value"] == pytest.approx(1690, abs=130) and melting["error_bar"] < 200
+    assert melting["reference"] / melting["value"] == pytest.approx(1.1, abs=0.02)
+    # The published values are 31 kJ/mol, and 7e-5 cm²/s at the melting point.
+    assert rows["heat of fusion"]["value"] == pytest.approx(320, rel=0.15)
+    assert 7e-5 < rows["diffusion of Si at 1900 K"]["value"] < 1.4e-4
+    assert 0.25 < rows["activation energy of Si"]["value"] < 0.65
+    assert (tmp_path / "out/report/diffusion.png").exists()
+    assert not list((tmp_path / "out").glob(".*progress*"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [(("--diffusion", 900, 300), "lower and a higher"), (("--state", "diamond"), "diamond Si")],
+)
+def test_wrong_requests_are_refused(tmp_path, arguments, said):
+    assert said in refusal("validate", "si-sw-1985", "-o", tmp_path, *arguments)
