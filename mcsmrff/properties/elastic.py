@@ -183,8 +183,8 @@ def resting_sets(frames: Sequence[Frame]) -> dict[str, list[list[Frame]]]:
 
 
 def labelled_tensor(frames: Sequence[Frame]) -> ElasticTensor | None:
-    """None unless these are a crystal's strains in their order, with forces. A label may fail."""
-    frames = frames if len(frames) == len(STRAINS) else frames[:ONE_SIDED]
+    """None unless they begin with a crystal's strains in order, with forces. A label may fail."""
+    frames = frames[: len(STRAINS) if len(frames) >= len(STRAINS) else ONE_SIDED]
     if len(frames) < ONE_SIDED or any(x.forces is None for x in frames):
         return None
     if any(x.symbols != frames[0].symbols for x in frames):

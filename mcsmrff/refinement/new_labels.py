@@ -22,6 +22,7 @@ from mcsmrff.properties.elastic import ONE_SIDED, resting_sets
 from mcsmrff.refinement.choice import choose
 from mcsmrff.refinement.exploration import Found, explore
 from mcsmrff.settings.project import Project
+from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import with_origin
 from mcsmrff.validation.crystal_properties import crystal_properties
@@ -34,9 +35,11 @@ CHOSEN_FILE = "chosen.extxyz"
 ADDED_FILE = "added.extxyz"  # what an earlier release had for FRESH_FILE
 
 
-def take_labels(run: Run, states: list[State], number: int, batch: int, room: int) -> None:
+def take_labels(
+    run: Run, states: list[State], number: int, limits: RefineSettings, room: int
+) -> None:
     """At most `room` in all, for the round of that number. It resumes with the same frames."""
-    chosen = run.folder / CHOSEN_FILE
+    chosen, batch = run.folder / CHOSEN_FILE, limits.batch
     if not (chosen.exists() and (run.folder / TRIALS_FILE).exists()):
         write_folder(run.folder, _chosen_files(run, states, number, batch, room), force=True)
         (run.folder / VERDICT_FILE).unlink(missing_ok=True)  # from before it was tried
@@ -51,9 +54,9 @@ def take_labels(run: Run, states: list[State], number: int, batch: int, room: in
     seeds, settings = resting_clusters(run.dataset.train + run.dataset.test), run.project.settings
     minima = [marked(run.model, seeds, x, settings) for x in reading.frames if x not in others]
     # The first of several fits has seen no MD, so its properties would all miss.
-    if number or not settings.refine.min_rounds:
+    if number or not limits.min_rounds:
         others += _of_properties(
-            run, states, others, number, min(batch // 2, room - len(reading.frames))
+            run, states, others, number, min(2 * batch // 3, room - len(reading.frames))
         )
     parts = {MINIMA_FILE: minima, FRESH_FILE: others}
     write_folder(run.folder, {name: extxyz_text(x) for name, x in parts.items() if x}, force=True)
@@ -100,10 +103,10 @@ def _at_rest(run: Run, found: dict[str, Found], batch: int, room: int) -> list[F
     """
     known, frames = resting_sets(run.dataset.train), list[Frame]()
     for name, own in found.items():
-        few = len(own.resting) <= batch // 4
+        few = len(own.resting) <= batch // 3
         strains = own.resting if few else own.resting[:ONE_SIDED]
         small = all(len(x) <= run.project.settings.refine.max_atoms for x in strains)
-        due = name not in known or len(strains) <= batch // 4
+        due = name not in known or few or len(strains) <= batch // 4
         if due and small and len(frames) + len(strains) <= room:
             frames += strains
     seeds = resting_clusters(run.dataset.train + run.dataset.test)

@@ -92,7 +92,7 @@ class Rounds:
         if self.left and not (run.folder / FRESH_FILE).exists():
             # The first fit leaves half of the budget, so that a second one can be tested.
             room = self.left if len(self.runs) > 1 else max(self.left // 2, 1)
-            take_labels(run, states, len(self.runs) - 1, self.limits.batch, room)
+            take_labels(run, states, len(self.runs) - 1, self.limits, room)
         self._read_labels()
         checks = score_states(run, states).checks
         if any(map(key_of, self.labels)):

@@ -27,7 +27,7 @@ from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.order import is_crystalline
 
 MOST_LABELLED_ATOMS = 100
-LABELS_PER_STATE, ROUNDS = 11, 9  # a round's properties take half as many again
+LABELS_PER_STATE, ROUNDS = 11, 10  # strains and properties take about as many as MD does
 FIRST_FRAMES = "{rattle: 10, separate: 6, strain: 6, volume: 4, vacancy: 0}"  # MD gives the rest
 CLUSTER_LABELS = 360
 PROJECT = """\

@@ -1,7 +1,7 @@
 """The reference method's values of the properties, from labels of the force field's own frames.
 
 The unit cell's strains give the reference's lattice. The other frames are stretched to that, and
-labelled once. Only where much force remains do they take a step or two toward its own minimum.
+labelled once. Only where much force remains do they take a few steps toward its own minimum.
 """
 
 from collections import Counter
@@ -24,7 +24,7 @@ from mcsmrff.properties.phonons import Phonons
 from mcsmrff.properties.property import Property
 from mcsmrff.properties.remaining_forces import NewtonSearch
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.crystals import deformed, density_of
+from mcsmrff.structures.crystals import deformed, density_of, strained
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import AT_REST, STATE, TRAJECTORY, state_of
 from mcsmrff.structures.topology import supercell
@@ -35,19 +35,23 @@ LARGEST_RELAXATION = 0.15  # of the density; a fit that is further off has yet t
 # Forces at rest are a twentieth of those in MD, and they place the minimum. Those around a defect
 # err as in MD, so more weight on them would spoil the crystal.
 RESTING_WEIGHT, DEFECT_WEIGHT = 300.0, 3.0
+# Linear strains. Without them, a fit can match the moduli with a ripple that makes a second well.
+SWELLINGS = (-0.02, -0.01, 0.01, 0.02)
 OVERSIZE = 1.5  # times refine.max_atoms, as a slab has a least thickness
-FURTHER_STEPS = 2
+FURTHER_STEPS = 5
 LARGEST_ESTIMATE = 0.4  # of a property's limit; more than that calls for a step
 
 
 def strain_set(session: Session, state: State, seed: int) -> list[Frame]:
-    """A crystal at rest and its twelve strains. Empty if it relaxes to something else."""
+    """A crystal at rest and its strains. Empty if it relaxes to something else."""
     info = state.frame.info | {STATE: state.name, AT_REST: True, "forces_weight": RESTING_WEIGHT}
     info[TRAJECTORY] = f"{state.name} at rest, seed {seed}"
     with suppress(Collapse, LammpsError):
         rested = relaxed(session, state.frame, with_cell=True)
         if abs(density_of(rested) / density_of(state.frame) - 1) <= LARGEST_RELAXATION:
             frames = ElasticTensor.relaxed(rested, partial(relaxed, session)).frames
+            swollen = (strained(rested, x * np.repeat([1, 0], 3)) for x in SWELLINGS)
+            frames += [relaxed(session, x) for x in swollen]
             sources = [f"{state.name} at rest, strain {n}" for n in range(len(frames))]
             return [replace(x, info=info, source=y) for x, y in zip(frames, sources, strict=True)]
     return []

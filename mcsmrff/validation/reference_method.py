@@ -18,15 +18,10 @@ from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.crystal_properties import CrystalProperties
-from mcsmrff.validation.reference_labels import (
-    FURTHER_STEPS,
-    property_labels,
-    rest_by_labels,
-    strain_set,
-)
+from mcsmrff.validation.reference_labels import property_labels, rest_by_labels, strain_set
 
 MOST_LABELS = 100
-SAME_LATTICE = 0.002  # as a strain
+SAME_LATTICE, LATTICE_STEPS = 0.002, 2  # the first as a strain
 
 
 def reference_project(run: Run, folder: Path) -> Project | None:
@@ -76,7 +71,7 @@ def reference_frames(project: Project, crystals: Mapping[str, CrystalProperties]
             strains += strain_set(session, crystal.state, 0)
     resting = _resting(project, strains)
     # Moduli change fast with the volume, and a force field from elsewhere has another lattice.
-    for _ in range(FURTHER_STEPS):
+    for _ in range(LATTICE_STEPS):
         moved = [x for name, frames in resting.items() for x in _moved(crystals[name], frames)]
         resting |= _resting(project, moved)
     frames = [frame for own in resting.values() for frame in own]

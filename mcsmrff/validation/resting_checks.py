@@ -52,7 +52,7 @@ def resting_of(run: Run, state: State, fresh: Sequence[Frame]) -> Resting | None
     frames, stiffness, bound = sets[-1], None, None
     if tensor := labelled_tensor(frames):
         curvature = hessian(state.model, frames[0])
-        own = tensor.with_frames(predict(state.model, frames))
+        own = tensor.with_frames(predict(state.model, tensor.frames))
         stiffness, bound = (own.value(curvature), tensor.value(curvature)), tensor.value()
     return Resting(frames, bool(trained) and run.start is not None, stiffness, bound)
 

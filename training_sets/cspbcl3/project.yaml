@@ -8,7 +8,7 @@ generate:
 model:
   form: mcsmrff+                     # `reactive` and `charges` are guessed from the data
 
-structures:                          # validation runs MD on these, at 300 K
+states:                              # validation runs MD on these, at 300 K
   perovskite: {path: seeds/perovskite.xyz}
 
 refine:

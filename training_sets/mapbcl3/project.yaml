@@ -8,7 +8,7 @@ model:
   form: mcsmrff+
   refit_bonded: true
 
-structures:
+states:
   perovskite: {path: seeds/perovskite.xyz}
 
 refine:

@@ -8,7 +8,7 @@ model:
   form: tersoff                      # or sw, or mff
   tradeoff: speed                    # first neighbours only, which is ten times as fast in MD
 
-structures:
+states:
   diamond: {path: seeds/diamond.xyz}
 
 refine:
