@@ -47,6 +47,8 @@ CRYSTALS = {
     "AlN": bulk("AlN", "wurtzite", a=3.112, c=4.982, u=0.382),
     "CaO": bulk("CaO", "rocksalt", 4.81, cubic=True),
     "KMgF3": perovskite("KMgF3", 3.99),
+    "ZnO": bulk("ZnO", "wurtzite", a=3.25, c=5.207, u=0.382),
+    "GaAs": bulk("GaAs", "zincblende", 5.653, cubic=True),
     "Si": bulk("Si", cubic=True),
     "TiO2": space_group(
         ["Ti", "O"], [(0, 0, 0), (0.305, 0.305, 0)], spacegroup=136, cellpar=RUTILE

@@ -48,9 +48,9 @@ from mcsmrff.validation.fresh_labels import fresh_labels
 from mcsmrff.validation.property_table import PHONON_ERROR, WITHIN
 from mcsmrff.validation.states import given_states
 
-CHOSEN = ("NaCl", "CsPbBr3", "TiO2", "SiO2")
+CHOSEN = ("NaCl", "CsPbBr3", "TiO2", "SiO2", "ZnO", "KMgF3", "GaAs")
 LEVEL = "7net-l3i5"
-FORCE_LEFT, MOST_STEPS = 0.005, 250  # eV/Å
+FORCE_LEFT, MOST_STEPS = 0.01, 200  # eV/Å
 
 
 def labelled(frame: Frame) -> Frame:
@@ -85,14 +85,13 @@ def vacancies(cell: Frame, gone: np.ndarray) -> Vacancies:
 
 def stationary(crystal: CrystalProperties, frame: Frame) -> Frame:
     """Quasi-Newton steps, until SevenNet's forces vanish."""
-    if SADDLE not in frame.info:
-        return relaxed(frame)
     with open_session(crystal.state.model) as session:
         hessian = Landscape(session, frame).hessian(frame.positions)
-    search = NewtonSearch(labelled(frame), hessian, np.linalg.eigh(hessian)[1][:, 0], 0.1)
+    uphill = np.linalg.eigh(hessian)[1][:, 0] if SADDLE in frame.info else None
+    search = NewtonSearch(labelled(frame), hessian, uphill, 0.1)
     while np.abs(search.labelled[-1].forces).max() > FORCE_LEFT:
-        if len(search.labelled) > MOST_STEPS // 2:
-            print(f"a saddle of {frame.formula} did not converge", file=sys.stderr)
+        if len(search.labelled) > MOST_STEPS // 3:
+            print(f"a search in {frame.formula} did not converge", file=sys.stderr)
             return min(search.labelled, key=lambda x: np.square(x.forces).sum())
         search.add(labelled(search.next_frame()))
     return search.labelled[-1]

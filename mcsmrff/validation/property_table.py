@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mcsmrff.engines import graded
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.properties import elastic, phonons
 from mcsmrff.properties.energies import EnergyDifference, Phase
@@ -18,6 +19,7 @@ from mcsmrff.validation.crystal_properties import CrystalProperties
 from mcsmrff.validation.reference_labels import rest_by_labels
 from mcsmrff.validation.reference_values import SMALLEST_SCALE, typed_references
 from mcsmrff.validation.resting_checks import Resting, resting_of
+from mcsmrff.validation.states import State
 
 NAME = "Reference values"
 PHONON_ERROR = "phonon RMS error"
@@ -111,7 +113,7 @@ def property_table(
         if crystal.phonons:
             table.spectra[name] = _spectra(crystal.phonons, labelled.get((name, phonons.NAME)))
             rows += _phonon_rows(name, *table.spectra[name], len(crystal.phonons.frames[0]))
-        rows += [_energy_row(name, x, labelled.get((name, x.name))) for x in crystal.energies]
+        rows += [_energy_row(crystal.state, x, labelled.get((name, x.name))) for x in crystal.energies]
         if (name, phonons.NAME) in trained:
             fitted.add((name, "highest phonon"))
         if run.model.trained_on:
@@ -177,11 +179,13 @@ def _phonon_rows(state: str, own: Spectrum, labelled: Spectrum | None, atoms: in
         yield Row(state, PHONON_ERROR, error, "%", 0.0, limit, remark="of the highest")
 
 
-def _energy_row(state: str, own: EnergyDifference, labelled: object) -> Row:
-    remark = "" if isinstance(own, Phase) else f"in {len(own.frames[0])} atoms"
-    row = Row(state, own.name, own.value(), own.unit, remark=remark)
+def _energy_row(state: State, own: EnergyDifference, labelled: object) -> Row:
+    remarks = [] if isinstance(own, Phase) else [f"in {len(own.frames[0])} atoms"]
+    row = Row(state.name, own.name, own.value(), own.unit, remark="".join(remarks))
     if not (isinstance(labelled, EnergyDifference) and _same_atoms(own.frames, labelled.frames)):
-        return row
+        if graded(state.model, own.frames[0]).info.get("extrapolation", 0) > 1:
+            remarks.append("a guess, unlike any training frame")
+        return replace(row, remark="; ".join(remarks))
     doubt = ESTIMATE_DOUBT * labelled.estimated()
     return replace(row, reference=labelled.value(), limit=labelled.limit(), doubt=doubt)
 

@@ -125,6 +125,20 @@ def test_only_a_required_state_sets_the_exit_status(tmp_path, required):
     assert "Not fit for: melt at 2600 K." in output and f"Fit for: {HOSTILE} at 300 K." in output
 
 
+def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_path):
+    project = silicon_project(tmp_path, "tersoff", budget=75, batch=15)
+    result = refine(project)
+    rows = {row["name"]: row for row in result.verdict.table if row["limit"]}
+    trained = {x.info.get("property") for x in read_frames(result.folder / "train.extxyz")}
+    rows["phonons"] = rows.pop("phonon RMS error")
+    labelled = {name: x for name, x in rows.items() if "modulus" not in name}
+    assert {x["role"] for x in labelled.values()} == {"fitted", "predicted"}
+    for name, row in labelled.items():
+        assert (name in trained) == (row["role"] == "fitted")
+    assert rows["vacancy formation"]["judgement"] == "within"
+    assert result.labelled <= 75
+
+
 def test_job_folders_give_the_same_refinement(tmp_path):
     (tmp_path / "jobs-run").mkdir()
     (tmp_path / "jobs-run/POSCAR").write_text("@poscar@")

@@ -1,12 +1,11 @@
-# Tersoff silicon, from DFT on the eight-atom cell. `fit` and `validate` use the shipped frames.
+# Crystalline silicon, from DFT on the eight-atom cell. `fit` and `validate` use the shipped frames.
 generate:
   seeds: [seeds/diamond.xyz]
   method: cp2k
   labels: 48
 
 model:
-  form: tersoff                      # or sw, or mff
-  tradeoff: speed                    # first neighbours only, which is ten times as fast in MD
+  form: mcsmrff+                     # tersoff and sw need no plugin, but miss its shear modulus
 
 states:
   diamond: {path: seeds/diamond.xyz}
