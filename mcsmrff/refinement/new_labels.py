@@ -55,9 +55,8 @@ def take_labels(
     minima = [marked(run.model, seeds, x, settings) for x in reading.frames if x not in others]
     # The first of several fits has seen no MD, so its properties would all miss.
     if number or not limits.min_rounds:
-        others += _of_properties(
-            run, states, others, number, min(2 * batch // 3, room - len(reading.frames))
-        )
+        left = min(2 * batch // 3, room - len(reading.frames))
+        others += _of_properties(run, states, others, number, left)
     parts = {MINIMA_FILE: minima, FRESH_FILE: others}
     write_folder(run.folder, {name: extxyz_text(x) for name, x in parts.items() if x}, force=True)
 
@@ -67,7 +66,7 @@ def _of_properties(
 ) -> list[Frame]:
     settings = run.project.settings
     resting = {x: sets[-1] for x, sets in resting_sets([*run.dataset.train, *taken]).items()}
-    if not resting or (settings.generate and settings.generate.interactions_only):
+    if not (resting and room > 0) or (settings.generate and settings.generate.interactions_only):
         return []
     crystals = crystal_properties(run, states, run.folder)
     return property_labels(run.project, crystals, resting, 1000 * settings.seed + number, room)

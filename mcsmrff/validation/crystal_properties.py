@@ -21,7 +21,7 @@ from mcsmrff.forcefield.system import build_system
 from mcsmrff.parallel import open_workers
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.progress import progress
-from mcsmrff.properties import defective_cells
+from mcsmrff.properties import defective_cells, phonons
 from mcsmrff.properties.elastic import ElasticTensor
 from mcsmrff.properties.energies import EnergyDifference, Hop, Phase, Surface, Vacancies
 from mcsmrff.properties.phonons import Phonons
@@ -43,7 +43,7 @@ ARRAYS = {"positions": float, "cell": float, "bonds": np.int64}
 
 @dataclass
 class CrystalProperties:
-    """`given` and `rest` are the unit cell before and after relaxing. Energies are in its order."""
+    """`given` and `rest` are the unit cell before and after relaxing."""
 
     state: State
     given: Frame
@@ -77,14 +77,19 @@ def crystal_properties(
     """By state. The first crystal of each composition gets the defects, and others are phases."""
     settings, found, tasks = run.project.settings, {}, list[_Task]()
     firsts: dict[object, CrystalProperties] = {}
-    for state in states:
-        if state.kind.name == "crystal" and (crystal := _relaxed_crystal(state, settings)):
-            found[state.name], first = crystal, firsts.setdefault(composition(state.frame), crystal)
-            if first is crystal:
-                tasks += _vacancy_tasks(crystal, settings.validation.properties)
-                tasks += _surface_tasks(crystal, settings)
-            else:
-                crystal.energies.append(Phase.between(first.rest, crystal.rest, first.state.name))
+    for state in (x for x in states if x.kind.name == "crystal"):
+        if (crystal := _relaxed_crystal(state, settings)) is None:
+            continue
+        found[state.name], first = crystal, firsts.setdefault(composition(state.frame), crystal)
+        if first is not crystal:
+            crystal.energies.append(Phase.between(first.rest, crystal.rest, first.state.name))
+        if len(crystal.rest) * np.prod(crystal.repeats) > LARGEST_CELL:
+            continue
+        if "phonons" in settings.validation.properties:
+            _add_phonons(crystal)
+        if first is crystal:
+            tasks += _vacancy_tasks(crystal, settings.validation.properties)
+            tasks += _surface_tasks(crystal, settings)
     for task, result in zip(tasks, _results(tasks, settings, run.folder, folder), strict=True):
         if isinstance(result, str):
             task.crystal.missing[task.name] = result
@@ -103,27 +108,35 @@ def _relaxed_crystal(state: State, settings: Settings) -> CrystalProperties | No
         if np.abs(np.asarray(rest.forces)).max() > UNSETTLED:
             return None
         stiffness = ElasticTensor.relaxed(rest, partial(relaxed, session)).value()
-        crystal = CrystalProperties(state, given, rest, _repeats(state, given, settings), stiffness)
-        if "phonons" in settings.validation.properties:
-            phonons = Phonons.displaced(supercell(rest, crystal.repeats))
-            crystal.phonons = phonons.with_frames(predict(state.model, phonons.frames))
-        return crystal
+        return CrystalProperties(state, given, rest, _repeats(state, given, settings), stiffness)
     return None
 
 
 def _repeats(state: State, given: Frame, settings: Settings) -> tuple[int, ...]:
-    if state.settings.repeat and len(given) == len(state.frame):
-        return tuple(state.settings.repeat)
+    own = state.settings.repeat
+    if own and len(given) == len(state.frame) and len(given) * np.prod(own) <= LARGEST_CELL:
+        return tuple(own)
     wide, narrow = (repeats_for(given, width) for width in (LABELLED_BOX, NARROW_SLAB))
     fits = len(given) * np.prod(wide) <= max(settings.refine.max_atoms, MOST_ATOMS)
     return tuple(wide if fits else narrow)
+
+
+def _add_phonons(crystal: CrystalProperties) -> None:
+    try:
+        displaced = Phonons.displaced(supercell(crystal.rest, crystal.repeats))
+        own = displaced.with_frames(predict(crystal.state.model, displaced.frames))
+        own.spectrum()
+    except (RuntimeError, ValueError) as error:  # how phonopy and spglib give up on a cell
+        crystal.missing[phonons.NAME] = f"phonopy stopped: {' '.join(str(error).split())}"
+    else:
+        crystal.phonons = own
 
 
 def vacancy_repeats(crystal: CrystalProperties) -> tuple[int, ...]:
     """Vacancies that crowd a cell rebuild it, and their energy then depends on chance."""
     repeats, lengths = np.array(crystal.repeats), np.linalg.norm(crystal.given.cell, axis=1)
     units = gcd(*Counter(crystal.given.symbols).values())
-    while units * repeats.prod() < FEWEST_UNITS and not crystal.state.settings.repeat:
+    while units * repeats.prod() < FEWEST_UNITS:
         if 2 * repeats.prod() * len(crystal.given) > MOST_ATOMS:
             break
         repeats[(repeats * lengths).round(2).argmin()] *= 2  # which keeps any pattern of tilts
@@ -152,11 +165,9 @@ def _surface_tasks(crystal: CrystalProperties, settings: Settings) -> Iterator[_
     slabs, deformation = dict[str, Frame](), np.linalg.solve(crystal.given.cell, crystal.rest.cell)
     for plane in (None, *planes) if "surfaces" in wanted else ():
         slabs |= slabs_of(state, plane, settings.refine.max_atoms)
-    for name, slab in slabs.items():
-        if len(slab) <= LARGEST_CELL:
-            slab = large_enough(
-                state.model, build_system(state.model, deformed(slab, deformation))
-            ).frame
+    for name, ideal in slabs.items():
+        system = build_system(state.model, deformed(ideal, deformation))
+        if len(slab := large_enough(state.model, system).frame) <= LARGEST_CELL:
             cut = partial(defective_cells.surface, supercell=cell, slab=slab, plane=name)
             yield _Task(crystal, Surface, f"({name})", cut)
 

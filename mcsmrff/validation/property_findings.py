@@ -15,7 +15,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.validation import diffusion_scan, melting_point, temperature_scan
 from mcsmrff.validation.checks import Check
 from mcsmrff.validation.crystal_properties import crystal_properties
-from mcsmrff.validation.property_table import PropertyTable, Row, property_table
+from mcsmrff.validation.property_table import PropertyTable, Row, knows_its_targets, property_table
 from mcsmrff.validation.reference_method import reference_frames, reference_project, takes_labels
 from mcsmrff.validation.states import State
 from mcsmrff.validation.temperature_scan import ScanPoint
@@ -76,7 +76,7 @@ def find_properties(
     settings, asked, reference = run.project.settings, request.states, request.reference
     crystals = crystal_properties(run, states, folder)
     if reference and takes_labels(run):
-        fresh = [*fresh, *reference_frames(reference, crystals)]
+        fresh = reference_frames(reference, crystals)
     table = property_table(run, crystals, fresh)
     found, rows = PropertyFindings(table, list(table.checks())), list[Row]()
     if reference and reference.settings.generate:
@@ -90,7 +90,7 @@ def find_properties(
     if state := asked.get("diffusion"):
         found.diffusion, more = diffusion_scan.diffusion_scan(state, settings, folder)
         rows += more
-    role = "predicted" if run.model.trained_on else ""
+    role = "predicted" if knows_its_targets(run) else ""
     table.rows += [replace(x, role=role) if x.value is not None else x for x in rows]
     return found
 

@@ -35,7 +35,7 @@ REMEDY = (
 
 @dataclass(frozen=True)
 class Row:
-    """`role` is `fitted` or `predicted`, and empty for a force field from elsewhere."""
+    """`role` is `fitted` or `predicted`, or empty where that is not known."""
 
     state: str
     name: str
@@ -113,14 +113,21 @@ def property_table(
         if crystal.phonons:
             table.spectra[name] = _spectra(crystal.phonons, labelled.get((name, phonons.NAME)))
             rows += _phonon_rows(name, *table.spectra[name], len(crystal.phonons.frames[0]))
-        rows += [_energy_row(crystal.state, x, labelled.get((name, x.name))) for x in crystal.energies]
+        rows += [
+            _energy_row(crystal.state, x, labelled.get((name, x.name))) for x in crystal.energies
+        ]
         if (name, phonons.NAME) in trained:
             fitted.add((name, "highest phonon"))
-        if run.model.trained_on:
+        if knows_its_targets(run):
             rows = [replace(x, role="fitted" if x.key in fitted else "predicted") for x in rows]
         table.rows += rows
         table.rows += [Row(name, x, None, "", remark=y) for x, y in crystal.missing.items()]
     return table
+
+
+def knows_its_targets(run: Run) -> bool:
+    """A force field's file alone does not say what it was fitted to."""
+    return bool(run.model.trained_on and run.dataset.train)
 
 
 def _beside_typed(row: Row, typed: float | None) -> Row:

@@ -38,9 +38,8 @@ def reference_project(run: Run, folder: Path) -> Project | None:
     if choice not in ("auto", "method"):
         generate = GenerateSettings(method=MethodSettings.model_validate(choice))
     # Labels are cached beside the project file, and a lone potential file has none.
-    document = (
-        YamlDocument(folder / SETTINGS_FILE) if not project.document.lines else project.document
-    )
+    has_file = bool(project.document.lines)
+    document = project.document if has_file else YamlDocument(folder / SETTINGS_FILE)
     project = Project(project.settings.model_copy(update={"generate": generate}), document)
     try:
         labeller = labeller_of(project)
@@ -48,9 +47,8 @@ def reference_project(run: Run, folder: Path) -> Project | None:
         if choice != "auto":
             raise McsmrffError(str(error).partition("generate.method: ")[2]) from None
         return None
-    return (
-        None if choice == "auto" and (labeller.poor_for_solids or labeller.run_by_user) else project
-    )
+    unsuited = labeller.poor_for_solids or labeller.run_by_user
+    return None if choice == "auto" and unsuited else project
 
 
 def takes_labels(run: Run) -> bool:
@@ -62,13 +60,16 @@ def reference_frames(project: Project, crystals: Mapping[str, CrystalProperties]
     """Each crystal's strains, and the frames of its other properties."""
     labeller, strains = labeller_of(project), []
     for name, crystal in crystals.items():
-        most = project.settings.refine.max_atoms
-        too_large = f"it has more than refine.max_atoms ({most}) atoms" * (len(crystal.rest) > most)
-        if reason := labeller.fault(crystal.rest) or too_large:
-            logger.warning("%s gets no reference values: %s.", name, reason)
-            continue
         with open_session(crystal.state.model) as session:
-            strains += strain_set(session, crystal.state, 0)
+            own = strain_set(session, crystal.state, 0)
+        reason, most = labeller.fault(crystal.rest), project.settings.refine.max_atoms
+        if len(crystal.rest) > most:
+            reason = f"it has more than refine.max_atoms ({most}) atoms"
+        if reason or not own:
+            reason = reason or "the force field relaxes it to another density"
+            logger.warning("%s gets no reference values: %s.", name, reason)
+        else:
+            strains += own
     resting = _resting(project, strains)
     # Moduli change fast with the volume, and a force field from elsewhere has another lattice.
     for _ in range(LATTICE_STEPS):
