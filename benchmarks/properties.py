@@ -2,7 +2,8 @@
 
 Arguments choose among the crystals. SevenNet relaxes its lattice, vacancies and slabs from the
 ideal ones. It also converges each of the force field's own minima and saddles, which is the value
-that a cheap reference stands for. That is its only value for a hop, as a band would take it hours.
+that a cheap reference stands for. The lower of the two counts. A hop has only the second, as a band
+would take hours.
 """
 
 import json
@@ -163,6 +164,7 @@ def measure(folder: Path) -> np.ndarray:
     first = next(iter(crystals))
     converged = converged_values(crystals[first], rests[first])
     cheap, truth = stored_properties(fresh_labels(run).frames), converged | afresh
+    truth |= {x: min(y, truth[x]) for x, y in converged.items()}
     counts = np.zeros(4, dtype=int)
     for row in json.loads((folder / "validation.json").read_text())["table"]:
         key, value, reference = (row["state"], row["name"]), row["value"], row["reference"]
@@ -179,11 +181,14 @@ def measure(folder: Path) -> np.ndarray:
             true, limit = truth[key]
         nearest, its_limit = converged.get(key, (true, limit))
         miss, off = (value - true) / limit, ((reference or np.nan) - nearest) / its_limit
+        ideal = (
+            f", from ideal ones {afresh[key][0]:.3g}" if key in converged and key in afresh else ""
+        )
         unflagged = abs(miss) > 1 and row["judgement"] in (WITHIN, "")
         counts += [1, abs(miss) <= 1, unflagged, abs(off) <= 0.5]
         report(
-            f"  {row['state']}, {row['name']}: {value:.3g} {row['unit']} ({true:.3g}, and from its "
-            f"frames {nearest:.3g}). In limits it errs by {miss:+.2f}, and its reference by "
+            f"  {row['state']}, {row['name']}: {value:.3g} {row['unit']} ({true:.3g}; from its "
+            f"frames {nearest:.3g}{ideal}). In limits it errs by {miss:+.2f}, and its reference by "
             f"{off:+.2f}; {row['judgement']}, {row['role']}"
         )
     return counts

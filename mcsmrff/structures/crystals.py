@@ -76,6 +76,13 @@ def deformed(frame: Frame, deformation: Floats) -> Frame:
     )
 
 
+def unwrapped_to(given: Frame, moved: Frame) -> Frame:
+    """With each atom in the image nearest to its given site, so that their supercells match."""
+    inverse = np.linalg.inv(moved.cell)
+    jumps = np.rint(moved.positions @ inverse - given.positions @ np.linalg.inv(given.cell))
+    return replace(moved, positions=moved.positions - jumps @ moved.cell)
+
+
 def repeats_for(frame: Frame, width: float) -> list[int]:
     """Those of the smallest supercell with that many Å between its faces."""
     heights = 1 / np.linalg.norm(np.linalg.inv(Cell(frame.cell).complete()), axis=0)

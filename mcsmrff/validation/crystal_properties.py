@@ -26,7 +26,7 @@ from mcsmrff.properties.elastic import ElasticTensor
 from mcsmrff.properties.energies import EnergyDifference, Hop, Phase, Surface, Vacancies
 from mcsmrff.properties.phonons import Phonons
 from mcsmrff.settings.project import Settings
-from mcsmrff.structures.crystals import LABELLED_BOX, deformed, repeats_for
+from mcsmrff.structures.crystals import LABELLED_BOX, deformed, repeats_for, unwrapped_to
 from mcsmrff.structures.defects import vacant_units
 from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.frame import Frame
@@ -104,7 +104,8 @@ def _relaxed_crystal(state: State, settings: Settings) -> CrystalProperties | No
     if len(state.frame) > LARGEST_CELL:
         return None
     with open_session(state.model) as session, suppress(Collapse, LammpsError):
-        rest = replace(relaxed(session, given, with_cell=True), info={STATE: state.name})
+        rest = unwrapped_to(given, relaxed(session, given, with_cell=True))
+        rest = replace(rest, info={STATE: state.name})
         if np.abs(np.asarray(rest.forces)).max() > UNSETTLED:
             return None
         stiffness = ElasticTensor.relaxed(rest, partial(relaxed, session)).value()

@@ -6,15 +6,18 @@ import numpy as np
 import pytest
 import yaml
 from ase.build import bulk
+from ase.geometry import find_mic
 from commands import mcsmrff, refusal
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import write_model
 
 from mcsmrff import load_model, validate
+from mcsmrff.data.dataset import Dataset
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.relaxation import relaxed
 from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
@@ -26,9 +29,12 @@ from mcsmrff.properties.phonons import Phonons
 from mcsmrff.properties.remaining_forces import NewtonSearch
 from mcsmrff.properties.results import Results
 from mcsmrff.properties.stored import stored_properties
+from mcsmrff.settings.project import load_project
 from mcsmrff.structures.crystals import without
 from mcsmrff.structures.frame import Frame
+from mcsmrff.validation.crystal_properties import crystal_properties
 from mcsmrff.validation.property_table import NEAR, PHONON_ERROR, Row
+from mcsmrff.validation.states import given_states
 
 NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}
 
@@ -72,6 +78,23 @@ def test_cheap_references_match_the_references_own_relaxations(tmp_path):
     ]
     assert missed and all(name in check.finding for name in [*missed, PHONON_ERROR])
     assert check.status == "warn" and verdict.passed
+
+
+def test_the_image_in_which_an_atom_is_given_changes_no_value(tmp_path):
+    """LAMMPS wraps it, and the vacancy's neighbours must still be its neighbours."""
+    found = []
+    for name, shift in (("inside", 0.01), ("outside", -0.01)):
+        crystal = bulk("Al", a=4.05, cubic=True)
+        crystal.positions += shift
+        crystal.write(tmp_path / f"{name}.xyz")
+        (tmp_path / "only.yaml").write_text(
+            f"states: {{Al: {name}.xyz}}\nvalidate: {{properties: [hops]}}"
+        )
+        run = Run(tmp_path, OWN, load_project(tmp_path / "only.yaml"), Dataset([], [], []))
+        (hop,) = crystal_properties(run, given_states(run), tmp_path)["Al"].energies
+        moves = find_mic(hop.frames[0].positions - hop.frames[1].positions, hop.frames[0].cell)[1]
+        found.append((hop.value(), moves.max()))
+    assert found[1] == pytest.approx(found[0], abs=0.02) and found[0][1] < 1.6
 
 
 def test_a_hops_saddle_is_the_midpoint_that_symmetry_holds():
