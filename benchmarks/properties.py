@@ -59,7 +59,7 @@ def labelled(frame: Frame) -> Frame:
 
 
 def relaxed(frame: Frame, with_cell: bool = False, force_left: float = FORCE_LEFT) -> Frame:
-    atoms = frame.unlabelled().to_atoms()
+    atoms = labelled(frame).unlabelled().to_atoms()  # the first label sets a worker up
     atoms.calc = sevennet._calculator(LEVEL)
     if with_cell:
         atoms.set_constraint(FixSymmetry(atoms))
@@ -108,6 +108,7 @@ def call(shared: None, task: tuple[object, partial]) -> object:
 
 
 def side_by_side(work: dict[object, partial]) -> dict:
+    sevennet.SevenNet(LEVEL).preload()
     with open_workers(ParallelSettings(), None) as workers:
         return {task[0]: result for task, result in workers.run(call, list(work.items()))}
 

@@ -77,7 +77,9 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
         path = f"path: seeds/{name}.extxyz"
         how = f"repeat: {repeat}, recipes: {FIRST_FRAMES}" if frame.periodic else "relax: true"
         seeds.append(f"    - {{{path}, {how}}}")
-        states.append(f"  {json.dumps(name)}: {{{path}}}")
+        # A phase that is only metastable may rightly turn into the first one.
+        optional = ", required: false" if name in _further_phases(frames) else ""
+        states.append(f"  {json.dumps(name)}: {{{path}{optional}}}")
     states += _states_of_crystals(frames)
     batch = LABELS_PER_STATE * (len(states) + 1)
     refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
@@ -99,11 +101,20 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
     return {FILE_NAME: text.encode(), **files}
 
 
+def _crystals(frames: dict[str, Frame]) -> dict[str, Frame]:
+    return {name: x for name, x in frames.items() if is_bulk(x) and is_crystalline(x)}
+
+
+def _further_phases(frames: dict[str, Frame]) -> set[str]:
+    """The crystals that follow another of the same composition."""
+    crystals = _crystals(frames)
+    first_of = {composition(frame): name for name, frame in reversed(crystals.items())}
+    return set(crystals) - set(first_of.values())
+
+
 def _states_of_crystals(frames: dict[str, Frame]) -> Iterator[str]:
-    """For the first crystal of each composition. Any other is a further phase."""
-    crystals = [(x, y) for x, y in frames.items() if is_bulk(y) and is_crystalline(y)]
-    first_of = {composition(frame): name for name, frame in reversed(crystals)}
-    for name, frame in (x for x in crystals if x[0] in first_of.values()):
+    further = _further_phases(frames)
+    for name, frame in (x for x in _crystals(frames).items() if x[0] not in further):
         molecular = SeedConnectivity(frame).has_molecules
         for kind in (x for x in MADE_FROM_A_CRYSTAL if not (molecular and x == "melt")):
             entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"

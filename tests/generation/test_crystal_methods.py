@@ -173,6 +173,6 @@ for level in ("7net-l3i5", "7net-0"):
 
 
 @needs_sevennet
-def test_the_reordered_convolution_gives_sevennets_own_labels():
+def test_our_convolution_gives_sevennets_own_labels():
     # In a process of its own, as PyTorch's threads would not survive a later test's fork.
     subprocess.run([sys.executable, "-c", SAME_AS_STOCK], check=True)

@@ -6,7 +6,6 @@ import io
 import warnings
 from dataclasses import replace
 from functools import cache
-from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -22,7 +21,7 @@ from mcsmrff.structures.neighbours import find_pairs
 INSTALL = "pip install 'sevenn>=0.11', which takes 6 GB with PyTorch"
 M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4  # options of glibc's allocator
 UNKNOWN_ELEMENTS = {*range(84, 89), *range(95, 119)}  # the Materials Project has none of these
-REACH, SECONDS_PER_NEIGHBOUR = 5.0, 2.5e-4  # Å, and s
+REACH, SECONDS_PER_NEIGHBOUR = 5.0, 5e-5  # Å, and s
 
 
 def is_installed() -> bool:
@@ -49,9 +48,8 @@ class SevenNet(Labeller):
         return super().fault(frame)
 
     def preload(self) -> None:
-        with warnings.catch_warnings(), contextlib.suppress(Exception):  # a worker reports it
-            warnings.simplefilter("ignore")
-            import_module("sevenn.calculator")
+        with contextlib.suppress(SetupError):  # a worker reports it
+            _calculator(self._level)
 
     def seconds(self, frame: Frame) -> float:
         return SECONDS_PER_NEIGHBOUR * (len(frame) + len(find_pairs(frame, REACH)))
@@ -59,6 +57,7 @@ class SevenNet(Labeller):
     def calculate(self, frame: Frame) -> Frame:
         atoms = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3).to_atoms()
         atoms.calc = _calculator(self._level)
+        _prepare_worker()
         return replace(
             frame,
             energy=float(atoms.get_potential_energy()),
@@ -69,26 +68,32 @@ class SevenNet(Labeller):
 
 @cache
 def _calculator(level: str) -> Any:
-    """Once for each worker, as loading takes longer than ten frames."""
+    """Loads the network, once, as that takes longer than ten frames."""
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")  # on GPU accelerators that a CPU has no use for
         try:
             import torch
             from sevenn.calculator import SevenNetCalculator
 
-            from mcsmrff.generation.codes.sevennet_convolution import reorder_convolutions
+            from mcsmrff.generation.codes.sevennet_convolution import replace_convolutions
 
-            torch.set_num_threads(1)
+            threads = torch.get_num_threads()
+            torch.set_num_threads(1)  # so no pool of threads starts, which a fork would break
             calculator = SevenNetCalculator(level, device="cpu")
-            reorder_convolutions(calculator.model)
-            _keep_freed_memory()
+            replace_convolutions(calculator.model)
+            torch.set_num_threads(threads)
             return calculator
         except Exception as error:
             raise SetupError(f"SevenNet does not load: {error}. Reinstall it: {INSTALL}.") from None
 
 
-def _keep_freed_memory() -> None:
-    """Otherwise a third of the time goes to mapping the pages of large tensors anew."""
+@cache
+def _prepare_worker() -> None:
+    """Takes one thread, and keeps freed memory: mapping its pages anew is slow."""
+    import torch
+
+    torch.set_num_threads(1)
+    torch._C._set_graph_executor_optimize(False)  # which takes a second, and gains nothing
     if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
         set_option(M_MMAP_MAX, 0)
         set_option(M_TRIM_THRESHOLD, 2**31 - 1)
