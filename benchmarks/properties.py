@@ -2,8 +2,8 @@
 
 Arguments choose among the crystals. SevenNet relaxes its lattice, vacancies and slabs from the
 ideal ones. It also converges each of the force field's own minima and saddles, which is the value
-that a cheap reference stands for. The lower of the two counts. A hop has only the second, as a band
-would take hours.
+that a cheap reference stands for. For each cell the lower of the two counts. A hop has only the
+second, as a band would take hours.
 """
 
 import json
@@ -30,7 +30,7 @@ from mcsmrff.generation.codes import sevennet
 from mcsmrff.parallel import open_workers
 from mcsmrff.properties.defective_cells import DISTORTED, RATTLE
 from mcsmrff.properties.elastic import LIMIT, ElasticTensor, voigt_moduli
-from mcsmrff.properties.energies import SADDLE, Phase, Surface, Vacancies
+from mcsmrff.properties.energies import SADDLE, EnergyDifference, Phase, Surface, Vacancies
 from mcsmrff.properties.phonons import Phonons
 from mcsmrff.properties.remaining_forces import NewtonSearch
 from mcsmrff.properties.stored import stored_properties
@@ -50,7 +50,7 @@ from mcsmrff.validation.property_table import PHONON_ERROR, WITHIN
 from mcsmrff.validation.states import given_states
 
 CHOSEN = ("NaCl", "CsPbBr3", "TiO2", "SiO2", "ZnO", "KMgF3", "GaAs")
-LEVEL = "7net-l3i5"
+LEVEL, STARTS = "7net-l3i5", 2
 FORCE_LEFT, MOST_STEPS = 0.01, 200  # eV/Å
 
 
@@ -70,8 +70,10 @@ def relaxed(frame: Frame, with_cell: bool = False, force_left: float = FORCE_LEF
 
 
 def from_rattled(frame: Frame) -> Frame:
-    rattle = np.random.default_rng(0).normal(0, RATTLE, frame.positions.shape)
-    return relaxed(replace(frame, positions=frame.positions + rattle))
+    """The lowest of several minima."""
+    rattles = np.random.default_rng(0).normal(0, RATTLE, (STARTS, *frame.positions.shape))
+    found = [relaxed(replace(frame, positions=frame.positions + x)) for x in rattles]
+    return min(found, key=lambda x: x.energy)
 
 
 def perfect_cell(cell: Frame) -> Frame:
@@ -118,7 +120,7 @@ def labelled_all(frames: list[Frame]) -> list[Frame]:
 
 
 def own_values(crystals: dict[str, CrystalProperties]) -> tuple[dict, dict[str, Frame]]:
-    """By state and property: SevenNet's phonons, or its value and limit. No force field enters."""
+    """By state and property: SevenNet's own, or a modulus and its limit. No force field enters."""
     rests = side_by_side({x: partial(relaxed, y.given, True, 5e-4) for x, y in crystals.items()})
     (name, first), work = next(iter(crystals.items())), {}
     ideal, cell = (supercell(x, vacancy_repeats(first)) for x in (first.given, rests[name]))
@@ -136,7 +138,7 @@ def own_values(crystals: dict[str, CrystalProperties]) -> tuple[dict, dict[str, 
     energies = [(name, done["vacancies"])]
     energies += [(name, Surface.between(done["perfect"], done[x], x)) for x in slabs]
     energies += [(x, Phase.between(rests[name], rests[x], name)) for x in crystals if x != name]
-    found = {(state, x.name): (x.value(), x.limit()) for state, x in energies}
+    found: dict = {(state, x.name): x for state, x in energies}
     for state, x in phonons.items():
         found[state, "shear modulus"] = done[state, "shear"], LIMIT * done[state, "shear"]
         found[state, PHONON_ERROR] = x.with_frames(done[state, "phonons"])
@@ -154,7 +156,19 @@ def converged_values(crystal: CrystalProperties, rest: Frame) -> dict:
         x.with_frames([replace(done[y.positions.tobytes()], info=y.info) for y in x.frames])
         for x in crystal.energies
     ]
-    return {(crystal.state.name, x.name): (x.value(), x.limit()) for x in found}
+    return {(crystal.state.name, x.name): x for x in found}
+
+
+def with_lower_frames(one: EnergyDifference, other: EnergyDifference) -> EnergyDifference:
+    pairs = zip(one.frames, other.frames, strict=True)
+    return one.with_frames([min(pair, key=lambda x: x.energy) for pair in pairs])
+
+
+def values_and_limits(found: dict) -> dict:
+    return {
+        key: (x.value(), x.limit()) if isinstance(x, EnergyDifference) else x
+        for key, x in found.items()
+    }
 
 
 def measure(folder: Path) -> np.ndarray:
@@ -165,7 +179,8 @@ def measure(folder: Path) -> np.ndarray:
     first = next(iter(crystals))
     converged = converged_values(crystals[first], rests[first])
     cheap, truth = stored_properties(fresh_labels(run).frames), converged | afresh
-    truth |= {x: min(y, truth[x]) for x, y in converged.items()}
+    truth |= {x: with_lower_frames(y, truth[x]) for x, y in converged.items()}
+    afresh, converged, truth = map(values_and_limits, (afresh, converged, truth))
     counts = np.zeros(4, dtype=int)
     for row in json.loads((folder / "validation.json").read_text())["table"]:
         key, value, reference = (row["state"], row["name"]), row["value"], row["reference"]

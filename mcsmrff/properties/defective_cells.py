@@ -1,6 +1,7 @@
 """A force field's own vacancies, saddles and slabs, relaxed in LAMMPS."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,15 +18,27 @@ from mcsmrff.properties.saddles import saddle_between
 from mcsmrff.structures.crystals import without
 from mcsmrff.structures.frame import Frame
 
-RATTLE = 0.03  # Å
+RATTLE, RATTLES = 0.03, 4  # its size in Å, and how many are tried
+SAME_MINIMUM = 0.002  # eV
 FORCE_LEFT, SETTLED, ATTEMPTS = 1e-4, 3e-3, 4  # eV/Å
 DISTORTED = 1e-4  # eV/atom
 HOPPERS = 4  # the neighbours that are tried
 
 
-def at_rest(session: Session, frame: Frame) -> Frame:
+def lowest_minimum(session: Session, frame: Frame) -> Frame:
+    """Of those that several rattles lead to. A soft lattice has many, as with patterns of tilts."""
+    lowest = at_rest(session, frame)
+    for seed in range(1, RATTLES):
+        with suppress(Collapse):
+            other = at_rest(session, frame, seed)
+            if (other.energy or 0.0) < (lowest.energy or 0.0) - SAME_MINIMUM:
+                lowest = other
+    return lowest
+
+
+def at_rest(session: Session, frame: Frame, seed: int = 0) -> Frame:
     """A minimum at fixed cell. A slight rattle frees it from its symmetry."""
-    rattle = np.random.default_rng(0).normal(0, RATTLE, frame.positions.shape)
+    rattle = np.random.default_rng(seed).normal(0, RATTLE, frame.positions.shape)
     frame = replace(frame, positions=frame.positions + rattle, info={})
     for _ in range(ATTEMPTS):
         frame = relaxed(session, frame, force_left=FORCE_LEFT)
@@ -37,7 +50,7 @@ def at_rest(session: Session, frame: Frame) -> Frame:
 def perfect_cell(session: Session, supercell: Frame) -> Frame:
     """With any distortion that lowers it, which a defect would set off and take the credit for."""
     ideal = predict_one(session, build_system(session.model, supercell)).onto(supercell)
-    lowest = at_rest(session, supercell)
+    lowest = lowest_minimum(session, supercell)
     gain = ((ideal.energy or 0.0) - (lowest.energy or 0.0)) / len(ideal)
     return lowest if gain > DISTORTED else replace(ideal, info={})
 
@@ -45,13 +58,13 @@ def perfect_cell(session: Session, supercell: Frame) -> Frame:
 def vacancies(session: Session, supercell: Frame, gone: Ints) -> Vacancies:
     """`gone` are the atoms of one formula unit."""
     crystal = perfect_cell(session, supercell)
-    return Vacancies.between(crystal, at_rest(session, without(crystal, gone)))
+    return Vacancies.between(crystal, lowest_minimum(session, without(crystal, gone)))
 
 
 def hop(session: Session, supercell: Frame, gone: Ints, site: int, atoms: Sequence[int]) -> Hop:
     """In the cell of `vacancies`, that of the first of `atoms` which can stay on the empty site."""
     crystal = perfect_cell(session, supercell)
-    first = at_rest(session, without(crystal, gone))
+    first = lowest_minimum(session, without(crystal, gone))
     for atom in (x - int(np.count_nonzero(gone < x)) for x in atoms):
         positions = first.positions.copy()
         positions[atom] = crystal.positions[site]
@@ -73,4 +86,4 @@ def hopping_atoms(supercell: Frame, gone: Ints, site: int) -> list[int]:
 
 
 def surface(session: Session, supercell: Frame, slab: Frame, plane: str) -> Surface:
-    return Surface.between(perfect_cell(session, supercell), at_rest(session, slab), plane)
+    return Surface.between(perfect_cell(session, supercell), lowest_minimum(session, slab), plane)
