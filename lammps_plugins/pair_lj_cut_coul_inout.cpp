@@ -18,7 +18,9 @@
 using namespace LAMMPS_NS;
 
 namespace {
-constexpr double INVERSE_SQRT_PI = 0.56418958354775628695;
+constexpr double INVERSE_SQRT_PI = 0.56418958354775628695, PI = 3.14159265358979323846;
+constexpr int TAIL_POINTS = 10000;
+constexpr int TAIL_BIT = 256;    // in a restart file, beside the mixing rule
 }
 
 PairLJCutCoulInOut::PairLJCutCoulInOut(LAMMPS *lmp) : Pair(lmp)
@@ -120,7 +122,27 @@ double PairLJCutCoulInOut::init_one(int i, int j)
   prepared[i * stride + j] = prepared[j * stride + i] = {
       4.0 * epsilon[i][j] * sigma6 * sigma6, 4.0 * epsilon[i][j] * sigma6, start(i, j),
       width > 0.0 ? 1.0 / width : 0.0};
+  // The energy is this over the volume, and so its pressure is the same over the volume squared.
+  if (tail_flag) etail_ij = ptail_ij = tail_energy(i, j);
   return outer;
+}
+
+// 2 pi N_i N_j times the integral of u r^2 over all that the switch and the cutoff drop.
+double PairLJCutCoulInOut::tail_energy(int i, int j) const
+{
+  double own[2] = {0.0, 0.0}, counts[2];
+  for (int n = 0; n < atom->nlocal; n++) own[0] += atom->type[n] == i, own[1] += atom->type[n] == j;
+  MPI_Allreduce(own, counts, 2, MPI_DOUBLE, MPI_SUM, world);
+
+  const Prepared &pair = prepared[i * stride + j];
+  const double step = (outer - pair.switch_start) / TAIL_POINTS;
+  double integral = pair.c12 / (9.0 * std::pow(outer, 9)) - pair.c6 / (3.0 * std::pow(outer, 3));
+  for (int n = 0; n < TAIL_POINTS; n++) {
+    const double u = (n + 0.5) / TAIL_POINTS, r = pair.switch_start + (n + 0.5) * step;
+    const double r4 = r * r * r * r, dropped = u * u * u * (10.0 + u * (6.0 * u - 15.0));
+    integral += step * dropped * (pair.c12 / (r4 * r * r) - pair.c6) / r4;
+  }
+  return 2.0 * PI * counts[0] * counts[1] * integral;
 }
 
 // Copies the neighbours within the cutoff into `near`, with no branch, and returns their number.
@@ -219,13 +241,16 @@ void PairLJCutCoulInOut::read_and_share(FILE *file, void *values, size_t bytes)
 void PairLJCutCoulInOut::write_restart_settings(FILE *file)
 {
   for (double value : {alpha, default_inner, outer}) fwrite(&value, sizeof value, 1, file);
-  fwrite(&mix_flag, sizeof mix_flag, 1, file);
+  const int flags = mix_flag | (tail_flag ? TAIL_BIT : 0);
+  fwrite(&flags, sizeof flags, 1, file);
 }
 
 void PairLJCutCoulInOut::read_restart_settings(FILE *file)
 {
   for (double *value : {&alpha, &default_inner, &outer}) read_and_share(file, value, sizeof *value);
-  read_and_share(file, &mix_flag, sizeof mix_flag);
+  int flags;
+  read_and_share(file, &flags, sizeof flags);
+  mix_flag = flags & ~TAIL_BIT, tail_flag = (flags & TAIL_BIT) != 0;
 }
 
 void PairLJCutCoulInOut::write_restart(FILE *file)

@@ -59,6 +59,7 @@ class PairLJCutCoulInOut : public Pair {
 
   void allocate();
   double checked_inner(const char *);
+  double tail_energy(int, int) const;
   int gather(int);
   template <bool TALLY> void add_pairs(int, int);
   Interaction interact(const Prepared &, double, double, double, double) const;

@@ -3,7 +3,10 @@
 
 #include "pair_mcsmrff.h"
 
+#include "site_bins.h"
+
 #include "atom.h"
+#include "domain.h"
 #include "error.h"
 #include "force.h"
 #include "neigh_list.h"
@@ -46,8 +49,12 @@ void PairMCSMRFF::init_style()
   if (longest_reach > 0.0) {
     if (!force->newton_pair)
       error->all(FLERR, "pair_style mcsmrff needs `newton on` for bond orders and multipoles");
-    // LAMMPS ignores a request for a shorter cutoff, so `list_centres` shortens the list.
-    neighbor->add_request(this, NeighConst::REQ_FULL)->set_id(FULL_LIST);
+    // LAMMPS's full list has the longest cutoff and is slow to build. It is needed only where
+    // LAMMPS alone knows which pairs are left out.
+    full_list = nullptr;
+    if (force->pair != this || neighbor->nex_type || neighbor->nex_group || neighbor->nex_mol ||
+        neighbor->includegroup || atom->molecular == Atom::TEMPLATE)
+      neighbor->add_request(this, NeighConst::REQ_FULL)->set_id(FULL_LIST);
   }
   find_charges();
 }
@@ -175,11 +182,22 @@ void PairMCSMRFF::fill_tables(int i, int j)
   force_cells[i * stride + j] = force_cells[j * stride + i] = own.force.data();
 }
 
-// Keeps of the full list only the pairs that take part in the term's kernel, sorted by element.
+// Whether LAMMPS leaves the pair out of its lists, as bonded partners with no weight.
+bool PairMCSMRFF::is_excluded(int i, int j) const
+{
+  const int *ends = atom->nspecial[i];
+  const int place = std::find(atom->special[i], atom->special[i] + ends[2], atom->tag[j]) - atom->special[i];
+  if (place == ends[2] || neighbor->special_flag[place < ends[0] ? 1 : place < ends[1] ? 2 : 3])
+    return false;
+  const Site &a = positions[i], &b = positions[j];
+  return !domain->minimum_image_check(a.x - b.x, a.y - b.y, a.z - b.z);
+}
+
+// Lists for each centre the neighbours that may take part in the term's kernel, by element.
 void PairMCSMRFF::list_centres(Term &term)
 {
   const int elements = term.model->elements;
-  const std::vector<int> &element_of_type = term.element_of_type;
+  const auto element_of = [&](int i) { return term.element_of_type[listed_types[i]]; };
   std::vector<Centres> &centres = term.centres;
   centres.resize(elements);
   for (Centres &own : centres) {
@@ -187,32 +205,40 @@ void PairMCSMRFF::list_centres(Term &term)
     own.neighbours.clear();
     own.first.assign(1, 0);
   }
-  std::vector<int> longest(elements * elements, 0), close;
-  std::vector<double> listed_rsq(stride);
   // Between two builds of LAMMPS's list, atoms may already be half a skin to the other side.
   const double margin = (neighbor->ago == 0 ? 1.0 : 2.0) * neighbor->skin;
-  for (int n = 0; n < full_list->inum; n++) {
-    const int i = full_list->ilist[n], element = element_of_type[atom->type[i]];
-    if (element < 0) continue;
-    const double *reach = &term.model->reach[element * elements];
-    if (*std::max_element(reach, reach + elements) == 0.0) continue;
-    Centres &own = centres[element];
-    own.atoms.push_back(i);
-    for (int type = 1; type < stride; type++) {
-      const double range = element_of_type[type] < 0 ? 0.0 : reach[element_of_type[type]];
-      listed_rsq[type] = range > 0.0 ? (range + margin) * (range + margin) : 0.0;
-    }
-    close.resize(std::max<size_t>(close.size(), full_list->numneigh[i]));
+  std::vector<std::vector<int>> members(elements);
+  for (int i = 0; !full_list && i < static_cast<int>(positions.size()); i++)
+    if (element_of(i) >= 0) members[element_of(i)].push_back(i);
+  std::vector<SiteBins> bins;
+  for (const auto &atoms : members) bins.emplace_back(positions, atoms, term.model->longest_reach + margin);
+
+  std::vector<int> longest(elements * elements, 0), close(positions.size() + 1);
+  const auto listed_near = [&](int i, int k, double range) {
     int count = 0;
     for (int m = 0; m < full_list->numneigh[i]; m++) {
       const int j = close[count] = full_list->firstneigh[i][m] & NEIGHMASK;
       const Site &a = positions[i], &b = positions[j];
       const double x = a.x - b.x, y = a.y - b.y, z = a.z - b.z;
-      count += x * x + y * y + z * z < listed_rsq[listed_types[j]];
+      count += (element_of(j) == k) & (x * x + y * y + z * z < range * range);
     }
+    return count;
+  };
+  const NeighList *owned = full_list ? full_list : list;
+  for (int n = 0; n < owned->inum; n++) {
+    const int i = owned->ilist[n], element = element_of(i);
+    if (element < 0) continue;
+    const double *reach = &term.model->reach[element * elements];
+    if (*std::max_element(reach, reach + elements) == 0.0) continue;
+    Centres &own = centres[element];
+    own.atoms.push_back(i);
+    const bool bonded = !full_list && has_specials && atom->nspecial[i][2] > 0;
     for (int k = 0; k < elements; k++) {
+      const int count = reach[k] == 0.0 ? 0
+          : full_list                   ? listed_near(i, k, reach[k] + margin)
+                                        : bins[k].near(positions[i], reach[k] + margin, close.data());
       for (int m = 0; m < count; m++)
-        if (element_of_type[listed_types[close[m]]] == k) own.neighbours.push_back(close[m]);
+        if (close[m] != i && !(bonded && is_excluded(i, close[m]))) own.neighbours.push_back(close[m]);
       const int end = own.neighbours.size();
       longest[element * elements + k] = std::max(longest[element * elements + k], end - own.first.back());
       own.first.push_back(end);

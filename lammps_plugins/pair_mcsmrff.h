@@ -81,6 +81,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   bool copy_atoms();
   void fill_tables();
   void fill_tables(int, int);
+  bool is_excluded(int, int) const;
   void list_centres(Term &);
   void add_pair(int, int);
   void add_centres(const Term &);

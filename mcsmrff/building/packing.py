@@ -12,7 +12,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.building.components import Component
 from mcsmrff.errors import McsmrffError
-from mcsmrff.structures.elements import contact_radius, mass
+from mcsmrff.structures.elements import contact_radius, covalent_radius, mass
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.structures.neighbours import find_pairs
@@ -26,6 +26,8 @@ MOST_ATOMS = 1_000_000
 HYDROGEN_RADIUS, HEAVY_RADIUS, ION_RADIUS = 0.95, 1.3, 1.6
 ACCEPTED = 0.8  # of those distances, where packmol does not reach them
 LOOPS = 60
+SALT_VOLUME = 1.55  # of an ion in a molten salt, over the cube of two unlike covalent radii
+ESTIMATED = "estimated_density"  # in the info of a box that was packed at such a one
 
 
 def own_volume(component: Component) -> float:
@@ -45,7 +47,19 @@ def own_volume(component: Component) -> float:
 
 def liquid_density(components: Sequence[Component]) -> float:
     """In g/cm³. An estimate, mostly within 10%, from which NPT finds the true one."""
-    return _total_mass(components) * G_PER_CM3 * FILLED / _total_volume(components)
+    return _total_mass(components) * G_PER_CM3 / liquid_volume(components)
+
+
+def liquid_volume(components: Sequence[Component], density: float | None = None) -> float:
+    """In Å³, at that density or else as estimated. A molten salt's may be a third off."""
+    if density is not None:
+        _refuse_density(density, liquid_density(components))
+        return _total_mass(components) * G_PER_CM3 / density
+    sides = [[x for x in components if x.charge * sign > 0] for sign in (1, -1)]
+    if all(sides) and all(len(x.frame) == 1 and x.charge for x in components):
+        contact = sum(np.mean([covalent_radius(x.frame.symbols[0]) for x in y]) for y in sides)
+        return float(SALT_VOLUME * contact**3 * sum(x.copies for x in components))
+    return _total_volume(components) / FILLED
 
 
 def _total_mass(components: Sequence[Component]) -> float:
@@ -65,16 +79,20 @@ def refuse_charge(components: Sequence[Component]) -> None:
         )
 
 
-def packed_box(components: Sequence[Component], density: float, seed: int) -> Frame:
-    """A cube. A single copy of a file's structure stays in its middle."""
-    refuse_charge(components)
-    usual = liquid_density(components)
+def _refuse_density(density: float, usual: float) -> None:
     if not THINNEST < FILLED * density / usual < DENSEST:
         raise McsmrffError(
             f"A density of {density:g} g/cm³ is impossible for these components. As a liquid they "
             f"have about {usual:.2f} g/cm³, and pack to at most {usual * DENSEST / FILLED:.2f}."
         )
-    side = (_total_mass(components) * G_PER_CM3 / density) ** (1 / 3)
+
+
+def packed_box(components: Sequence[Component], density: float, seed: int) -> Frame:
+    return packed_cube(components, liquid_volume(components, density) ** (1 / 3), seed)
+
+
+def packed_cube(components: Sequence[Component], side: float, seed: int) -> Frame:
+    """A single copy of a file's structure stays in its middle."""
     for component in components:
         width = np.ptp(Topology(component.frame).whole_positions(), axis=0).max()
         if width + 2 * HEAVY_RADIUS > side:
@@ -82,12 +100,31 @@ def packed_box(components: Sequence[Component], density: float, seed: int) -> Fr
                 f"{component.name} is {width:.1f} Å wide, and the box only {side:.1f} Å. Add more "
                 "molecules, or lower the density."
             )
-    frame = _packed(components, f"pbc {side} {side} {side}", "", side / 2, seed)
-    frame = replace(frame, cell=side * np.eye(3), pbc=(True,) * 3)
+    return _packed_cell(components, side * np.eye(3), "", seed)
+
+
+def packed_layer(components: Sequence[Component], face: Floats, volume: float, seed: int) -> Frame:
+    """Periodic along the two vectors of `face`, which lie in xy with the first along x."""
+    (length, _), (tilt, width) = face
+    # packmol's box is rectangular. So under an oblique face, walls keep the images along y apart.
+    seam = 0.0 if abs(tilt / length - round(tilt / length)) < 0.01 else HEAVY_RADIUS
+    height = volume / (length * (width - seam))
+    walls = ["over plane 0 0 1 0", f"below plane 0 0 1 {height}"]
+    walls += [f"over plane 0 1 0 {seam}", f"below plane 0 1 0 {width - seam}"] if seam else []
+    cell = np.array([[length, 0, 0], [tilt, width, 0], [0, 0, height + 4 * HEAVY_RADIUS]])
+    return _packed_cell(components, cell, "\n".join(walls), seed)
+
+
+def _packed_cell(components: Sequence[Component], cell: Floats, region: str, seed: int) -> Frame:
+    refuse_charge(components)
+    box = "pbc " + " ".join(map(str, np.diag(cell)))
+    frame = _packed(components, box, region, cell[0, 0] / 2, seed)
+    frame = replace(frame, cell=cell, pbc=(True,) * 3)
     if _overlaps(components, frame):
+        density = _total_mass(components) * G_PER_CM3 / frame.volume
         raise McsmrffError(
-            f"packmol cannot fit these molecules into {density:g} g/cm³. Build the box at about "
-            f"{0.9 * min(usual, density):.2f} g/cm³, and let NPT compress it."
+            f"packmol cannot fit these molecules into {density:.3g} g/cm³. Build the box at about "
+            f"{0.9 * min(liquid_density(components), density):.2f} g/cm³, and let NPT compress it."
         )
     return frame
 

@@ -8,12 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from mcsmrff.building.components import Component, read_components
-from mcsmrff.building.packing import packed_box, packed_cluster
+from mcsmrff.building.packing import liquid_volume, packed_box, packed_cluster
+from mcsmrff.building.solids import in_liquid, particle_of, slab_of, split_solids
+from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.extxyz import text_with_charges
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.formats.output import refuse_to_overwrite, write_file
+from mcsmrff.structures.defects import Plane
 from mcsmrff.structures.frame import Frame
+
+SLAB_WIDTH = 0.75  # at least, beside the edge of a cube of its liquid
 
 
 def build(
@@ -21,6 +26,8 @@ def build(
     output: PathName,
     *,
     density: float | None = None,
+    slab: tuple[int, int, int] | None = None,
+    particle: float | None = None,
     seed: int = 0,
     force: bool = False,
 ) -> Path:
@@ -30,6 +37,9 @@ def build(
         components: SMILES strings or structure files, each with an optional count, as in `60:O`.
         output: The file to write.
         density: In g/cm³, for a periodic box. Without it, several components make a cluster.
+            With a slab or particle it is the liquid's, and by default an estimate.
+        slab: The Miller indices of a slab to cut from the crystal file, and put into the others.
+        particle: The diameter in Å of a particle to use in that way.
         seed: For the packing.
         force: Whether an existing file may be replaced.
 
@@ -42,7 +52,10 @@ def build(
     """
     refuse_to_overwrite([Path(output)], force)
     parts = read_components([components] if isinstance(components, str | PathLike) else components)
-    if density is not None:
+    if slab is not None or particle is not None:
+        parts = _with_solid(parts, density, slab, particle)
+        frame = in_liquid(parts[0], parts[1:], density, seed)
+    elif density is not None:
         frame = packed_box(parts, density, seed)
     elif len(parts) == 1 and parts[0].copies == 1:
         frame = parts[0].frame
@@ -50,6 +63,22 @@ def build(
         frame = packed_cluster(parts, seed)
     write_file(Path(output), structure_text(_with_listed_ions(frame, parts), parts))
     return Path(output)
+
+
+def _with_solid(
+    parts: list[Component], density: float | None, slab: Plane | None, particle: float | None
+) -> list[Component]:
+    """The part that is cut from the crystal, and then the liquid's."""
+    solids, liquid = split_solids(parts)
+    if len(solids) != 1 or not liquid or (slab is not None and particle is not None):
+        raise McsmrffError(
+            "Give either --slab or --particle, with one crystal file that has no count, and the "
+            "liquid's components, as in NaCl.cif 500:O."
+        )
+    if particle is not None:
+        return [particle_of(solids[0], particle), *liquid]
+    width = SLAB_WIDTH * liquid_volume(liquid, density) ** (1 / 3)
+    return [slab_of(solids[0], slab, width), *liquid]
 
 
 def structure_text(frame: Frame, parts: Sequence[Component]) -> str:

@@ -17,29 +17,49 @@ from mcsmrff.cli.console import PATH, force_option
     help="Write a project for these structure files or SMILES strings. A count, as in "
     "60:CN(C)C=O, makes a solution.",
 )  # fmt: skip
+@click.option("--clusters", is_flag=True, help="Train a solution on xTB's clusters, not on boxes.")
 @force_option
 def init(
     folder: Path, further: tuple[str, ...], example: str | None, structures: tuple[str, ...],
-    force: bool,
+    clusters: bool, force: bool,
 ) -> None:  # fmt: skip
     """Write a project: blank, for your crystal or solution, or a copy of an example."""
     if further and not structures:
         raise click.UsageError(f"Got the extra argument {further[0]}. Put --from before it.")
     components = structures + further
-    click.echo(mcsmrff.init_project(folder, example=example, structures=components, force=force))
+    click.echo(
+        mcsmrff.init_project(
+            folder, example=example, structures=components, clusters=clusters, force=force
+        )
+    )
 
 
 @click.command()
 @click.argument("components", metavar="COMPONENT...", nargs=-1, required=True)
 @click.option("-o", "--output", metavar="OUT.extxyz", type=PATH, required=True)
 @click.option("--density", metavar="G_PER_CM3", type=float, help="Pack a periodic box.")
+@click.option(
+    "--slab", metavar="H K L", type=int, nargs=3, help="Put this slab of the crystal in the liquid."
+)
+@click.option("--particle", metavar="DIAMETER", type=float, help="Or a particle, of so many Å.")
 @click.option("--seed", metavar="N", type=click.IntRange(0), default=0, help="For the packing.")
 @force_option
 def build(
-    components: tuple[str, ...], output: Path, density: float | None, seed: int, force: bool
-) -> None:
+    components: tuple[str, ...], output: Path, density: float | None,
+    slab: tuple[int, int, int] | None, particle: float | None, seed: int, force: bool,
+) -> None:  # fmt: skip
     """Write a typed molecule, cluster or box, from SMILES strings or files such as 60:CN(C)C=O."""
-    click.echo(mcsmrff.build(components, output, density=density, seed=seed, force=force))
+    click.echo(
+        mcsmrff.build(
+            components,
+            output,
+            density=density,
+            slab=slab,
+            particle=particle,
+            seed=seed,
+            force=force,
+        )
+    )
 
 
 @click.command()

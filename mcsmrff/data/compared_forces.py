@@ -1,39 +1,74 @@
-"""The part of a frame's forces that a fit and its errors count."""
+"""The part of a frame's forces and stress that a fit and its errors count.
+
+Fixed atoms' forces are dropped. A molecule with shifted labels counts as a rigid body: an ion
+polarises it and so strains its bonds, which fixed bonded terms cannot follow.
+"""
+
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import orth
 
-from mcsmrff.arrays import Floats
-from mcsmrff.data.opls_shift import APPLIED_KEY
-from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.solutions import units_of
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.structures.frame import VOIGT, Frame
+from mcsmrff.structures.origins import SHIFTED, shifted_atoms
+from mcsmrff.structures.topology import Topology
 from mcsmrff.structures.true_forces import unknown_atoms
+
+Bodies = list[tuple[Ints, Floats]]  # by size: atoms (molecules, size), and arms from their centres
+
+_BODIES: WeakKeyDictionary[Frame, Bodies] = WeakKeyDictionary()
+LINEAR = 1e-3  # a turn that moves a molecule's atoms less than this, beside the others, is none
 
 
 def compared_forces(frame: Frame) -> sparse.csr_array | None:
-    """The matrix that keeps it, or None to keep all.
-
-    Fixed atoms' forces are dropped. A molecule with shifted labels keeps its net force and torque:
-    an ion polarises it and so strains its bonds, which fixed bonded terms cannot follow.
-    """
-    unknown, shifted = unknown_atoms(frame), set(np.ravel(frame.info.get(APPLIED_KEY, ())).tolist())
-    if not (unknown or shifted):
+    """The matrix that keeps the net force and torque of each rigid body. None keeps all."""
+    unknown, bodies = unknown_atoms(frame), _rigid_bodies(frame)
+    if not (unknown or bodies):
         return None
-    known = np.repeat(~np.isin(np.arange(len(frame)), unknown), 3).astype(float)
-    if not shifted:
-        return sparse.diags_array(known).tocsr()
-    matrix = np.diag(known)
-    for atoms in (x for x in units_of(frame) if len(x) > 1 and shifted & set(x)):
-        arms = frame.positions[atoms] - frame.positions[atoms].mean(axis=0)
-        moves = [np.tile(axis, len(atoms)) for axis in np.eye(3)]
-        basis = orth(np.transpose(moves + [np.cross(x, arms).ravel() for x in np.eye(3)]), 1e-3)
-        rows = (3 * atoms[:, None] + np.arange(3)).ravel()
-        matrix[np.ix_(rows, rows)] = basis @ basis.T
-    return sparse.csr_array(matrix)
+    free = ~np.isin(np.arange(len(frame)), unknown)
+    matrix = sparse.csr_array((3 * len(frame),) * 2)
+    for atoms, arms in bodies:
+        free[atoms] = False
+        moves = [np.broadcast_to(axis, arms.shape) for axis in np.eye(3)]
+        moves += [np.cross(axis, arms) for axis in np.eye(3)]
+        by_move = np.stack(moves, axis=-1).reshape(len(atoms), -1, 6)
+        blocks = by_move @ np.linalg.pinv(by_move, LINEAR)
+        places = (3 * atoms[..., None] + np.arange(3)).reshape(len(atoms), -1)
+        rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None])
+        matrix += sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), matrix.shape)
+    return sparse.csr_array(matrix + sparse.diags_array(np.repeat(free, 3).astype(float)))
 
 
 def as_compared(frame: Frame, forces: Floats) -> Floats:
     """Flat, with zeros for what does not count."""
     matrix = compared_forces(frame)
     return forces.ravel() if matrix is None else matrix @ forces.ravel()
+
+
+def internal_virial(frame: Frame) -> sparse.csr_array:
+    """The matrix from flat forces to the part of dE/d(strain) that deforms the rigid bodies.
+
+    The rest moves only their centres, and that is what sets a liquid's density.
+    """
+    matrix = np.zeros((3, 3, len(frame), 3))
+    for atoms, arms in _rigid_bodies(frame):
+        matrix[:, :, atoms] = -np.einsum("ac,mnb->abmnc", np.eye(3), arms)
+    return sparse.csr_array((matrix + matrix.swapaxes(0, 1))[VOIGT].reshape(6, -1) / 2)
+
+
+def _rigid_bodies(frame: Frame) -> Bodies:
+    if SHIFTED not in frame.info:
+        return []
+    if frame not in _BODIES:
+        topology, shifted, by_size = Topology(frame), shifted_atoms(frame), dict[int, list[Ints]]()
+        for molecule in topology.molecules:
+            atoms = np.array([site[0] for site in molecule])
+            if len(atoms) > 1 and shifted[atoms].any():
+                by_size.setdefault(len(atoms), []).append(atoms)
+        whole = topology.whole_positions()
+        _BODIES[frame] = [
+            (x, whole[x] - whole[x].mean(axis=1, keepdims=True))
+            for x in map(np.array, by_size.values())
+        ]
+    return _BODIES[frame]

@@ -65,5 +65,5 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
     files = list(dict.fromkeys(Path(x.source.split(", ")[0]).name for x in reading.frames))
     if len(files) > len(patterns):  # a folder may hold more than was meant, such as a test set
         logger.info("data.%s holds %s", key, first_few(files, 4))
-    reading.frames = [shifted(with_origin(frame), project.settings) for frame in reading.frames]
+    reading.frames = shifted(list(map(with_origin, reading.frames)), project.settings)
     return reading

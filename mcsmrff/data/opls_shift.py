@@ -1,41 +1,96 @@
-"""The shift in a frame's info that turns its molecules' own energy into OPLS-AA's."""
+"""Labels in which molecules follow OPLS-AA among themselves, from the keys in a frame's info.
 
+A cluster holds the finished shift. In a cell OPLS-AA's energy depends on the project's cutoffs, so
+the frame holds the method's labels of its solvent alone, and OPLS-AA's are found here.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mcsmrff.arrays import Floats
+from mcsmrff.arrays import Floats, Ints
+from mcsmrff.engines import predict
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.forms import FORMS
+from mcsmrff.forcefield.guesses.tradeoff import nonbonded_for, tradeoff_for
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.solvent_types import with_molecules
+from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Settings
+from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import SHIFTED
 
 SHIFT_KEY = "opls_shift"  # the energy's in eV, and then each force's in eV/Å
-APPLIED_KEY = "opls_shifted"  # the atoms that it was applied to
+SOLVENT_KEY = "solvent_alone"  # the same for its labels, and then the stress in eV/Å³
+KEYS = (SHIFT_KEY, SOLVENT_KEY)
 
 
 def with_shift(frame: Frame, energy: float, forces: Floats) -> Frame:
     return replace(frame, info=frame.info | {SHIFT_KEY: np.append(energy, forces).round(6)})
 
 
-def shifted(frame: Frame, settings: Settings) -> Frame:
-    """With the labels that the fit aims at. To refit bonded terms, it needs the method's own."""
-    if SHIFT_KEY not in frame.info:
-        return frame
-    info = dict(frame.info)
-    shift = np.asarray(info.pop(SHIFT_KEY))
-    if (
-        shift.dtype.kind not in "fi"
-        or shift.shape != (1 + 3 * len(frame),)
-        or not np.isfinite(shift).all()
-    ):
-        raise McsmrffError(f"{frame.source}: {SHIFT_KEY} is damaged. Run `mcsmrff generate` again.")
+def with_solvent_labels(frame: Frame, atoms: list[int], alone: Frame) -> Frame:
+    """`alone` has the labels of those atoms by themselves, in the same cell."""
+    forces = np.zeros((len(frame), 3))
+    forces[atoms] = alone.forces
+    stress = np.zeros(6) if alone.stress is None else alone.stress
+    labels = np.concatenate([np.append(alone.energy or 0.0, forces).round(6), stress.round(9)])
+    stressed = frame.stress if alone.stress is not None else None
+    return replace(frame, stress=stressed, info=frame.info | {SOLVENT_KEY: labels})
+
+
+def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
+    """With the labels that the fit aims at. To refit all bonded terms, it needs the method's."""
     model = settings.model
-    if model is None or not FORMS[model.form].molecular or model.refit_bonded:
-        return replace(frame, info=info)
+    if model is None or not FORMS[model.form].molecular or model.refit_bonded is True:
+        return list(map(_without_keys, frames))
+    shifts = {x: _stated(x, SHIFT_KEY, 0) for x in frames if SHIFT_KEY in x.info}
+    results = {x: _applied(x, shift, _atoms_in(x, shift)) for x, shift in shifts.items()}
+    if cells := {x: _stated(x, SOLVENT_KEY, 6) for x in frames if SOLVENT_KEY in x.info}:
+        atoms = {x: _atoms_in(x, labels) for x, labels in cells.items()}
+        solvents = [selected(x, own.tolist()) for x, own in atoms.items()]
+        for (frame, labels), opls in zip(cells.items(), _by_opls(model, solvents), strict=True):
+            forces = np.zeros((len(frame), 3))
+            forces[atoms[frame]] = opls.forces
+            stress = np.zeros(6) if opls.stress is None else opls.stress
+            wanted = np.concatenate([np.append(opls.energy or 0.0, forces), stress])
+            results[frame] = _applied(frame, wanted - labels, atoms[frame])
+    return [results.get(frame, frame) for frame in frames]
+
+
+def _by_opls(settings: ModelSettings, solvents: list[Frame]) -> list[Frame]:
+    """Labels them with the cutoffs that the fit will have."""
+    named, corrected = settings.nonbonded.model_dump(), bool(FORMS[settings.form].corrects)
+    tradeoff = tradeoff_for(settings.tradeoff, solvents)
+    empty = ForceField("mcsmrff", {}, (), nonbonded_for(tradeoff, solvents, True, named, corrected))
+    return predict(with_molecules(empty, solvents, settings.opls.load(solvents)), solvents)
+
+
+def _stated(frame: Frame, key: str, stresses: int) -> Floats:
+    values = np.asarray(frame.info[key])
+    size = 1 + 3 * len(frame) + stresses
+    if values.dtype.kind not in "fi" or values.shape != (size,) or not np.isfinite(values).all():
+        raise McsmrffError(f"{frame.source}: {key} is damaged. Run `mcsmrff generate` again.")
+    return values
+
+
+def _atoms_in(frame: Frame, values: Floats) -> Ints:
+    return np.flatnonzero(values[1 : 1 + 3 * len(frame)].reshape(-1, 3).any(axis=1))
+
+
+def _applied(frame: Frame, shift: Floats, atoms: Ints) -> Frame:
+    (energy,), forces, stress = np.split(shift, [1, 1 + 3 * len(frame)])
     return replace(
         frame,
-        energy=None if frame.energy is None else frame.energy + float(shift[0]),
-        forces=None if frame.forces is None else frame.forces + shift[1:].reshape(-1, 3),
-        info=info | {APPLIED_KEY: np.flatnonzero(shift[1:].reshape(-1, 3).any(axis=1))},
+        energy=None if frame.energy is None else frame.energy + float(energy),
+        forces=None if frame.forces is None else frame.forces + forces.reshape(-1, 3),
+        stress=frame.stress + stress if frame.stress is not None and len(stress) else frame.stress,
+        info=_without_keys(frame).info | {SHIFTED: atoms},
     )
+
+
+def _without_keys(frame: Frame) -> Frame:
+    kept = {key: value for key, value in frame.info.items() if key not in KEYS}
+    return frame if len(kept) == len(frame.info) else replace(frame, info=kept)

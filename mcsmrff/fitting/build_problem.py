@@ -22,7 +22,7 @@ from mcsmrff.fitting.targets import (
     property_targets,
     resting_targets,
 )
-from mcsmrff.fitting.weights import automatic_weights, energy_emphasis, group_weights
+from mcsmrff.fitting.weights import automatic_weights, emphasis, group_weights
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses import parametrise, types_and_distances
@@ -86,7 +86,7 @@ def build_problem(
             f"directions of a pair equal: {first_few(changed, 6)}."
         )
     factors = (automatic * [weights[x] for x in frames]).tolist()
-    examples = list(map(TrainingFrame, systems, factors, energy_emphasis(systems)))
+    examples = list(map(TrainingFrame, systems, factors, emphasis(systems)))
     targets = [*_property_targets(project, model), *_reaction_targets(model, reactions)]
     for sets in resting_sets([x.frame for x in systems]).values() if fit.weights.stress else ():
         targets += [y for frames in sets for y in resting_targets(frames, 1 / len(sets))]
@@ -164,6 +164,7 @@ def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame])
         opls=settings.opls.load([*frames, *examples]) if molecular else OplsTable(""),
         examples=examples,
         refit_bonded=settings.refit_bonded,
+        corrected=bool(FORMS[settings.form].corrects),
         fit_charges=settings.fit_charges,
         tradeoff=tradeoff_for(settings.tradeoff, frames),
         overrides={name: Override(**x.model_dump()) for name, x in settings.parameters.items()},

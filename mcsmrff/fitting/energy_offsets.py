@@ -14,7 +14,7 @@ from scipy.linalg import null_space
 from mcsmrff.arrays import Floats, Mask
 from mcsmrff.errors import first_few
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.offsets import IN_CELL, Offsets, own_offset_name
+from mcsmrff.forcefield.offsets import IN_CELL, Offsets, own_offset_name, with_offsets
 from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
 from mcsmrff.forcefield.system import System
 
@@ -50,7 +50,7 @@ class OffsetDesign:
             return {}
         if own:
             return {(True, own_offset_name(frame)): 1}
-        names = list(system.type_names if self._mode == "auto" else frame.symbols)
+        names = with_offsets(frame, system.type_names if self._mode == "auto" else frame.symbols)
         if frame.periodic:
             names += [name + IN_CELL for name in names if name in self._apart_in_cells]
         return {(False, name): count for name, count in Counter(names).items()}

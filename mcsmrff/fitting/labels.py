@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mcsmrff.data.compared_forces import compared_forces
+from mcsmrff.data.compared_forces import compared_forces, internal_virial
 from mcsmrff.engines.fast.engine import ATOMS_IN_A_BATCH, in_batches
 from mcsmrff.forcefield.system import System
 from mcsmrff.formats.stated_weights import stated_weights
@@ -19,10 +19,10 @@ class TrainingFrame:
 
     system: System
     weight: float
-    energy_emphasis: float = 1.0  # a further factor on that of its energy
+    emphasis: float = 1.0  # a further factor on those of its energy and stress
 
     def weight_of(self, quantity: str) -> float:
-        emphasis = self.energy_emphasis if quantity == "energy" else 1.0
+        emphasis = 1.0 if quantity == "forces" else self.emphasis
         return self.weight * emphasis * stated_weights(self.system.frame)[quantity]
 
 
@@ -36,7 +36,8 @@ def batches_of(
 class Labels:
     """The flat forces and dE/d(strain) of a batch, and the factor on each one's error.
 
-    A missing label has the factor zero. `kept_forces` projects out what does not count.
+    A missing label has the factor zero. `kept_forces` projects out what does not count, and
+    `internal_virial` turns forces into the part of dE/d(strain) that does not.
     """
 
     def __init__(self, examples: Sequence[TrainingFrame], settings: FitSettings) -> None:
@@ -62,12 +63,15 @@ class Labels:
             strain_scales.append(np.full(6, scale))
         kept = [compared_forces(example.system.frame) for example in examples]
         self.kept_forces: sparse.csr_array | None = None
+        self.internal_virial: sparse.csr_array | None = None
         if any(matrix is not None for matrix in kept):
             blocks = [
                 sparse.eye_array(len(x)) if y is None else y
                 for x, y in zip(forces, kept, strict=True)
             ]
             self.kept_forces = sparse.block_diag(blocks, "csr")
+            virials = [internal_virial(example.system.frame) for example in examples]
+            self.internal_virial = sparse.block_diag(virials, "csr")
         self.forces, self.strains = np.concatenate(forces), np.concatenate(strains)
         self.force_scales = np.concatenate(force_scales)
         self.strain_scales = np.concatenate(strain_scales)

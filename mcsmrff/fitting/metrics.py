@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsmrff.arrays import Floats, Mask
-from mcsmrff.data.compared_forces import as_compared
+from mcsmrff.data.compared_forces import as_compared, internal_virial
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import own_offset_name
@@ -14,6 +14,7 @@ from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
 from mcsmrff.forcefield.system import submodel_for, typed_system
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import SHIFTED
 from mcsmrff.structures.true_forces import unknown_atoms
 from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS, LammpsUnits
 
@@ -43,7 +44,12 @@ class Comparison:
         found, wanted = getattr(self.predicted, label), getattr(self.reference, label)
         if found is None or wanted is None:
             return np.zeros(0)
-        return as_compared(self.reference, found - wanted) if label == "forces" else found - wanted
+        if label == "forces":
+            return as_compared(self.reference, found - wanted)
+        if SHIFTED not in self.reference.info:
+            return found - wanted
+        forces = np.subtract(self.predicted.forces, self.reference.forces).ravel()  # type: ignore[arg-type]
+        return found - wanted - internal_virial(self.reference) @ forces / self.reference.volume
 
 
 def compare(model: ForceField, frames: Sequence[Frame], engine: str = "fast") -> list[Comparison]:

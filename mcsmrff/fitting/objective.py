@@ -50,7 +50,7 @@ class _Block:
         self._evaluator = Evaluator(model, [example.system for example in examples])
         self._loss = Loss(settings.loss, settings.loss_scale)
         labels = Labels(examples, settings)
-        self._kept_forces = labels.kept_forces
+        self._kept_forces, self._internal_virial = labels.kept_forces, labels.internal_virial
         self._targets = labels.forces, labels.strains
         self._scales = labels.force_scales, labels.strain_scales
         self.rows = np.array([np.count_nonzero(scales) for scales in self._scales])
@@ -60,14 +60,16 @@ class _Block:
         """The Gram matrices of forces and stresses, and each frame's [energy, its Jacobian row]."""
         totals, jacobian = self._evaluator.evaluate(tables, layout)
         grams = np.zeros((2, *(jacobian.energy.shape[1] + 1,) * 2))
-        parts = zip(totals[1:], jacobian[1:], self._targets, self._scales, grams, strict=True)
-        for (predicted, rows, targets, scales, gram), kept in zip(
-            parts, (self._kept_forces, None), strict=True
-        ):
+        force_errors = totals.forces.ravel() - self._targets[0]
+        strain_errors = totals.strain.ravel() - self._targets[1]
+        force_rows, strain_rows = jacobian[1:]
+        if self._kept_forces is not None and self._internal_virial is not None:
+            strain_errors -= self._internal_virial @ force_errors
+            strain_rows -= self._internal_virial @ force_rows
+            force_errors, force_rows = (self._kept_forces @ x for x in (force_errors, force_rows))
+        parts = (force_errors, force_rows), (strain_errors, strain_rows)
+        for (errors, rows), scales, gram in zip(parts, self._scales, grams, strict=True):
             if scales.any():
-                errors = predicted.ravel() - targets
-                if kept is not None:
-                    errors, rows = kept @ errors, kept @ rows
                 residuals, slopes = self._loss.soften(scales * errors)
                 rows *= (scales * slopes)[:, None]
                 gram += gram_of(residuals, rows)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from mcsmrff.arrays import Floats, Mask
-from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.errors import suggest
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.opls import CLASH, CLASH_RANGE
@@ -17,7 +16,7 @@ from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.formulas import chemical_name, group_name
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import is_at_rest, lowest_clusters
+from mcsmrff.structures.origins import SHIFTED, is_at_rest, lowest_clusters
 
 OTHER_STATE_WEIGHT = 0.01
 RESTING_SIZE = 1.5  # a resting cluster's energy error counts as if it were shared by so many atoms
@@ -75,7 +74,7 @@ def automatic_weights(
     ]
     if window := _window(settings, model):
         factors *= [(window / max(height, window)) ** 3 for height in _heights(frames)]
-    shifted = [APPLIED_KEY in frame.info for frame in frames]
+    shifted = [SHIFTED in frame.info for frame in frames]
     # A shifted label holds the molecules' own wall already.
     clashes = [
         _worst_clash(model, system) if model.molecules and not is_shifted else 0.0
@@ -105,20 +104,24 @@ def energy_ceilings(
     return ceilings
 
 
-def energy_emphasis(systems: Sequence[System]) -> list[float]:
-    """For a solution's clusters, whose energies per atom would count for too little.
+def emphasis(systems: Sequence[System]) -> list[float]:
+    """The factor on the energy and stress of a solution's frames, which are taken per atom.
 
-    A molecule whose own energy is not fitted counts as one atom. And each formula's lowest frame
+    A molecule whose own energy is not fitted counts as one atom. And each cluster's lowest frame
     decides the reactions, as long as no false minimum lies below it.
     """
-    if not any(APPLIED_KEY in system.frame.info for system in systems):
+    if not any(SHIFTED in system.frame.info for system in systems):
         return [1.0] * len(systems)
     lowest = set(lowest_clusters([system.frame for system in systems]).values())
-    sizes = [
-        RESTING_SIZE if x.frame in lowest or is_at_rest(x.frame) else len(x.topology.molecules)
-        for x in systems
-    ]
-    return [(len(x.frame) / size) ** 2 for x, size in zip(systems, sizes, strict=True)]
+
+    def size(system: System) -> float:
+        frame = system.frame
+        if frame.periodic and SHIFTED not in frame.info:
+            return len(frame)
+        resting = frame in lowest or is_at_rest(frame)
+        return RESTING_SIZE if resting else len(system.topology.molecules)
+
+    return [(len(system.frame) / size(system)) ** 2 for system in systems]
 
 
 def _other_oxidation_states(model: ForceField, systems: Sequence[System], formal: Floats) -> Mask:

@@ -21,12 +21,14 @@ class Nonbonded:
     special_lj: tuple[float, float, float] = (0.0, 0.0, 0.5)
     special_coulomb: tuple[float, float, float] = (0.0, 0.0, 0.5)
     vacuum_clusters: bool = False  # a cluster gets neither damping nor a cutoff
+    tail: bool = False  # Lennard-Jones beyond the switch counts, as in a uniform fluid
 
     def for_frame(self, frame: Frame) -> "Nonbonded":
         """Damping stands in for the lattice sum of dense matter, and is just wrong in vacuum."""
+        own = replace(self, vacuum_clusters=False, tail=self.tail and all(frame.pbc))
         if self.vacuum_clusters and not frame.periodic and len(frame) <= LARGEST_VACUUM_CLUSTER:
-            return replace(self, alpha=0.0, r_inner=0.0, r_outer=NO_CUTOFF, vacuum_clusters=False)
-        return replace(self, vacuum_clusters=False)
+            return replace(own, alpha=0.0, r_inner=0.0, r_outer=NO_CUTOFF)
+        return own
 
     @property
     def uncut(self) -> bool:

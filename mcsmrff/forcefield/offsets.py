@@ -5,12 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import shifted_atoms
 
 IN_CELL = " in a cell"
 
 
 def own_offset_name(frame: Frame) -> str:
     return frame.species + IN_CELL if frame.periodic else frame.species
+
+
+def with_offsets(frame: Frame, names: Sequence[str]) -> list[str]:
+    """Those of its atoms' names that bring an offset.
+
+    The solvent in a cell's shifted labels has OPLS-AA's own zero. An offset for it would let the
+    solution drift from the energy scale of its crystal.
+    """
+    shifted = shifted_atoms(frame) & frame.periodic
+    return [name for name, skipped in zip(names, shifted, strict=True) if not skipped]
 
 
 @dataclass(frozen=True)
@@ -35,11 +46,12 @@ class Offsets:
         if own_offset_name(frame) in self.species:
             return self.species[own_offset_name(frame)]
         if self.types:
-            return self._by_type(frame, Counter(type_names or frame.symbols))
+            return self._by_type(frame, Counter(with_offsets(frame, type_names or frame.symbols)))
         if frame.species in self.species and (frame.charge or not self.elements):
             return self.species[frame.species]
-        if (frame.periodic or not self.species) and set(frame.symbols) <= set(self.elements):
-            return sum(self.elements[name] * n for name, n in Counter(frame.symbols).items())
+        counts = Counter(with_offsets(frame, frame.symbols))
+        if (frame.periodic or not self.species) and set(counts) <= set(self.elements):
+            return sum(self.elements[name] * n for name, n in counts.items())
         return None
 
     def _by_type(self, frame: Frame, counts: dict[str, int]) -> float | None:

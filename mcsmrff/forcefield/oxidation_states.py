@@ -8,6 +8,7 @@ from mcsmrff.arrays import Floats, Mask
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, typed_system
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.order import is_crystalline
 from mcsmrff.structures.solutions import is_solution
 
 LARGEST_PLAUSIBLE_SHIFT = 0.5  # e, from the listed charge of an OPLS-AA type
@@ -26,11 +27,13 @@ def atom_charges(model: ForceField, system: System) -> Floats:
     return np.array(formal_charges(model))[system.type_indices]
 
 
-def holds_solution(model: ForceField, frame: Frame) -> bool:
+def holds_solution(model: ForceField, frame: Frame, may_look_ordered: bool = False) -> bool:
+    """A small box has so few molecules that it may look like a crystal."""
     if not (model.molecules and frame.periodic):
         return False
     system = typed_system(model, frame)
-    return is_solution(system.frame, atom_charges(model, system))
+    mixed = is_solution(system.frame, atom_charges(model, system))
+    return mixed and (may_look_ordered or not is_crystalline(frame))
 
 
 def beyond_fixed_charges(model: ForceField, systems: Sequence[System]) -> Mask:

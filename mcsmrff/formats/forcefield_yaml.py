@@ -47,6 +47,7 @@ class NonbondedSchema(Schema):
     special_lj: tuple[Weight, Weight, Weight] = Nonbonded.special_lj
     special_coulomb: tuple[Weight, Weight, Weight] = Nonbonded.special_coulomb
     vacuum_clusters: bool = False
+    tail: bool = False
 
     @model_validator(mode="after")
     def _cutoffs_in_order(self) -> Self:
@@ -147,7 +148,7 @@ def forcefield_text(model: ForceField) -> str:
         for name, kind in model.types.items()
     }
     if model.molecular:
-        content["nonbonded"] = asdict(model.nonbonded)
+        content["nonbonded"] = _written_nonbonded(model.nonbonded)
     content["terms"] = _written_terms(model)
     if model.molecules:
         name_of = {kind.label: name for name, kind in model.types.items()}
@@ -158,13 +159,17 @@ def forcefield_text(model: ForceField) -> str:
     content |= _about_the_fit(model)
     if model.plain:
         content["plain"] = {
-            "nonbonded": asdict(model.plain.nonbonded),
+            "nonbonded": _written_nonbonded(model.plain.nonbonded),
             "terms": _written_terms(model.plain),
             **_about_the_fit(model.plain),
         }
     return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
         content
     )
+
+
+def _written_nonbonded(settings: Nonbonded) -> dict[str, Any]:
+    return {key: value for key, value in asdict(settings).items() if key != "tail" or value}
 
 
 def without_fitness(text: str) -> str:

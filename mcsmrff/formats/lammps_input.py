@@ -12,15 +12,18 @@ from mcsmrff.forcefield.terms.bonded import BondedTerm
 from mcsmrff.forcefield.terms.corrections import Correction
 from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.forcefield.terms.pair import PairTerm
+from mcsmrff.formats.lammps_constraints import constraint_files
 from mcsmrff.formats.lammps_data import Box, atom_style, bonded_sections
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.formats.lammps_tables import (
     TABLE_FILE,
+    TAIL_RANGE,
     longest_tabulated_range,
     self_energies,
     table_lines,
     table_style,
     table_weights,
+    tail_lines,
 )
 from mcsmrff.formats.text import in_full
 from mcsmrff.structures.frame import Frame
@@ -111,7 +114,7 @@ def forcefield_files(
             lj = coulomb = tuple((settings.listed[1:] / 2).tolist())
             lines.append("# Here 0.5 only keeps a pair in the list: pair_modify gives the weights.")
         lines.append(f"special_bonds lj {in_full(*lj)} coul {in_full(*coulomb)}")
-    return {COMMANDS_FILE: "\n".join(lines) + "\n", **files}
+    return {COMMANDS_FILE: "\n".join(lines) + "\n", **files, **constraint_files(model, units)}
 
 
 def _pair_section(
@@ -130,6 +133,9 @@ def _pair_section(
         file_terms = [rest for _, rest in parts if rest.keys]
         styles = [table_style(model, pair_terms)] * len(table_weights(model))
         coefficients, files[TABLE_FILE] = table_lines(model, pair_terms, units, named)
+        if model.nonbonded.tail:
+            styles.append(f"lj/cut {TAIL_RANGE}")
+            coefficients += tail_lines(model, units)
     else:
         styles, coefficients = _pair_lines(model, units, has_plugin, named and not fused)
     for term in file_terms:
@@ -142,6 +148,7 @@ def _pair_section(
         styles = [fused, in_full(*pair_terms[0].style_arguments(model.nonbonded))]
     elif named:
         styles.insert(0, "hybrid/overlay")
+    coefficients += ["pair_modify tail yes"] * model.nonbonded.tail
     return [f"pair_style {' '.join(styles)}", *coefficients], files
 
 

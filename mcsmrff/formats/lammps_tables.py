@@ -23,6 +23,7 @@ CLOSEST = 0.3  # Å; LAMMPS stops if two atoms come closer than a table's first 
 POINTS_IN_FILE = 1200  # evenly spaced in ln r
 POINTS_PER_SQUARE_ANGSTROM = 80  # in LAMMPS, which spaces them evenly in r²
 FEWEST_POINTS, MOST_POINTS = 4000, 20_000
+TAIL_RANGE = 0.1  # Å
 IMAGINARY_STEP = 1e-30
 
 Weights = tuple[float, ...]
@@ -34,6 +35,23 @@ def self_energies(model: ForceField) -> Floats:
     return np.array(
         [sum(x.self_energy(name, model.nonbonded) for x in terms) for name in model.types]
     )
+
+
+def tails(model: ForceField) -> Floats:
+    """The tail correction for each pair of types, in eV Å³."""
+    terms, names = model.terms_of(PairTerm), model.types
+    return np.array(
+        [[sum(x.tail(i, j, model.nonbonded) for x in terms) for j in names] for i in names]
+    )
+
+
+def tail_lines(model: ForceField, units: LammpsUnits) -> list[str]:
+    """Gives tables their tail, through an `lj/cut` that is too short to act on any pair."""
+    depths = -9 / (16 * np.pi * TAIL_RANGE**3) * tails(model) * units.per_ev
+    return ["# `lj/cut` only carries the tail correction."] + [
+        f"pair_coeff {i + 1} {j + 1} lj/cut {in_full(depths[i, j], TAIL_RANGE)}"
+        for i, j in combinations_with_replacement(range(len(depths)), 2)
+    ]
 
 
 def table_weights(model: ForceField) -> list[Weights]:

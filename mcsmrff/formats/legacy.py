@@ -100,7 +100,9 @@ def legacy_files(model: ForceField) -> dict[str, str]:
         settings = model.for_dense_matter().nonbonded
     plain = Nonbonded(settings.alpha, settings.r_inner, settings.r_outer)
     if len(model.terms) > 3 or settings != plain:
-        raise McsmrffError(refusal.format("it has no place for bonded terms or 1-4 weights"))
+        raise McsmrffError(
+            refusal.format("it has no place for bonded terms, 1-4 weights or a tail")
+        )
     own = {name: lj.entry(name, name) for name in tersoff.types}
     for i, j in lj.keys:
         mixed = [math.sqrt(own[i][name] * own[j][name]) for name in lj.fields]

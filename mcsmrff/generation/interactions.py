@@ -1,16 +1,17 @@
 """`generate.interactions_only`: labels in which molecules follow OPLS-AA among themselves.
 
 A method's bond lengths differ from OPLS-AA's, and the forces that result would drown those of the
-ions. So the molecules are also labelled without the ions, and each frame notes the shift from that
-label to OPLS-AA's. Its own labels stay the method's.
+ions. So the molecules are also labelled without the ions, and each frame notes what takes
+that label to OPLS-AA's. Its own labels stay the method's.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from mcsmrff.data.opls_shift import with_shift
+from mcsmrff.data.opls_shift import with_shift, with_solvent_labels
 from mcsmrff.engines import predict
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
@@ -27,8 +28,12 @@ def labelled_with_shifts(
     structures: Sequence[Frame],
     table: OplsTable,
     label: Callable[[list[Frame]], list[Frame | LeftOut]],
+    completed: Callable[[Frame], Frame],
 ) -> Reading:
-    """`label` gives each structure's labelled frame or failure, in order."""
+    """`label` gives each structure's labelled frame or failure, in order.
+
+    `completed` adds what the method lacks to the labels of a solution's cell and of its solvent.
+    """
     opls = ForceField("mcsmrff", {}, (), Nonbonded(vacuum_clusters=True))
     parts: list[list[tuple[list[int], Frame]]] = []
     for frame in structures:
@@ -49,6 +54,11 @@ def labelled_with_shifts(
             reading.left_out.append(failures[0])
             continue
         assert isinstance(result, Frame)
+        if result.periodic and own:
+            ((atoms, part),) = own
+            solvent = completed(cast(Frame, of_parts[part]))
+            reading.frames.append(with_solvent_labels(completed(result), atoms, solvent))
+            continue
         energy, forces = 0.0, np.zeros((len(result), 3))
         for atoms, part in own:
             (wanted,), found = predict(opls, [part], "numpy"), of_parts[part]
@@ -60,8 +70,8 @@ def labelled_with_shifts(
 
 
 def _parts(frame: Frame, table: OplsTable) -> list[tuple[list[int], Frame]]:
-    """All the neutral molecules together, and each charged one by itself."""
-    if frame.periodic or not frame.types:
+    """All the neutral molecules together, and in a cluster each charged one by itself."""
+    if not frame.types:
         return []
     labels = np.array(frame.types)
     covalent = replace(frame, bonds=frame.bonds[(labels[frame.bonds] != NO_TYPE).all(axis=1)])
@@ -69,7 +79,7 @@ def _parts(frame: Frame, table: OplsTable) -> list[tuple[list[int], Frame]]:
     for molecule in (x for x in Topology(covalent).molecules if len(x) > 1):
         atoms = [site[0] for site in molecule]
         if charge := round(sum(map(table.charge, labels[atoms]))):
-            groups.append((atoms, charge))
+            groups += [] if frame.periodic else [(atoms, charge)]
         else:
             neutral += atoms
     groups += [(sorted(neutral), 0)] if neutral else []

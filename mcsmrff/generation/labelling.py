@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.formats.output import write_file
 from mcsmrff.formats.reading import LeftOut, Reading
 from mcsmrff.generation.cache import Record
@@ -15,10 +16,12 @@ from mcsmrff.generation.codes.folders import SKIP_FILE, FolderCode, NoResult
 from mcsmrff.generation.codes.labeller import Labeller
 from mcsmrff.generation.interactions import labelled_with_shifts
 from mcsmrff.generation.jobs import Job, cache_of, run_jobs
+from mcsmrff.generation.long_range import with_long_range
 from mcsmrff.progress import progress
+from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.frame import NO_TYPE, Frame
 
 JOBS_FOLDER, WAITING_LIST = "jobs", "waiting.txt"
 
@@ -31,12 +34,27 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
     settings = project.settings
     if settings.generate and settings.generate.interactions_only:
         table = (settings.model or ModelSettings()).opls.load(structures)
-        return labelled_with_shifts(structures, table, partial(_label_each, project))
+        completed = partial(_with_all_of_coulomb, project, table)
+        return labelled_with_shifts(structures, table, partial(_label_each, project), completed)
     results = _label_each(project, structures)
     return Reading(
         frames=[x for x in results if isinstance(x, Frame)],
         left_out=[x for x in results if isinstance(x, LeftOut)],
     )
+
+
+def _with_all_of_coulomb(project: Project, table: OplsTable, frame: Frame) -> Frame:
+    """With OPLS-AA's charges on molecules, and formal ones on the other ions."""
+    width = labeller_of(project).coulomb_width
+    model = width and with_guessed_keys(project, [frame], quiet=True).settings.model
+    if not (width and model):
+        return frame
+    typed = table.relabelled(frame, model.reactive, model.charges)
+    charges = [
+        model.charges.get(symbol, 0.0) if x == NO_TYPE else model.charges.get(x, table.charge(x))
+        for symbol, x in zip(typed.symbols, typed.types or (), strict=True)
+    ]
+    return with_long_range(frame, np.array(charges), width)
 
 
 def _label_each(project: Project, structures: Sequence[Frame]) -> list[Frame | LeftOut]:

@@ -35,6 +35,7 @@ SIZES = {
     "volume": 0.2,
     "vacancy": 0.1,
     "md": 600.0,
+    "liquid": 300.0,
 }
 _CRYSTAL = {"rattle": 20, "separate": 16, "strain": 16, "volume": 8, "vacancy": 4}
 _CLUSTER = {"rattle": 30, "separate": 30, "bond": 10, "angle": 10, "md": 20}
@@ -71,8 +72,11 @@ def kind_of(seed: SeedConnectivity) -> str:
 def choose_recipes(
     seed: SeedConnectivity, random_seed: int, *choices: Mapping[str, RecipeSettings]
 ) -> dict[str, Recipe]:
-    """The defaults for this kind of seed, overruled by each of `choices` in turn."""
-    counts = COUNTS[kind_of(seed)]
+    """The defaults for this kind of seed, overruled by each of `choices` in turn.
+
+    One that is run as a liquid needs no other recipe, and gets none by default.
+    """
+    counts = {} if any("liquid" in choice for choice in choices) else COUNTS[kind_of(seed)]
     sizes = SIZES | (CRYSTAL_SIZES if seed.frame.periodic else {})
     recipes = {}
     for name, size in sizes.items():

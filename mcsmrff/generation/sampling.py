@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.opls import CLASH, OplsTable
 from mcsmrff.generation import ab_initio_md
@@ -10,12 +11,15 @@ from mcsmrff.generation.cache import Record
 from mcsmrff.generation.codes.labeller import Labeller
 from mcsmrff.generation.jobs import Job, run_jobs
 from mcsmrff.generation.recipes import Recipe, candidates, choose_recipes, first_distinct, kind_of
+from mcsmrff.generation.rough_liquid import RoughIons, liquid_jobs
 from mcsmrff.generation.screening import Fingerprint, collapsed_pair
 from mcsmrff.generation.seeds import Seed
 from mcsmrff.progress import logger
 from mcsmrff.settings.generate import GenerateSettings
+from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.connectivity import SeedConnectivity
+from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
 
 Seen = dict[str, list[Fingerprint]]  # by recipe
@@ -26,7 +30,7 @@ class _Plan:
     seed: Seed
     connectivity: SeedConnectivity
     recipes: dict[str, Recipe]
-    md_jobs: list[Job]
+    jobs: dict[str, list[Job]]  # of the recipes that run MD
 
 
 def sample(
@@ -39,8 +43,9 @@ def sample(
         choices = section.recipes, seed.settings.recipes
         recipes = choose_recipes(connectivity, project.settings.seed, *choices)
         jobs = ab_initio_md.md_jobs(sampler, seed.frame, recipes["md"])
-        plans.append(_Plan(seed, connectivity, recipes, jobs))
-    runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.md_jobs])
+        plans.append(_Plan(seed, connectivity, recipes, {"md": jobs, "liquid": []}))
+    runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.jobs["md"]])
+    runs = {**runs, **_liquid_runs(project, [x for x in plans if x.recipes["liquid"].count])}
     typed = [plan.seed.frame for plan in plans if len(plan.seed.frame.bonds)]
     model = project.settings.model
     molecular = model is not None and FORMS[model.form].molecular
@@ -58,6 +63,24 @@ def sample(
             logger.warning("The seed %s repeats an earlier one.", plan.seed.name)
         structures += _variations(plan, runs, seen, table)
     return structures
+
+
+def _liquid_runs(project: Project, plans: list[_Plan]) -> Mapping[str, Record]:
+    """Gives each plan its jobs for the recipe `liquid`, and runs them."""
+    if not plans:
+        return {}
+    frames, place = [plan.seed.frame for plan in plans], ("generate", "seeds")
+    model = with_guessed_keys(project, frames, quiet=True).settings.model
+    if model is None or not FORMS[model.form].molecular:
+        raise project.error(place, "the recipe `liquid` needs `model.form: mcsmrff` or `mcsmrff+`.")
+    if thin := next((x for x in frames if not is_bulk(x)), None):
+        raise project.error(place, f"{thin.source} is no filled box. Remove its recipe `liquid`.")
+    ions = RoughIons(model.opls.load(frames), model.charges)
+    for plan in plans:
+        plan.jobs["liquid"] += liquid_jobs(ions, plan.seed.frame, plan.recipes["liquid"])
+    if can_have_plugin():
+        build_plugin()  # once, and not in each worker
+    return run_jobs(project, ions, "MD", [job for plan in plans for job in plan.jobs["liquid"]])
 
 
 def _relaxed(
@@ -97,22 +120,26 @@ def _variations(
     frames: list[Frame] = []
     tally = []
     for name, recipe in plan.recipes.items():
-        offered = _snapshots(plan, runs) if name == "md" else candidates(plan.connectivity, recipe)
-        offered = (frame for frame in offered if table.worst_clash(frame) <= worst)
+        offered = (
+            _snapshots(plan, [runs[job.key] for job in plan.jobs[name]])
+            if name in plan.jobs
+            else candidates(plan.connectivity, recipe)
+        )
+        if name != "liquid":  # which OPLS-AA itself has made
+            offered = (frame for frame in offered if table.worst_clash(frame) <= worst)
         made = first_distinct(offered, recipe.count, seen[name])
         frames += _named(made, plan.seed, name)
         if recipe.count:
             tally.append(
                 f"{name} {len(made)}" + (f" of {recipe.count}" if len(made) < recipe.count else "")
             )
-    logger.info(
-        "%s (%s): %s", plan.seed.name, kind_of(plan.connectivity), ", ".join(tally) or "as it is"
-    )
+    kind = "liquid" if plan.jobs["liquid"] else kind_of(plan.connectivity)
+    logger.info("%s (%s): %s", plan.seed.name, kind, ", ".join(tally) or "as it is")
     return frames
 
 
-def _snapshots(plan: _Plan, runs: Mapping[str, Record]) -> Iterator[Frame]:
-    for record in (runs[job.key] for job in plan.md_jobs):
+def _snapshots(plan: _Plan, runs: list[Record]) -> Iterator[Frame]:
+    for record in runs:
         if "failure" in record:
             logger.warning("An MD run of %s failed: %s", plan.seed.name, record["failure"])
         frames = (ab_initio_md.moved(plan.seed.frame, x) for x in record.get("snapshots", ()))

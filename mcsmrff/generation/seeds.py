@@ -12,9 +12,10 @@ from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typing_by_molecules
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import PARAMETERS_KEY
+from mcsmrff.structures.origins import SOLID
 from mcsmrff.structures.topology import supercell
 
-KEPT_KEYS = ("group", "config_type", PARAMETERS_KEY)
+KEPT_KEYS = ("group", "config_type", PARAMETERS_KEY, SOLID)
 
 
 @dataclass(frozen=True)

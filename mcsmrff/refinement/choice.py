@@ -40,7 +40,7 @@ def choose(
         samples = found[state.name].samples
         wanted = max(round(SAMPLE_SHARE * count * state.kind.labels / shares), FEWEST_FRAMES)
         places = np.linspace(len(samples) - 1, 0, min(wanted, len(samples), count - len(chosen)))
-        info = {ROLE: SAMPLE} | _weights(state, states)
+        info = {ROLE: SAMPLE} | _weights(state, states, samples)
         chosen += [_with_info(samples[round(n)], info) for n in places[::-1]]
     by_turns = chain.from_iterable(zip_longest(*(x.phases for x in found.values())))
     room = min(round(PHASE_SHARE * count), count - len(chosen))
@@ -51,11 +51,11 @@ def choose(
     return chosen + _most_telling(excursions, committee, [*known, *chosen], count - len(chosen))
 
 
-def _weights(state: State, states: Sequence[State]) -> dict[str, float]:
+def _weights(state: State, states: Sequence[State], samples: list[Frame]) -> dict[str, float]:
     """The keys that weigh a state's samples."""
     colder = max(x.temperature for x in states) / state.temperature
     weights = {"weight": round(min(colder, MOST_COLD_WEIGHT), 2)} if colder > 1 else {}
-    if state.frame.periodic and state.kind.name != "solution":
+    if any(x.periodic for x in samples):
         weights |= {"energy_weight": CELL_WEIGHT, "stress_weight": CELL_WEIGHT}
     return weights
 

@@ -104,12 +104,14 @@ def _work_for(state: State, settings: Settings) -> list[Callable[[State, Setting
 
 
 def _start(state: State, settings: Settings, seed: int) -> tuple[Frame, Conditions]:
-    frame = state.frame if state.derived else labelled_cell(state.frame, settings.refine.max_atoms)
+    whole = state.derived or state.kind.name == "interface"
+    frame = state.frame if whole else labelled_cell(state.frame, settings.refine.max_atoms)
     ensemble = (
         "NPT" if state.coupling and (settings.validation.npt_time or state.derived) else "NVT"
     )
     time = float(np.clip(TRIAL_TIME[1] * TRIAL_ATOMS / len(frame), *TRIAL_TIME))
-    return frame, replace(conditions_for(state, ensemble, settings.validation, seed), time=time)
+    conditions = conditions_for(state, ensemble, settings.validation, seed)
+    return frame, replace(conditions, time=time * (2 if conditions.constrained else 1))
 
 
 def _trial(state: State, check: Check) -> Trial:

@@ -21,6 +21,7 @@ from mcsmrff.progress import logger
 from mcsmrff.properties.elastic import ONE_SIDED, resting_sets
 from mcsmrff.refinement.choice import choose
 from mcsmrff.refinement.exploration import Found, explore
+from mcsmrff.settings.named_structures import sampled_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.frame import Frame
@@ -66,7 +67,7 @@ def _of_properties(
 ) -> list[Frame]:
     settings = run.project.settings
     resting = {x: sets[-1] for x, sets in resting_sets([*run.dataset.train, *taken]).items()}
-    if not (resting and room > 0) or (settings.generate and settings.generate.interactions_only):
+    if not (resting and room > 0):
         return []
     crystals = crystal_properties(run, states, run.folder)
     return property_labels(run.project, crystals, resting, 1000 * settings.seed + number, room)
@@ -83,6 +84,8 @@ def _chosen_files(
     run: Run, states: list[State], number: int, batch: int, room: int
 ) -> dict[str, str]:
     settings = run.project.settings
+    small = sampled_structures(run.project)
+    states = [replace(x, frame=small.get(x.name, x.frame)) for x in states]
     states = [x for x in states if x.settings.md and _can_label(run.project, x)]
     found = explore(states, settings, 1000 * settings.seed + number + 1)
     frames = _at_rest(run, found, batch, room // 2)

@@ -166,7 +166,7 @@ def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) 
 
 def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Dataset:
     """The held-out frames stay the same, so that rounds can be compared."""
-    added = [shifted(frame, settings) for frame in added]
+    added = shifted(added, settings)
     kept, left_out = screen(dataset.train + added, settings.data, settings.fit.offsets)
     if lost := set(dataset.train) - set(kept):
         logger.warning(

@@ -25,7 +25,7 @@ from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
 from mcsmrff.refinement.rounds import ROUNDS_FOLDER, Rounds
 from mcsmrff.settings.guessed_keys import with_guessed_keys
-from mcsmrff.settings.named_structures import state_structures
+from mcsmrff.settings.named_structures import sampled_structures
 from mcsmrff.settings.portable import without_folders
 from mcsmrff.settings.project import Settings, load_project
 from mcsmrff.settings.validate import RefineSettings
@@ -70,7 +70,7 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
     if settings.generate is None:
         message = "this section is missing. Add it, with the `method` that labelled your frames."
         raise loaded.error(("generate",), message)
-    state_structures(loaded)  # a faulty one is named before labels are spent
+    sampled_structures(loaded)  # a faulty one is named before labels are spent
     if (
         settings.generate.seeds
         and not settings.data.train

@@ -21,6 +21,7 @@ SIZE_LIMITS = {
     "volume": (0.9, "as a fraction"),
     "vacancy": (2.0, "Å"),
     "md": (10_000.0, "K"),
+    "liquid": (10_000.0, "K"),
 }
 
 

@@ -17,7 +17,7 @@ LEVELS = {
     "cp2k": ("PBE", "PBEsol", "revPBE"),
 }
 KEYS_OF_CODE = {
-    "sevennet": ("level",),
+    "sevennet": ("level", "dispersion"),
     "cp2k": ("level", "dispersion", "command", "job_folders"),
     "xtb": ("level",),
     "pyscf": ("level", "basis"),

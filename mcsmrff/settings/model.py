@@ -73,7 +73,7 @@ class ModelSettings(Schema):
     reactive: OneOrMore[ElementOrLabel] = []
     charges: dict[ElementOrLabel, Number] = {}
     fit_charges: Literal["auto", "scale", "by_type"] = "auto"
-    refit_bonded: bool = False
+    refit_bonded: bool | Literal["ions"] = False
     molecules: OneOrMore[ProjectPath] = []
     opls: OplsSettings = OplsSettings()
     nonbonded: NonbondedSettings = NonbondedSettings()

@@ -8,7 +8,7 @@ from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.structures import StructureSettings
-from mcsmrff.structures.crystals import built_crystal, density_of, lattice_of, with_cell
+from mcsmrff.structures.crystals import built_crystal, density_of, is_bulk, lattice_of, with_cell
 from mcsmrff.structures.frame import Frame
 
 LARGEST_RESCALING = 0.15
@@ -54,6 +54,23 @@ def state_structures(project: Project) -> dict[str, Frame]:
                 frames[name] = replace(_only_frame(entry.path).unlabelled(), source=name)
         except McsmrffError as error:
             raise project.error(("states", name), str(error)) from None
+    return frames
+
+
+def sampled_structures(project: Project) -> dict[str, Frame]:
+    """Of the states that get their labels from a smaller box."""
+    frames, given = {}, state_structures(project)
+    for name, entry in project.settings.states.items():
+        if entry.sampled is None:
+            continue
+        try:
+            frame = frames[name] = replace(_only_frame(entry.sampled).unlabelled(), source=name)
+        except McsmrffError as error:
+            raise project.error(("states", name, "sampled"), str(error)) from None
+        kinds = [({*x.symbols}, {*(x.types or ())}, is_bulk(x)) for x in (frame, given[name])]
+        if kinds[0] != kinds[1]:
+            message = "it holds other atoms than `path`. Give a small box of the same liquid."
+            raise project.error(("states", name, "sampled"), message)
     return frames
 
 

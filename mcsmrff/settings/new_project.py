@@ -24,6 +24,7 @@ def init_project(
     *,
     example: str | None = None,
     structures: PathName | Sequence[PathName] = (),
+    clusters: bool = False,
     force: bool = False,
 ) -> Path:
     """Writes a project: blank, a copy of an example, or one for given components.
@@ -31,7 +32,9 @@ def init_project(
     Args:
         folder: Where to write it.
         example: The name of a shipped example, such as `cspbcl3`.
-        structures: Structure files or SMILES strings. Counts, as in `60:CN(C)C=O`, make a solution.
+        structures: Structure files or SMILES strings. Counts, as in `60:CN(C)C=O`, make a liquid,
+            and a crystal file among them is its solid.
+        clusters: Whether a solution is trained on clusters with xTB, as it is without SevenNet.
         force: Whether existing files may be replaced.
 
     Returns:
@@ -45,7 +48,7 @@ def init_project(
     files = {FILE_NAME: BLANK_PROJECT.read_bytes()}
     if structures:
         files = project_files(
-            [structures] if isinstance(structures, str | PathLike) else structures
+            [structures] if isinstance(structures, str | PathLike) else structures, clusters
         )
     if example is not None:
         source = examples().get(example)

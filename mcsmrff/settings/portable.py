@@ -16,6 +16,7 @@ INPUTS_FOLDER = "inputs"
 COPIED = (
     "structures.*.path",
     "states.*.path",
+    "states.*.sampled",
     "generate.seeds.*.path",
     "model.molecules.*",
     "model.start.*",

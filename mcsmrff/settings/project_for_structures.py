@@ -1,14 +1,22 @@
 """`init --from`: a project that `refine` takes from structures to a force field, unedited."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
-from mcsmrff.building.components import is_file, only_structure, read_components, split_count
+from mcsmrff.building.components import (
+    Component,
+    is_file,
+    only_structure,
+    read_components,
+    split_count,
+)
+from mcsmrff.building.packing import refuse_charge
+from mcsmrff.building.solids import split_solids
 from mcsmrff.building.solution_seeds import is_solution
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.common_charges import Composition, common_charges
@@ -17,7 +25,9 @@ from mcsmrff.formats.frames import PathName
 from mcsmrff.progress import logger
 from mcsmrff.settings.guessed_keys import ORGANIC
 from mcsmrff.settings.project import FILE_NAME
-from mcsmrff.settings.project_for_solution import solution_files
+from mcsmrff.settings.project_for_liquid import is_ionic_liquid, liquid_files
+from mcsmrff.settings.project_for_solvates import solvate_files
+from mcsmrff.settings.project_parts import LABELS_PER_STATE, ROUNDS, crystal_seed, plain
 from mcsmrff.settings.states import MADE_FROM_A_CRYSTAL
 from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.crystals import LABELLED_BOX, is_bulk, repeats_for
@@ -27,8 +37,6 @@ from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.order import is_crystalline
 
 MOST_LABELLED_ATOMS = 100
-LABELS_PER_STATE, ROUNDS = 11, 10  # strains and properties take about as many as MD does
-FIRST_FRAMES = "{rattle: 10, separate: 6, strain: 6, volume: 4, vacancy: 0}"  # MD gives the rest
 CLUSTER_LABELS = 360
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
@@ -51,18 +59,19 @@ refine:
 """
 
 
-def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
+def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str, bytes]:
     """The project file, and a copy of each structure under `seeds/`."""
     frames: dict[str, Frame] = {}
     if all(is_file(path) and split_count(path)[0] is None for path in paths):
         given = [(Path(path).stem, only_structure(Path(path))) for path in paths]
     else:
         components = read_components(paths)
-        if is_solution(components):
-            return solution_files(components)
+        solids, liquid = split_solids(components)
+        if is_ionic_liquid(liquid) or is_solution(components):
+            return _liquid_files(liquid, solids, clusters)
         given = [(x.name if x.from_file else chemical_name(x.frame), x.frame) for x in components]
     for stem, frame in given:
-        name = re.sub(r"[^\w+-]", "_", stem, flags=re.A)
+        name = plain(stem)
         frames[name + (f"_{len(frames) + 1}" if name in frames else "")] = frame
     crystals = any(frame.periodic for frame in frames.values())
     if crystals and (charged := next((x for x in frames.values() if x.charge), None)):
@@ -74,12 +83,12 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
     for name, frame in frames.items():
         repeat = repeats_for(frame, LABELLED_BOX)
         largest = max(largest, len(frame) * int(np.prod(repeat)))
-        path = f"path: seeds/{name}.extxyz"
-        how = f"repeat: {repeat}, recipes: {FIRST_FRAMES}" if frame.periodic else "relax: true"
-        seeds.append(f"    - {{{path}, {how}}}")
+        path = f"seeds/{name}.extxyz"
+        how = crystal_seed(path, frame) if frame.periodic else f"{{path: {path}, relax: true}}"
+        seeds.append(f"    - {how}")
         # A phase that is only metastable may rightly turn into the first one.
         optional = ", required: false" if name in _further_phases(frames) else ""
-        states.append(f"  {json.dumps(name)}: {{{path}{optional}}}")
+        states.append(f"  {json.dumps(name)}: {{path: {path}{optional}}}")
     states += _states_of_crystals(frames)
     batch = LABELS_PER_STATE * (len(states) + 1)
     refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
@@ -99,6 +108,31 @@ def project_files(paths: Sequence[PathName]) -> dict[str, bytes]:
     )
     files = {f"seeds/{name}.extxyz": extxyz_text([x]).encode() for name, x in frames.items()}
     return {FILE_NAME: text.encode(), **files}
+
+
+def _liquid_files(
+    liquid: list[Component], solids: list[Component], clusters: bool
+) -> dict[str, bytes]:
+    for component in liquid:
+        if len(component.frame) > 1 and NO_TYPE in (component.frame.types or ()):
+            raise McsmrffError(
+                f"{component.name} is no molecule and no single ion. Name its ions one by one, as "
+                "in 3:[Pb+2] 6:[I-]. If it is the crystal that they form, give it with no count."
+            )
+    if not any(x.charge for x in liquid):
+        raise McsmrffError("The liquid has no ions. Add the solid's, as in 3:[Na+] 3:[Cl-].")
+    refuse_charge(liquid)
+    needs_boxes = bool(solids) or is_ionic_liquid(liquid)
+    if clusters and needs_boxes:
+        raise McsmrffError("--clusters is for a solution with no crystal. Leave it out.")
+    if not (clusters or needs_boxes or find_spec("sevenn")):
+        clusters = True
+        logger.warning(
+            "SevenNet is not installed, so the project trains on clusters in vacuum, and its "
+            "liquid will be unproven. For periodic boxes, run `pip install sevenn` and then this "
+            "command again."
+        )
+    return solvate_files(liquid) if clusters else liquid_files(liquid, solids)
 
 
 def _crystals(frames: dict[str, Frame]) -> dict[str, Frame]:

@@ -14,6 +14,7 @@ Index = Annotated[Whole, Field(ge=-6, le=6)]
 
 class StateSettings(Schema):
     path: ProjectPath | None = None
+    sampled: ProjectPath | None = None
     of: str | None = None
     kind: (
         Literal["crystal", "liquid", "solution", "cluster", "hot", "vacancies", "surface", "melt"]
@@ -42,6 +43,8 @@ class StateSettings(Schema):
                 f"`kind: {self.kind}` is made from a crystal. Name that with `of`, or leave the "
                 "kind out."
             )
+        if self.sampled and not self.path:
+            raise ValueError("`sampled` is a smaller box of a state with a `path`. Remove it.")
         if self.plane and not (self.of and self.kind == "surface"):
             raise ValueError("`plane` is for `kind: surface` with `of`. Remove it.")
         if self.plane and gcd(*self.plane) != 1:

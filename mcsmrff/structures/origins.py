@@ -1,11 +1,16 @@
-"""Where a frame comes from: the keys `state`, `trajectory`, `at_rest` and `property`."""
+"""Where a frame comes from: the keys of its info that say so, such as `state`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from mcsmrff.arrays import Mask
 from mcsmrff.structures.frame import Frame
 
 STATE, TRAJECTORY, AT_REST, PROPERTY = "state", "trajectory", "at_rest", "property"
+SHIFTED = "opls_shifted"  # the atoms whose energy among themselves is OPLS-AA's in the labels
+SOLID = "solid_atoms"  # [n, N]: of every N atoms, the first n began as a solid in the liquid
 # Before those keys, `refine` told its frames apart by their recipes.
 _EARLIER_RECIPES = {
     "refine": False, "cutout": False, "minimum": False, "relaxation": False,
@@ -39,6 +44,18 @@ def property_of(frame: Frame) -> str | None:
 def is_at_rest(frame: Frame) -> bool:
     """Whether it is a minimum of a force field, whose labels then say how true that minimum is."""
     return bool(frame.info.get(AT_REST, False))
+
+
+def shifted_atoms(frame: Frame) -> Mask:
+    return np.isin(np.arange(len(frame)), frame.info.get(SHIFTED, ()))
+
+
+def solid_atoms(frame: Frame) -> Mask:
+    """Those of a slab or particle that `build` has put into a liquid."""
+    stated = np.ravel(frame.info.get(SOLID, ()))
+    if stated.shape != (2,) or stated.dtype.kind != "i" or stated[1] < 1 or len(frame) % stated[1]:
+        return np.zeros(len(frame), dtype=bool)
+    return np.arange(len(frame)) % stated[1] < stated[0]
 
 
 def lowest_clusters(frames: Sequence[Frame]) -> dict[str, Frame]:

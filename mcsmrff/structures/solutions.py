@@ -8,7 +8,6 @@ from scipy.spatial.distance import cdist
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.structures.crystals import is_bulk, selected
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.order import is_crystalline
 from mcsmrff.structures.topology import Topology
 
 ION_CONTACT, SHELL = 3.8, 4.2  # Å, between ions of a complex, and from them to a molecule's atom
@@ -21,11 +20,11 @@ def units_of(frame: Frame) -> list[Ints]:
 
 
 def is_solution(frame: Frame, charges: Floats) -> bool:
-    """A liquid that is mostly neutral molecules, and holds ions. `charges` are the formal ones."""
+    """Whether it is mostly neutral molecules, and holds ions. `charges` are the formal ones."""
     if not len(frame.bonds) or not is_bulk(frame):
         return False
     neutral = [len(x) > 1 and abs(charges[x].sum()) < 0.2 for x in units_of(frame)]
-    return 0.5 < np.mean(neutral) < 1 and not is_crystalline(frame)
+    return bool(0.5 < np.mean(neutral) < 1)
 
 
 def cutout(frame: Frame, charges: Floats, centre: int, most_atoms: int) -> Frame | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from mcsmrff.data.opls_shift import APPLIED_KEY, shifted
+from mcsmrff.data.opls_shift import shifted
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, open_session
@@ -16,7 +16,14 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import read_paths
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import AT_REST, STATE, is_at_rest, lowest_clusters, with_origin
+from mcsmrff.structures.origins import (
+    AT_REST,
+    SHIFTED,
+    STATE,
+    is_at_rest,
+    lowest_clusters,
+    with_origin,
+)
 from mcsmrff.structures.solutions import units_of
 from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.checks import Check, judged
@@ -38,7 +45,7 @@ def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
     with open_session(model) as session:
         for name, seed in seeds.items():
             with suppress(Collapse, LammpsError):
-                info = {x: y for x, y in seed.info.items() if x != APPLIED_KEY}
+                info = {x: y for x, y in seed.info.items() if x != SHIFTED}
                 frame = replace(
                     seed.unlabelled(),
                     positions=relaxed(session, seed.unlabelled()).positions,
@@ -77,7 +84,7 @@ def minima_check(run: Run) -> Iterator[Check]:
 
 
 def _labelled_rise(seed: Frame, minimum: Frame, settings: Settings) -> float:
-    return (shifted(minimum, settings).energy or 0.0) - (seed.energy or 0.0)
+    return (shifted([minimum], settings)[0].energy or 0.0) - (seed.energy or 0.0)
 
 
 def _fall(model: ForceField, start: Frame, end: Frame) -> float:

@@ -57,7 +57,7 @@ def fresh_labels(run: Run) -> FreshLabels:
     if run.start is None or not trials.exists():
         return FreshLabels()
     frames: Sequence[Frame] = read_paths([labels]).frames if labels.exists() else []
-    return FreshLabels([shifted(x, run.project.settings) for x in frames], _read_trials(trials))
+    return FreshLabels(shifted(frames, run.project.settings), _read_trials(trials))
 
 
 def _read_trials(path: Path) -> dict[str, Trial]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcsmrff.arrays import Ints
+from mcsmrff.building.packing import ESTIMATED
 from mcsmrff.engines.lammps.md import Trajectory, moved
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
@@ -15,6 +16,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.order import LOST_ORDER, remaining_order
 from mcsmrff.validation.checks import Check, Status, judged
+from mcsmrff.validation.solution_checks import solid_check
 from mcsmrff.validation.states import State
 
 FIRST_SHELL = 1.32  # times the bond length
@@ -38,7 +40,9 @@ def structure_checks(
     model: ForceField, trajectory: Trajectory, state: State, settings: ValidateSettings
 ) -> Iterator[Check]:
     start, late = trajectory.system, late_frames(trajectory)
-    if state.kind.flows:
+    if state.kind.name == "interface":
+        yield solid_check(start.frame, late)
+    elif state.kind.flows:
         yield from _liquid_checks(trajectory, state)
     elif state.kind.name == "crystal" or state.derived:
         order = remaining_order(start.frame, late)
@@ -107,8 +111,8 @@ def _size(trajectory: Trajectory, state: State, settings: ValidateSettings) -> C
         finding = (
             f"{density_of(start) / swelling:.3f} g/cm³, {1 / swelling - 1:+.1%} from the {origin}"
         )
-    # A solution's box was packed at an estimated density.
-    loose = settings.max_expansion * (2 if state.kind.name == "solution" else 1)
+    estimated = state.kind.name in ("solution", "interface") or ESTIMATED in start.info
+    loose = settings.max_expansion * (2 if estimated else 1)
     good = abs(stretch - 1) <= (settings.lattice_tolerance if known.lattice else loose)
     if known.density:
         good = abs(1 / swelling - 1) <= settings.density_tolerance

@@ -33,7 +33,7 @@ def reference_project(run: Run, folder: Path) -> Project | None:
     if choice == "auto" and not generate:
         from_elsewhere = not (run.model.trained_on or run.dataset.train)
         choice = "sevennet" if from_elsewhere and sevennet.is_installed() else "none"
-    if choice == "none" or (generate and generate.interactions_only):
+    if choice == "none":
         return None
     if choice not in ("auto", "method"):
         generate = GenerateSettings(method=MethodSettings.model_validate(choice))

@@ -18,6 +18,7 @@ from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import BY_URGENCY, Check, judged
 from mcsmrff.validation.order_checks import FIRST_SHELL, MORE_FRAMES, late_frames, structure_checks
+from mcsmrff.validation.solution_checks import shell_checks
 from mcsmrff.validation.speciation import speciation, summary
 from mcsmrff.validation.states import State
 
@@ -59,16 +60,17 @@ def conditions_for(
     if ensemble == "NPT" and slow and time == ValidateSettings().npt_time:
         time = DENSITY_TIME
     coupling = state.coupling or "aniso"
-    return Conditions(
+    conditions = Conditions(
         ensemble, state.temperature, state.pressure, time, settings.timestep, seed, coupling
     )
+    return replace(conditions, constrained=state.kind.constrained and bool(len(state.frame.bonds)))
 
 
 def try_in_md(
     session: Session, state: State, conditions: Conditions, settings: ValidateSettings
 ) -> Stability:
     frame, repeat = state.frame, state.settings.repeat
-    if frame.periodic and not state.derived:
+    if frame.periodic and not state.derived and (repeat or state.kind.name != "interface"):
         frame = supercell(frame, tuple(repeat)) if repeat else at_least(frame, SMALLEST_BOX)
     return stability_of(simulate(session, frame, conditions), state, settings)
 
@@ -97,10 +99,11 @@ def stability_of(trajectory: Trajectory, state: State, settings: ValidateSetting
     else:
         _compare_pairs(model, trajectory, result)
         parts += structure_checks(model, trajectory, state, settings)
-    if conditions.ensemble == "NPT" and state.kind.name == "solution":
+    if conditions.ensemble == "NPT" and state.kind.name in ("solution", "interface"):
         found = speciation(model, trajectory.system, trajectory.frames, trajectory.times)
         result.solution, result.distributions = asdict(found), {}
-        remarks = [f"on average {summary(found)}"]
+        parts += shell_checks(model, trajectory.system, found)
+        remarks = [f"on average {x}" for x in [summary(found)] if x]
     worst = max(parts, key=lambda part: -BY_URGENCY.index(part.status))
     sound = worst.status in ("pass", "not judged")
     told = [

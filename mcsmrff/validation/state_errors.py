@@ -1,16 +1,20 @@
 """Each state's errors on fresh frames of the force field's own MD, against its own limits."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mcsmrff.fitting.metrics import Comparison, compare, summarise
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.formulas import composition
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import SHIFTED
 from mcsmrff.structures.solutions import units_of
 from mcsmrff.units import BOLTZMANN, GPA_PER_EV_A3
-from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.binding_sites import BindingSites
+from mcsmrff.validation.checks import Check, Status, judged
 from mcsmrff.validation.fresh_labels import SAMPLE, FreshLabels
 from mcsmrff.validation.label_checks import FORCE_SHARE, SMALL_FORCE_ERROR, rms_force
 from mcsmrff.validation.states import State
@@ -20,6 +24,9 @@ GAP_SHARE = 0.025
 # S(0) = N var(V) / V² of a dense liquid. In a short run the barostat may not swing so far.
 USUAL_FLUCTUATION = 0.05
 DENSITY_SHARE = 0.05
+# Of the net force on an ion or rigid molecule in a solution, where large pulls nearly cancel.
+NET_FORCE_SHARE = 0.5
+ENERGY_PER_ION, ENERGY_PER_UNIT = 0.05, 0.07  # eV, in a solution and in clusters cut from it
 FEWEST_FRAMES = 2
 REMEDY = (
     "Raise `refine.min_rounds` and `budget`, and refine again. If the error stays, the form cannot "
@@ -43,6 +50,7 @@ class StateErrors:
     energy_above_crystal: float | None = None  # by the labels
     pressure_error: float | None = None  # GPa, the mean in a liquid
     density_error: float | None = None  # the share by which that puts its density off
+    ions: dict[str, list[float]] = field(default_factory=dict)  # net force: its RMSE and RMS
 
 
 def state_errors(
@@ -56,7 +64,8 @@ def state_errors(
         own = compared[state.name]
         size = rms_force([x.reference for x in own])
         cut = state.frame.periodic and not own[0].reference.periodic
-        usual = max(FORCE_SHARE * size, SMALL_FORCE_ERROR)
+        rigid = SHIFTED in own[0].reference.info and not cut
+        usual = max((NET_FORCE_SHARE if rigid else FORCE_SHARE) * size, SMALL_FORCE_ERROR)
         limit = state.declared.max_force_error or settings.max_force_error or usual
         errors = StateErrors(len(own), summarise(own)["force_rmse"] or 0.0, size, limit, cut)
         crystal = _crystal_of(state, tested)
@@ -66,6 +75,8 @@ def state_errors(
             x := state.declared.max_energy_error or settings.max_energy_error
         ):
             errors = replace(errors, energy_limit=x)
+        if state.kind.name in ("solution", "interface") and not cut:
+            errors = replace(errors, ions=_ion_forces(state, own))
         found[state.name] = _with_pressure(errors, state, own) if state.kind.flows else errors
     return found
 
@@ -87,7 +98,7 @@ def _with_energy(
         return errors
     limit = state.kind.energy_floor
     if state.kind.name == "solution":
-        limit *= float(np.mean([len(units_of(x.reference)) / len(x.reference) for x in sides[0]]))
+        limit = float(np.mean([_solution_limit(state, x.reference) for x in sides[0]]))
     if crystal:
         own, zero = ([(x.reference.energy or 0.0) / len(x.reference) for x in y] for y in sides)
         gap = float(np.mean(own) - np.mean(zero))
@@ -102,6 +113,25 @@ def _with_energy(
     )
 
 
+def _solution_limit(state: State, frame: Frame) -> float:
+    """In eV/atom."""
+    totals = BindingSites(state.model, build_system(state.model, frame)).totals
+    if not frame.periodic:
+        return ENERGY_PER_UNIT * len(totals) / len(frame)
+    return ENERGY_PER_ION * int(np.count_nonzero(totals)) / len(frame)
+
+
+def _ion_forces(state: State, samples: list[Comparison]) -> dict[str, list[float]]:
+    squares: dict[str, list[list[float]]] = {}
+    for x in (x for x in samples if x.reference.forces is not None):
+        sites = BindingSites(state.model, build_system(state.model, x.reference))
+        both = np.array([x.error("force").reshape(-1, 3), x.reference.forces])
+        for n in np.flatnonzero(sites.totals):
+            net = both[:, sites.units[n]].sum(axis=1)
+            squares.setdefault(sites.names[n], []).append(np.mean(net**2, axis=1).tolist())
+    return {name: np.sqrt(np.mean(squares[name], axis=0)).tolist() for name in sorted(squares)}
+
+
 def _with_pressure(errors: StateErrors, state: State, samples: list[Comparison]) -> StateErrors:
     """The spread of the samples' volumes gives the compressibility, roughly."""
     stresses = [x.error("stress") for x in samples]
@@ -109,7 +139,7 @@ def _with_pressure(errors: StateErrors, state: State, samples: list[Comparison])
     if not all(map(len, stresses)) or not np.ptp(volumes):
         return errors
     pressure = -float(np.mean([x[:3] for x in stresses]))
-    least = USUAL_FLUCTUATION * volumes.mean() ** 2 / len(state.frame)
+    least = USUAL_FLUCTUATION * volumes.mean() ** 2 / len(units_of(samples[0].reference))
     variance = max(volumes.var(ddof=1), least)
     compressibility = variance / (volumes.mean() * BOLTZMANN * state.temperature)
     density = float(np.expm1(-pressure * compressibility))
@@ -128,6 +158,14 @@ def error_checks_of(state: State, errors: StateErrors) -> Iterator[Check]:
         yield judged(f"Forces, {state.name}", good, finding, "warn", remedy)
     else:
         yield judged(f"Forces, {state.name}", good, finding, remedy=REMEDY)
+    if errors.ions:
+        finding = ", ".join(
+            f"{name} {error:.3f} eV/Å ({error / size:.0%})"
+            for name, (error, size) in errors.ions.items()
+        )
+        good = all(error <= NET_FORCE_SHARE * size for error, size in errors.ions.values())
+        finding = f"RMSE of {finding}; the limit is {NET_FORCE_SHARE:.0%} of their forces"
+        yield judged(f"Ions, {state.name}", good, finding, remedy=REMEDY)
     if errors.density_error is not None:
         finding = (
             f"it errs by {errors.pressure_error:+.2f} GPa, which puts the density off by roughly "
@@ -135,7 +173,8 @@ def error_checks_of(state: State, errors: StateErrors) -> Iterator[Check]:
         )
         remedy = "If you know the liquid's density, run it at that, in NVT."
         good = abs(errors.density_error) <= DENSITY_SHARE
-        yield judged(f"Pressure, {state.name}", good, finding, "warn", remedy)
+        otherwise: Status = "fail" if state.kind.name == "solution" else "warn"
+        yield judged(f"Pressure, {state.name}", good, finding, otherwise, remedy)
     if errors.energy_error is None or errors.energy_limit is None:
         return
     miss, bar = 1000 * errors.energy_error, 1000 * (errors.energy_error_bar or 0.0)

@@ -24,6 +24,7 @@ from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.formulas import chemical_name, composition
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import is_crystalline
+from mcsmrff.structures.origins import solid_atoms
 
 FROM_THE_DATA = 3
 NOTHING_KNOWN = StructureSettings(path="unnamed")
@@ -45,6 +46,7 @@ class Kind:
     # beyond the heat of its vibrations.
     energy_floor: float = 0.003
     excess_share: float = 0.1
+    constrained: bool = False  # it runs with the export's `constraints.lmp`, if there is one
 
 
 KINDS = {
@@ -56,7 +58,8 @@ KINDS = {
         Kind("surface", "plane", heat=0.5),
         Kind("melt", "iso", flows=True, labels=2, excess_share=0.0),
         Kind("liquid", "iso", flows=True, labels=2, excess_share=0.0),
-        Kind("solution", "iso", flows=True, labels=4, energy_floor=0.07),  # for an ion or molecule
+        Kind("solution", "iso", flows=True, labels=2, constrained=True),
+        Kind("interface", "aniso", flows=True, labels=2, constrained=True),
         Kind("cluster", None, energy_floor=0.025),
     )
 }
@@ -133,7 +136,9 @@ def _kind_of(
 ) -> Kind:
     if not is_bulk(frame):
         found = "surface" if frame.periodic else "cluster"
-    elif holds_solution(model, frame):
+    elif solid_atoms(frame).any():
+        found = "interface"
+    elif holds_solution(model, frame, may_look_ordered=stated == "solution"):
         found = "solution"
     else:
         found = "crystal" if is_crystalline(frame) else "liquid"

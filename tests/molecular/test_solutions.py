@@ -89,7 +89,7 @@ def test_bad_input_is_named(tmp_path, arguments, message):
 
 
 def test_a_solutions_project_has_the_ladder_of_its_complexes(tmp_path):
-    mcsmrff("init", tmp_path, "--from", *MIXTURE)
+    mcsmrff("init", tmp_path, "--clusters", "--from", *MIXTURE)
     seeds = {path.stem: as_frames(path)[0] for path in tmp_path.glob("seeds/*/*")}
     wanted = {"Cl-": -1, "PbCl+": 1, "PbCl2": 0, "PbCl3-": -1, "PbCl4--": -2, "Pb2Cl4": 0}
     wanted |= {"PbCl2_C2H6OS": 0, "Cl_CH6N": 0}
@@ -101,9 +101,9 @@ def test_a_solutions_project_has_the_ladder_of_its_complexes(tmp_path):
 
 @pytest.fixture(scope="module")
 def solvates(tmp_path_factory):
-    """A small part of what `init --from` writes, labelled with xTB."""
+    """A small part of what `init --clusters` writes, labelled with xTB."""
     folder = tmp_path_factory.mktemp("solvates")
-    init_project(folder, structures=["20:CC#N", "[Na+]", "[Cl-]"])
+    init_project(folder, structures=["20:CC#N", "[Na+]", "[Cl-]"], clusters=True)
     for path in folder.glob("seeds/*/*"):
         if len(as_frames(path)[0]) > 14:
             path.unlink()
@@ -166,7 +166,9 @@ def test_a_fits_own_minimum_is_false_only_if_its_label_lies_above_the_seed(solva
 
 
 def test_two_metals_share_a_seed(tmp_path):
-    init_project(tmp_path / "work", structures=["10:O", "[Pb+2]", "[Cs+]", "3:[Br-]"])
+    init_project(
+        tmp_path / "work", structures=["10:O", "[Pb+2]", "[Cs+]", "3:[Br-]"], clusters=True
+    )
     assert "CsPbBr3" in {path.stem for path in (tmp_path / "work/seeds").rglob("*.*")}
 
 

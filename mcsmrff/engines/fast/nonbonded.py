@@ -16,6 +16,7 @@ from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.units import COULOMB
 
 REPULSION, DISPERSION, ELECTROSTATIC = range(3)
+TAIL_POINTS = 10_000
 VOIGT_AXES = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 
 
@@ -42,8 +43,25 @@ def _pair_sums(batch: Batch) -> PairSums:
                 *(float(settings.alpha), float(settings.switch_start), float(settings.r_outer)),
                 *(frame, batch.first_atom[frame], sums),
             )
+            if settings.tail:
+                _add_tail(batch, frame, sums)
         batch.shared["pair sums"] = sums
     return cast(PairSums, batch.shared["pair sums"])
+
+
+def _add_tail(batch: Batch, frame: int, sums: PairSums) -> None:
+    """Adds the partners beyond the switch, spread evenly. Their energy falls as 1/V."""
+    system = batch.systems[frame]
+    inner, outer = system.nonbonded.switch_start, system.nonbonded.r_outer
+    counts = np.bincount(system.type_indices, minlength=len(batch.type_names))
+    u = (np.arange(TAIL_POINTS) + 0.5) / TAIL_POINTS
+    r, dropped = inner + u * (outer - inner), u**3 * (10 + u * (6 * u - 15))
+    for shape, power in ((REPULSION, 12), (DISPERSION, 6)):
+        integral = (outer - inner) * np.mean(dropped * r ** (2 - power))
+        integral += outer ** (3 - power) / (power - 3)
+        of_atom = 2 * math.pi * integral * counts / system.frame.volume
+        sums.atom[shape, batch.first_atom[frame] : batch.first_atom[frame + 1], :, 0] += of_atom
+        sums.strain[shape, frame, :, :, :3] -= np.outer(counts, of_atom)[..., None]
 
 
 class LennardJonesKernel:

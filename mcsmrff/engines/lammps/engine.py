@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from mcsmrff.engines.lammps.session import GLOBAL, PER_ATOM, Session, open_session
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
-from mcsmrff.formats.lammps_tables import self_energies
+from mcsmrff.formats.lammps_tables import self_energies, tails
 from mcsmrff.structures.frame import VOIGT
 
 TENSOR_FROM_LAMMPS = [[0, 3, 4], [3, 1, 5], [4, 5, 2]]
@@ -32,6 +34,10 @@ def predict_one(session: Session, system: System) -> Prediction:
     pressure = session.compute("virial", GLOBAL)[TENSOR_FROM_LAMMPS]
     virial = pressure * session.thermo("vol") / units.pressure_per_energy_density / units.per_ev
     energies = session.compute("energies", PER_ATOM)[:count] / units.per_ev
+    if system.nonbonded.tail:  # LAMMPS gives only the total, so it is shared out here
+        counts = np.bincount(system.type_indices, minlength=len(session.model.types))
+        shares = (tails(session.suited) @ counts)[system.type_indices] / system.frame.volume
+        energies += shares + (session.energy() / copies - energies.sum() - shares.sum()) / count
     if session.tabulated:
         energies += self_energies(session.suited)[system.type_indices]
     return Prediction(

@@ -9,6 +9,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.session import LammpsError, Session
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System, build_system
+from mcsmrff.formats.lammps_constraints import CONSTRAINED_STEP
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
@@ -18,6 +19,7 @@ COLLAPSED = 0.45  # of the sum of the covalent radii
 LONGEST_STRETCH = 100  # steps between two looks at the structure
 GENTLE_FORCE = 1.0  # eV/Å
 FEWEST_SNAPSHOTS = 40
+SNAPPING_STEPS = 100  # before the clock starts, in which bonds take their rigid lengths
 BAR_PER_PRESSURE_UNIT = {"metal": 1.0, "real": 1.01325}
 
 
@@ -36,6 +38,7 @@ class Conditions:
     averages_pressure: bool = False  # which is slow, as it takes the energy every few steps
     frictionless: bool = False  # Nosé-Hoover for Langevin, which slows diffusion
     first_half_at: float | None = None  # another temperature for those atoms
+    constrained: bool = False  # bonds to hydrogen are rigid, if the export has `constraints.lmp`
 
 
 @dataclass
@@ -82,7 +85,9 @@ def simulate(session: Session, frame: Frame, conditions: Conditions) -> Trajecto
 
 
 def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
-    timestep = conditions.timestep or timestep_for(session, conditions.ensemble != "NVE")
+    constraints = session.constraints() if conditions.constrained else []
+    usual = CONSTRAINED_STEP if constraints else timestep_for(session, conditions.ensemble != "NVE")
+    timestep = conditions.timestep or usual
     unit = session.units.per_femtosecond
     frame, temperature = session.system.frame, conditions.temperature
     steps = max(1, round(1000 * conditions.time / timestep))
@@ -95,14 +100,16 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
     sampling = max(n for n in (1, 2, 5) if stretch % n == 0)
     commands = [
         "reset_timestep 0",
-        f"timestep {timestep * unit}",
         f"velocity all create {temperature} {seed} mom yes rot {'no' if frame.periodic else 'yes'}",
     ]
     if conditions.averages_pressure:
         commands.append(
             f"fix pressure all ave/time {sampling} {stretch // sampling} {stretch} c_thermo_press"
         )
-    session.run(*commands, *_fixes(session, conditions, seed), "run 0 post no")
+    # SHAKE must follow all that adds a force, and precede what moves the box.
+    motion, *thermostats = _fixes(session, conditions, seed)
+    session.run(*commands, *thermostats, *constraints, motion, f"timestep {timestep * unit}")
+    session.run(f"run {SNAPPING_STEPS if constraints else 0} post no")
     yield 0.0
     for done in range(0, steps, stretch):
         count = min(stretch, steps - done)

@@ -19,6 +19,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System
+from mcsmrff.formats.lammps_constraints import CONSTRAINTS_FILE
 from mcsmrff.formats.lammps_data import Box
 from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, needs_tables, quoted
 from mcsmrff.progress import logger
@@ -86,6 +87,11 @@ class Session:
         except Exception as error:  # the module raises plain Exception
             reason = str(error).strip().split("\n")[0].partition(": ")[2] or str(error)
             raise LammpsError(f"{self.system.frame.source}: LAMMPS stopped: {reason}") from None
+
+    def constraints(self) -> list[str]:
+        """The command that includes `constraints.lmp`, if the export has that file."""
+        included = f"include {quoted(self._folder / CONSTRAINTS_FILE)}"
+        return [included] if CONSTRAINTS_FILE in self._forcefield else []
 
     def thermo(self, keyword: str) -> float:
         return float(self._lammps.get_thermo(keyword))

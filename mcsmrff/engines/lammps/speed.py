@@ -11,16 +11,19 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import LammpsError, Session, open_session
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.published import PUBLISHED
 from mcsmrff.forcefield.system import build_system, submodel_for
+from mcsmrff.formats.lammps_constraints import CONSTRAINED_STEP, CONSTRAINTS_FILE, constraint_files
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import supercell
-from mcsmrff.units import BOLTZMANN, FEMTOSECONDS_PER_NATURAL_TIME
+from mcsmrff.units import BOLTZMANN, FEMTOSECONDS_PER_NATURAL_TIME, LAMMPS_UNITS
 
 YARDSTICK = PUBLISHED["si-tersoff-t2"]  # LAMMPS's Si.tersoff
 FEWEST_ATOMS = 1000
@@ -29,6 +32,7 @@ TIMESTEPS = (5.0, 4.0, 3.0, 2.0, 1.5, 1.0, 0.5, 0.25, 0.1)  # fs
 STEPS_PER_PERIOD = 15  # of the fastest vibration
 LARGEST_ENERGY_ERROR = 0.02  # in NVE, as a share of the kinetic energy
 TURN = 0.1  # s
+SETTLING_TIME = 0.08  # ps
 CLUSTER_GAP = 3.5  # Å
 
 
@@ -51,7 +55,7 @@ class Speed:
 
 
 def typical_structure(named: Sequence[Frame], labelled: Sequence[Frame]) -> Frame | None:
-    """What to time: a named crystal, or else the data's lowest crystal or largest cluster."""
+    """What to time: the first named cell, or else the data's lowest crystal or largest cluster."""
 
     def rank(frame: Frame) -> tuple[bool, int, float]:
         size = 0 if frame.periodic else len(frame)
@@ -79,33 +83,41 @@ def measure_speed(
     what = chemical_name(frame) if frame.periodic else f"packed {chemical_name(frame)} clusters"
     drifting: Speed | None = None
     longest = _shortest_period(model, frame) / STEPS_PER_PERIOD
+    steps = [(step, False) for step in TIMESTEPS if step <= longest][:3]
+    if holds_solution(model, frame) and constraint_files(model, LAMMPS_UNITS[model.default_units]):
+        steps.insert(0, (CONSTRAINED_STEP, True))
     with (
         open_session(model, format) as session,
         open_session(YARDSTICK) as silicon,
     ):
-        for timestep in [step for step in TIMESTEPS if step <= longest][:3]:
+        for timestep, constrained in steps:
             try:
-                start_nve(session, large, timestep)
+                start_nve(session, large, timestep, constrained)
                 energy, kinetic = session.energy("etotal"), session.energy("ke")
                 start_yardstick(silicon)
                 ours, yardstick = atom_step_times([session, silicon], seconds)
                 kinetic = max(kinetic, session.energy("ke"))
             except LammpsError:
                 continue
-            speed = Speed(ours / yardstick, 1e6 * ours, timestep, f"{len(large):,} atoms of {what}")
+            timed = f"{len(large):,} atoms of {what}" + f", with {CONSTRAINTS_FILE}" * constrained
+            speed = Speed(ours / yardstick, 1e6 * ours, timestep, timed)
             if abs(session.energy("etotal") - energy) < LARGEST_ENERGY_ERROR * kinetic:
                 return speed
             drifting = drifting or replace(speed, timestep=None)
     return drifting
 
 
-def start_nve(session: Session, frame: Frame, timestep: float) -> None:
+def start_nve(session: Session, frame: Frame, timestep: float, constrained: bool = False) -> None:
+    if constrained:  # a packed box must first lose its overlaps, and its bonds their stretch
+        settling = Conditions("NVT", TEMPERATURE, 1.0, SETTLING_TIME, None, 0, constrained=True)
+        frame = (simulate(session, frame, settling).frames or [frame])[-1]
     session.load(build_system(session.model, frame))
     session.run(
         f"velocity all create {TEMPERATURE} 1 mom yes",
         f"timestep {timestep * session.units.per_femtosecond}",
+        *(session.constraints() if constrained else []),
         "fix motion all nve",
-        "run 0 post no",
+        f"run {10 * constrained} post no",
     )
 
 

@@ -1,6 +1,7 @@
 """Lennard-Jones and damped, shifted-force Coulomb, under one switching function."""
 
 import numpy as np
+from scipy.integrate import quad
 from scipy.special import erfc
 
 from mcsmrff.arrays import Floats
@@ -21,6 +22,29 @@ def add_lennard_jones(term: LennardJones, system: System, tally: Tally) -> None:
     energy_p = depth_p * (sixth_p**2 - sixth_p)
     slope_p = depth_p * (6 * sixth_p - 12 * sixth_p**2) / pairs.distance
     _add_switched(system.nonbonded, pairs, energy_p, slope_p, tally)
+    if system.nonbonded.tail:
+        _add_tail(term, system, tally)
+
+
+def _add_tail(term: LennardJones, system: System, tally: Tally) -> None:
+    """Adds (2π/V) Σᵢ Σⱼ ∫ (1 − switch) u r² dr."""
+    start, outer = system.nonbonded.switch_start, system.nonbonded.r_outer
+
+    def dropped(r: float, power: int) -> float:
+        u = (r - start) / (outer - start)
+        return u**3 * (10 - 15 * u + 6 * u**2) * r ** (2 - power)
+
+    of_12, of_6 = (
+        (quad(dropped, start, outer, (n,), epsabs=0)[0] if start < outer else 0.0)
+        + outer ** (3 - n) / (n - 3)
+        for n in (12, 6)
+    )
+    atoms = np.arange(len(system.frame))
+    _, partners, counts = np.unique(system.type_indices, return_index=True, return_counts=True)
+    for partner, count in zip(partners, counts, strict=True):
+        lj = parameters(term, system, atoms, np.full_like(atoms, partner))
+        integrals = 4 * lj.epsilon * (lj.sigma**12 * of_12 - lj.sigma**6 * of_6)
+        tally.inverse_volume(2 * np.pi * count / system.frame.volume * integrals, atoms)
 
 
 def add_coulomb(term: Coulomb, system: System, tally: Tally) -> None:

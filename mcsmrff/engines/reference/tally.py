@@ -19,6 +19,11 @@ class Tally:
         for atom in atoms:
             np.add.at(self._energies, atom, energy / len(atoms))
 
+    def inverse_volume(self, energy: Floats, atoms: Ints) -> None:
+        """Adds an energy that is proportional to 1/V, and so gives a pressure and no force."""
+        self.energy(energy, atoms)
+        self._strain_derivative -= energy.sum() * np.eye(3)
+
     def gradient(self, i: Ints, j: Ints, vector: Floats, gradient: Floats) -> None:
         """`gradient` is dE/d(vector), where each vector points from atom i to atom j."""
         np.add.at(self._forces, i, gradient)

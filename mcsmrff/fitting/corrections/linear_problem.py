@@ -116,33 +116,32 @@ class LinearProblem:
         strains = [labels.strains - x.strain.ravel() for x in results]
 
         gram = np.zeros_like(self.gram)
-        if labels.strain_scales.any():
-            rows = np.column_stack([products.strain, curves.strain, *strains])
-            parts = [self._weighted(rows, labels.strain_scales)]
-        else:
-            parts = []
-        for rows in self._force_rows(products, forces, labels):
-            rows = np.vstack([rows, *parts]) if parts else rows
+        strain_rows = np.column_stack([products.strain, curves.strain, *strains])
+        for part, rows in self._force_rows(products, forces, labels.kept_forces is not None):
+            if labels.kept_forces is not None and labels.internal_virial is not None:
+                strain_rows -= labels.internal_virial @ rows
+                rows = labels.kept_forces @ rows
+            rows = self._weighted(rows, labels.force_scales[part])
+            if part.stop >= len(forces) and labels.strain_scales.any():
+                rows = np.vstack([rows, self._weighted(strain_rows, labels.strain_scales)])
             gram += rows.T @ rows
-            parts = []
         energy_rows = np.column_stack([products.energy, curves.energy, *energies])
         return _Share(
             gram, labels.independent, energy_rows, products.moments.astype("f4"), batch.types
         )
 
     def _force_rows(
-        self, products: MomentProducts, rest: Floats, labels: Labels
-    ) -> Iterator[Floats]:
-        """A very large frame comes in parts."""
+        self, products: MomentProducts, rest: Floats, whole: bool
+    ) -> Iterator[tuple[slice, Floats]]:
+        """The rows with their place. A very large frame comes in parts, unless `whole`."""
         atoms = len(rest) // 3
-        step = 2 * ATOMS_AT_ONCE if labels.kept_forces is None else atoms
+        step = atoms if whole else 2 * ATOMS_AT_ONCE
         for first in range(0, atoms, step):
             part = slice(3 * first, 3 * (first + step))
             rows = np.zeros((len(rest[part]), len(self.gram)))
             products.add_forces(first, rows)
             rows[:, self.basis.products :] = rest[part]
-            rows = rows if labels.kept_forces is None else labels.kept_forces @ rows
-            yield self._weighted(rows, labels.force_scales[part])
+            yield part, rows
 
     def _weighted(self, rows: Floats, scales: Floats) -> Floats:
         if self._loss.reweightings:

@@ -87,6 +87,9 @@ def plan_corrections(
     if not dense:  # of a liquid, clusters show only the atoms that bind
         binding = bare | np.isin(model.type_names, model.reactive_types)
         pairs &= np.outer(binding, binding)
+    elif request.refit_bonded == "ions":
+        solvent = np.isin(model.type_names, list(request.solvent_types(model)))
+        pairs = ~np.outer(solvent, solvent)
     elif request.refit_bonded and model.molecules:
         pairs = np.ones_like(pairs)
         nonbonded = replace(nonbonded, special_lj=_listed(nonbonded.special_lj))

@@ -32,7 +32,8 @@ def _add_bonded(
     for key, values in needed_entries(term, systems, labels, request.opls, (), estimated).items():
         guess = _unlisted if key in estimated else _near
         own = {name: guess(name, x) for name, x in zip(term.fields, values, strict=True)}
-        if not request.refit_bonded and key not in estimated:
+        spared = request.refit_bonded == "ions" and set(key) <= distances.solvent
+        if (spared or not request.refit_bonded) and key not in estimated:
             own = {name: replace(parameter, fixed=True) for name, parameter in own.items()}
         template.set(key, parametrisation.add(term.kind, key, own))
     if estimated:

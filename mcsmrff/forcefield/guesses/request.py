@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.forms import FORMS
@@ -49,7 +49,8 @@ class ModelRequest:
     convention: str = "openkim"
     opls: OplsTable = field(default_factory=lambda: OplsTable(""))
     examples: Sequence[Frame] = ()  # typed molecules, for the frames that have no types
-    refit_bonded: bool = False
+    refit_bonded: bool | Literal["ions"] = False
+    corrected: bool = False  # whether the corrections of MCSMRFF+ will go on top
     fit_charges: str = "scale"
     tradeoff: Tradeoff | None = None  # None spares no cost
     overrides: Mapping[str, Override] = field(default_factory=dict)  # by name or pattern
@@ -75,7 +76,9 @@ def choose_types(request: ModelRequest, frames: Sequence[Frame]) -> tuple[ForceF
         return ForceField(request.form, types, ()), present
 
     every_frame, (frames, molecules) = frames, _typed(request, frames)
-    nonbonded = nonbonded_for(request.tradeoff, every_frame, bool(molecules), request.nonbonded)
+    nonbonded = nonbonded_for(
+        request.tradeoff, every_frame, bool(molecules), request.nonbonded, request.corrected
+    )
     found = {
         (element, None if label == NO_TYPE else label): frame
         for frame in frames

@@ -23,7 +23,7 @@ from mcsmrff.structures.order import is_crystalline
 class Tradeoff:
     neighbours: float  # of an atom, within the outer cutoff
     outer_range: tuple[float, float]  # Å, the limits of that cutoff
-    molecular_outer: float  # Å; OPLS-AA's liquids need their dispersion
+    molecular_outer: tuple[float, float]  # Å, without a tail correction and with one
     extra_partners: float  # that a bond order may reach beyond the first shell
     bond_lengths: float  # the longest reach of a many-body term
     # The share of the squared error that a further bond order must save, for each triplet that it
@@ -31,9 +31,9 @@ class Tradeoff:
     triplet_price: float | None
 
 
-BALANCED = Tradeoff(45, (8.0, 10.0), 12.0, 1.0, 1.8, 0.006)
+BALANCED = Tradeoff(45, (8.0, 10.0), (12.0, 9.0), 1.0, 1.8, 0.006)
 TRADEOFFS = {
-    "speed": Tradeoff(30, (7.0, 8.0), 10.0, 0.5, 1.4, None),
+    "speed": Tradeoff(30, (7.0, 8.0), (10.0, 8.0), 0.5, 1.4, None),
     "balanced": BALANCED,
     "accuracy": None,
 }
@@ -55,12 +55,16 @@ def tradeoff_for(name: str, frames: Sequence[Frame]) -> Tradeoff | None:
 
 
 def nonbonded_for(
-    tradeoff: Tradeoff | None, frames: Sequence[Frame], has_molecules: bool, named: dict[str, Any]
-) -> Nonbonded:
-    """Cutoffs and damping for the data's density, around what the project has `named`."""
+    tradeoff: Tradeoff | None, frames: Sequence[Frame], has_molecules: bool, named: dict[str, Any],
+    corrected: bool = False,
+) -> Nonbonded:  # fmt: skip
+    """Cutoffs and damping for the data's density, around what the project has `named`.
+
+    Molecules in a form that is `corrected` get a tail correction, which allows a shorter cutoff.
+    """
     # A damping or cutoff that the project names holds for its clusters too.
     vacuum = not {"alpha", "r_inner", "r_outer"} & named.keys()
-    given = replace(Nonbonded(vacuum_clusters=vacuum), **named)
+    given = replace(Nonbonded(vacuum_clusters=vacuum, tail=corrected and has_molecules), **named)
     sample = frames[:: len(frames) // 50 + 1]
     cells = list(filter(is_bulk, sample))
     densities = [len(frame) / frame.volume for frame in cells]
@@ -70,7 +74,7 @@ def nonbonded_for(
         if given.r_inner > given.r_outer:  # only the outer cutoff was named
             return replace(given, r_inner=max(given.r_outer - SWITCH_WIDTH, given.r_outer / 2))
         return given
-    outer, width, damping = tradeoff.molecular_outer, SWITCH_WIDTH, DAMPING
+    outer, width, damping = tradeoff.molecular_outer[given.tail], SWITCH_WIDTH, DAMPING
     if not has_molecules:
         radius = (tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
         outer = round(2 * float(np.clip(radius, *tradeoff.outer_range))) / 2

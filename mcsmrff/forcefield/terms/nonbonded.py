@@ -34,6 +34,15 @@ class LennardJones(_SwitchedTerm):
         energy = 4 * epsilon * ((sigma / r) ** 12 - (sigma / r) ** 6)
         return [(settings.special_lj, _switch(r, settings) * energy)]
 
+    def tail(self, first: str, second: str, settings: Nonbonded) -> float:
+        epsilon, sigma = self.entry(first, second).values()
+        outer, (nodes, weights) = settings.r_outer, np.polynomial.legendre.leggauss(24)
+        half = (outer - settings.switch_start) / 2
+        r = outer - half * (1 + nodes)
+        faded = (1 - _switch(r, settings)) * ((sigma / r) ** 12 - (sigma / r) ** 6) * r**2
+        beyond = sigma**12 / (9 * outer**9) - sigma**6 / (3 * outer**3)
+        return float(8 * np.pi * epsilon * (half * weights @ faded + beyond))
+
     def has_wall(self, first: str, second: str) -> bool:
         return (first, second) in self.rows and all(self.entry(first, second).values())
 

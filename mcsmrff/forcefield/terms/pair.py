@@ -39,6 +39,10 @@ class PairTerm(Term):
         """Of one atom, in eV. A table cannot hold it."""
         return 0.0
 
+    def tail(self, first: str, second: str, settings: Nonbonded) -> float:
+        """2π ∫ u r² dr of what the cutoff drops, in eV Å³. A cell gains it for each N N / V."""
+        return 0.0
+
     def style_arguments(self, settings: Nonbonded) -> tuple[float, ...]:
         """The numbers that follow the name in `pair_style`."""
         return (self.cutoff(),)

@@ -53,7 +53,8 @@ def described(method: MethodSettings) -> str:
     basis = method.basis or ("" if method.level and method.code == "orca" else BASIS)
     return {
         "xtb": f"{level} in tblite",
-        "sevennet": f"the neural potential SevenNet {level}, which was trained on PBE",
+        "sevennet": f"the neural potential SevenNet {level}, which was trained on PBE"
+        + (f", with {method.dispersion} dispersion" if dispersion else ""),
         "cp2k": f"{level}{dispersion} in CP2K, with DZVP-MOLOPT-SR and GTH pseudopotentials",
         "pyscf": f"{level}/{basis} in PySCF, with density fitting",
         "orca": f"{level} {basis}".strip() + " in ORCA",
@@ -70,7 +71,7 @@ def _labeller(method: MethodSettings, folder: Path) -> Labeller:
     if method.inputs:
         return External(method.inputs)
     if method.code == "sevennet":
-        return SevenNet(method.level or LEVELS["sevennet"][0])
+        return SevenNet(method.level or LEVELS["sevennet"][0], method.dispersion)
     if method.code == "cp2k":
         level, dispersion = method.level or FUNCTIONAL, method.dispersion
         return Cp2k(level, dispersion, method.command, bool(method.job_folders))

@@ -26,6 +26,7 @@ class Labeller(ABC):
     takes_cells = True
     poor_for_solids = False
     run_by_user = False  # in job folders, between two calls
+    coulomb_width: float | None = None  # Å, if it knows only erfc(r / width) / r of Coulomb's law
 
     @abstractmethod
     def calculate(self, frame: Frame) -> Frame:

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from ase import Atoms
 
 from mcsmrff.generation.codes.labeller import Labeller, SetupError
 from mcsmrff.generation.codes.xtb import closed_cell
@@ -21,6 +22,7 @@ from mcsmrff.structures.neighbours import find_pairs
 INSTALL = "pip install 'sevenn>=0.11', which takes 6 GB with PyTorch"
 M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4  # options of glibc's allocator
 UNKNOWN_ELEMENTS = {*range(84, 89), *range(95, 119)}  # the Materials Project has none of these
+DAMPINGS = {"D3": "d3zero", "D3BJ": "d3bj"}
 REACH, SECONDS_PER_NEIGHBOUR = 5.0, 5e-5  # Å, and s
 
 
@@ -29,11 +31,14 @@ def is_installed() -> bool:
 
 
 class SevenNet(Labeller):
-    def __init__(self, level: str) -> None:
+    coulomb_width = 3.0  # at which point charges best follow its energies and forces in water
+
+    def __init__(self, level: str, dispersion: str | None = None) -> None:
         if not is_installed():
             raise SetupError(f"SevenNet is the extra `sevennet`. Install it: {INSTALL}.")
-        self.name, self._level = f"SevenNet {level}", level
-        self.identity = ["sevennet", level]
+        self.name = f"SevenNet {level}" + (f" and {dispersion}" if dispersion else "")
+        self.identity = ["sevennet", level, *filter(None, [dispersion])]
+        self._level, self._dispersion = level, dispersion
 
     def fault(self, frame: Frame) -> str | None:
         if total_charge(frame):
@@ -58,12 +63,24 @@ class SevenNet(Labeller):
         atoms = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3).to_atoms()
         atoms.calc = _calculator(self._level)
         _prepare_worker()
+        parts = [atoms, *([_with_d3(frame, self._dispersion)] if self._dispersion else [])]
         return replace(
             frame,
-            energy=float(atoms.get_potential_energy()),
-            forces=np.array(atoms.get_forces(), dtype=float),
-            stress=np.array(atoms.get_stress(), dtype=float) if all(frame.pbc) else None,
+            energy=sum(float(x.get_potential_energy()) for x in parts),
+            forces=np.sum([x.get_forces() for x in parts], axis=0, dtype=float),
+            stress=np.sum([x.get_stress() for x in parts], axis=0, dtype=float)
+            if all(frame.pbc)
+            else None,
         )
+
+
+def _with_d3(frame: Frame, dispersion: str) -> Atoms:
+    """With a calculator of PBE's dispersion correction alone."""
+    from dftd3.ase import DFTD3
+
+    atoms = frame.to_atoms()
+    atoms.calc = DFTD3(method="PBE", damping=DAMPINGS[dispersion])
+    return atoms
 
 
 @cache

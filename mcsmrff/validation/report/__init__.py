@@ -44,6 +44,10 @@ SCAN_HEADINGS |= {axis: f"{axis}, Å" for axis in "abc"}
 SCAN_HEADINGS |= {"energy": "Potential energy, eV/atom", "shift": "Shift, Å"}
 PARTNER_HEADINGS = {"ion": "Ion", "partner": "Partner", "coordination": "Coordination number"}
 PARTNER_HEADINGS |= {"formed": "Bonds formed", "broken": "Bonds broken"}
+SHELL_HEADINGS = {"ion": "Ion", "pair": "Pair", "peak": "First peak, Å", "height": "Its g(r)"}
+SHELL_HEADINGS |= {"neighbours": "Neighbours in it"}
+EXCHANGE_HEADINGS = {"ion": "Ion", "start": "In the solid at first", "end": "At the end"}
+EXCHANGE_HEADINGS |= {"joined": "Joined", "left": "Left", "arrivals": "Arrivals in all"}
 
 
 @dataclass(frozen=True)
@@ -190,13 +194,20 @@ def _add_dynamics(parts: _Parts, runs: list[Stability]) -> list[str]:
         parts.figure(f"md-{number}", figures.traces(own))
         for solution in (Speciation(**run.solution) for run in own if run.solution):
             parts.shown[f"density-{number}"] = f"{solution.density:.3f}"
-            parts.figure(f"complexes-{number}", figures.populations(solution))
+            if solution.populations:
+                parts.figure(f"complexes-{number}", figures.populations(solution))
             if solution.distributions:
                 parts.figure(f"solvation-{number}", figures.solvation(solution))
             parts.table(
                 f"partners-{number}",
                 pd.DataFrame(solution.partners).rename(columns=PARTNER_HEADINGS),
             )
+            peaks = pd.DataFrame(solution.peaks).drop(columns="gap", errors="ignore")
+            parts.table(f"shells-{number}", peaks.rename(columns=SHELL_HEADINGS))
+            if solution.in_solid:
+                parts.figure(f"growth-{number}", figures.growth(solution))
+                exchanges = pd.DataFrame(solution.exchanges).rename(columns=EXCHANGE_HEADINGS)
+                parts.table(f"exchanges-{number}", exchanges)
             history = {"Time, ps": solution.times, **solution.populations}
             parts.table(f"populations-{number}", pd.DataFrame(history))
         compared = [run for run in own if run.distributions]

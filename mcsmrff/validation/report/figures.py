@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from io import BytesIO
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -217,6 +218,17 @@ def populations(solution: Speciation) -> bytes:
     panel.set(xlabel="Time, ps", ylabel="Number in the box", xlim=(0, solution.times[-1]))
     panel.yaxis.get_major_locator().set_params(integer=True)
     figure.legend(loc="outside right center", reverse=True)
+    return png(figure)
+
+
+def growth(solution: Speciation) -> bytes:
+    figure, (panel,) = _panels(1, 1)
+    for (name, counts), colour in zip(solution.in_solid.items(), cycle(STACKED), strict=False):
+        label = f"{name}, from {counts[0]}"
+        panel.step(solution.times, np.subtract(counts, counts[0]), label=label, color=colour)
+    panel.set(xlabel="Time, ps", ylabel="Ions gained by the solid", xlim=(0, solution.times[-1]))
+    panel.yaxis.get_major_locator().set_params(integer=True)
+    figure.legend(loc="outside right center")
     return png(figure)
 
 

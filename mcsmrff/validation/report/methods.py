@@ -2,12 +2,12 @@
 
 from importlib import metadata
 
-from mcsmrff.data.opls_shift import APPLIED_KEY
 from mcsmrff.errors import counted
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.generation.codes import UNNAMED, described
+from mcsmrff.structures.origins import SHIFTED
 from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.accuracy import FRESH
 from mcsmrff.validation.checks import Verdict
@@ -39,7 +39,7 @@ def paragraph(run: Run, verdict: Verdict) -> str | None:
         f"the {_listed(labels)} of {counted(len(run.dataset.train), 'structure')}, computed with "
         f"{'[your method]' if method == UNNAMED else method}.",
     ]
-    if any(APPLIED_KEY in frame.info for frame in run.dataset.train):
+    if any(SHIFTED in frame.info for frame in run.dataset.train):
         sentences.append(
             "In these labels the energy of the molecules without the ions was replaced by that of "
             "OPLS-AA, and each molecule's forces count by their sum and torque."
@@ -59,7 +59,8 @@ def _form(run: Run) -> list[str]:
         return [f"A {model.definition.title} potential was made for {_listed(list(model.types))}."]
     sentences = [
         "The force field has Lennard-Jones and damped, shifted-force Coulomb interactions "
-        f"(α = {pairs.alpha:g} Å⁻¹, cutoff {pairs.r_outer:g} Å) with fixed charges."
+        f"(α = {pairs.alpha:g} Å⁻¹, cutoff {pairs.r_outer:g} Å) with fixed charges"
+        f"{', and a tail correction' * pairs.tail}."
     ]
     if model.reactive_types:
         bond_order = model.term(Tersoff).summary(pairs).removeprefix("Bond order on ")
@@ -73,9 +74,8 @@ def _form(run: Run) -> list[str]:
         )
     if model.molecules:
         refitted = run.project.settings.model and run.project.settings.model.refit_bonded
-        sentences.append(
-            f"Molecules follow OPLS-AA{', with refitted bonded terms' * bool(refitted)}."
-        )
+        terms = ", with refitted bonded terms" + " in the ions" * (refitted == "ions")
+        sentences.append(f"Molecules follow OPLS-AA{terms * bool(refitted)}.")
     return sentences
 
 

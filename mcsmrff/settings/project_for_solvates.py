@@ -1,17 +1,16 @@
-"""`init --from` for ions in a solvent: a box, and the seeds of its complexes."""
+"""`init --from --clusters` for ions in a solvent: a box, and the seeds of its complexes."""
 
 from collections.abc import Sequence
 
 from mcsmrff.building.components import Component
-from mcsmrff.building.packing import liquid_density, packed_box, refuse_charge
+from mcsmrff.building.packing import liquid_density, packed_box
 from mcsmrff.building.solution_seeds import solution_seeds, with_complexes
 from mcsmrff.building.workflow import structure_text
-from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import FILE_NAME
+from mcsmrff.settings.project_parts import BOX_FILE
 
-BOX_FILE = "box.extxyz"
 FOLDERS = {"lone": "lone", "complex": "complexes", "solvate": "solvates"}
 RECIPES = {
     "lone": "{rattle: 0, bond: 0, angle: 0, md: 0}",
@@ -19,7 +18,7 @@ RECIPES = {
     "solvate": "{rattle: 0, rigid: 6, separate: 8, bond: 0, angle: 0, md: 0}",
 }
 PROJECT = """\
-# `mcsmrff refine` takes this project to a validated force field for the solution in {box}.
+# `mcsmrff refine` takes this project to a force field for the complexes of the solution in {box}.
 generate:
   seeds:                             # `md: false` leaves the MD checks to the solution
 {seeds}
@@ -38,15 +37,8 @@ refine: {{min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}}
 """
 
 
-def solution_files(components: Sequence[Component]) -> dict[str, bytes]:
-    for component in components:
-        if len(component.frame) > 1 and "-" in (component.frame.types or ()):
-            raise McsmrffError(
-                f"{component.name} is no molecule and no single ion. Name its ions one by one, as "
-                "in 3:[Pb+2] 6:[I-]. Afterwards, `mcsmrff build` can put it into the solvent."
-            )
+def solvate_files(components: Sequence[Component]) -> dict[str, bytes]:
     density = liquid_density(components)
-    refuse_charge(components)
     packed = with_complexes(components)
     box = packed_box(packed, density, seed=0)
     seeds = solution_seeds(components)

@@ -1,0 +1,56 @@
+"""Whether each ion of a solution has a shell, and whether a solid in a liquid holds."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.system import System
+from mcsmrff.structures.crystals import selected
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.origins import solid_atoms
+from mcsmrff.validation.binding_sites import BindingSites
+from mcsmrff.validation.checks import Check, judged
+from mcsmrff.validation.speciation import Speciation
+
+LOOSEST_SHELL = 0.7  # Å beyond the length of a bond
+FEWEST_IN_SHELL = 2.0
+NEIGHBOURS, SLACK = 5.0, 1.0  # Å
+FEWEST_KEPT = 0.7  # its surface may rearrange, but in a melt or solution few pairs last
+
+
+def shell_checks(model: ForceField, system: System, found: Speciation) -> Iterator[Check]:
+    """Every lone cation needs one. So does a lone anion, if the solvent has acidic hydrogens."""
+    sites = BindingSites(model, system)
+    protic = (sites.positive & (sites.totals[sites.unit_of] == 0)).any()
+    needing = (sites.metal | (sites.lone & sites.negative & protic)) & ~solid_atoms(system.frame)
+    for ion in sorted({sites.names[n] for n in sites.unit_of[needing]}):
+        peaks = [x for x in found.peaks if x["ion"] == ion and "gap" in x]
+        close = [x for x in peaks if float(x["gap"]) < LOOSEST_SHELL]
+        good = sum(float(x["neighbours"]) for x in close) >= FEWEST_IN_SHELL
+        shown = ", ".join(
+            f"{x['neighbours']:.1f} {str(x['pair']).partition('-')[2]} at {x['peak']:.2f} Å"
+            for x in (close if good else peaks)
+        )
+        finding = f"{ion} has {shown}"
+        if not good:
+            finding = f"{ion} has no first shell" + f", but {shown}" * bool(shown)
+        remedy = "Fit to periodic boxes of the liquid, as `init --from` does with SevenNet."
+        yield judged("", good, finding, remedy=remedy)
+
+
+def solid_check(start: Frame, late: Sequence[Frame]) -> Check:
+    """A particle may turn in its liquid, so it is judged by the distances between its atoms."""
+    atoms = np.flatnonzero(solid_atoms(start) & (np.array(start.symbols) != "H")).tolist()
+    before = selected(start, atoms)
+    kept = float(np.mean([kept_neighbours(before, selected(x, atoms)) for x in late]))
+    finding = f"the solid's ions keep {kept:.0%} of their neighbours"
+    remedy = "If it should not dissolve or melt so fast, run `mcsmrff refine`."
+    return judged("", kept >= FEWEST_KEPT, finding, remedy=remedy)
+
+
+def kept_neighbours(before: Frame, after: Frame) -> float:
+    """The share of the near pairs that are still nearly as close."""
+    near, still = (find_pairs(x, y) for x, y in ((before, NEIGHBOURS), (after, NEIGHBOURS + SLACK)))
+    return float(np.isin(near.i * len(before) + near.j, still.i * len(before) + still.j).mean())
