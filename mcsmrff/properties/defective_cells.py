@@ -14,7 +14,8 @@ from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.properties.energies import Hop, Surface, Vacancies
-from mcsmrff.properties.saddles import saddle_between
+from mcsmrff.properties.remaining_forces import SOFTEST_MODE
+from mcsmrff.properties.saddles import saddle_between, softest_across
 from mcsmrff.structures.crystals import without
 from mcsmrff.structures.frame import Frame
 
@@ -71,7 +72,8 @@ def hop(session: Session, supercell: Frame, gone: Ints, site: int, atoms: Sequen
         last = at_rest(session, replace(first, positions=positions))
         if saddle := saddle_between(Landscape(session, first), first, last, atom):
             saddle = predict_one(session, build_system(session.model, saddle)).onto(saddle)
-            return Hop.between(first, saddle, supercell.symbols[site])
+            flat = softest_across(Landscape(session, first), saddle)[0] < SOFTEST_MODE
+            return Hop.between(first, saddle, supercell.symbols[site], flat)
     raise Collapse("no neighbour has a barrier and a site beyond it")
 
 

@@ -17,6 +17,7 @@ from mcsmrff.structures.frame import Frame
 # Keys of a frame. The last two are in eV: how much its energy would change if its own method
 # relaxed it, and the part of that which is only an estimate.
 FACTOR, SADDLE, RELAXATION, ESTIMATED = "factor", "saddle", "relaxation", "estimated"
+FLAT = "flat_saddle"  # it has a soft mode across the path, which may lead to a lower one
 JOULES_PER_M2 = units._e * 1e20  # of 1 eV/Å²
 
 
@@ -80,8 +81,9 @@ class Hop(EnergyDifference):
     word, unit = "hop of", "eV"
 
     @classmethod
-    def between(cls, holed: Frame, saddle: Frame, element: str) -> Self:
-        return cls.summing([(replace(saddle, info={SADDLE: True}), 1.0), (holed, -1.0)], element)
+    def between(cls, holed: Frame, saddle: Frame, element: str, flat: bool = False) -> Self:
+        info = {SADDLE: True} | ({FLAT: True} if flat else {})
+        return cls.summing([(replace(saddle, info=info), 1.0), (holed, -1.0)], element)
 
     def limit(self) -> float:
         return 0.1

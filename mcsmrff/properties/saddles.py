@@ -17,7 +17,8 @@ IMAGES, SPRING = 9, 2.0  # the second in eV/Å²; a shorter band cannot bend rou
 BAND_FORCE, FORCE_LEFT = 0.05, 0.003  # eV/Å
 BAND_STEPS, HESSIANS, STEPS_PER_HESSIAN = 200, 4, 25
 DETOURS, DIRECTIONS = (0.1, 0.6, 1.2, 1.8), 12  # Å, to the side of the straight path
-SAME_SITE = 0.5  # Å
+SAME_SITE, OFF_THE_RIDGE = 0.5, 0.2  # Å
+UNSTABLE = -0.005  # eV/Å²
 
 
 def saddle_between(landscape: Landscape, first: Frame, last: Frame, atom: int) -> Frame | None:
@@ -36,9 +37,20 @@ def saddle_between(landscape: Landscape, first: Frame, last: Frame, atom: int) -
     top = 1 + int(np.argmax(energies[1:-1]))
     tangent = np.ravel(images[top + 1].positions - images[top - 1].positions)
     saddle = _climbed(landscape, replace(first, positions=images[top].positions), tangent)
+    if saddle and (across := softest_across(landscape, saddle))[0] < UNSTABLE:
+        # Symmetry has held it on a ridge.
+        moved = saddle.positions + OFF_THE_RIDGE * across[1] / np.abs(across[1]).max()
+        saddle = _climbed(landscape, replace(saddle, positions=moved), tangent) or saddle
     energy = saddle.energy if saddle and saddle.energy is not None else np.nan
     on_the_band = abs(energy - energies[top]) < max(0.3 * (energies[top] - energies[0]), 0.05)
     return saddle if on_the_band and energy > max(energies[0], energies[-1]) else None
+
+
+def softest_across(landscape: Landscape, saddle: Frame) -> tuple[float, Floats]:
+    """The lowest curvature in eV/Å² beside that along the path, and its mode."""
+    shifts = np.tile(np.eye(3), len(saddle))  # of the whole cell, which are lifted out of the way
+    curvatures, modes = np.linalg.eigh(landscape.hessian(saddle.positions) + shifts.T @ shifts)
+    return float(curvatures[1]), modes[:, 1].reshape(-1, 3)
 
 
 def _climbed(landscape: Landscape, frame: Frame, tangent: Floats) -> Frame | None:

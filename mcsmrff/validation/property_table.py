@@ -9,7 +9,7 @@ import numpy as np
 from mcsmrff.engines import graded
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.properties import elastic, phonons
-from mcsmrff.properties.energies import EnergyDifference, Phase
+from mcsmrff.properties.energies import FLAT, EnergyDifference, Phase
 from mcsmrff.properties.phonons import Phonons, Spectrum
 from mcsmrff.properties.stored import Key, stored_properties
 from mcsmrff.structures.crystals import lattice_of
@@ -188,12 +188,14 @@ def _phonon_rows(state: str, own: Spectrum, labelled: Spectrum | None, atoms: in
 
 def _energy_row(state: State, own: EnergyDifference, labelled: object) -> Row:
     remarks = [] if isinstance(own, Phase) else [f"in {len(own.frames[0])} atoms"]
-    row = Row(state.name, own.name, own.value(), own.unit, remark="".join(remarks))
+    if flat := FLAT in own.frames[0].info:
+        remarks.append("the saddle is flat across the path, and a lower one may lie beside it")
+    row = Row(state.name, own.name, own.value(), own.unit, remark="; ".join(remarks))
     if not (isinstance(labelled, EnergyDifference) and _same_atoms(own.frames, labelled.frames)):
         if graded(state.model, own.frames[0]).info.get("extrapolation", 0) > 1:
             remarks.append("a guess, unlike any training frame")
         return replace(row, remark="; ".join(remarks))
-    doubt = ESTIMATE_DOUBT * labelled.estimated()
+    doubt = labelled.limit() if flat else ESTIMATE_DOUBT * labelled.estimated()
     return replace(row, reference=labelled.value(), limit=labelled.limit(), doubt=doubt)
 
 
