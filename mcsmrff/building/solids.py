@@ -9,13 +9,13 @@ import numpy as np
 from mcsmrff.building.components import Component
 from mcsmrff.building.packing import joined, liquid_volume, packed_cube, packed_layer
 from mcsmrff.errors import McsmrffError
-from mcsmrff.structures.crystals import at_least, constituents, is_bulk, selected
+from mcsmrff.structures.crystals import LABELLED_BOX, at_least, constituents, is_bulk, selected
 from mcsmrff.structures.defects import Plane, best_cut, lowest_cuts, slab
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import SOLID
 from mcsmrff.structures.topology import Topology
 
-NARROWEST_SLAB = 9.0  # Å
+WIDTHS_PER_SPAN = 2.4  # LAMMPS needs a box over twice as wide as a 1-4 distance
 WETTING_GAP = 2.7  # Å, from the solid's outermost atoms to the liquid's
 THINNEST_LIQUID = 6.0  # Å, between a solid and its image
 LARGEST_PARTICLE = 150.0  # Å
@@ -27,7 +27,9 @@ def split_solids(components: Sequence[Component]) -> tuple[list[Component], list
     return solids, [x for x in components if x not in solids]
 
 
-def slab_of(crystal: Component, plane: Plane | None, width: float) -> Component:
+def slab_of(
+    crystal: Component, liquid: Sequence[Component], plane: Plane | None, width: float
+) -> Component:
     """At least that wide, and facing along z. With no plane, the one that breaks fewest bonds."""
     if plane and (gcd(*plane) != 1 or max(map(abs, plane)) > 6):
         raise McsmrffError("Give Miller indices up to 6 with no common factor, as in 1 1 0.")
@@ -39,7 +41,12 @@ def slab_of(crystal: Component, plane: Plane | None, width: float) -> Component:
             f"Every cut of {crystal.name} {which} would be polar. Choose another plane, or a "
             "particle."
         )
-    cut = slab(frame, cuts[0], max(width, NARROWEST_SLAB))
+    spans = [
+        float(np.linalg.norm(x.frame.positions[i] - x.frame.positions[j]))
+        for x in liquid
+        for i, j, *_ in Topology(x.frame).separations
+    ]
+    cut = slab(frame, cuts[0], max(width, LABELLED_BOX, WIDTHS_PER_SPAN * max(spans, default=0)))
     rotation, triangle = np.linalg.qr(cut.cell.T)
     rotation = rotation * np.sign(np.diag(triangle))
     positions = Topology(cut).whole_positions() @ rotation

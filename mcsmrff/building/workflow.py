@@ -78,7 +78,7 @@ def _with_solid(
     if particle is not None:
         return [particle_of(solids[0], particle), *liquid]
     width = SLAB_WIDTH * liquid_volume(liquid, density) ** (1 / 3)
-    return [slab_of(solids[0], slab, width), *liquid]
+    return [slab_of(solids[0], liquid, slab, width), *liquid]
 
 
 def structure_text(frame: Frame, parts: Sequence[Component]) -> str:

@@ -119,7 +119,7 @@ def _add_solid(
     parts.states[crystal.name] = f"{{path: {path}}}"
     parts.largest = max(parts.largest, len(at_least(crystal.frame, LABELLED_BOX)))
     try:
-        solid = slab_of(crystal, None, 0.0)
+        solid = slab_of(crystal, liquid, None, 0.0)
     except McsmrffError:
         logger.warning("%s gets no interface, as its simple faces are all polar.", crystal.name)
         return
