@@ -15,6 +15,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses.tradeoff import nonbonded_for, tradeoff_for
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.solvent_types import with_molecules
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Settings
@@ -60,11 +61,14 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
     return [results.get(frame, frame) for frame in frames]
 
 
-def _by_opls(settings: ModelSettings, solvents: list[Frame]) -> list[Frame]:
-    """Labels them with the cutoffs that the fit will have."""
+def solution_cutoffs(settings: ModelSettings, cells: list[Frame]) -> Nonbonded:
+    """Those that a fit to these cells will have."""
     named, corrected = settings.nonbonded.model_dump(), bool(FORMS[settings.form].corrects)
-    tradeoff = tradeoff_for(settings.tradeoff, solvents)
-    empty = ForceField("mcsmrff", {}, (), nonbonded_for(tradeoff, solvents, True, named, corrected))
+    return nonbonded_for(tradeoff_for(settings.tradeoff, cells), cells, True, named, corrected)
+
+
+def _by_opls(settings: ModelSettings, solvents: list[Frame]) -> list[Frame]:
+    empty = ForceField("mcsmrff", {}, (), solution_cutoffs(settings, solvents))
     return predict(with_molecules(empty, solvents, settings.opls.load(solvents)), solvents)
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mcsmrff.data.opls_shift import solution_cutoffs
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.formats.output import write_file
@@ -16,7 +17,7 @@ from mcsmrff.generation.codes.folders import SKIP_FILE, FolderCode, NoResult
 from mcsmrff.generation.codes.labeller import Labeller
 from mcsmrff.generation.interactions import labelled_with_shifts
 from mcsmrff.generation.jobs import Job, cache_of, run_jobs
-from mcsmrff.generation.long_range import with_long_range
+from mcsmrff.generation.long_range import coulomb_width, with_long_range
 from mcsmrff.progress import progress
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
@@ -54,7 +55,8 @@ def _with_all_of_coulomb(project: Project, table: OplsTable, frame: Frame) -> Fr
         model.charges.get(symbol, 0.0) if x == NO_TYPE else model.charges.get(x, table.charge(x))
         for symbol, x in zip(typed.symbols, typed.types or (), strict=True)
     ]
-    return with_long_range(frame, np.array(charges), width)
+    wanted = coulomb_width(solution_cutoffs(model, [frame]))
+    return with_long_range(frame, np.array(charges), width, wanted)
 
 
 def _label_each(project: Project, structures: Sequence[Frame]) -> list[Frame | LeftOut]:

@@ -10,15 +10,28 @@ from dataclasses import replace
 import numpy as np
 
 from mcsmrff.arrays import Floats
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.units import COULOMB
 
 LARGEST_WAVE = 8.0  # a wave number times the width; the terms beyond are below 1e-7
 
 
-def with_long_range(frame: Frame, charges: Floats, width: float) -> Frame:
-    """Adds erf(r / width) / r between those charges to a cell's labels, as an Ewald sum."""
-    if not all(frame.pbc):
+def coulomb_width(settings: Nonbonded) -> float:
+    """In Å, that of the erfc(r / width) / r with the same integral as a force field's Coulomb."""
+    r = (np.arange(1000) + 0.5) / 1000 * settings.r_outer
+    parts = Coulomb.of({("X",): [1.0]}).table_parts("X", "X", r, settings)
+    potential = sum(energy for _, energy in parts) / COULOMB
+    return float(np.sqrt(4 * settings.r_outer * np.mean(potential * r**2)))
+
+
+def with_long_range(frame: Frame, charges: Floats, width: float, wanted: float) -> Frame:
+    """Widens erfc(r / width) / r between those charges in a cell's labels, by an Ewald sum.
+
+    It goes no further than the force field's own width, as that could not follow the rest.
+    """
+    if not all(frame.pbc) or wanted <= width:
         return frame
     most = np.linalg.norm(frame.cell, axis=1) * LARGEST_WAVE / width / (2 * np.pi)
     orders = np.ceil(most).astype(int)
@@ -26,17 +39,18 @@ def with_long_range(frame: Frame, charges: Floats, width: float) -> Frame:
     waves = 2 * np.pi * indices[len(indices) // 2 + 1 :] @ np.linalg.inv(frame.cell).T
     waves = waves[np.linalg.norm(waves, axis=1) * width < LARGEST_WAVE]
     squares = np.square(waves).sum(axis=1)
-    weights = 4 * np.pi * COULOMB / frame.volume * np.exp(-squares * width**2 / 4) / squares
+    widths = np.array([[width], [wanted]])
+    of_each = 4 * np.pi * COULOMB / frame.volume * np.exp(-squares * widths**2 / 4) / squares
+    weights, slopes = (x[0] - x[1] for x in (of_each, of_each * (2 / squares + widths**2 / 2)))
     phases = charges[:, None] * np.exp(1j * frame.positions @ waves.T)
     densities = phases.sum(axis=0)
-    energies = weights * np.abs(densities) ** 2
+    powers = np.abs(densities) ** 2
+    energy = float(weights @ powers)
     forces = 2 * (weights * (phases * densities.conj()).imag) @ waves
-    strain = (waves.T * energies * (2 / squares + width**2 / 2)) @ waves - energies.sum() * np.eye(
-        3
-    )
+    strain = (waves.T * slopes * powers) @ waves - energy * np.eye(3)
     return replace(
         frame,
-        energy=None if frame.energy is None else frame.energy + float(energies.sum()),
+        energy=None if frame.energy is None else frame.energy + energy,
         forces=None if frame.forces is None else frame.forces + forces,
         stress=None if frame.stress is None else frame.stress + strain[VOIGT] / frame.volume,
     )

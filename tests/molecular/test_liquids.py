@@ -30,7 +30,7 @@ from mcsmrff.formats.forcefield_yaml import forcefield_text
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.generation.codes import sevennet
-from mcsmrff.generation.long_range import with_long_range
+from mcsmrff.generation.long_range import coulomb_width, with_long_range
 from mcsmrff.generation.rough_liquid import RoughIons
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.complex_names import complex_name, molecule_name
@@ -159,15 +159,16 @@ def test_the_virial_of_rigid_molecules_is_that_of_moving_their_centres(brine):
         assert rigid[component] == pytest.approx((more.energy - less.energy) / 2e-5, abs=1e-4)
 
 
-def test_the_long_range_completes_a_damped_coulomb_sum(brine):
-    """The sum of the two does not depend on where they part."""
+def test_the_long_range_widens_a_damped_coulomb_sum(brine):
     ions = selected(brine, list(range(90, 94)))
-    charges, sums = 0.85 * np.array([1, 1, -1, -1]), []
-    for width in (2.0, 3.0):
-        model = replace(rough(ions), nonbonded=Nonbonded(1 / width, 0.0, 16.0))
-        sums.append(with_long_range(predict(model, [ions])[0], charges, width))
+    settings = [Nonbonded(1 / width, 0.0, 24.0) for width in (3.0, 5.0)]
+    narrow, wide = (predict(replace(rough(ions), nonbonded=x), [ions])[0] for x in settings)
+    widened = with_long_range(
+        narrow, 0.85 * np.array([1, 1, -1, -1]), *map(coulomb_width, settings)
+    )
     for name in ("energy", "forces", "stress"):
-        assert getattr(sums[0], name) == pytest.approx(getattr(sums[1], name), abs=1e-5)
+        assert getattr(widened, name) == pytest.approx(getattr(wide, name), abs=1e-4)
+    assert abs(wide.energy - narrow.energy) > 0.1
 
 
 PARTS = {x.name: x for x in read_components(["O", "CC#N", "[Na+]", "[Al+3]", "[Cl-]", "[O-2]"])}
