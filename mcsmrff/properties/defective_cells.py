@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from ase.geometry import get_distances
+from ase.geometry import find_mic, get_distances
 
 from mcsmrff.arrays import Ints
 from mcsmrff.engines.lammps.engine import predict_one
@@ -13,9 +13,9 @@ from mcsmrff.engines.lammps.landscape import Landscape
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.system import build_system
-from mcsmrff.properties.energies import Hop, Surface, Vacancies
+from mcsmrff.properties.energies import REBUILT, Hop, Surface, Vacancies
 from mcsmrff.properties.remaining_forces import SOFTEST_MODE
-from mcsmrff.properties.saddles import saddle_between, softest_across
+from mcsmrff.properties.saddles import SAME_SITE, saddle_between, softest_across
 from mcsmrff.structures.crystals import without
 from mcsmrff.structures.frame import Frame
 
@@ -35,6 +35,14 @@ def lowest_minimum(session: Session, frame: Frame) -> Frame:
             if (other.energy or 0.0) < (lowest.energy or 0.0) - SAME_MINIMUM:
                 lowest = other
     return lowest
+
+
+def relaxed_defect(session: Session, ideal: Frame) -> Frame:
+    """Marked if an atom moves far, as the path of the relaxation then decides where it ends."""
+    lowest = lowest_minimum(session, ideal)
+    moves = find_mic(lowest.positions - ideal.positions, ideal.cell)[0]
+    farthest = np.linalg.norm(moves - np.median(moves, axis=0), axis=1).max()
+    return replace(lowest, info={REBUILT: True}) if farthest > SAME_SITE else lowest
 
 
 def at_rest(session: Session, frame: Frame, seed: int = 0) -> Frame:
@@ -59,13 +67,13 @@ def perfect_cell(session: Session, supercell: Frame) -> Frame:
 def vacancies(session: Session, supercell: Frame, gone: Ints) -> Vacancies:
     """`gone` are the atoms of one formula unit."""
     crystal = perfect_cell(session, supercell)
-    return Vacancies.between(crystal, lowest_minimum(session, without(crystal, gone)))
+    return Vacancies.between(crystal, relaxed_defect(session, without(crystal, gone)))
 
 
 def hop(session: Session, supercell: Frame, gone: Ints, site: int, atoms: Sequence[int]) -> Hop:
     """In the cell of `vacancies`, that of the first of `atoms` which can stay on the empty site."""
     crystal = perfect_cell(session, supercell)
-    first = lowest_minimum(session, without(crystal, gone))
+    first = relaxed_defect(session, without(crystal, gone))
     for atom in (x - int(np.count_nonzero(gone < x)) for x in atoms):
         positions = first.positions.copy()
         positions[atom] = crystal.positions[site]
@@ -88,4 +96,4 @@ def hopping_atoms(supercell: Frame, gone: Ints, site: int) -> list[int]:
 
 
 def surface(session: Session, supercell: Frame, slab: Frame, plane: str) -> Surface:
-    return Surface.between(perfect_cell(session, supercell), lowest_minimum(session, slab), plane)
+    return Surface.between(perfect_cell(session, supercell), relaxed_defect(session, slab), plane)

@@ -17,7 +17,12 @@ from mcsmrff.structures.frame import Frame
 # Keys of a frame. The last two are in eV: how much its energy would change if its own method
 # relaxed it, and the part of that which is only an estimate.
 FACTOR, SADDLE, RELAXATION, ESTIMATED = "factor", "saddle", "relaxation", "estimated"
-FLAT = "flat_saddle"  # it has a soft mode across the path, which may lead to a lower one
+# Keys of a defect's frame, with why the reference method might not come to rest near it.
+FLAT, REBUILT = "flat_saddle", "rebuilt"
+DOUBTS = {
+    FLAT: "the saddle is flat across the path, and a lower one may lie beside it",
+    REBUILT: "atoms leave their sites, so the reference may relax to another minimum",
+}
 JOULES_PER_M2 = units._e * 1e20  # of 1 eV/Å²
 
 
@@ -53,6 +58,9 @@ class EnergyDifference(Property):
         """A value that is itself in doubt must not pull as hard."""
         allowed = self.limit() + self.estimated()
         return partial(_misses, self.factors / allowed, self.value() / allowed)
+
+    def doubts(self) -> list[str]:
+        return [why for key, why in DOUBTS.items() if any(key in x.info for x in self.frames)]
 
     def _key(self, name: str) -> Floats:
         return np.array([x.info.get(name, 0.0) for x in self.frames], dtype=float)

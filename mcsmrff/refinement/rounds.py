@@ -98,7 +98,7 @@ class Rounds:
         if any(map(key_of, self.labels)):
             table = property_table(run, crystal_properties(run, states, run.folder), self.labels)
             self.missed |= {row.key for row in table.rows if row.miss > CLOSE_ENOUGH}
-            checks += table.checks()
+            checks += table.checks() if table.has_misses else ()
         warnings = [x for x in checks if x.status == "warn" and x.name.startswith(MENDED_BY_LABELS)]
         doubts = [x for x in checks if x.status == "fail"] + warnings
         for check in doubts:

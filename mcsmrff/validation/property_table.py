@@ -9,7 +9,7 @@ import numpy as np
 from mcsmrff.engines import graded
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.properties import elastic, phonons
-from mcsmrff.properties.energies import FLAT, EnergyDifference, Phase
+from mcsmrff.properties.energies import EnergyDifference, Phase
 from mcsmrff.properties.phonons import Phonons, Spectrum
 from mcsmrff.properties.stored import Key, stored_properties
 from mcsmrff.structures.crystals import lattice_of
@@ -23,13 +23,13 @@ from mcsmrff.validation.states import State
 
 NAME = "Reference values"
 PHONON_ERROR = "phonon RMS error"
-WITHIN, NEAR, OUTSIDE = "within", "near the limit", "outside"
+WITHIN, NEAR, IN_DOUBT, OUTSIDE = "within", "near the limit", "in doubt", "outside"
 # How far a reference value may be off: that share of its limit, or of its estimated part.
 LEAST_DOUBT, ESTIMATE_DOUBT = 0.15, 0.5
 IMAGINARY = -0.02  # of the highest frequency; interpolation gives less than that
 REMEDY = (
     "Do not rely on those values. `mcsmrff refine` fits to them, and if they stay off, the form "
-    "cannot follow: try `form: mcsmrff+` or `tradeoff: accuracy`."
+    "cannot follow: try `form: mcsmrff+` or `tradeoff: accuracy`. For one in doubt, see its remark."
 )
 
 
@@ -60,7 +60,9 @@ class Row:
         if not self.limit:
             return ""
         doubt = max(self.doubt / self.limit, LEAST_DOUBT)
-        return OUTSIDE if self.miss > 1 else NEAR if self.miss + doubt > 1 else WITHIN
+        if self.miss > 1:
+            return OUTSIDE
+        return IN_DOUBT if doubt >= 1 else NEAR if self.miss + doubt > 1 else WITHIN
 
     @property
     def key(self) -> Key:
@@ -82,11 +84,18 @@ class PropertyTable:
     rows: list[Row] = field(default_factory=list)
     spectra: dict[str, tuple[Spectrum, Spectrum | None]] = field(default_factory=dict)
 
+    @property
+    def has_misses(self) -> bool:
+        """Whether a fit to its labels could mend a value."""
+        return any(row.limit and row.miss + LEAST_DOUBT > 1 for row in self.rows)
+
     def checks(self) -> Iterator[Check]:
         for state in dict.fromkeys(row.state for row in self.rows if row.limit):
             rows = [x for x in self.rows if x.state == state and x.limit]
             name, predicted = f"{NAME}, {state}", sum(x.role != "fitted" for x in rows)
-            found = {y: [str(x) for x in rows if x.judgement == y] for y in (OUTSIDE, NEAR)}
+            found = {
+                y: [str(x) for x in rows if x.judgement == y] for y in (OUTSIDE, NEAR, IN_DOUBT)
+            }
             flags = [f"{word}: {'; '.join(x)}" for word, x in found.items() if x]
             finding = ". ".join(flags) or f"all {len(rows)} are within their limits"
             if flags or predicted:
@@ -188,14 +197,13 @@ def _phonon_rows(state: str, own: Spectrum, labelled: Spectrum | None, atoms: in
 
 def _energy_row(state: State, own: EnergyDifference, labelled: object) -> Row:
     remarks = [] if isinstance(own, Phase) else [f"in {len(own.frames[0])} atoms"]
-    if flat := FLAT in own.frames[0].info:
-        remarks.append("the saddle is flat across the path, and a lower one may lie beside it")
+    remarks += own.doubts()
     row = Row(state.name, own.name, own.value(), own.unit, remark="; ".join(remarks))
     if not (isinstance(labelled, EnergyDifference) and _same_atoms(own.frames, labelled.frames)):
         if graded(state.model, own.frames[0]).info.get("extrapolation", 0) > 1:
             remarks.append("a guess, unlike any training frame")
         return replace(row, remark="; ".join(remarks))
-    doubt = labelled.limit() if flat else ESTIMATE_DOUBT * labelled.estimated()
+    doubt = labelled.limit() if own.doubts() else ESTIMATE_DOUBT * labelled.estimated()
     return replace(row, reference=labelled.value(), limit=labelled.limit(), doubt=doubt)
 
 
