@@ -83,7 +83,8 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
     for name, mixture in ({"": small_mixture(liquid, 0)} if molten else ladder(liquid)).items():
         path = parts.add_liquid(name or kind, *_box(mixture), kelvin)
         place = path if name else f"{BOX_FILE}, sampled: {path}"
-        parts.states[name or kind] = f"{{path: {place}, kind: {kind}{heat}}}"
+        optional = ", required: false" * (name == "supersaturated")  # it may rightly freeze
+        parts.states[name or kind] = f"{{path: {place}, kind: {kind}{heat}{optional}}}"
     for crystal in solids:
         name = plain(crystal.name)
         while name in (*parts.states, *DILUTIONS):

@@ -23,6 +23,7 @@ from mcsmrff.validation.states import State
 GAP_SHARE = 0.025
 # S(0) = N var(V) / V² of a dense liquid. In a short run the barostat may not swing so far.
 USUAL_FLUCTUATION = 0.05
+SOFTEST_SOLVENT = 0.8  # 1/GPa; water has 0.45
 DENSITY_SHARE = 0.05
 # Of the net force on an ion or rigid molecule in a solution, where large pulls nearly cancel.
 NET_FORCE_SHARE = 0.5
@@ -97,8 +98,11 @@ def _with_energy(
     if min(map(len, misses)) < FEWEST_FRAMES:
         return errors
     limit = state.kind.energy_floor
+    bar = float(np.sqrt(sum(x.var(ddof=1) / len(x) for x in misses)))
     if state.kind.name == "solution":
         limit = float(np.mean([_solution_limit(state, x.reference) for x in sides[0]]))
+        # A dilute box has so few ions that a few samples cannot resolve their limit.
+        limit = limit if errors.on_clusters else max(limit, min(3 * bar, state.kind.energy_floor))
     if crystal:
         own, zero = ([(x.reference.energy or 0.0) / len(x.reference) for x in y] for y in sides)
         gap = float(np.mean(own) - np.mean(zero))
@@ -108,7 +112,7 @@ def _with_energy(
     return replace(
         errors,
         energy_error=float(misses[0].mean() - sum(x.mean() for x in misses[1:])),
-        energy_error_bar=float(np.sqrt(sum(x.var(ddof=1) / len(x) for x in misses))),
+        energy_error_bar=bar,
         energy_limit=limit,
     )
 
@@ -142,6 +146,8 @@ def _with_pressure(errors: StateErrors, state: State, samples: list[Comparison])
     least = USUAL_FLUCTUATION * volumes.mean() ** 2 / len(units_of(samples[0].reference))
     variance = max(volumes.var(ddof=1), least)
     compressibility = variance / (volumes.mean() * BOLTZMANN * state.temperature)
+    if state.kind.name == "solution":  # whose box may still be shrinking from its packing
+        compressibility = min(compressibility, SOFTEST_SOLVENT * GPA_PER_EV_A3)
     density = float(np.expm1(-pressure * compressibility))
     return replace(errors, pressure_error=GPA_PER_EV_A3 * pressure, density_error=density)
 

@@ -162,7 +162,13 @@ def test_a_saved_property_comes_back_only_whole_and_the_latest_counts(tmp_path):
 
 @pytest.mark.parametrize(
     ("value", "doubt", "judgement"),
-    [(1.05, 0, "within"), (1.09, 0, NEAR), (1.0, 0.2, NEAR), (0.8, 0, "outside")],
+    [
+        (1.05, 0, "within"),
+        (1.09, 0, NEAR),
+        (1.05, 0.06, NEAR),
+        (1.0, 0.2, "in doubt"),
+        (0.8, 0, "outside"),
+    ],
 )
 def test_a_value_is_within_its_limit_only_beyond_doubt(value, doubt, judgement):
     assert Row("Si", "hop of Si", value, "eV", 1.0, 0.1, doubt).judgement == judgement
