@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from ase.geometry.dimensionality import analyze_dimensionality
 
 from mcsmrff.building.components import Component
 from mcsmrff.building.packing import ESTIMATED, liquid_volume, packed_cube
@@ -29,7 +30,7 @@ PROJECT = """\
 generate:
   seeds:
 {seeds}
-  method: {{code: sevennet, dispersion: D3BJ}}   # or `code: cp2k`, for DFT
+  method: {method:<26} # or `code: cp2k`, for DFT
 {solvent}
 model:
   form: mcsmrff+                     # the ions react, and the atoms that bind to them
@@ -93,6 +94,7 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
     batch = LABELS_PER_STATE * (len(parts.states) + 1)
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
+        method="{code: sevennet" + ", dispersion: D3BJ" * _needs_dispersion(liquid, solids) + "}",
         solvent="" if molten else SOLVENT,
         model=_model_lines([*liquid, *solids], molten),
         states="\n".join(f"  {json.dumps(name)}: {x}" for name, x in parts.states.items()),
@@ -139,6 +141,13 @@ def _flowing_temperature(ions: Sequence[Component]) -> float:
         kelvin = IONIC_LIQUID_TEMPERATURE
     logger.info("The liquid is made for %g K. If you know better, edit %s.", kelvin, FILE_NAME)
     return float(kelvin)
+
+
+def _needs_dispersion(liquid: Sequence[Component], solids: Sequence[Component]) -> bool:
+    """For molecular ions, and crystals of molecules or layers. It overbinds a simple salt."""
+    if any(x.charge and len(x.frame) > 1 for x in liquid):
+        return True
+    return any(analyze_dimensionality(x.frame.to_atoms())[0].dimtype != "3D" for x in solids)
 
 
 def _model_lines(components: Sequence[Component], molten: bool) -> str:

@@ -206,6 +206,8 @@ def test_a_hexagonal_slab_has_no_overlap_across_its_faces(tmp_path):
     (box,) = as_frames(path)
     pairs = find_pairs(box, 2.5, Topology(box))
     assert pairs.distance[pairs.separation == 0].min() > 1.5 and abs(box.cell[1, 0]) > 1
+    init_project(tmp_path / "work", structures=["60:O", "[Pb+2]", "2:[I-]", tmp_path / "PbI2.cif"])
+    assert load_project(tmp_path / "work").settings.generate.method.dispersion == "D3BJ"
 
 
 @pytest.mark.parametrize(
@@ -233,6 +235,7 @@ def test_a_project_has_the_solution_its_crystal_and_their_interface(salt, tmp_pa
     assert (
         max(sizes) <= settings.refine.max_atoms < 250 < len(as_frames(tmp_path / "box.extxyz")[0])
     )
+    assert settings.generate.method.dispersion is None
     assert settings.generate.interactions_only and settings.model.charges == {"Na": 1, "Cl": -1}
 
 
