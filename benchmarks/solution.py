@@ -1,168 +1,138 @@
-"""Lead halides in a solvent: the three commands, and the shipped force field at work.
+"""Lead iodide in DMF with its two solids: the three commands, and the force field at work.
 
-Arguments choose among the parts in PARTS.
+Arguments choose among the parts in PARTS. All but `made` use the shipped example, or the run folder
+that MCSMRFF_RUN names.
 """
 
 import logging
+import os
+import re
 import sys
 import tempfile
-import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import ase.io
 import numpy as np
-from long_md import EXAMPLES, SCRIPT, run_lmp
+from ase.spacegroup import crystal as space_group
+from hybrid_perovskites import CATIONS, crystal
+from long_md import EXAMPLES, run_lmp
+from properties import side_by_side
+from salts import in_npt, refined
 from timing import report
 
-from mcsmrff import add_molecules, build, export, init_project, load_model, refine
+from mcsmrff import build, export, load_model
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.md import Conditions, simulate
-from mcsmrff.engines.lammps.relaxation import relaxed
 from mcsmrff.engines.lammps.session import open_session
-from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import as_frames
-from mcsmrff.generation import ab_initio_md
-from mcsmrff.generation.codes.pyscf import Pyscf
-from mcsmrff.generation.codes.xtb import Xtb
-from mcsmrff.structures.crystals import density_of, selected
+from mcsmrff.generation.codes.sevennet import SevenNet
+from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.frame import Frame
-from mcsmrff.units import EV_PER_HARTREE, KCAL_PER_EV
-from mcsmrff.validation.speciation import speciation, summary
+from mcsmrff.structures.order import remaining_order
+from mcsmrff.structures.topology import supercell
+from mcsmrff.units import GPA_PER_EV_A3
+from mcsmrff.validation.solution_checks import solid_check
+from mcsmrff.validation.speciation import summary
 
-EXAMPLE = EXAMPLES / "pbi2_dmf"
-MIXTURES = {
-    "dmf": ["60:CN(C)C=O", "3:[Pb+2]", "3:C[NH3+]", "9:[I-]"],
-    "dmso": ["60:CS(C)=O", "3:[Pb+2]", "3:C[NH3+]", "9:[Cl-]"],
-    "acetonitrile": ["60:CC#N", "2:[Pb+2]", "2:[Cs+]", "6:[Br-]"],
-    "water": ["150:O", "3:[Na+]", "3:[Cl-]"],
-}
-REACTIONS = [
-    ("PbI+", "I-", "PbI2"),
-    ("PbI2", "I-", "PbI3-"),
-    ("PbI3-", "I-", "PbI4--"),
-    ("PbI2", "C3H7NO", "PbI2_C3H7NO"),
-    ("PbI2", "PbI2", "Pb2I4"),
-]
-
-
-def three_commands(folder: Path, solvent: str) -> None:
-    start = time.perf_counter()
-    result = refine(init_project(folder, structures=MIXTURES[solvent]))
-    export(result.folder, folder / "lammps", structure=folder / "box.extxyz")
-    report(f"{solvent}, {(time.perf_counter() - start) / 60:.1f} min: {result.verdict.headline}")
+RUN = Path(os.environ.get("MCSMRFF_RUN", EXAMPLES / "pbi2_dmf"))
+DMF = "CN(C)C=O"
+MIXTURE = [f"60:{DMF}", "3:[Pb+2]", "3:C[NH3+]", "9:[I-]"]
+SOLIDS = {
+    "MAPbI3": crystal(*CATIONS["MA"]).to_atoms(),
+    "PbI2": space_group(
+        ["Pb", "I"], [(0, 0, 0), (1 / 3, 2 / 3, 0.265)], spacegroup=164,
+        cellpar=(4.557, 4.557, 6.979, 90, 90, 120),
+    ),
+}  # fmt: skip
+REPEATS = {"MAPbI3": (2, 2, 1), "PbI2": (4, 4, 2)}
+START = "include in.lammps\nminimize 0 20 200 400\n{change}velocity all create 298 1\n"
+MOTION = "include constraints.lmp\nfix 1 all npt temp 298 298 100 iso 1 1 1000\n"
 
 
-def relaxed_seeds() -> dict[str, Frame]:
-    """With xTB's own labels, at xTB's own geometry."""
-    frames = as_frames(EXAMPLE / "frames.extxyz")
-    seeds = {x.info["seed"]: x for x in frames if x.info["recipe"] == "seed"}
-    return {name: seeds[name] for reaction in REACTIONS for name in reaction}
+def solid_file(folder: Path, name: str) -> Path:
+    SOLIDS[name].write(folder / f"{name}.cif")
+    return folder / f"{name}.cif"
 
 
-def report_reactions(method: str, energies: dict[str, float]) -> None:
-    found = [KCAL_PER_EV * (energies[c] - energies[a] - energies[b]) for a, b, c in REACTIONS]
-    report(f"{method}: {', '.join(f'{x:.1f}' for x in found)} kcal/mol")
+def made(folder: Path) -> None:
+    refined(folder, [*MIXTURE, *(str(solid_file(folder, name)) for name in SOLIDS)])
 
 
-def reactions(folder: Path) -> None:
-    seeds = relaxed_seeds()
-    with open_session(load_model(EXAMPLE)) as session:
-        rested = {name: relaxed(session, frame) for name, frame in seeds.items()}
-    for method, frames in (("xTB", seeds), ("Force field", rested)):
-        report_reactions(method, {name: frame.energy for name, frame in frames.items()})
-        solvate = frames["PbI2_C3H7NO"]
-        distance = solvate.to_atoms().get_distance(*map(solvate.symbols.index, ("Pb", "O")))
-        report(f"{method}: Pb-O is {distance:.3f} Å")
-
-
-def cationic_dimer(folder: Path) -> None:
-    """PbI⁺ + PbI2 → Pb2I3⁺, which no seed shows, at xTB's geometries."""
-    seeds, xtb, model = relaxed_seeds(), Xtb("GFN2-xTB"), load_model(EXAMPLE)
-    start = replace(selected(seeds["Pb2I4"].unlabelled(), [0, 1, 2, 3, 5]), charge=1.0)
-    job = ab_initio_md.relaxation_job(xtb, start)
-    dimer = xtb.label(ab_initio_md.moved(start, job.function(xtb, *job.arguments)))
-    frames = [dimer, seeds["PbI+"], seeds["PbI2"]]
-    for method, (c, a, b) in (("xTB", frames), ("Force field", predict(model, frames))):
-        report(f"{method}: {KCAL_PER_EV * (c.energy - a.energy - b.energy):.1f} kcal/mol")
-
-
-def dft(folder: Path) -> None:
-    code = Pyscf("PBE0", "def2-SVPD")
-    solvers = {name: code._solver(code._molecule(x)) for name, x in relaxed_seeds().items()}
-    energies = {name: solver.kernel() * EV_PER_HARTREE for name, solver in solvers.items()}
-    assert all(solver.converged for solver in solvers.values())
-    report_reactions(code.name, energies)
-
-
-def neat(folder: Path) -> None:
-    model = load_model(EXAMPLE)
-    (liquid,) = as_frames(build("60:CN(C)C=O", folder / "neat.extxyz", density=0.93))
+def _solid(cell: Frame) -> str:
+    """The labels' density follows from their extra pressure, and the force field's stiffness."""
+    model, network = load_model(RUN), SevenNet("7net-l3i5", "D3BJ")
     with open_session(model) as session:
-        frames = simulate(session, liquid, Conditions("NPT", 298, 1, 30, None, 0, True)).frames
-    opls = add_molecules(ForceField("mcsmrff", {}, (), model.nonbonded), liquid)
-    ours, plain = (predict(x, frames[-1:], "numpy")[0].energy for x in (model, opls))
-    blocks = [np.mean(list(map(density_of, x))) for x in np.array_split(np.array(frames[100:]), 4)]
-    report(
-        f"Neat DMF: {np.mean(blocks):.3f} ± {np.std(blocks, ddof=1) / 2:.3f} g/cm³ from 10 to "
-        f"30 ps; its energy differs from OPLS-AA's by {abs(ours - plain):.0e} eV"
+        run = simulate(session, cell, Conditions("NPT", 300, 1, 100, None, 0))
+    assert not run.failure, run.failure
+    late = run.frames[len(run.frames) // 4 :]
+    labels = list(map(network.label, late[:: len(late) // 10]))
+    own, heavy = predict(model, labels), np.isin(cell.symbols, ["Pb", "I"])
+    pairs = list(zip(own, labels, strict=True))
+    error = np.sqrt(np.mean([(x.forces - y.forces)[heavy] ** 2 for x, y in pairs]))
+    pull = np.mean([(y.stress - x.stress)[:3] for x, y in pairs])
+    squeezed = Conditions("NPT", 300, 1e4 * GPA_PER_EV_A3 * pull, 20, None, 1)
+    with open_session(model) as session:
+        frames = simulate(session, late[-1], squeezed).frames
+    density, wanted = (
+        np.mean(list(map(density_of, x))) for x in (late, frames[len(frames) // 4 :])
+    )
+    return (
+        f"{len(cell)} atoms keep {remaining_order(cell, late):.0%} of their Bragg amplitudes; "
+        f"{density:.3f} g/cm³ (by the labels {wanted:.3f}); {error:.3f} eV/Å on Pb and I"
     )
 
 
-def long_run(folder: Path) -> None:
-    model, (box,) = load_model(EXAMPLE), as_frames(EXAMPLE / "box.extxyz")
-    export(model, folder, structure=box)
-    script = SCRIPT.format(temperature=300, step=1.0, steps=200_000, every=200)
-    run_lmp(
-        folder,
-        script.replace("aniso", "iso").replace("velocity", "minimize 0 20 200 400\nvelocity"),
-    )
-    snapshots = ase.io.read(folder / "md.dump", ":", "lammps-dump-text")
-    frames = [replace(box, positions=x.positions, cell=x.cell.array) for x in snapshots]
-    found = speciation(model, build_system(model, box), frames, 0.2 * np.arange(len(frames)))
-    report(f"200 ps: {found.density:.3f} g/cm³; {summary(found)}")
-    for row in found.partners:
-        print(
-            "  {ion} with {partner}: {coordination:.2f}; {formed} formed, {broken} broken".format(
-                **row
-            )
-        )
+def solids(folder: Path) -> None:
+    typed = {x: as_frames(build(solid_file(folder, x), folder / f"{x}.extxyz"))[0] for x in SOLIDS}
+    work = {name: partial(_solid, supercell(x, REPEATS[name])) for name, x in typed.items()}
+    for name, finding in side_by_side(work).items():
+        report(f"{name}: {finding}")
+
+
+def particle(folder: Path) -> None:
+    parts = [solid_file(folder, "MAPbI3"), f"100:{DMF}", "5:[Pb+2].C[NH3+].[I-].[I-].[I-]"]
+    (box,) = as_frames(build(parts, folder / "box.extxyz", particle=16))
+    ((found, last),) = in_npt(RUN, (box, 200, "iso"))
+    report(f"{len(box)} atoms: {solid_check(box, [last]).finding}; {summary(found)}")
+    for row in found.exchanges:
+        report("  {ion}: from {start} to {end}; {joined} joined and {left} left".format(**row))
+
+
+def _stock(folder: Path) -> str:
+    """The commands that turn an export into OPLS-AA with PPPM at 10 Å."""
+    lines = (folder / "forcefield.lmp").read_text().split("\n")
+    pairs = "".join(f"{x}\n" for x in lines if x.startswith("pair_coeff") and "*" not in x)
+    style = "pair_style lj/cut/coul/long 10\npair_modify tail yes\n"
+    return f"{style}{pairs}kspace_style pppm 1e-4\nneighbor 2 bin\n"
 
 
 def against_pppm(folder: Path) -> None:
-    """The same box, cutoff, bonded terms and barostat. PPPM's side lacks only the Tersoff term."""
-    model, (box,) = load_model(EXAMPLE), as_frames(EXAMPLE / "box.extxyz")
-    export(model, folder, structure=box)
-    start = "include in.lammps\nminimize 0 20 200 400\nvelocity all create 300 1\ntimestep 1\n"
-    motion = "fix 1 all npt temp 300 300 100 iso 1 1 1000\nrun 400\n"
-    coefficients = (folder / "forcefield.lmp").read_text().split("\n")
-    pairs = "".join(f"{x}\n" for x in coefficients if x.startswith("pair_coeff") and "*" not in x)
-    scripts = {"ours": ""} | {
-        f"PPPM at {r} Å": f"pair_style lj/cut/coul/long {r}\n{pairs}kspace_style pppm 1e-4\n"
-        for r in (12, 10)
-    }
-    times = dict.fromkeys(scripts, np.inf)
-    for _ in range(2):
-        for name, change in scripts.items():
-            output = run_lmp(folder, start + change + motion)
-            times[name] = min(times[name], float(output.split("Loop time of ")[-1].split()[0]))
+    """The same box, bonded terms, constraints and barostat, on one core."""
+    (box,) = as_frames(build(MIXTURE, folder / "box.extxyz", density=1.2))
+    export(RUN, folder, structure=box)
+    times = {"": np.inf, _stock(folder): np.inf}
+    for change in 2 * list(times):
+        script = START.format(change=f"replicate 2 2 1\n{change}") + MOTION + "run 200\nrun 400\n"
+        seconds = float(run_lmp(folder, script).split("Loop time of ")[-1].split()[0])
+        times[change] = min(times[change], seconds)
+    ours, stock = (400 * 2e-6 * 86400 / x * 4 * len(box) / 10_000 for x in times.values())
     report(
-        "; ".join(
-            f"{times['ours'] / x:.2f} times as long as {name}"
-            for name, x in list(times.items())[1:]
-        )
+        f"{ours:.2f} ns/day for 10,000 atoms, and {stock:.2f} with PPPM: {ours / stock:.2f} times"
     )
 
 
-PARTS = {
-    **{solvent: partial(three_commands, solvent=solvent) for solvent in MIXTURES},
-    **{
-        part.__name__: part
-        for part in (reactions, cationic_dimer, dft, neat, long_run, against_pppm)
-    },
-}
+def neat(folder: Path) -> None:
+    (box,) = as_frames(build(f"64:{DMF}", folder / "neat.extxyz", density=0.92))
+    export(RUN, folder, structure=box)
+    means = "variable d equal density\nfix 2 all ave/time 10 500 5000 v_d\nthermo 5000\n"
+    means += "thermo_style custom step f_2\nrun 5000\nrun 40000\n"
+    for name, change in (("Ours", ""), ("PPPM", _stock(folder))):
+        output = run_lmp(folder, START.format(change=change) + MOTION + means, ranks=2)
+        blocks = np.array(re.findall(r"^ +\d+000 +(0\.\d+) *$", output, re.M)[-8:], dtype=float)
+        report(f"{name}: {blocks.mean():.4f} ± {blocks.std(ddof=1) / 8**0.5:.4f} g/cm³")
+
+
+PARTS = {part.__name__: part for part in (made, solids, particle, against_pppm, neat)}
 
 if __name__ == "__main__":
     logging.getLogger("mcsmrff").setLevel(logging.ERROR)
