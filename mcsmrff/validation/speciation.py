@@ -118,7 +118,8 @@ def _add_shells(
         centres, partner = system.type_indices == i, np.argmax(system.type_indices == j)
         share, centre = dissolved[centres].mean(), np.argmax(centres)
         ion, pair = sites.names[sites.unit_of[centre]], f"{types[i]}-{types[j]}"
-        result.distributions[pair] = (curves[i, j] / share).tolist()
+        if f"{types[j]}-{types[i]}" not in result.distributions:
+            result.distributions[pair] = (curves[i, j] / share).tolist()
         if peak := _first_peak(curves[i, j] / share):
             place, height, end = peak
             row: Row = {"ion": ion, "pair": pair, "peak": place, "height": height}
