@@ -45,7 +45,7 @@ def lengths(frame, bonds):
 
 
 def test_every_recipe_of_the_project_file_exists():
-    assert set(SIZE_LIMITS) == set(SIZES) == {*MOVES, "md"}
+    assert set(SIZE_LIMITS) == set(SIZES) == {*MOVES, "md", "liquid"}
 
 
 def test_kinds_of_seed_are_told_apart_without_bonds(salt):

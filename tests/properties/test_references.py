@@ -69,7 +69,7 @@ def test_cheap_references_match_the_references_own_relaxations(tmp_path):
     assert names < {name for _, name in judged}
     for key, row in judged.items():
         assert abs(row["reference"] - truth[key]["value"]) < 0.25 * row["limit"], key
-    for key, share in ((("fcc", "a"), 1e-3), (("fcc", "highest phonon"), 0.01)):
+    for key, share in ((("fcc", "a"), 1e-3), (("fcc", "highest phonon"), 1e-3)):
         assert cheap[key]["value"] != pytest.approx(truth[key]["value"], rel=5 * share)
         assert cheap[key]["reference"] == pytest.approx(truth[key]["value"], rel=share)
     (check,) = (x for x in verdict.checks if x.name == "Reference values, fcc")
