@@ -127,7 +127,7 @@ def neat(folder: Path) -> None:
     means = "variable d equal density\nfix 2 all ave/time 10 500 5000 v_d\nthermo 5000\n"
     means += "thermo_style custom step f_2\nrun 5000\nrun 40000\n"
     for name, change in (("Ours", ""), ("PPPM", _stock(folder))):
-        output = run_lmp(folder, START.format(change=change) + MOTION + means, ranks=2)
+        output = run_lmp(folder, START.format(change=change) + MOTION + means)
         blocks = np.array(re.findall(r"^ +\d+000 +(0\.\d+) *$", output, re.M)[-8:], dtype=float)
         report(f"{name}: {blocks.mean():.4f} ± {blocks.std(ddof=1) / 8**0.5:.4f} g/cm³")
 

@@ -22,6 +22,7 @@ from mcsmrff.formats.lammps_constraints import CONSTRAINED_STEP, CONSTRAINTS_FIL
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import solid_atoms
 from mcsmrff.structures.topology import supercell
 from mcsmrff.units import BOLTZMANN, FEMTOSECONDS_PER_NATURAL_TIME, LAMMPS_UNITS
 
@@ -84,7 +85,8 @@ def measure_speed(
     drifting: Speed | None = None
     longest = _shortest_period(model, frame) / STEPS_PER_PERIOD
     steps = [(step, False) for step in TIMESTEPS if step <= longest][:3]
-    if holds_solution(model, frame) and constraint_files(model, LAMMPS_UNITS[model.default_units]):
+    wet = holds_solution(model, frame) or solid_atoms(frame).any()
+    if wet and constraint_files(model, LAMMPS_UNITS[model.default_units]):
         steps.insert(0, (CONSTRAINED_STEP, True))
     with (
         open_session(model, format) as session,
