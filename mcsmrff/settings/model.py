@@ -7,6 +7,9 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_serializer,
     model_validator,
 )
@@ -30,6 +33,13 @@ def _short_form(value: Any) -> Any:
     if value == "fixed":
         return {"fixed": True}
     return {"value": value} if isinstance(value, str | float | int) else value
+
+
+def _refit_choice(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return check(value.lower() if isinstance(value, str) else value)
+    except ValidationError:
+        raise ValueError("write true, false or ions.") from None
 
 
 def _element_or_label(text: str) -> str:
@@ -73,7 +83,7 @@ class ModelSettings(Schema):
     reactive: OneOrMore[ElementOrLabel] = []
     charges: dict[ElementOrLabel, Number] = {}
     fit_charges: Literal["auto", "scale", "by_type"] = "auto"
-    refit_bonded: bool | Literal["ions"] = False
+    refit_bonded: Annotated[bool | Literal["ions"], WrapValidator(_refit_choice)] = False
     molecules: OneOrMore[ProjectPath] = []
     opls: OplsSettings = OplsSettings()
     nonbonded: NonbondedSettings = NonbondedSettings()

@@ -246,6 +246,13 @@ def test_a_molten_salt_needs_no_solvent(tmp_path):
     assert not settings.generate.interactions_only
 
 
+def test_a_wrong_choice_of_bonded_terms_lists_the_right_ones(tmp_path):
+    (tmp_path / "project.yaml").write_text("model: {refit_bonded: Ions}\n")
+    assert load_project(tmp_path).settings.model.refit_bonded == "ions"
+    (tmp_path / "project.yaml").write_text("model: {refit_bonded: ion}\n")
+    assert "model.refit_bonded: write true, false or ions" in refusal("fit", tmp_path)
+
+
 def test_complexes_are_named_as_a_chemist_would():
     names = [molecule_name(x.frame) for x in read_components(["CN(C)C=O", "CCNC=O", "C[NH3+]"])]
     assert names == ["DMF", "C3H7NO", "MA"]
