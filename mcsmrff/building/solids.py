@@ -9,6 +9,7 @@ import numpy as np
 from mcsmrff.building.components import Component
 from mcsmrff.building.packing import joined, liquid_volume, packed_cube, packed_layer
 from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.lammps_data import Box
 from mcsmrff.structures.crystals import LABELLED_BOX, at_least, constituents, is_bulk, selected
 from mcsmrff.structures.defects import Plane, best_cut, lowest_cuts, slab
 from mcsmrff.structures.frame import Frame
@@ -47,8 +48,7 @@ def slab_of(
         for i, j, *_ in Topology(x.frame).separations
     ]
     cut = slab(frame, cuts[0], max(width, LABELLED_BOX, WIDTHS_PER_SPAN * max(spans, default=0)))
-    rotation, triangle = np.linalg.qr(cut.cell.T)
-    rotation = rotation * np.sign(np.diag(triangle))
+    rotation = Box.around(cut).rotation
     positions = Topology(cut).whole_positions() @ rotation
     positions[:, 2] -= positions[:, 2].min()
     return _part_of(crystal, replace(cut, positions=positions, cell=np.tril(cut.cell @ rotation)))

@@ -34,10 +34,8 @@ def with_shift(frame: Frame, energy: float, forces: Floats) -> Frame:
 
 def with_solvent_labels(frame: Frame, atoms: list[int], alone: Frame) -> Frame:
     """`alone` has the labels of those atoms by themselves, in the same cell."""
-    forces = np.zeros((len(frame), 3))
-    forces[atoms] = alone.forces
-    stress = np.zeros(6) if alone.stress is None else alone.stress
-    labels = np.concatenate([np.append(alone.energy or 0.0, forces).round(6), stress.round(9)])
+    flat = _flat_labels(alone, atoms, len(frame))
+    labels = np.concatenate([flat[:-6].round(6), flat[-6:].round(9)])
     stressed = frame.stress if alone.stress is not None else None
     return replace(frame, stress=stressed, info=frame.info | {SOLVENT_KEY: labels})
 
@@ -53,10 +51,7 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
         atoms = {x: _atoms_in(x, labels) for x, labels in cells.items()}
         solvents = [selected(x, own.tolist()) for x, own in atoms.items()]
         for (frame, labels), opls in zip(cells.items(), _by_opls(model, solvents), strict=True):
-            forces = np.zeros((len(frame), 3))
-            forces[atoms[frame]] = opls.forces
-            stress = np.zeros(6) if opls.stress is None else opls.stress
-            wanted = np.concatenate([np.append(opls.energy or 0.0, forces), stress])
+            wanted = _flat_labels(opls, atoms[frame], len(frame))
             results[frame] = _applied(frame, wanted - labels, atoms[frame])
     return [results.get(frame, frame) for frame in frames]
 
@@ -70,6 +65,14 @@ def solution_cutoffs(settings: ModelSettings, cells: list[Frame]) -> Nonbonded:
 def _by_opls(settings: ModelSettings, solvents: list[Frame]) -> list[Frame]:
     empty = ForceField("mcsmrff", {}, (), solution_cutoffs(settings, solvents))
     return predict(with_molecules(empty, solvents, settings.opls.load(solvents)), solvents)
+
+
+def _flat_labels(part: Frame, atoms: Ints | list[int], count: int) -> Floats:
+    """The energy, forces and stress of those atoms among `count`, in the order of SOLVENT_KEY."""
+    forces = np.zeros((count, 3))
+    forces[atoms] = part.forces
+    stress = np.zeros(6) if part.stress is None else part.stress
+    return np.concatenate([[part.energy or 0.0], forces.ravel(), stress])
 
 
 def _stated(frame: Frame, key: str, stresses: int) -> Floats:

@@ -2,7 +2,7 @@
 
 A method's bond lengths differ from OPLS-AA's, and the forces that result would drown those of the
 ions. So the molecules are also labelled without the ions, and each frame notes what takes
-that label to OPLS-AA's. Its own labels stay the method's.
+that label to OPLS-AA's. Its own labels stay the method's, but for the long range in a cell.
 """
 
 from collections.abc import Callable, Sequence

@@ -35,7 +35,7 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
     settings = project.settings
     if settings.generate and settings.generate.interactions_only:
         table = (settings.model or ModelSettings()).opls.load(structures)
-        completed = partial(_with_all_of_coulomb, project, table)
+        completed = partial(_widened, project, table, labeller_of(project).coulomb_width)
         return labelled_with_shifts(structures, table, partial(_label_each, project), completed)
     results = _label_each(project, structures)
     return Reading(
@@ -44,9 +44,8 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
     )
 
 
-def _with_all_of_coulomb(project: Project, table: OplsTable, frame: Frame) -> Frame:
-    """With OPLS-AA's charges on molecules, and formal ones on the other ions."""
-    width = labeller_of(project).coulomb_width
+def _widened(project: Project, table: OplsTable, width: float | None, frame: Frame) -> Frame:
+    """Adds the Coulomb energy that the method lacks, from OPLS-AA's charges and formal ones."""
     model = width and with_guessed_keys(project, [frame], quiet=True).settings.model
     if not (width and model):
         return frame

@@ -79,6 +79,9 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
             f"{charged.source} is charged, and SevenNet, which labels crystals, knows no charge. "
             "Leave it out, and add it to the project later with `method: cp2k`."
         )
+    ordered = {name: x for name, x in frames.items() if is_bulk(x) and is_crystalline(x)}
+    first_of = {composition(frame): name for name, frame in reversed(ordered.items())}
+    further_phases = set(ordered) - set(first_of.values())
     seeds, states, largest = [], [], 0
     for name, frame in frames.items():
         repeat = repeats_for(frame, LABELLED_BOX)
@@ -87,9 +90,9 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
         how = crystal_seed(path, frame) if frame.periodic else f"{{path: {path}, relax: true}}"
         seeds.append(f"    - {how}")
         # A phase that is only metastable may rightly turn into the first one.
-        optional = ", required: false" if name in _further_phases(frames) else ""
+        optional = ", required: false" if name in further_phases else ""
         states.append(f"  {json.dumps(name)}: {{path: {path}{optional}}}")
-    states += _states_of_crystals(frames)
+    states += _states_of_crystals({x: y for x, y in ordered.items() if x not in further_phases})
     batch = LABELS_PER_STATE * (len(states) + 1)
     refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
     refine.append(f"  budget: {ROUNDS * batch:<26} # the most labels in all rounds")
@@ -135,20 +138,8 @@ def _liquid_files(
     return solvate_files(liquid) if clusters else liquid_files(liquid, solids)
 
 
-def _crystals(frames: dict[str, Frame]) -> dict[str, Frame]:
-    return {name: x for name, x in frames.items() if is_bulk(x) and is_crystalline(x)}
-
-
-def _further_phases(frames: dict[str, Frame]) -> set[str]:
-    """The crystals that follow another of the same composition."""
-    crystals = _crystals(frames)
-    first_of = {composition(frame): name for name, frame in reversed(crystals.items())}
-    return set(crystals) - set(first_of.values())
-
-
-def _states_of_crystals(frames: dict[str, Frame]) -> Iterator[str]:
-    further = _further_phases(frames)
-    for name, frame in (x for x in _crystals(frames).items() if x[0] not in further):
+def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:
+    for name, frame in crystals.items():
         molecular = SeedConnectivity(frame).has_molecules
         for kind in (x for x in MADE_FROM_A_CRYSTAL if not (molecular and x == "melt")):
             entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"

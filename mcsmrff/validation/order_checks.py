@@ -111,7 +111,7 @@ def _size(trajectory: Trajectory, state: State, settings: ValidateSettings) -> C
         finding = (
             f"{density_of(start) / swelling:.3f} g/cm³, {1 / swelling - 1:+.1%} from the {origin}"
         )
-    estimated = state.kind.name in ("solution", "interface") or ESTIMATED in start.info
+    estimated = state.kind.solvated or ESTIMATED in start.info
     loose = settings.max_expansion * (2 if estimated else 1)
     good = abs(stretch - 1) <= (settings.lattice_tolerance if known.lattice else loose)
     if known.density:

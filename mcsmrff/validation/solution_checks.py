@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mcsmrff.arrays import Ints
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
 from mcsmrff.structures.crystals import selected
@@ -43,14 +44,13 @@ def shell_checks(model: ForceField, system: System, found: Speciation) -> Iterat
 def solid_check(start: Frame, late: Sequence[Frame]) -> Check:
     """A particle may turn in its liquid, so it is judged by the distances between its atoms."""
     atoms = np.flatnonzero(solid_atoms(start) & (np.array(start.symbols) != "H")).tolist()
-    before = selected(start, atoms)
-    kept = float(np.mean([kept_neighbours(before, selected(x, atoms)) for x in late]))
+
+    def pairs_within(frame: Frame, distance: float) -> Ints:
+        pairs = find_pairs(selected(frame, atoms), distance)
+        return pairs.i * len(atoms) + pairs.j
+
+    near = pairs_within(start, NEIGHBOURS)
+    kept = float(np.mean([np.isin(near, pairs_within(x, NEIGHBOURS + SLACK)) for x in late]))
     finding = f"the solid's ions keep {kept:.0%} of their neighbours"
     remedy = "If it should not dissolve or melt so fast, run `mcsmrff refine`."
     return judged("", kept >= FEWEST_KEPT, finding, remedy=remedy)
-
-
-def kept_neighbours(before: Frame, after: Frame) -> float:
-    """The share of the near pairs that are still nearly as close."""
-    near, still = (find_pairs(x, y) for x, y in ((before, NEIGHBOURS), (after, NEIGHBOURS + SLACK)))
-    return float(np.isin(near.i * len(before) + near.j, still.i * len(before) + still.j).mean())

@@ -63,7 +63,7 @@ def conditions_for(
     conditions = Conditions(
         ensemble, state.temperature, state.pressure, time, settings.timestep, seed, coupling
     )
-    return replace(conditions, constrained=state.kind.constrained and bool(len(state.frame.bonds)))
+    return replace(conditions, constrained=state.kind.solvated and bool(len(state.frame.bonds)))
 
 
 def try_in_md(
@@ -99,7 +99,7 @@ def stability_of(trajectory: Trajectory, state: State, settings: ValidateSetting
     else:
         _compare_pairs(model, trajectory, result)
         parts += structure_checks(model, trajectory, state, settings)
-    if conditions.ensemble == "NPT" and state.kind.name in ("solution", "interface"):
+    if conditions.ensemble == "NPT" and state.kind.solvated:
         found = speciation(model, trajectory.system, trajectory.frames, trajectory.times)
         result.solution, result.distributions = asdict(found), {}
         parts += shell_checks(model, trajectory.system, found)

@@ -76,7 +76,7 @@ def state_errors(
             x := state.declared.max_energy_error or settings.max_energy_error
         ):
             errors = replace(errors, energy_limit=x)
-        if state.kind.name in ("solution", "interface") and not cut:
+        if state.kind.solvated and not cut:
             errors = replace(errors, ions=_ion_forces(state, own))
         found[state.name] = _with_pressure(errors, state, own) if state.kind.flows else errors
     return found

@@ -46,7 +46,7 @@ class Kind:
     # beyond the heat of its vibrations.
     energy_floor: float = 0.003
     excess_share: float = 0.1
-    constrained: bool = False  # it runs with the export's `constraints.lmp`, if there is one
+    solvated: bool = False  # its ions lie in a liquid, so it runs with any `constraints.lmp`
 
 
 KINDS = {
@@ -58,8 +58,8 @@ KINDS = {
         Kind("surface", "plane", heat=0.5),
         Kind("melt", "iso", flows=True, labels=2, excess_share=0.0),
         Kind("liquid", "iso", flows=True, labels=2, excess_share=0.0),
-        Kind("solution", "iso", flows=True, labels=2, constrained=True),
-        Kind("interface", "aniso", flows=True, labels=2, constrained=True),
+        Kind("solution", "iso", flows=True, labels=2, solvated=True),
+        Kind("interface", "aniso", flows=True, labels=2, solvated=True),
         Kind("cluster", None, energy_floor=0.025),
     )
 }

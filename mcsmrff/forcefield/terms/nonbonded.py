@@ -11,6 +11,8 @@ from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.terms.pair import PairTerm, TablePart
 from mcsmrff.units import COULOMB
 
+_QUADRATURE = np.polynomial.legendre.leggauss(24)
+
 
 class _SwitchedTerm(PairTerm):
     pair_style = "lj/cut/coul/inout"
@@ -36,7 +38,7 @@ class LennardJones(_SwitchedTerm):
 
     def tail(self, first: str, second: str, settings: Nonbonded) -> float:
         epsilon, sigma = self.entry(first, second).values()
-        outer, (nodes, weights) = settings.r_outer, np.polynomial.legendre.leggauss(24)
+        outer, (nodes, weights) = settings.r_outer, _QUADRATURE
         half = (outer - settings.switch_start) / 2
         r = outer - half * (1 + nodes)
         faded = (1 - _switch(r, settings)) * ((sigma / r) ** 12 - (sigma / r) ** 6) * r**2
