@@ -19,10 +19,7 @@ from mcsmrff.structures.frame import Frame
 FACTOR, SADDLE, RELAXATION, ESTIMATED = "factor", "saddle", "relaxation", "estimated"
 # Keys of a defect's frame, with why the reference method might not come to rest near it.
 FLAT, REBUILT = "flat_saddle", "rebuilt"
-DOUBTS = {
-    FLAT: "the saddle is flat across the path, and a lower one may lie beside it",
-    REBUILT: "atoms leave their sites, so the reference may relax to another minimum",
-}
+DOUBTS = {FLAT: "flat saddle", REBUILT: "atoms leave their sites"}
 JOULES_PER_M2 = units._e * 1e20  # of 1 eV/Å²
 
 

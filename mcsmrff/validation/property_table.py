@@ -29,7 +29,8 @@ LEAST_DOUBT, ESTIMATE_DOUBT = 0.15, 0.5
 IMAGINARY = -0.02  # of the highest frequency; interpolation gives less than that
 REMEDY = (
     "Do not rely on those values. `mcsmrff refine` fits to them, and if they stay off, the form "
-    "cannot follow: try `form: mcsmrff+` or `tradeoff: accuracy`. For one in doubt, see its remark."
+    "cannot follow: try `form: mcsmrff+` or `tradeoff: accuracy`. For one in doubt, the reference "
+    "may have a lower minimum or saddle."
 )
 
 
