@@ -21,23 +21,34 @@ _BODIES: WeakKeyDictionary[Frame, Bodies] = WeakKeyDictionary()
 LINEAR = 1e-3  # a turn that moves a molecule's atoms less than this, beside the others, is none
 
 
-def compared_forces(frame: Frame) -> sparse.csr_array | None:
-    """The matrix that keeps the net force and torque of each rigid body. None keeps all."""
+def independent_forces(frame: Frame) -> sparse.csr_array | None:
+    """Orthonormal rows for each rigid body's net force and torque, and each other atom's force.
+
+    None if all forces count.
+    """
     unknown, bodies = unknown_atoms(frame), _rigid_bodies(frame)
     if not (unknown or bodies):
         return None
-    free = ~np.isin(np.arange(len(frame)), unknown)
-    matrix = sparse.csr_array((3 * len(frame),) * 2)
+    free, parts, size = ~np.isin(np.arange(len(frame)), unknown), [], 3 * len(frame)
     for atoms, arms in bodies:
         free[atoms] = False
         moves = [np.broadcast_to(axis, arms.shape) for axis in np.eye(3)]
         moves += [np.cross(axis, arms) for axis in np.eye(3)]
         by_move = np.stack(moves, axis=-1).reshape(len(atoms), -1, 6)
-        blocks = by_move @ np.linalg.pinv(by_move, LINEAR)
-        places = (3 * atoms[..., None] + np.arange(3)).reshape(len(atoms), -1)
-        rows, columns = np.broadcast_arrays(places[:, :, None], places[:, None])
-        matrix += sparse.csr_array((blocks.ravel(), (rows.ravel(), columns.ravel())), matrix.shape)
-    return sparse.csr_array(matrix + sparse.diags_array(np.repeat(free, 3).astype(float)))
+        directions, sizes, _ = np.linalg.svd(by_move, full_matrices=False)
+        body, move = np.nonzero(sizes > LINEAR * sizes[:, :1])
+        columns = (3 * atoms[..., None] + np.arange(3)).reshape(len(atoms), -1)[body]
+        places = np.indices(columns.shape)[0].ravel(), columns.ravel()
+        values = directions[body, :, move].ravel()
+        parts.append(sparse.csr_array((values, places), (len(body), size)))
+    parts.append(sparse.eye_array(size, format="csr")[np.repeat(free, 3)])
+    return sparse.vstack(parts, "csr")
+
+
+def compared_forces(frame: Frame) -> sparse.csr_array | None:
+    """The matrix that keeps the net force and torque of each rigid body. None keeps all."""
+    rows = independent_forces(frame)
+    return None if rows is None else sparse.csr_array(rows.T @ rows)
 
 
 def as_compared(frame: Frame, forces: Floats) -> Floats:

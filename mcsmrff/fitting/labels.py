@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mcsmrff.data.compared_forces import compared_forces, internal_virial
+from mcsmrff.data.compared_forces import independent_forces, internal_virial
 from mcsmrff.engines.fast.engine import ATOMS_IN_A_BATCH, in_batches
 from mcsmrff.forcefield.system import System
 from mcsmrff.formats.stated_weights import stated_weights
@@ -36,7 +36,8 @@ def batches_of(
 class Labels:
     """The flat forces and dE/d(strain) of a batch, and the factor on each one's error.
 
-    A missing label has the factor zero. `kept_forces` projects out what does not count, and
+    A missing label has the factor zero. `kept_forces` projects out what does not count,
+    `independent_forces` gives the rest in fewer rows with `independent_scales`, and
     `internal_virial` turns forces into the part of dE/d(strain) that does not.
     """
 
@@ -61,15 +62,19 @@ class Labels:
                 else 0.0
             )
             strain_scales.append(np.full(6, scale))
-        kept = [compared_forces(example.system.frame) for example in examples]
+        kept = [independent_forces(example.system.frame) for example in examples]
+        blocks = [
+            sparse.eye_array(len(x)) if y is None else y for x, y in zip(forces, kept, strict=True)
+        ]
+        self.independent_scales = np.repeat(
+            [x[0] for x in force_scales], [x.shape[0] for x in blocks]
+        )
+        self.independent_forces: sparse.csr_array | None = None
         self.kept_forces: sparse.csr_array | None = None
         self.internal_virial: sparse.csr_array | None = None
         if any(matrix is not None for matrix in kept):
-            blocks = [
-                sparse.eye_array(len(x)) if y is None else y
-                for x, y in zip(forces, kept, strict=True)
-            ]
-            self.kept_forces = sparse.block_diag(blocks, "csr")
+            self.independent_forces = rows = sparse.block_diag(blocks, "csr")
+            self.kept_forces = sparse.csr_array(rows.T @ rows)
             virials = [internal_virial(example.system.frame) for example in examples]
             self.internal_virial = sparse.block_diag(virials, "csr")
         self.forces, self.strains = np.concatenate(forces), np.concatenate(strains)
@@ -79,5 +84,4 @@ class Labels:
     @property
     def independent(self) -> float:
         """How many numbers count."""
-        shares = 1.0 if self.kept_forces is None else self.kept_forces.diagonal()
-        return float(np.sum(shares * (self.force_scales > 0)) + np.sum(self.strain_scales > 0))
+        return float(np.sum(self.independent_scales > 0) + np.sum(self.strain_scales > 0))

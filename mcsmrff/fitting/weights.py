@@ -107,8 +107,9 @@ def energy_ceilings(
 def emphasis(systems: Sequence[System]) -> list[float]:
     """The factor on the energy and stress of a solution's frames, which are taken per atom.
 
-    A molecule whose own energy is not fitted counts as one atom. And each cluster's lowest frame
-    decides the reactions, as long as no false minimum lies below it.
+    In a cell, hydrogens do not count, as they add little to the error. In a cluster, a molecule
+    whose own energy is not fitted counts as one atom. And each cluster's lowest frame decides the
+    reactions, as long as no false minimum lies below it.
     """
     if not any(SHIFTED in system.frame.info for system in systems):
         return [1.0] * len(systems)
@@ -116,8 +117,8 @@ def emphasis(systems: Sequence[System]) -> list[float]:
 
     def size(system: System) -> float:
         frame = system.frame
-        if frame.periodic and SHIFTED not in frame.info:
-            return len(frame)
+        if frame.periodic:
+            return len(frame) - frame.symbols.count("H") * (SHIFTED in frame.info)
         resting = frame in lowest or is_at_rest(frame)
         return RESTING_SIZE if resting else len(system.topology.molecules)
 

@@ -2,7 +2,7 @@
 
 A method's bond lengths differ from OPLS-AA's, and the forces that result would drown those of the
 ions. So the molecules are also labelled without the ions, and each frame notes what takes
-that label to OPLS-AA's. Its own labels stay the method's, but for the long range in a cell.
+that label to OPLS-AA's. Its own labels stay the method's.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,7 +32,7 @@ def labelled_with_shifts(
 ) -> Reading:
     """`label` gives each structure's labelled frame or failure, in order.
 
-    `completed` adds what the method lacks to the labels of a solution's cell and of its solvent.
+    `completed` adds what the method lacks to the labels of a cell's solvent alone.
     """
     opls = ForceField("mcsmrff", {}, (), Nonbonded(vacuum_clusters=True))
     parts: list[list[tuple[list[int], Frame]]] = []
@@ -57,7 +57,7 @@ def labelled_with_shifts(
         if result.periodic and own:
             ((atoms, part),) = own
             solvent = completed(cast(Frame, of_parts[part]))
-            reading.frames.append(with_solvent_labels(completed(result), atoms, solvent))
+            reading.frames.append(with_solvent_labels(result, atoms, solvent))
             continue
         energy, forces = 0.0, np.zeros((len(result), 3))
         for atoms, part in own:

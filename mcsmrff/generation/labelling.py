@@ -22,7 +22,7 @@ from mcsmrff.progress import progress
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.frame import NO_TYPE, Frame
+from mcsmrff.structures.frame import Frame
 
 JOBS_FOLDER, WAITING_LIST = "jobs", "waiting.txt"
 
@@ -45,15 +45,12 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
 
 
 def _widened(project: Project, table: OplsTable, width: float | None, frame: Frame) -> Frame:
-    """Adds the Coulomb energy that the method lacks, from OPLS-AA's charges and formal ones."""
+    """Adds to a solvent's labels the Coulomb energy that the method lacks, with OPLS-AA's charges."""
     model = width and with_guessed_keys(project, [frame], quiet=True).settings.model
     if not (width and model):
         return frame
     typed = table.relabelled(frame, model.reactive, model.charges)
-    charges = [
-        model.charges.get(symbol, 0.0) if x == NO_TYPE else model.charges.get(x, table.charge(x))
-        for symbol, x in zip(typed.symbols, typed.types or (), strict=True)
-    ]
+    charges = [model.charges.get(x, table.charge(x)) for x in typed.types or ()]
     wanted = coulomb_width(solution_cutoffs(model, [frame]))
     return with_long_range(frame, np.array(charges), width, wanted)
 

@@ -1,8 +1,9 @@
 """The smooth, long-ranged part of Coulomb's energy, for labels from a method that lacks it.
 
 A neural potential sees only near neighbours. In a solution that does little harm, as the solvent
-screens the ions. But the solvent alone is left polarised around their holes, and OPLS-AA charges
-for that field. Unless the labels do too, dissolved ions cost too much, and they all pair up.
+screens the ions, and in a crystal it has learnt the sum. But the solvent alone is left polarised
+around their holes, and OPLS-AA charges for that field. Unless its labels do too, dissolved ions
+cost too much, and they all pair up.
 """
 
 from dataclasses import replace

@@ -55,6 +55,11 @@ class ElasticTensor(Property):
             frames += [replace(crystal, positions=crystal.positions + step * x) for x in shifts]
         return cls(NAME, frames)
 
+    @property
+    def is_linear(self) -> bool:
+        """False if some strain has taken the atoms to another minimum."""
+        return bool(np.abs(self._coordinates[:, 6:]).max() <= LARGEST_MOVE)
+
     def curvature(self, results: Results) -> Floats:
         """(steps, steps, 1 + columns), in eV for a strain of 1 and for a move of 1 Å."""
         slopes = self._slopes(results.gradients)
@@ -192,7 +197,8 @@ def labelled_tensor(frames: Sequence[Frame]) -> ElasticTensor | None:
     strains = np.array([strain_between(frames[0], x) for x in frames])
     size = strains[1, 0] / STEP  # earlier releases took twice the step
     whole = size > 0.5 and np.allclose(strains, size * STRAINS[: len(frames)], atol=0.01 * STEP)
-    return ElasticTensor(NAME, list(frames)) if whole else None
+    tensor = ElasticTensor(NAME, list(frames))
+    return tensor if whole and tensor.is_linear else None
 
 
 def voigt_moduli(stiffness: Floats) -> tuple[Floats, Floats]:

@@ -44,7 +44,9 @@ LARGEST_ESTIMATE = 0.4  # of a property's limit; more than that calls for a step
 
 def strain_set(session: Session, state: State, seed: int) -> list[Frame]:
     """A crystal at rest and its strains. Empty if it relaxes to something else."""
-    info = state.frame.info | {STATE: state.name, AT_REST: True, "forces_weight": RESTING_WEIGHT}
+    info = state.frame.info | {STATE: state.name, AT_REST: True}
+    # Bonded terms leave large forces at rest, which no fit can follow.
+    info["forces_weight"] = 1.0 if state.has_molecules else RESTING_WEIGHT
     info[TRAJECTORY] = f"{state.name} at rest, seed {seed}"
     with suppress(Collapse, LammpsError):
         rested = relaxed(session, state.frame, with_cell=True)

@@ -64,9 +64,13 @@ class Basis:
 
 
 def basis_for(
-    model: ForceField, systems: Sequence[System], allowed: Mask, reach: float, orders: int
-) -> Basis:
-    """For the pairs that the data shows, of those `allowed` (types, types)."""
+    model: ForceField, systems: Sequence[System], allowed: Mask, reach: float, orders: int,
+    centres: Mask | None = None,
+) -> Basis:  # fmt: skip
+    """Makes the functions for the pairs that the data shows, of those `allowed` (types, types).
+
+    Only the types among `centres` get moments of their own.
+    """
     dense = any(system.frame.periodic for system in systems)
     longest = LONGEST_CURVE if dense else LONGEST_IN_CLUSTERS
     curve_cutoff = _curve_cutoff(model.nonbonded.r_outer, longest)
@@ -76,6 +80,8 @@ def basis_for(
         (i, j): _functions(PairCurves.splines, curve_cutoff, 0, counts[i, j])[1]
         for i, j in combinations_with_replacement(range(len(counts)), 2)
     }
+    if centres is not None:
+        counts[~centres] = 0
     primitives = _primitives(counts, reach, orders)
     curves = {pair: functions for pair, functions in curves.items() if functions.size}
     return Basis(model.type_names, primitives, curve_cutoff, curves)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from mcsmrff.arrays import Floats, Ints
@@ -118,10 +119,11 @@ class LinearProblem:
         gram = np.zeros_like(self.gram)
         strain_rows = np.column_stack([products.strain, curves.strain, *strains])
         for part, rows in self._force_rows(products, forces, labels.kept_forces is not None):
-            if labels.kept_forces is not None and labels.internal_virial is not None:
+            scales = labels.force_scales[part]
+            if labels.independent_forces is not None and labels.internal_virial is not None:
                 strain_rows -= labels.internal_virial @ rows
-                rows = labels.kept_forces @ rows
-            rows = self._weighted(rows, labels.force_scales[part])
+                rows, scales = labels.independent_forces @ rows, labels.independent_scales
+            rows = self._weighted(rows, scales)
             if part.stop >= len(forces) and labels.strain_scales.any():
                 rows = np.vstack([rows, self._weighted(strain_rows, labels.strain_scales)])
             gram += rows.T @ rows
@@ -158,5 +160,5 @@ class LinearProblem:
         (columns,) = lay_out([places])
         by_spline = Jacobian.zeros(batch, columns.width)
         PairCurveKernel(term, batch).add(term.values, columns, Totals.zeros(batch), by_spline)
-        functions = block_diag(np.zeros((0, 0)), *self.basis.curves.values())
+        functions = sparse.csc_array(block_diag(np.zeros((0, 0)), *self.basis.curves.values()))
         return Jacobian(*(rows @ functions for rows in by_spline))

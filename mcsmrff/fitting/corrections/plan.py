@@ -53,6 +53,7 @@ class CorrectionPlan:
     prior: float
     nonbonded: Nonbonded
     pairs: Mask  # (types, types): those that may have corrections
+    centres: Mask  # the types that may have moments of their own
     guard: list[Target]
     targets: list[Target]
     lean_space: ParameterSpace | None
@@ -84,14 +85,15 @@ def plan_corrections(
         nonbonded = nonbonded_for(UNDER_CORRECTIONS, frames, False, request.nonbonded)
     bare = np.array([kind.label is None for kind in model.types.values()])
     pairs = np.logical_or.outer(bare, bare)  # among themselves, molecules stay OPLS-AA's
+    # Moments on a molecule's other atoms would cost time, and give MD false wells to find.
+    binding = bare | np.isin(model.type_names, model.reactive_types)
     if not dense:  # of a liquid, clusters show only the atoms that bind
-        binding = bare | np.isin(model.type_names, model.reactive_types)
         pairs &= np.outer(binding, binding)
     elif request.refit_bonded == "ions":
         solvent = np.isin(model.type_names, list(request.solvent_types(model)))
         pairs = ~np.outer(solvent, solvent)
     elif request.refit_bonded and model.molecules:
-        pairs = np.ones_like(pairs)
+        pairs, binding = np.ones_like(pairs), np.ones_like(binding)
         nonbonded = replace(nonbonded, special_lj=_listed(nonbonded.special_lj))
     # Clusters alone show no cost to save.
     lean = lean_space() if dense and not asks_for_bond_orders(request) else None
@@ -99,7 +101,7 @@ def plan_corrections(
     assert settings.model is not None
     form, tradeoff = settings.model.form, MOMENT_TRADEOFFS[settings.model.tradeoff]
     return CorrectionPlan(
-        form, tradeoff, settings.fit.prior, nonbonded, pairs, walls, targets, lean
+        form, tradeoff, settings.fit.prior, nonbonded, pairs, binding, walls, targets, lean
     )
 
 

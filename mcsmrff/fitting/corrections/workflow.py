@@ -66,9 +66,8 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
     with progress("Fitting the corrections", steps, quiet) as advance:
         spaces = [problem.space, *filter(None, [plan.lean_space])]
         bases = list(threads(partial(_base, problem, plan, x), spaces))
-        basis = basis_for(
-            bases[0], systems, plan.pairs, plan.reach(bases[0], systems), plan.tradeoff.orders
-        )
+        reach, orders = plan.reach(bases[0], systems), plan.tradeoff.orders
+        basis = basis_for(bases[0], systems, plan.pairs, reach, orders, plan.centres)
         linear = LinearProblem(basis, bases, examples, problem.settings, threads, advance)
         solutions, costs = linear.first_solutions()
         if len(bases) > 1:
