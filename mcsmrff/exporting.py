@@ -1,5 +1,6 @@
 """`export`: the files that run a model elsewhere."""
 
+from os import PathLike
 from pathlib import Path
 
 from mcsmrff.engines.lammps.export import lammps_files, large_enough, system_files
@@ -7,6 +8,7 @@ from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, build_system, submodel_for
+from mcsmrff.formats.crystal_cells import Repeat, cell_for_md
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.kim import kim_files
 from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, needs_tables
@@ -30,6 +32,7 @@ def export(
     output: PathName,
     *,
     structure: Structures | None = None,
+    repeat: tuple[int, int, int] | None = None,
     format: str = "lammps",
     units: str | None = None,
     force: bool = False,
@@ -41,6 +44,8 @@ def export(
             loaded model.
         output: The folder to write to.
         structure: `Atoms` or a path, in Å, for which to write `system.data` and `in.lammps`.
+        repeat: How often to repeat its cell. A CIF file with partly occupied sites is arranged
+            anew in that many cells, by default about 25 Å wide.
         format: `lammps`, `lammps-literal`, `lammps-stock`, `kim` or `mcsmrff-2016`. Only
             the first holds the corrections of MCSMRFF+. The others get its plain fit, and say so.
         units: LAMMPS's `real` or `metal`. By default `real` for MCSMRFF, and otherwise `metal`.
@@ -63,12 +68,9 @@ def export(
         corrected = forcefield
         forcefield = without_corrections(corrected, f"the format {format} has no corrections")
         header = f"# This is the {plain_fit_note(corrected)}\n".replace("Å", "Angstrom")
-    frame = None if structure is None else _first(as_frames(structure))
-    forcefield = (
-        forcefield
-        if frame is None
-        else with_solvent_types(submodel_for(forcefield, frame), [frame])
-    )
+    if (frame := exported_structure(structure, repeat)) is not None:
+        forcefield = with_solvent_types(submodel_for(forcefield, frame), [frame])
+        forcefield = forcefield.with_isotopes([frame])
     if forcefield.partial:
         gap = next(key for term in forcefield.terms for key in term.gaps)
         raise McsmrffError(
@@ -119,10 +121,17 @@ def _warn_of_doubts(model: ForceField, frame: Frame) -> None:
             )
 
 
-def _first(frames: list[Frame]) -> Frame:
-    if len(frames) > 1:
-        logger.warning("%d structures were given; the export holds the first.", len(frames))
-    return frames[0]
+def exported_structure(structure: Structures | None, repeat: Repeat | None) -> Frame | None:
+    """The first of those given, in the cell that the export is to have."""
+    if structure is None:
+        if repeat is not None:
+            raise McsmrffError("--repeat needs a --structure.")
+        return None
+    first, *others = as_frames(structure)
+    if others:
+        logger.warning("%d structures were given; the export holds the first.", len(others) + 1)
+    path = Path(structure) if isinstance(structure, str | PathLike) else None
+    return cell_for_md(path, first, repeat, seed=0)
 
 
 def _for_lammps(

@@ -6,24 +6,25 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mcsmrff.arrays import Floats
-from mcsmrff.errors import McsmrffError, file_error, first_few
+from mcsmrff.building.smiles import frames_of
+from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.forcefield.common_charges import Composition, common_charges
-from mcsmrff.forcefield.opls_typing.perception import announce_types, new_molecules, typed_molecule
-from mcsmrff.formats.frames import PathName, as_frames
+from mcsmrff.forcefield.opls_typing.perception import announce_types, new_molecules
+from mcsmrff.formats.crystal_cells import only_structure
+from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.opls_tables import default_table, load_table
 from mcsmrff.progress import logger
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import molecules_of, typed_like
+from mcsmrff.structures.stated_species import OXIDATION_STATES, stated
 
-MOST_COPIES, MOST_ATOMS_IN_SMILES = 100_000, 1000
-CONFORMERS = 5
+MOST_COPIES = 100_000
 FILE_LIKE = re.compile(r".*\.(cif|xyz|extxyz|cml|pdb|data|lmp|vasp|gz|out|log)|.*(POSCAR|CONTCAR)")
 
 
@@ -68,18 +69,29 @@ def read_components(texts: Sequence[PathName]) -> list[Component]:
     components = []
     for text in texts:
         count, name = split_count(text)
-        frames = [_typed(only_structure(Path(name)))] if is_file(text) else _from_smiles(name)
-        for frame in frames:
-            own_name = Path(name).stem if is_file(text) else frame.source
-            components.append(Component(own_name, frame, count, _charges(frame), is_file(text)))
+        if is_file(text):
+            components.append(file_component(Path(name), only_structure(Path(name)), count))
+        else:
+            components += [
+                Component(x.source, x, count, _charges(x), False) for x in frames_of(name)
+            ]
     return components
 
 
-def only_structure(path: Path) -> Frame:
-    first, *others = as_frames(path)
-    if others:
-        raise file_error(path, None, f"it holds {len(others) + 1} structures. Give only one.")
-    return first.unlabelled()
+def merged(components: Sequence[Component]) -> list[Component]:
+    """With each SMILES string once, and its counts added up."""
+    found: dict[object, Component] = {}
+    for component in components:
+        key = component if component.from_file else component.name
+        if (first := found.setdefault(key, component)) is not component:
+            counted = first.count or component.count
+            found[key] = replace(first, count=counted and first.copies + component.copies)
+    return list(found.values())
+
+
+def file_component(path: Path, frame: Frame, count: int | None) -> Component:
+    typed = _typed(frame)
+    return Component(path.stem, typed, count, _charges(typed), True)
 
 
 def _typed(frame: Frame) -> Frame:
@@ -98,62 +110,6 @@ def _typed(frame: Frame) -> Frame:
     return typed
 
 
-def _from_smiles(smiles: str) -> list[Frame]:
-    from rdkit import Chem, rdBase
-
-    with rdBase.BlockLogs():
-        parsed = Chem.MolFromSmiles(smiles, sanitize=False) if smiles.split() == [smiles] else None
-        if parsed is None or not smiles.isascii() or "*" in smiles:
-            raise McsmrffError(
-                f"'{smiles}' is neither a file nor a SMILES string. Check its brackets and ring "
-                "numbers, and write a metal or an ion in square brackets, as in [Pb+2]."
-            )
-        for problem in Chem.DetectChemistryProblems(parsed):
-            reason = " ".join(problem.Message().split()).rstrip(".")
-            raise McsmrffError(
-                f"The SMILES string '{smiles}' is no molecule: {reason} (counted from 0). Check "
-                "its valences and charges, as in C[NH3+]."
-            )
-        whole = Chem.AddHs(Chem.MolFromSmiles(smiles))
-        return [_embedded(part) for part in Chem.GetMolFrags(whole, asMols=True)]
-
-
-def _embedded(molecule: Any) -> Frame:
-    from rdkit import Chem
-    from rdkit.Chem import rdDistGeom, rdForceFieldHelpers
-
-    smiles = Chem.MolToSmiles(Chem.RemoveHs(molecule))
-    if molecule.GetNumAtoms() > MOST_ATOMS_IN_SMILES:
-        raise McsmrffError(f"{smiles[:40]}... is too large to build. Give it as a structure file.")
-    conformers = list(rdDistGeom.EmbedMultipleConfs(molecule, CONFORMERS, randomSeed=1))
-    if not conformers:
-        raise McsmrffError(f"{smiles}: no geometry was found. Give it as a structure file.")
-    energies = [0.0]
-    if molecule.GetNumBonds() and rdForceFieldHelpers.MMFFHasAllMoleculeParams(molecule):
-        # MMFF may bring its own aromaticity, so it works on a copy.
-        tried = Chem.Mol(molecule)
-        energies = [
-            x for _, x in rdForceFieldHelpers.MMFFOptimizeMoleculeConfs(tried, maxIters=500)
-        ]
-        for n in conformers:
-            molecule.GetConformer(n).SetPositions(tried.GetConformer(n).GetPositions())
-    molecule = Chem.Mol(molecule, confId=conformers[int(np.argmin(energies))])
-    symbols = tuple(atom.GetSymbol() for atom in molecule.GetAtoms())
-    if len(symbols) == 1 or not ({"C", "H"} & set(symbols) or set(symbols) <= MOLECULAR_ELEMENTS):
-        charge, positions = Chem.GetFormalCharge(molecule), molecule.GetConformer().GetPositions()
-        types = (NO_TYPE,) * len(symbols)
-        return Frame(symbols, positions, charge=float(charge), types=types, source=smiles)
-    try:
-        typed = typed_molecule(molecule, default_table())
-    except McsmrffError as error:
-        raise McsmrffError(
-            f"{smiles}: {error}. Give a metal and its ligands as separate components. For another "
-            "molecule, give a CML file with OPLS-AA labels or a LigParGen data file."
-        ) from None
-    announce_types([typed], default_table())
-    return typed
-
-
 def _charges(frame: Frame) -> Floats:
     table, labels = load_table(None, [frame]), np.array(frame.types)
     charges = np.array([0.0 if x == NO_TYPE else table.charge(x) for x in labels])
@@ -161,6 +117,8 @@ def _charges(frame: Frame) -> Floats:
     left = (frame.charge or 0) - charges.sum()
     if len(bare) == 1:
         charges[labels == NO_TYPE] = round(left, 6)
+    elif bare and set(bare) == set(known := stated([frame], OXIDATION_STATES)):
+        charges[labels == NO_TYPE] = [known[element] for element in bare]
     elif bare:
         try:
             partners = sorted(set(frame.symbols) - set(bare))

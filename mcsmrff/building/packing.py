@@ -10,12 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from mcsmrff.arrays import Floats
+from mcsmrff.building.coiling import coiled, width_of
 from mcsmrff.building.components import Component
 from mcsmrff.errors import McsmrffError
-from mcsmrff.structures.elements import contact_radius, covalent_radius, mass
+from mcsmrff.structures.elements import contact_radius, covalent_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.stated_species import ISOTOPE_MASSES, isotope_info, masses_of
 from mcsmrff.structures.topology import Topology
 from mcsmrff.units import G_PER_CM3
 
@@ -63,7 +65,7 @@ def liquid_volume(components: Sequence[Component], density: float | None = None)
 
 
 def _total_mass(components: Sequence[Component]) -> float:
-    return sum(x.copies * sum(map(mass, x.frame.symbols)) for x in components)
+    return sum(x.copies * float(masses_of(x.frame).sum()) for x in components)
 
 
 def _total_volume(components: Sequence[Component]) -> float:
@@ -91,11 +93,17 @@ def packed_box(components: Sequence[Component], density: float, seed: int) -> Fr
     return packed_cube(components, liquid_volume(components, density) ** (1 / 3), seed)
 
 
+def coiled_for(components: Sequence[Component], side: float) -> list[Component]:
+    """With the chains from SMILES strings coiled, where they would not fit into that cube."""
+    room = side - 2 * HEAVY_RADIUS
+    return [x if x.from_file else replace(x, frame=coiled(x.frame, room)) for x in components]
+
+
 def packed_cube(components: Sequence[Component], side: float, seed: int) -> Frame:
     """A single copy of a file's structure stays in its middle."""
+    components = coiled_for(components, side)
     for component in components:
-        width = np.ptp(Topology(component.frame).whole_positions(), axis=0).max()
-        if width + 2 * HEAVY_RADIUS > side:
+        if (width := width_of(component.frame)) + 2 * HEAVY_RADIUS > side:
             raise McsmrffError(
                 f"{component.name} is {width:.1f} Å wide, and the box only {side:.1f} Å. Add more "
                 "molecules, or lower the density."
@@ -182,6 +190,9 @@ def joined(parts: Sequence[Frame], positions: Floats) -> Frame:
     """One cluster of typed parts, in their order."""
     firsts = np.cumsum([0, *map(len, parts)])
     carried = dict.fromkeys(str(x.info[PARAMETERS_KEY]) for x in parts if PARAMETERS_KEY in x.info)
+    info = {PARAMETERS_KEY: "; ".join(carried)} if carried else {}
+    if any(ISOTOPE_MASSES in x.info for x in parts):
+        info |= isotope_info(parts, np.concatenate(list(map(masses_of, parts))))
     return Frame(
         symbols=tuple(symbol for part in parts for symbol in part.symbols),
         positions=positions,
@@ -190,7 +201,7 @@ def joined(parts: Sequence[Frame], positions: Floats) -> Frame:
         bonds=np.concatenate(
             [part.bonds + first for part, first in zip(parts, firsts, strict=False)]
         ),
-        info={PARAMETERS_KEY: "; ".join(carried)} if carried else {},
+        info=info,
     )
 
 

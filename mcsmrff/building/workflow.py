@@ -7,10 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from mcsmrff.building.components import Component, read_components
+from mcsmrff.building.components import (
+    Component,
+    file_component,
+    is_file,
+    read_components,
+    split_count,
+)
 from mcsmrff.building.packing import liquid_volume, packed_box, packed_cluster
 from mcsmrff.building.solids import in_liquid, particle_of, slab_of, split_solids
 from mcsmrff.errors import McsmrffError
+from mcsmrff.formats.crystal_cells import cell_for_md, only_structure
 from mcsmrff.formats.extxyz import text_with_charges
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.opls_tables import default_table
@@ -28,6 +35,7 @@ def build(
     density: float | None = None,
     slab: tuple[int, int, int] | None = None,
     particle: float | None = None,
+    repeat: tuple[int, int, int] | None = None,
     seed: int = 0,
     force: bool = False,
 ) -> Path:
@@ -40,7 +48,9 @@ def build(
             With a slab or particle it is the liquid's, and by default an estimate.
         slab: The Miller indices of a slab to cut from the crystal file, and put into the others.
         particle: The diameter in Å of a particle to use in that way.
-        seed: For the packing.
+        repeat: How often to repeat the cell of a single crystal file. One with partly occupied
+            sites is arranged anew in that many cells, by default about 25 Å wide.
+        seed: For the packing, or that arrangement.
         force: Whether an existing file may be replaced.
 
     Returns:
@@ -51,7 +61,15 @@ def build(
             that cannot be reached.
     """
     refuse_to_overwrite([Path(output)], force)
-    parts = read_components([components] if isinstance(components, str | PathLike) else components)
+    texts = [components] if isinstance(components, str | PathLike) else components
+    alone = len(texts) == 1 and is_file(texts[0]) and split_count(texts[0])[0] is None
+    if alone and density is None:
+        path = Path(texts[0])
+        parts = [file_component(path, cell_for_md(path, only_structure(path), repeat, seed), None)]
+    elif repeat is not None:
+        raise McsmrffError("--repeat is for one crystal file alone. Leave out the rest.")
+    else:
+        parts = read_components(texts)
     if slab is not None or particle is not None:
         parts = _with_solid(parts, density, slab, particle)
         frame = in_liquid(parts[0], parts[1:], density, seed)

@@ -12,6 +12,10 @@ from mcsmrff.errors import McsmrffError
 
 PATH = click.Path(path_type=Path, readable=False)
 force_option = click.option("--force", is_flag=True, help="Replace an existing result.")
+repeat_option = click.option(
+    "--repeat", metavar="A B C", type=int, nargs=3,
+    help="Repeat the crystal's cell. Partly occupied sites are arranged anew.",
+)  # fmt: skip
 species_option = click.option(
     "--species",
     metavar="A,B",

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 import mcsmrff
-from mcsmrff.cli.console import PATH, force_option, species_option
+from mcsmrff.cli.console import PATH, force_option, repeat_option, species_option
 
 opls_option = click.option(
     "--opls", metavar="FILE.prm", type=PATH, help="A Tinker table for molecules that MODEL lacks."
@@ -18,6 +18,7 @@ opls_option = click.option(
 @click.option(
     "--structure", metavar="FILE", type=PATH, help="Also write system.data and in.lammps."
 )
+@repeat_option
 @click.option(
     "--format",
     "format_",
@@ -37,20 +38,21 @@ opls_option = click.option(
 @species_option
 @force_option
 def export(
-    model: Path, output: Path, structure: Path | None, format_: str, units: str | None,
-    additions: tuple[Path, ...], opls: Path | None, species: str, force: bool,
+    model: Path, output: Path, structure: Path | None, repeat: tuple[int, int, int] | None,
+    format_: str, units: str | None, additions: tuple[Path, ...], opls: Path | None, species: str,
+    force: bool,
 ) -> None:  # fmt: skip
     """Write the files that run MODEL in LAMMPS."""
-    from mcsmrff.formats.frames import as_frames
+    from mcsmrff.exporting import exported_structure
     from mcsmrff.formats.solvents import with_solvent_types
 
     loaded = mcsmrff.load_model(model, species=species)
     if additions:
         loaded = mcsmrff.add_molecules(loaded, additions, opls=opls)
-    frames = None if structure is None else as_frames(structure)
-    loaded = with_solvent_types(loaded, (frames or [])[:1], opls)
+    frame = exported_structure(structure, repeat)
+    loaded = with_solvent_types(loaded, [] if frame is None else [frame], opls)
     paths = mcsmrff.export(
-        loaded, output, structure=frames, format=format_, units=units, force=force
+        loaded, output, structure=frame, format=format_, units=units, force=force
     )
     click.echo("\n".join(map(str, paths)))
 

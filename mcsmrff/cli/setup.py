@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 import mcsmrff
-from mcsmrff.cli.console import PATH, force_option
+from mcsmrff.cli.console import PATH, force_option, repeat_option
 
 
 @click.command()
@@ -42,11 +42,13 @@ def init(
     "--slab", metavar="H K L", type=int, nargs=3, help="Put this slab of the crystal in the liquid."
 )
 @click.option("--particle", metavar="DIAMETER", type=float, help="Or a particle, of so many Å.")
+@repeat_option
 @click.option("--seed", metavar="N", type=click.IntRange(0), default=0, help="For the packing.")
 @force_option
 def build(
     components: tuple[str, ...], output: Path, density: float | None,
-    slab: tuple[int, int, int] | None, particle: float | None, seed: int, force: bool,
+    slab: tuple[int, int, int] | None, particle: float | None,
+    repeat: tuple[int, int, int] | None, seed: int, force: bool,
 ) -> None:  # fmt: skip
     """Write a typed molecule, cluster or box, from SMILES strings or files such as 60:CN(C)C=O."""
     click.echo(
@@ -56,6 +58,7 @@ def build(
             density=density,
             slab=slab,
             particle=particle,
+            repeat=repeat,
             seed=seed,
             force=force,
         )

@@ -4,6 +4,7 @@ Fixed atoms' forces are dropped. A molecule with shifted labels counts as a rigi
 polarises it and so strains its bonds, which fixed bonded terms cannot follow.
 """
 
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,6 +19,7 @@ from mcsmrff.structures.true_forces import unknown_atoms
 Bodies = list[tuple[Ints, Floats]]  # by size: atoms (molecules, size), and arms from their centres
 
 _BODIES: WeakKeyDictionary[Frame, Bodies] = WeakKeyDictionary()
+DEFORMING = 0.3  # the factor on such forces, whose errors are about three times the others'
 LINEAR = 1e-3  # a turn that moves a molecule's atoms less than this, beside the others, is none
 
 
@@ -49,6 +51,25 @@ def compared_forces(frame: Frame) -> sparse.csr_array | None:
     """The matrix that keeps the net force and torque of each rigid body. None keeps all."""
     rows = independent_forces(frame)
     return None if rows is None else sparse.csr_array(rows.T @ rows)
+
+
+def forces_between_molecules(frame: Frame) -> sparse.csr_array | None:
+    """The rows of `independent_forces`, weighted for terms that cannot act within a molecule.
+
+    Such terms must not chase the errors of its bonded terms. So what would deform it counts less,
+    and its net force counts once more, as an atom's does.
+    """
+    rows, shifted = independent_forces(frame), shifted_atoms(frame)
+    molecules = [[site[0] for site in x] for x in Topology(frame).molecules if len(x) > 1]
+    if not (molecules := [x for x in molecules if not shifted[x].any()]):
+        return rows
+    members, one = np.zeros((len(molecules), len(frame))), sparse.eye_array(3 * len(frame))
+    for row, atoms in zip(members, molecules, strict=True):
+        row[atoms] = 1
+    rigid = compared_forces(replace(frame, info={SHIFTED: np.flatnonzero(members.any(axis=0))}))
+    weighted = (one if rows is None else rows) @ (DEFORMING * one + (1 - DEFORMING) * rigid)
+    net = sparse.kron(members, sparse.eye_array(3)) @ (one if rows is None else rows.T @ rows)
+    return sparse.vstack([weighted, net], "csr")
 
 
 def as_compared(frame: Frame, forces: Floats) -> Floats:

@@ -6,11 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mcsmrff.data.compared_forces import independent_forces, internal_virial
+from mcsmrff.arrays import Floats
+from mcsmrff.data.compared_forces import compared_forces, internal_virial
 from mcsmrff.engines.fast.engine import ATOMS_IN_A_BATCH, in_batches
 from mcsmrff.forcefield.system import System
 from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
+from mcsmrff.structures.origins import SHIFTED
+
+# A solvent yields to pressure many times more than a solid, so its stress gets this factor.
+SOLVENT_SOFTNESS = 25.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class TrainingFrame:
 
     def weight_of(self, quantity: str) -> float:
         emphasis = 1.0 if quantity == "forces" else self.emphasis
+        if quantity == "stress" and SHIFTED in self.system.frame.info:
+            emphasis *= SOLVENT_SOFTNESS
         return self.weight * emphasis * stated_weights(self.system.frame)[quantity]
 
 
@@ -36,8 +43,7 @@ def batches_of(
 class Labels:
     """The flat forces and dE/d(strain) of a batch, and the factor on each one's error.
 
-    A missing label has the factor zero. `kept_forces` projects out what does not count,
-    `independent_forces` gives the rest in fewer rows with `independent_scales`, and
+    A missing label has the factor zero. `kept_forces` projects out what does not count, and
     `internal_virial` turns forces into the part of dE/d(strain) that does not.
     """
 
@@ -62,26 +68,29 @@ class Labels:
                 else 0.0
             )
             strain_scales.append(np.full(6, scale))
-        kept = [independent_forces(example.system.frame) for example in examples]
-        blocks = [
-            sparse.eye_array(len(x)) if y is None else y for x, y in zip(forces, kept, strict=True)
-        ]
-        self.independent_scales = np.repeat(
-            [x[0] for x in force_scales], [x.shape[0] for x in blocks]
-        )
-        self.independent_forces: sparse.csr_array | None = None
+        kept = [compared_forces(example.system.frame) for example in examples]
         self.kept_forces: sparse.csr_array | None = None
         self.internal_virial: sparse.csr_array | None = None
+        self._frame_scales = [x[0] for x in force_scales]
+        self._sizes = list(map(len, forces))
         if any(matrix is not None for matrix in kept):
-            self.independent_forces = rows = sparse.block_diag(blocks, "csr")
-            self.kept_forces = sparse.csr_array(rows.T @ rows)
+            self.kept_forces = self.joined(kept)[0]
             virials = [internal_virial(example.system.frame) for example in examples]
             self.internal_virial = sparse.block_diag(virials, "csr")
         self.forces, self.strains = np.concatenate(forces), np.concatenate(strains)
         self.force_scales = np.concatenate(force_scales)
         self.strain_scales = np.concatenate(strain_scales)
 
+    def joined(self, rows: Sequence[sparse.csr_array | None]) -> tuple[sparse.csr_array, Floats]:
+        """One matrix from each frame's rows of flat forces, and their factors. None keeps all."""
+        blocks = [
+            sparse.eye_array(n) if x is None else x for n, x in zip(self._sizes, rows, strict=True)
+        ]
+        scales = np.repeat(self._frame_scales, [x.shape[0] for x in blocks])
+        return sparse.block_diag(blocks, "csr"), scales
+
     @property
     def independent(self) -> float:
         """How many numbers count."""
-        return float(np.sum(self.independent_scales > 0) + np.sum(self.strain_scales > 0))
+        shares = 1.0 if self.kept_forces is None else self.kept_forces.diagonal()
+        return float(np.sum(shares * (self.force_scales > 0)) + np.sum(self.strain_scales > 0))

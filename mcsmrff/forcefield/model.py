@@ -1,6 +1,6 @@
 """A force field: atom types and a list of terms."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
@@ -14,6 +14,7 @@ from mcsmrff.forcefield.terms.many_body import ManyBodyTerm
 from mcsmrff.structures.elements import mass
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import Molecule
+from mcsmrff.structures.stated_species import ISOTOPE_MASSES, stated
 
 AnyTerm = TypeVar("AnyTerm", bound=Term)
 # By kind of frame, then by centre and neighbour, then by statistic: a value for each radius.
@@ -88,6 +89,16 @@ class ForceField:
     def reactive_types(self) -> list[str]:
         """Those that a many-body term acts on."""
         return [name for term in self.terms_of(ManyBodyTerm) for name in term.types]
+
+    def with_isotopes(self, frames: Iterable[Frame]) -> "ForceField":
+        """With the masses that those frames state. No energy depends on them."""
+        if not (masses := stated(frames, ISOTOPE_MASSES)):
+            return self
+        types = {
+            name: replace(kind, mass=masses.get(name, masses.get(kind.element, kind.mass)))
+            for name, kind in self.types.items()
+        }
+        return replace(self, types=types)
 
     def charge(self, name: str) -> float:
         return sum(term.charge(name) for term in self.terms)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def recharged_label(label: str, charge: float) -> str:
     return f"{listed}{'m' if charge < 0 else 'p'}{round(abs(charge) * 10**CHARGE_DIGITS):04d}"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class OplsTable:
     """A rule for labels comes before a rule for families. An improper's centre is its third."""
 
@@ -174,6 +174,14 @@ class OplsTable:
             f"{found} in {self.name}. OPLS-AA was renumbered in 2023: use this table's numbers, or "
             "name your own table in model.opls.table or with --opls."
         )
+
+
+def carried_text(table: OplsTable) -> str:
+    """A table's atoms and rules for labels, as one line for a frame's info."""
+    records = [("atom", x, y.element, *map(float, astuple(y)[1:5])) for x, y in table.atoms.items()]
+    for kind, rules in table.by_label.items():
+        records += [(kind, *key, *map(float, row)) for key, row in rules.items()]
+    return "; ".join(" ".join(map(str, record)) for record in records)
 
 
 def _fits(pattern: str, name: str) -> bool:

@@ -7,6 +7,7 @@ from mcsmrff.formats.extxyz_comment import field_text
 from mcsmrff.formats.label_keys import SETTLED, label_key, unit_key
 from mcsmrff.formats.text import in_full
 from mcsmrff.structures.frame import TYPE_COLUMN, Frame
+from mcsmrff.structures.stated_species import ISOTOPE_MASSES, masses_of
 
 PLAIN_COLUMNS = "species:S:1:pos:R:3"
 _FULL_TENSOR = [0, 5, 4, 5, 1, 3, 4, 3, 2]
@@ -26,7 +27,9 @@ def _frame_text(frame: Frame, charges: Floats | None = None) -> str:
     if frame.types:
         layout += f":{TYPE_COLUMN}:S:1"
         columns.append(list(frame.types))
-    numbers = {"initial_charges": charges, "forces": frame.forces, "energies": frame.energies}
+    masses = masses_of(frame) if ISOTOPE_MASSES in frame.info else None  # for other programs
+    numbers = {"initial_charges": charges, "masses": masses}
+    numbers |= {"forces": frame.forces, "energies": frame.energies}
     for name, values in numbers.items():
         if values is not None:
             layout += f":{name}:R:{values.size // len(frame)}"

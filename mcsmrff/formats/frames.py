@@ -38,7 +38,7 @@ def read_frames(*paths: PathName, **options: Any) -> list[Atoms]:
     return [frame.to_atoms() for frame in _usable(reading)]
 
 
-def as_frames(structures: Structures) -> list[Frame]:
+def as_frames(structures: Structures, with_notes: bool = False) -> list[Frame]:
     """Every structure given, in order, those of failed calculations too.
 
     Labels come along only where they are sound and leave no choice.
@@ -54,7 +54,7 @@ def as_frames(structures: Structures) -> list[Frame]:
             reading.frames.append(frame.unlabelled().checked() if frame.fault() else frame)
         else:
             reading.extend(gather(find_files([item]), AS_WRITTEN, needs_labels=False, strict=True))
-    Reading(warnings=reading.warnings).log_notes()
+    Reading(notes=reading.notes * with_notes, warnings=reading.warnings).log_notes()
     return _usable(reading)
 
 

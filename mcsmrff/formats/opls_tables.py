@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
 from functools import cache, lru_cache
 from importlib import metadata
 from pathlib import Path
@@ -12,7 +11,6 @@ from mcsmrff.forcefield.opls import ANY, OplsAtom, OplsTable, Rules
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS
 from mcsmrff.formats.text import (
     LARGEST_SETTINGS_FILE,
-    in_full,
     integer_at,
     is_number,
     number_at,
@@ -171,17 +169,6 @@ def _tinker_atoms(
 def _usable_mass(listed: float, element: str | None) -> float:
     """OPLS-AA lists Zn2+ without a mass, which LAMMPS would refuse."""
     return standard_mass(element) if element and listed < 0.5 else listed
-
-
-def carried_text(table: OplsTable) -> str:
-    """A table's atoms and rules for labels, as one line for a frame's info."""
-    records = [
-        f"atom {label} {atom.element} {in_full(*astuple(atom)[1:5])}"
-        for label, atom in table.atoms.items()
-    ]
-    for kind, rules in table.by_label.items():
-        records += [f"{kind} {' '.join(key)} {in_full(*row)}" for key, row in rules.items()]
-    return "; ".join(records)
 
 
 @lru_cache(maxsize=64)

@@ -52,7 +52,7 @@ def add_molecules(
         for frame in distinct_topologies(frames):
             known = [*model.molecules, *molecules_of([*frames, *found])]
             found += new_molecules(frame, known, default_table(), model.bare_elements, True)
-        announce_types(found, default_table())
+        announce_types(found, load_table(None, found))
         frames = found + frames
     result = with_molecules(model, frames, load_table(None if opls is None else Path(opls), frames))
     if added := result.molecules[len(model.molecules) :]:

@@ -45,7 +45,7 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
 
 
 def _widened(project: Project, table: OplsTable, width: float | None, frame: Frame) -> Frame:
-    """Adds to a solvent's labels the Coulomb energy that the method lacks, with OPLS-AA's charges."""
+    """Adds to a solvent's labels the Coulomb energy that the method lacks, by its own charges."""
     model = width and with_guessed_keys(project, [frame], quiet=True).settings.model
     if not (width and model):
         return frame

@@ -13,9 +13,10 @@ from mcsmrff.settings.typed_molecules import typing_by_molecules
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.structures.origins import SOLID
+from mcsmrff.structures.stated_species import ISOTOPE_MASSES, OXIDATION_STATES
 from mcsmrff.structures.topology import supercell
 
-KEPT_KEYS = ("group", "config_type", PARAMETERS_KEY, SOLID)
+KEPT_KEYS = ("group", "config_type", PARAMETERS_KEY, SOLID, ISOTOPE_MASSES, OXIDATION_STATES)
 
 
 @dataclass(frozen=True)

@@ -137,6 +137,8 @@ def _warn_of_doubts(
             "forces. Set generate.method to sevennet or cp2k.",
             seed.name,
         )
+    if doubt := labeller.doubt(frame):
+        logger.warning("The labels of %s are in doubt: %s.", seed.name, doubt)
     runs_md = any(x["md"].count for x in (section.recipes, seed.settings.recipes) if "md" in x)
     sampled = runs_md or seed.is_relaxed(section)
     repeat = repeat_for_one_k_point(frame)

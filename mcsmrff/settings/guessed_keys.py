@@ -1,7 +1,7 @@
 """`model.reactive` and `model.charges`, from the data, where a project leaves them out."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +18,8 @@ from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
-from mcsmrff.structures.molecules import molecules_of, typed_like
+from mcsmrff.structures.molecules import lone_elements, molecules_of, typed_like
+from mcsmrff.structures.stated_species import OXIDATION_STATES, stated
 
 ORGANIC = {"C", "H"}
 
@@ -44,6 +45,7 @@ def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = F
     molecules = [molecule for molecule in molecules_of([*kinds, *examples]) if molecule.bonds]
     covalent = {symbol for molecule in molecules for symbol in molecule.symbols}
     loose = named | {symbol for frame in kinds for symbol in frame.symbols} - covalent
+    loose |= lone_elements(kinds) if covalent else set()
     kinds = [typed_like(frame, molecules, loose) for frame in kinds]
     bare = sorted({symbol for frame in kinds for symbol in _bare_atoms(frame)})
     if set(bare) - named >= ORGANIC:
@@ -56,8 +58,12 @@ def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = F
     if "charges" in missing and bare:
         counts = Counter(frame.species for frame in frames)
         compositions = [_composition(x, table, counts[x.species]) for x in kinds]
+        given = stated(frames, OXIDATION_STATES)
         try:
-            charges = common_charges(compositions, sorted(covalent))
+            if set(given) == set(bare) and not covalent:
+                charges: Mapping[str, float] = dict(sorted(given.items()))
+            else:
+                charges = common_charges(compositions, sorted(covalent))
         except McsmrffError as error:
             raise project.error(("model", "charges"), str(error)) from None
         guessed["charges"] = {element: float(x) for element, x in charges.items()}

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from ase.geometry.dimensionality import analyze_dimensionality
 
+from mcsmrff.building.coiling import width_of
 from mcsmrff.building.components import Component
-from mcsmrff.building.packing import ESTIMATED, liquid_volume, packed_cube
+from mcsmrff.building.packing import ESTIMATED, coiled_for, liquid_volume, packed_cube
 from mcsmrff.building.small_boxes import DILUTIONS, dilution_of, ladder, small_mixture
 from mcsmrff.building.solids import in_liquid, slab_of
 from mcsmrff.building.solution_seeds import with_complexes
@@ -21,6 +22,7 @@ from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
 FIRST_FRAMES = 9
+CHAIN_ROOM = 2.7  # Å, between a molecule and its image
 LIQUID_DEPTH = 13.0  # Å, between the faces of a slab
 # A salt flows where kT is about a fiftieth of the Coulomb energy of two neighbours.
 SALT_KELVIN_TIMES_ANGSTROM = 3700.0
@@ -38,12 +40,15 @@ model:
 # What it is made for and judged in, at 300 K unless a `temperature` is given.
 states:
 {states}
-
+{validate}
 refine: {{min_rounds: 2, batch: {batch}, budget: {budget}, max_atoms: {largest}}}
 """
 SOLVENT = (
     "  interactions_only: true            # the solvent acts on itself exactly as in OPLS-AA\n"
 )
+WITHOUT_DEFECTS = """
+validate: {properties: []}           # no labels go to the dry solids' defects and surfaces
+"""
 
 
 @dataclass
@@ -72,6 +77,15 @@ def is_ionic_liquid(components: Sequence[Component]) -> bool:
     return signs == {-1, 1}
 
 
+def is_counted_solution(components: Sequence[Component]) -> bool:
+    """Counted ions of both signs among counted molecules, however few, such as polymer chains."""
+    return all(x.count for x in components) and {np.sign(x.charge) for x in components} == {
+        -1,
+        0,
+        1,
+    }
+
+
 def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> dict[str, bytes]:
     """The project file, the given box, and the small boxes that get labels."""
     parts, molten = _Parts(), is_ionic_liquid(liquid)
@@ -98,6 +112,7 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
         solvent="" if molten else SOLVENT,
         model=_model_lines([*liquid, *solids], molten),
         states="\n".join(f"  {json.dumps(name)}: {x}" for name, x in parts.states.items()),
+        validate=WITHOUT_DEFECTS * bool(solids),
         batch=batch,
         budget=ROUNDS * batch,
         largest=parts.largest,
@@ -107,7 +122,10 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
 
 def _box(mixture: Sequence[Component]) -> tuple[Frame, Sequence[Component]]:
     packed = mixture if is_ionic_liquid(mixture) else with_complexes(mixture)
-    box = packed_cube(packed, liquid_volume(mixture) ** (1 / 3), seed=0)
+    packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
+    # A few long chains start in a wider box, which NPT then shrinks.
+    side = max(side, *(width_of(x.frame) + CHAIN_ROOM for x in packed))
+    box = packed_cube(packed, side, seed=0)
     return replace(box, info=box.info | {ESTIMATED: True}), packed
 
 

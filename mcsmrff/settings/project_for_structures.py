@@ -11,7 +11,7 @@ import numpy as np
 from mcsmrff.building.components import (
     Component,
     is_file,
-    only_structure,
+    merged,
     read_components,
     split_count,
 )
@@ -19,25 +19,35 @@ from mcsmrff.building.packing import refuse_charge
 from mcsmrff.building.solids import split_solids
 from mcsmrff.building.solution_seeds import is_solution
 from mcsmrff.errors import McsmrffError
-from mcsmrff.forcefield.common_charges import Composition, common_charges
+from mcsmrff.forcefield.common_charges import (
+    ANIONS,
+    CATIONS,
+    Composition,
+    common_charges,
+    listed,
+)
+from mcsmrff.formats.crystal_cells import arrangements, only_structure, partly_occupied
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName
 from mcsmrff.progress import logger
 from mcsmrff.settings.guessed_keys import ORGANIC
 from mcsmrff.settings.project import FILE_NAME
-from mcsmrff.settings.project_for_liquid import is_ionic_liquid, liquid_files
+from mcsmrff.settings.project_for_liquid import is_counted_solution, is_ionic_liquid, liquid_files
 from mcsmrff.settings.project_for_solvates import solvate_files
 from mcsmrff.settings.project_parts import LABELS_PER_STATE, ROUNDS, crystal_seed, plain
 from mcsmrff.settings.states import MADE_FROM_A_CRYSTAL
 from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.crystals import LABELLED_BOX, is_bulk, repeats_for
+from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
 from mcsmrff.structures.formulas import chemical_name, composition
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.order import is_crystalline
+from mcsmrff.structures.stated_species import OXIDATION_STATES, stated
 
 MOST_LABELLED_ATOMS = 100
 CLUSTER_LABELS = 360
+ARRANGEMENTS, MOST_ARRANGED_ATOMS = 3, 160
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -62,12 +72,16 @@ refine:
 def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str, bytes]:
     """The project file, and a copy of each structure under `seeds/`."""
     frames: dict[str, Frame] = {}
+    rearranged: dict[Frame, list[Frame]] = {}
     if all(is_file(path) and split_count(path)[0] is None for path in paths):
-        given = [(Path(path).stem, only_structure(Path(path))) for path in paths]
+        versions = [(Path(path).stem, _versions(Path(path))) for path in paths]
+        given = [(stem, first) for stem, (first, *_) in versions]
+        rearranged = {first: others for _, (first, *others) in versions}
     else:
-        components = read_components(paths)
+        components = merged(read_components(paths))
+        _refuse_uncharged_atoms(components)
         solids, liquid = split_solids(components)
-        if is_ionic_liquid(liquid) or is_solution(components):
+        if is_ionic_liquid(liquid) or is_solution(components) or is_counted_solution(liquid):
             return _liquid_files(liquid, solids, clusters)
         given = [(x.name if x.from_file else chemical_name(x.frame), x.frame) for x in components]
     for stem, frame in given:
@@ -83,6 +97,7 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     first_of = {composition(frame): name for name, frame in reversed(ordered.items())}
     further_phases = set(ordered) - set(first_of.values())
     seeds, states, largest = [], [], 0
+    files = {f"seeds/{name}.extxyz": extxyz_text([x]).encode() for name, x in frames.items()}
     for name, frame in frames.items():
         repeat = repeats_for(frame, LABELLED_BOX)
         largest = max(largest, len(frame) * int(np.prod(repeat)))
@@ -92,6 +107,11 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
         # A phase that is only metastable may rightly turn into the first one.
         optional = ", required: false" if name in further_phases else ""
         states.append(f"  {json.dumps(name)}: {{path: {path}{optional}}}")
+        for number, other in enumerate(rearranged.get(frame, ()), 2):
+            path = f"seeds/{name}.{number}.extxyz"
+            files[path] = extxyz_text([other]).encode()
+            seeds.append(f"    - {crystal_seed(path, other)}")
+            states.append(f"  {json.dumps(f'{name}, arrangement {number}')}: {{path: {path}}}")
     states += _states_of_crystals({x: y for x, y in ordered.items() if x not in further_phases})
     batch = LABELS_PER_STATE * (len(states) + 1)
     refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
@@ -109,8 +129,31 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
         form=_form_for(list(frames.values())),
         refine="\n".join(refine),
     )
-    files = {f"seeds/{name}.extxyz": extxyz_text([x]).encode() for name, x in frames.items()}
     return {FILE_NAME: text.encode(), **files}
+
+
+def _versions(path: Path) -> list[Frame]:
+    """Its structure, or several arrangements of its partly occupied sites."""
+    frame = only_structure(path)
+    if sites := partly_occupied(path, frame):
+        repeats = sites.repeats(LABELLED_BOX, MOST_ARRANGED_ATOMS)
+        return arrangements(sites, repeats, range(ARRANGEMENTS))
+    return [frame]
+
+
+def _refuse_uncharged_atoms(components: Sequence[Component]) -> None:
+    """Counted ones, whose charges the user has most likely left out."""
+    lone = [x for x in components if x.count and len(x.frame) == 1 and not x.frame.periodic]
+    wanted = [
+        f"[{element}{charge:+d}]".replace("1]", "]")
+        for element in (x.frame.symbols[0] for x in lone if not x.charge)
+        if (charge := ANIONS.get(element) or CATIONS.get(element, (2,))[0])
+    ]
+    if wanted and len(components) > 1:
+        raise McsmrffError(
+            f"A lone atom in SMILES has no charge. Write each ion with its own, as in "
+            f"{' and '.join(wanted)}."
+        )
 
 
 def _liquid_files(
@@ -122,6 +165,12 @@ def _liquid_files(
                 f"{component.name} is no molecule and no single ion. Name its ions one by one, as "
                 "in 3:[Pb+2] 6:[I-]. If it is the crystal that they form, give it with no count."
             )
+    ions = {(x.frame.symbols[0], x.charge) for x in liquid if len(x.frame) == 1}
+    if twice := [x for x, count in Counter(x for x, _ in ions).items() if count > 1]:
+        raise McsmrffError(
+            f"{twice[0]} is given with two charges, and an element has only one in a force field. "
+            "Make a project for each."
+        )
     if not any(x.charge for x in liquid):
         raise McsmrffError("The liquid has no ions. Add the solid's, as in 3:[Na+] 3:[Cl-].")
     refuse_charge(liquid)
@@ -140,8 +189,9 @@ def _liquid_files(
 
 def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:
     for name, frame in crystals.items():
-        molecular = SeedConnectivity(frame).has_molecules
-        for kind in (x for x in MADE_FROM_A_CRYSTAL if not (molecular and x == "melt")):
+        left_out = ["melt"] * SeedConnectivity(frame).has_molecules
+        left_out += ["vacancies", "surface"] * (DISORDERED in frame.info)  # no site is typical
+        for kind in (x for x in MADE_FROM_A_CRYSTAL if x not in left_out):
             entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"
             yield f"  {json.dumps(f'{name} {kind}')}: {entry}"
 
@@ -154,6 +204,8 @@ def _form_for(frames: Sequence[Frame]) -> str:
         return "mcsmrff+\n  refit_bonded: true                 # also fit the molecules' own terms"
     if elements >= ORGANIC:
         return "tersoff"
+    if set(charges := stated(frames, OXIDATION_STATES)) == elements:
+        return f"mcsmrff+\n  charges: {listed(charges):<25} # as the file states them"
     try:
         common_charges(
             [Composition(Counter(x.symbols), x.charge or 0, chemical_name(x), 1) for x in frames],

@@ -11,7 +11,7 @@ from mcsmrff.formats.models import load_model
 from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.molecules import molecules_of, typed_like
+from mcsmrff.structures.molecules import lone_elements, molecules_of, typed_like
 
 
 def typed_molecules(project: Project, frames: Sequence[Frame] = ()) -> list[Frame]:
@@ -57,7 +57,8 @@ def typing_by_molecules(project: Project) -> Callable[[Frame], Frame]:
 
     def with_types(frame: Frame) -> Frame:
         try:
-            return typed_like(frame, molecules, named | (set(frame.symbols) - covalent))
+            loose = named | (set(frame.symbols) - covalent) | lone_elements([frame])
+            return typed_like(frame, molecules, loose)
         except McsmrffError:
             if model is None:  # nothing needs the types yet
                 return frame

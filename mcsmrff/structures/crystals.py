@@ -11,9 +11,10 @@ from ase.stress import voigt_6_to_full_3x3_strain
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
-from mcsmrff.structures.elements import find_element, mass
+from mcsmrff.structures.elements import find_element
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.stated_species import masses_of
 from mcsmrff.structures.topology import Topology, supercell
 from mcsmrff.units import G_PER_CM3
 
@@ -52,7 +53,7 @@ def lattice_of(frame: Frame) -> Floats:
 
 def density_of(frame: Frame) -> float:
     """In g/cm³."""
-    return G_PER_CM3 * sum(map(mass, frame.symbols)) / frame.volume
+    return G_PER_CM3 * float(masses_of(frame).sum()) / frame.volume
 
 
 def with_cell(frame: Frame, cell: Floats) -> Frame:

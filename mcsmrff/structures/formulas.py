@@ -1,6 +1,7 @@
 """Formulas as chemists write them. `Frame.formula` is alphabetical, as files use it as a key."""
 
 from collections import Counter
+from collections.abc import Mapping
 from math import gcd
 
 from mcsmrff.structures.frame import Frame
@@ -18,7 +19,7 @@ _PLACES = {element: float(place) for place, element in enumerate(_SEQUENCE.split
 
 def cell_formula(frame: Frame) -> str:
     """Of all its atoms, as in Ti24O48."""
-    return _written(Counter(frame.symbols))
+    return written_formula(Counter(frame.symbols))
 
 
 def chemical_name(frame: Frame) -> str:
@@ -26,7 +27,7 @@ def chemical_name(frame: Frame) -> str:
     counts, charge = Counter(frame.symbols), round(frame.charge or 0)
     unit = gcd(*counts.values()) if frame.periodic and not charge else 1
     sign = f"{abs(charge) if abs(charge) > 1 else ''}{'+' if charge > 0 else '-'}" if charge else ""
-    return _written(Counter({x: n // unit for x, n in counts.items()})) + sign.translate(
+    return written_formula(Counter({x: n // unit for x, n in counts.items()})) + sign.translate(
         SUPERSCRIPTS
     )
 
@@ -42,10 +43,10 @@ def composition(frame: Frame) -> object:
     return chemical_name(frame), frame.periodic
 
 
-def _written(counts: Counter[str]) -> str:
+def written_formula(counts: Mapping[str, float]) -> str:
     """In organic matter H follows C, and in an oxide with a cation it comes last, as in NaOH."""
     places = _PLACES | {"H": _PLACES["C"] + 0.5} if "C" in counts else dict(_PLACES)
-    if counts["H"] == counts["O"] and len(counts) == 3 and "C" not in counts:
+    if counts.get("H") == counts.get("O") and len(counts) == 3 and "C" not in counts:
         places["H"] = _PLACES["O"] + 0.5
     ordered = sorted(counts, key=lambda element: places.get(element, -1))
-    return "".join(f"{x}{counts[x] if counts[x] > 1 else ''}" for x in ordered)
+    return "".join(x + f"{round(counts[x], 3):.10g}" * (round(counts[x], 3) != 1) for x in ordered)

@@ -1,21 +1,24 @@
 """Kinds of molecule, and how a structure without types gets them by matching its own to these."""
 
+import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
-from mcsmrff.arrays import Ints
+from mcsmrff.arrays import Floats, Ints
 from mcsmrff.errors import McsmrffError, first_few
-from mcsmrff.structures.elements import covalent_radius
+from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, covalent_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology
 
 LONGEST_BOND = 1.3  # times the sum of the covalent radii
+OPPOSITE = -0.87  # the cosine of 150°
+OPPOSITE_LABEL = re.compile(r"_[0-9a-f]{4}_\d+t\d")
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,48 @@ def typed_like(frame: Frame, molecules: Sequence[Molecule], bare: Collection[str
                 info[key] = f"{info[key]}; {text}" if key in info else text
     if strays:
         raise McsmrffError(_stray_message(frame, strays, molecules))
-    return replace(frame, types=tuple(labels), bonds=np.concatenate(bonds), info=info)
+    typed = replace(frame, types=tuple(labels), bonds=np.concatenate(bonds), info=info)
+    return with_opposites_paired(typed)
+
+
+def _end_atoms(frame: Frame) -> Iterator[tuple[list[int], Floats]]:
+    """For each atom with three or more end atoms: those, and the cosines between their bonds."""
+    topology, degrees = Topology(frame), np.bincount(frame.bonds.ravel(), minlength=len(frame))
+    for centre in np.flatnonzero(degrees > 2).tolist():
+        sites = [x for x in topology.bonded_to((centre, 0, 0, 0)) if degrees[x[0]] == 1]
+        if len(sites) > 2:
+            arms = (
+                topology.chains([tuple(sites)], len(sites)).positions[0] - frame.positions[centre]
+            )
+            arms /= np.linalg.norm(arms, axis=1)[:, None]
+            yield [x[0] for x in sites], arms @ arms.T
+
+
+def opposite_pairs(frame: Frame) -> Iterator[tuple[int, tuple[int, int]]]:
+    """The like end atoms that face each other across a centre, as in PF6⁻, numbered at each."""
+    for atoms, cosines in _end_atoms(frame):
+        pairs = ((atoms[i], atoms[j]) for i, j in np.argwhere(np.triu(cosines < OPPOSITE)))
+        yield from enumerate(x for x in pairs if frame.symbols[x[0]] == frame.symbols[x[1]])
+
+
+def with_opposites_paired(frame: Frame) -> Frame:
+    """Moves each label of such a pair to two atoms that face each other, as bonds cannot."""
+    labels = list(frame.types or ())
+    if not any(map(OPPOSITE_LABEL.fullmatch, set(labels))):
+        return frame
+    for atoms, cosines in _end_atoms(frame):
+        own = [labels[n] for n in atoms]
+        for label in sorted({x for x in own if OPPOSITE_LABEL.fullmatch(x)}):
+            # Those of its class that an earlier label has not taken.
+            stem = label.rpartition("t")[0]
+            free = [n for n, x in enumerate(own) if x == stem or (x >= label and x[:-2] == stem)]
+            pair = min(combinations(free, 2), key=cosines.__getitem__)
+            others = iter([own[n] for n in free if own[n] != label])
+            for n in free:
+                own[n] = label if n in pair else next(others)
+        for atom, label in zip(atoms, own, strict=True):
+            labels[atom] = label
+    return replace(frame, types=tuple(labels))
 
 
 def components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[int, int], ...]]]:
@@ -141,6 +185,19 @@ def match(
                 labels = tuple(molecule.labels[image[atom]] for atom in range(len(symbols)))
                 return Molecule(symbols, labels, bonds, molecule.info)
     return None
+
+
+def lone_elements(frames: Iterable[Frame]) -> set[str]:
+    """Those of which some atom has no type and no covalent bond, as an oxide ion has not."""
+    found = set()
+    for frame in distinct_topologies(frames):
+        lone = np.array(frame.types or (NO_TYPE,) * len(frame)) == NO_TYPE
+        present = set(frame.symbols) & MOLECULAR_ELEMENTS
+        if present and lone.any():
+            joined = set(map(frozenset, product(present, repeat=2)))
+            lone[covalent_bonds(frame, np.ones(len(frame), dtype=bool), joined).ravel()] = False
+        found |= set(np.array(frame.symbols)[lone].tolist())
+    return found - {"C", "H"}
 
 
 def formula_of(symbols: Iterable[str]) -> str:

@@ -25,6 +25,7 @@ from mcsmrff.properties.property import Property
 from mcsmrff.properties.remaining_forces import NewtonSearch
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.crystals import deformed, density_of, strained
+from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import AT_REST, STATE, TRAJECTORY, state_of
 from mcsmrff.structures.topology import supercell
@@ -45,8 +46,9 @@ LARGEST_ESTIMATE = 0.4  # of a property's limit; more than that calls for a step
 def strain_set(session: Session, state: State, seed: int) -> list[Frame]:
     """A crystal at rest and its strains. Empty if it relaxes to something else."""
     info = state.frame.info | {STATE: state.name, AT_REST: True}
-    # Bonded terms leave large forces at rest, which no fit can follow.
-    info["forces_weight"] = 1.0 if state.has_molecules else RESTING_WEIGHT
+    # No fit can place hundreds of free coordinates so finely, and the attempt spoils it.
+    intricate = state.has_molecules or DISORDERED in state.frame.info
+    info["forces_weight"] = 1.0 if intricate else RESTING_WEIGHT
     info[TRAJECTORY] = f"{state.name} at rest, seed {seed}"
     with suppress(Collapse, LammpsError):
         rested = relaxed(session, state.frame, with_cell=True)

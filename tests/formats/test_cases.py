@@ -1,10 +1,12 @@
 """Small files of the kinds that are easily misread or refused, each with its right result."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
+import outputs
 import pytest
 from commands import lmp, mcsmrff, refusal, thermo
 from samples import assert_engines_agree, known_mcsmrff
@@ -223,3 +225,22 @@ def test_formats_of_md_and_of_neural_potentials(tmp_path):
     assert (n2p2.formula, n2p2.energy, n2p2.periodic) == ("Si2", -3.0, False)
     assert [x.positions[1, 0] for x in steps] == pytest.approx([2.3, 2.4])
     assert water.formula == "H2O" and water.positions[1, 1] == 0.763
+
+
+def test_vasp_lines_that_wrap_and_numbers_that_touch():
+    assert as_frames(CASES / "vasp-layouts/CONTCAR_wrapped")[0].formula == "Cl12Na12"
+    _, second = as_frames(CASES / "vasp-layouts/XDATCAR_touching")
+    assert second.positions[0] / 5.64 == pytest.approx([-0.003, -0.004, 0.002])
+
+
+def test_an_outcar_with_wrapped_counts_and_energies_without_dispersion(tmp_path):
+    text = outputs.outcar().replace("=   1   1\n", "=   1\n   ions per type =   1\n")
+    text = re.sub(r"(TOTEN.* eV|sigma->0.*)", r"\1   w/o vdW = -9.0", text)
+    (tmp_path / "OUTCAR").write_text(text)
+    (frame,) = as_frames(tmp_path / "OUTCAR")
+    assert (frame.symbols, frame.energy) == (("H", "Cl"), pytest.approx(outputs.energy(0)))
+
+
+def test_units_by_quantity_as_json(tmp_path):
+    (frame,), _ = imported(tmp_path, "xyz-units-json")
+    assert (frame.energy, frame.forces[0, 0]) == (-6.5, 0.05)

@@ -116,12 +116,12 @@ def test_cml_crystals_arrays_and_charges(tmp_path):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (ROCK_SALT.replace("0 0 0 1", "0 0 0 0.5"), "partly occupied"),
+        (ROCK_SALT.replace("0 0 0 1", "0 0 0 1.5"), "an occupancy of 1.5"),
         (
             TYPED["cif"]
             .replace("loop_", "_chemical_formula_sum 'Cl H'\nloop_")
-            .replace("H1", "HO1"),
-            "reads as Ho",
+            .replace("H1", "Mo1"),
+            "reads as Mo",
         ),
         (TYPED["poscar"].replace("H Cl\n", ""), "line 6: no element is named"),
         (TYPED["poscar"] + "0.5 0.5 0.5\n", "line 12: the counts announce only 2"),

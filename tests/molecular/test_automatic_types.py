@@ -9,14 +9,17 @@ from commands import mcsmrff, refusal
 from hypothesis import given
 from hypothesis import strategies as st
 from molecules import acetone, dmso, hybrid_model, ion, joined, methylammonium, without_types
+from rdkit import Chem
 from samples import write_model
 
 from mcsmrff import McsmrffError, add_molecules, build
 from mcsmrff.building.components import read_components
 from mcsmrff.engines import predict
-from mcsmrff.forcefield.opls_typing.perception import new_molecules
+from mcsmrff.forcefield.opls_typing.conformers import mmff_conformers
+from mcsmrff.forcefield.opls_typing.derived_types import listed_labels
+from mcsmrff.forcefield.opls_typing.perception import _groups, _with_bond_orders, new_molecules
 from mcsmrff.formats.frames import as_frames
-from mcsmrff.formats.opls_tables import default_table
+from mcsmrff.formats.opls_tables import default_table, load_table
 from mcsmrff.structures.frame import Frame
 
 TABLE = default_table()
@@ -54,14 +57,17 @@ def test_the_fields_molecules_get_their_listed_types_and_all_their_terms(smiles)
 
 @given(groups=st.lists(st.sampled_from(GROUPS), min_size=1, max_size=3), seed=st.integers(0, 9))
 def test_charges_add_up_and_bare_coordinates_give_the_same(groups, seed):
-    frame = molecule("C" + "".join(f"C({group})" for group in groups))
-    charges = np.array(list(map(TABLE.charge, frame.types)))
-    assert charges.sum() == pytest.approx(frame.charge, abs=1e-9)
-    order = np.random.default_rng(seed).permutation(len(frame))
-    bare = Frame(tuple(np.array(frame.symbols)[order].tolist()), frame.positions[order])
-    (found,) = new_molecules(bare, [], TABLE)
-    assert found.charge == frame.charge
-    assert list(map(TABLE.charge, found.types)) == pytest.approx(charges[order], abs=1e-3)
+    """By the rules alone, as a term that the table lacks would take seconds to derive."""
+    given = Chem.AddHs(Chem.MolFromSmiles("C" + "".join(f"C({group})" for group in groups)))
+    charges = np.array(list(map(TABLE.charge, listed_labels(given, TABLE))))
+    assert charges.sum() == pytest.approx(Chem.GetFormalCharge(given), abs=1e-9)
+    order = np.random.default_rng(seed).permutation(len(charges))
+    symbols = tuple(given.GetAtomWithIdx(int(n)).GetSymbol() for n in order)
+    (group,) = _groups(Frame(symbols, mmff_conformers(given)[0][0][order]), order >= 0)
+    found = _with_bond_orders(group)
+    assert Chem.GetFormalCharge(found) == Chem.GetFormalCharge(given)
+    labels = listed_labels(found, TABLE)
+    assert list(map(TABLE.charge, labels)) == pytest.approx(charges[order], abs=1e-3)
 
 
 def test_published_molecules(real_data):
@@ -69,7 +75,7 @@ def test_published_molecules(real_data):
     published = ase.io.read(real_data / "opls_molecules/molecules.extxyz", ":")
     for atoms in published:
         (frame,) = new_molecules(Frame.from_atoms(atoms), [], TABLE)
-        charges = np.array(list(map(TABLE.charge, frame.types)))
+        charges = np.array(list(map(load_table(None, [frame]).charge, frame.types)))
         if len(frame) == len(atoms) and abs(charges.sum()) < 1e-9:
             typed += 1
             close += np.abs(charges - atoms.arrays["opls_charge"]).max() <= 0.02
@@ -98,7 +104,8 @@ def test_the_users_types_win(tmp_path):
 
 
 def test_a_missing_term_is_fitted_where_there_is_data_and_an_error_where_not(tmp_path):
-    cation = molecule("NC=[NH2+]")
+    labels = ("243", "245", "243", "244", "244", "91", "244", "244")  # the user's, of guanidinium
+    cation = replace(molecule("NC=[NH2+]"), types=labels, info={})
     with pytest.raises(McsmrffError, match=r"has no angle.*Fit to frames that hold"):
         add_molecules(hybrid_model(), cation)
     cation.to_atoms().write(tmp_path / "fa.extxyz")
@@ -108,7 +115,7 @@ def test_a_missing_term_is_fitted_where_there_is_data_and_an_error_where_not(tmp
     )
     mcsmrff("generate", tmp_path)
     said = mcsmrff("fit", tmp_path).stderr
-    assert "types of the nearest group" in said and "lacks the angle" in said
+    assert "lacks the angle" in said
     fitted = [
         x for x in (tmp_path / "run/parameters.csv").read_text().split("\n") if ",fitted" in x
     ]

@@ -18,11 +18,13 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.splines import Splines
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
+from mcsmrff.structures.origins import SHIFTED
 
 BENDING = 0.3
 TYPICAL_DISTANCE = 3.0  # Å; it sets how pair curves, in eV, weigh against products of two moments
 INNERMOST = 0.5  # of a pair's shortest trained distance; below it there is no correction at all
 MOST_PRODUCTS = 3000  # the Gram matrix takes a time that grows with their square
+MOST_IN_SOLUTION = 1500  # whose boxes hold too few ions to determine more
 BIN = 0.02  # Å
 # In Å. A liquid has many more pairs at long range than any cluster, so it would multiply an error.
 LONGEST_CURVE, LONGEST_IN_CLUSTERS = 9.0, 6.0
@@ -82,7 +84,8 @@ def basis_for(
     }
     if centres is not None:
         counts[~centres] = 0
-    primitives = _primitives(counts, reach, orders)
+    solution = any(SHIFTED in x.frame.info and x.frame.periodic for x in systems)
+    primitives = _primitives(counts, reach, orders, MOST_IN_SOLUTION if solution else MOST_PRODUCTS)
     curves = {pair: functions for pair, functions in curves.items() if functions.size}
     return Basis(model.type_names, primitives, curve_cutoff, curves)
 
@@ -124,7 +127,7 @@ def _functions(splines: Splines, cutoff: float, order: int, counts: Ints) -> tup
     return strengths[::-1], used @ functions[:, ::-1]
 
 
-def _primitives(counts: Ints, cutoff: float, orders: int) -> Primitives:
+def _primitives(counts: Ints, cutoff: float, orders: int, most: int) -> Primitives:
     """The functions that the data feels most, as many as the Gram matrix has room for."""
     types = len(counts)
     found = {
@@ -141,7 +144,7 @@ def _primitives(counts: Ints, cutoff: float, orders: int) -> Primitives:
     kept = np.zeros((types, types), dtype=np.int64)
     for _, pair in ranked:
         sizes = kept.sum(axis=1) + (np.arange(types) == pair[0])
-        if orders * (sizes @ (sizes + 1)) // 2 > MOST_PRODUCTS:
+        if orders * (sizes @ (sizes + 1)) // 2 > most:
             break
         kept[pair] += 1
     first = np.pad(kept.cumsum(axis=1), ((0, 0), (1, 0)))

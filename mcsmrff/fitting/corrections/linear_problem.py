@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from mcsmrff.arrays import Floats, Ints
+from mcsmrff.data.compared_forces import forces_between_molecules, independent_forces
 from mcsmrff.engines.fast.batch import Batch, Jacobian, Totals
 from mcsmrff.engines.fast.engine import Evaluator, lay_out
 from mcsmrff.engines.fast.moment_products import MomentProducts
@@ -118,11 +119,18 @@ class LinearProblem:
 
         gram = np.zeros_like(self.gram)
         strain_rows = np.column_stack([products.strain, curves.strain, *strains])
-        for part, rows in self._force_rows(products, forces, labels.kept_forces is not None):
+        within = self._bases[0].nonbonded.listed[1]  # whether the corrections see bonded pairs
+        kept = [
+            (independent_forces if within else forces_between_molecules)(x.frame) for x in systems
+        ]
+        whole = any(x is not None for x in kept)
+        for part, rows in self._force_rows(products, forces, whole):
             scales = labels.force_scales[part]
-            if labels.independent_forces is not None and labels.internal_virial is not None:
+            if labels.internal_virial is not None:
                 strain_rows -= labels.internal_virial @ rows
-                rows, scales = labels.independent_forces @ rows, labels.independent_scales
+            if whole:
+                matrix, scales = labels.joined(kept)
+                rows = matrix @ rows
             rows = self._weighted(rows, scales)
             if part.stop >= len(forces) and labels.strain_scales.any():
                 rows = np.vstack([rows, self._weighted(strain_rows, labels.strain_scales)])

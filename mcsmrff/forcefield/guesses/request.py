@@ -73,7 +73,7 @@ def choose_types(request: ModelRequest, frames: Sequence[Frame]) -> tuple[ForceF
     present = sorted({symbol for frame in frames for symbol in frame.symbols})
     if not FORMS[request.form].molecular:
         types = {element: AtomType(element, mass(element)) for element in present}
-        return ForceField(request.form, types, ()), present
+        return ForceField(request.form, types, ()).with_isotopes(frames), present
 
     every_frame, (frames, molecules) = frames, _typed(request, frames)
     nonbonded = nonbonded_for(
@@ -106,6 +106,7 @@ def choose_types(request: ModelRequest, frames: Sequence[Frame]) -> tuple[ForceF
         kind = _atom_type(request.opls, element, label)
         types[kind.name] = kind
     base = ForceField(request.form, types, (), nonbonded, molecules=tuple(molecules))
+    base = base.with_isotopes(every_frame)
     return base, list(dict.fromkeys(element + (label or "") for element, label in reactive))
 
 

@@ -14,9 +14,13 @@ from typing import Any
 import networkx
 from rdkit import Chem
 
-from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.opls import CHARGE_DIGITS, OplsTable, recharged_label
-from mcsmrff.forcefield.opls_typing.rules import FUNCTIONAL_GROUPS, HETEROAROMATICS, SKELETON
+from mcsmrff.forcefield.opls_typing.rules import (
+    FUNCTIONAL_GROUPS,
+    HETEROAROMATICS,
+    SKELETON,
+    UNLISTED,
+)
 
 BENZENE_H = 0.115  # what an aromatic carbon takes from a hydrogen, and so from an alkyl group
 OWN_ALKYL_INCREMENT = {"163": 0.055, "665": -0.15}  # benzyl alcohols, and trifluorotoluene
@@ -27,15 +31,8 @@ AMINES = ("731", "732")  # they take as much from an aromatic carbon as from an 
 class _Match:
     label: str
     hydrogen: str  # the label of its hydrogens
-    borrowed: bool
     in_group: bool
     in_ring_rule: bool
-
-
-@dataclass(frozen=True)
-class Typing:
-    labels: tuple[str, ...]
-    borrowed: bool  # some types belong to a similar group
 
 
 @cache
@@ -44,30 +41,30 @@ def _compiled() -> list[tuple[Any, list[_Match]]]:
     for section in (HETEROAROMATICS, FUNCTIONAL_GROUPS, SKELETON):
         for smarts, types in section:
             kinds = section is FUNCTIONAL_GROUPS, section is HETEROAROMATICS
-            words = [(word.lstrip("~").partition("/"), word[0] == "~") for word in types.split()]
-            matches = [_Match(x[0], x[2], borrowed, *kinds) for x, borrowed in words]
+            words = (word.partition("/") for word in types.split())
+            matches = [_Match(label, hydrogen, *kinds) for label, _, hydrogen in words]
             rules.append((Chem.MolFromSmarts(smarts), matches))
     return rules
 
 
-def opls_types(molecule: Any, table: OplsTable) -> Typing:
-    """`molecule` is RDKit's, with its hydrogens as atoms. `table` has the 2008 numbering."""
+def opls_types(molecule: Any, table: OplsTable) -> tuple[str, ...] | None:
+    """Each atom's label, or None if OPLS-AA has no type for some atom.
+
+    `molecule` is RDKit's, with its hydrogens as atoms. `table` has the 2008 numbering.
+    """
     found: dict[int, _Match] = {}
     for pattern, matches in _compiled():
         for atoms in molecule.GetSubstructMatches(pattern, uniquify=False, maxMatches=100_000):
             for atom, match in zip(atoms, matches, strict=False):
                 found.setdefault(atom, match)
     labels = [_label(atom, found) for atom in molecule.GetAtoms()]
+    if UNLISTED in labels:
+        return None
     listed = [table.atom(label).charge for label in labels]
     charges = _balanced(molecule, found, listed, table)
-    return Typing(
-        tuple(
-            label
-            if abs(charge - usual) < 0.5 * 10**-CHARGE_DIGITS
-            else recharged_label(label, charge)
-            for label, charge, usual in zip(labels, charges, listed, strict=True)
-        ),
-        any(match.borrowed for match in found.values()),
+    return tuple(
+        label if abs(charge - usual) < 0.5 * 10**-CHARGE_DIGITS else recharged_label(label, charge)
+        for label, charge, usual in zip(labels, charges, listed, strict=True)
     )
 
 
@@ -75,10 +72,7 @@ def _label(atom: Any, found: dict[int, _Match]) -> str:
     owner = atom.GetNeighbors()[0] if atom.GetSymbol() == "H" and atom.GetDegree() else atom
     match = found.get(owner.GetIdx())
     label = match and (match.label if owner is atom else match.hydrogen)
-    if label and is_usual(atom):
-        return label
-    partners = ", ".join(sorted(x.GetSymbol() for x in owner.GetNeighbors())) or "nothing"
-    raise McsmrffError(f"no OPLS-AA type suits its {owner.GetSymbol()} bonded to {partners}")
+    return label if label and is_usual(atom) else UNLISTED
 
 
 def is_usual(atom: Any) -> bool:

@@ -7,16 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.progress import logger
 from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.elements import HALOGENS, MOLECULAR_ELEMENTS
 from mcsmrff.structures.frame import NO_TYPE, Frame
-from mcsmrff.structures.molecules import Molecule, components, covalent_bonds, formula_of, match
+from mcsmrff.structures.molecules import (
+    Molecule,
+    components,
+    covalent_bonds,
+    formula_of,
+    match,
+    molecules_of,
+    with_opposites_paired,
+)
 from mcsmrff.structures.topology import Topology
 
-SMILES_KEY, BORROWED_KEY = "smiles", "borrowed_types"
+SMILES_KEY, DERIVED_KEY = "smiles", "derived"  # the second says what xTB gave
 SMALL_MOLECULES = ("H2O", "H3N", "H4N")  # without carbon
 # A halide beside an ammonium group or another halide is a contact, however close.
 JOINED = {
@@ -30,25 +39,34 @@ CHARGES_TRIED = (0, 1, -1, 2, -2, 3, -3)
 MOST_BOND_ORDER_TRIALS = 100_000
 
 
-def typed_molecule(molecule: Any, table: OplsTable) -> Frame:
-    """A frame for RDKit's molecule, with hydrogens as atoms, at its conformer's positions."""
+def typed_molecule(molecule: Any, positions: Floats, table: OplsTable) -> Frame:
+    """A frame for RDKit's molecule, with hydrogens as atoms. What the table lacks is derived."""
     # RDKit takes a third of a second to load, and most projects have no use for it.
     from rdkit import Chem
 
-    from mcsmrff.forcefield.opls_typing.assignment import opls_types
+    from mcsmrff.forcefield.opls_typing import conformers, derived_types
 
-    typing = opls_types(molecule, table)
     smiles = Chem.MolToSmiles(Chem.RemoveHs(molecule))
-    bonds = [(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in molecule.GetBonds()]
-    return Frame(
+    frame = Frame(
         symbols=tuple(atom.GetSymbol() for atom in molecule.GetAtoms()),
-        positions=molecule.GetConformer().GetPositions(),
+        positions=positions,
         charge=float(Chem.GetFormalCharge(molecule)),
-        types=typing.labels,
-        bonds=np.array(bonds, dtype=np.int64).reshape(-1, 2),
+        types=derived_types.listed_labels(molecule, table),
+        bonds=conformers.bonds_of(molecule),
         source=smiles,
-        info={SMILES_KEY: smiles} | ({BORROWED_KEY: True} if typing.borrowed else {}),
+        info={SMILES_KEY: smiles},
     )
+    if frame.types:
+        terms = derived_types.listed_terms(frame, table)
+        lacking = [f"{kind}s" for kind, entries in terms.items() if None in entries.values()]
+        if not lacking or len(frame) > conformers.MOST_ATOMS:  # a fit then estimates them
+            return frame
+    what = f"some {' and '.join(lacking)}" if frame.types else "charges and bonded terms"
+    own = derived_types.derived_molecule(molecule, table)
+    matched = match(frame.symbols, tuple(map(tuple, frame.bonds.tolist())), [own])
+    assert matched is not None
+    info = frame.info | dict(own.info) | {DERIVED_KEY: what}
+    return with_opposites_paired(replace(frame, types=matched.labels, info=info))
 
 
 def has_untyped_carbon(frame: Frame) -> bool:
@@ -73,15 +91,15 @@ def new_molecules(
     for group in (x for x in organic + small if not {"C", "H"} & set(x.symbols) & set(reactive)):
         if match(group.symbols, tuple(map(tuple, group.bonds.tolist())), known) is None:
             try:
-                found.append(typed := typed_molecule(_with_bond_orders(group), table))
+                typed = typed_molecule(_with_bond_orders(group), group.positions, table)
             except McsmrffError as error:
                 raise McsmrffError(
                     f"{frame.source}: atoms {group.source} form {group.formula}, and {error}. "
                     "Check that no hydrogen is missing or doubled. Or give that molecule as a CML "
                     "file with OPLS-AA labels or a LigParGen data file, or make C and H reactive."
                 ) from None
-            bonds = tuple(map(tuple, typed.bonds.tolist()))
-            known.append(Molecule(typed.symbols, typed.types or (), bonds))
+            found.append(typed)
+            known += molecules_of([typed])
     return found
 
 
@@ -139,5 +157,5 @@ def announce_types(molecules: Sequence[Frame], table: OplsTable) -> None:
         listed = ", ".join(f"{x}{label} {table.atom(label).charge:+.3g}" for x, label in kinds)
         name = f"{formula_of(molecule.symbols)}, {molecule.info[SMILES_KEY]}"
         logger.info("OPLS-AA types and charges of %s: %s", name, listed)
-        if BORROWED_KEY in molecule.info:
-            logger.warning("OPLS-AA lacks %s, so it has the types of the nearest group.", name)
+        if what := molecule.info.get(DERIVED_KEY):
+            logger.warning("OPLS-AA lacks %s of %s, so those are derived from xTB.", what, name)

@@ -2,8 +2,10 @@
 
 The first rule that matches an atom types it. A rule lists one type for each leading atom of its
 pattern, and after a slash the type of that atom's hydrogens. Hydrogens are atoms of the molecule,
-so `X` counts them. A `~` before a type says that it is borrowed from a similar group.
+so `X` counts them. A `?` keeps later rules from typing a group that OPLS-AA lacks.
 """
+
+UNLISTED = "?"
 
 # A ring's charges are those of the unsubstituted compound.
 HETEROAROMATICS = [
@@ -21,7 +23,8 @@ HETEROAROMATICS = [
     ("[nX2]1cc[nX2]cc1", "468 469/470 469/470 468 469/470 469/470"),  # pyrazine
     ("[nX2]1[nX2]cccc1", "478 478 479/481 480/482 480/482 479/481"),  # pyridazine
     ("[nX2]1ccccc1", "461 462/465 463/466 464/467 463/466 462/465"),  # pyridine
-    ("[nX3+]1c[nX3]cc1", "453/454 450/91 453/454 451/91 451/91"),  # imidazolium
+    ("[nX3H1+]1c[nX3H1]cc1", "453/454 450/91 453/454 451/91 451/91"),  # histidine's cation
+    ("[n+]", "?"),
     ("[nX3]1c[nX2]cc1", "498/503 499/504 500 501/505 502/506"),  # imidazole
     ("[nX3]1[nX2]ccc1", "489/494 490 491/495 492/496 493/497"),  # pyrazole
     ("[nX3]1cccc1", "483/486 484/487 485/488 485/488 484/487"),  # pyrrole
@@ -29,13 +32,7 @@ HETEROAROMATICS = [
     ("o1[nX2]ccc1", "520 521 522/525 523/526 524/527"),  # isoxazole
     ("o1cccc1", "507 508/510 509/511 509/511 508/510"),  # furan
     ("s1c[nX2]cc1", "574 575/579 576 577/580 578/581"),  # thiazole
-    ("[sX2]1cccc1", "~574 ~508/510 ~509/511 ~509/511 ~508/510"),  # thiophene
-    ("[nX3+]", "~453/454"),
-    ("[nX3]", "~498/503"),
-    ("[nX2;r5]", "~500"),
-    ("[nX2]", "~461"),
-    ("[oX2]", "~507"),
-    ("[sX2]", "~574"),
+    ("[a;!c]", "?"),
 ]
 
 # These atoms keep their listed charges. What a group lacks of its total goes to its carbons.
@@ -50,7 +47,7 @@ FUNCTIONAL_GROUPS = [
     ("[NX4]", "231"),
     ("[CX3]([NX3H2])([NX3H2])=[NX3H2+]", "245 243/244 243/244 243/244"),  # guanidinium
     ("[CX3]([NX3])([NX3])=[NX3+]", "245"),
-    ("[CX3]([NX3])=[NX3+]", "~245/91"),  # an amidinium, such as formamidinium
+    ("[CX3]=[NX3+]", "?"),
     ("[NX3H2]~[$([CX3]([NX3])=[NX3+])]", "243/244"),
     ("[NX3]~[$([CX3]([NX3])=[NX3+])]", "246/247"),
     ("[NX3](~[OX1])(~[OX1])~[OX1]", "728 729 729 729"),  # nitrate
@@ -60,7 +57,13 @@ FUNCTIONAL_GROUPS = [
     ("[NX1]#[CX2]", "694 695"),
     ("[CX3](=[OX1])([NX3H2])[NX3H2]", "189 190 191/192 191/192"),  # urea
     ("[NX3]([CX3]=[OX1])[CX3]=[OX1]", "193/196 194/197 195 194/197 195"),  # imide
-    ("[CX3](=[OX1])([OX2H0])[OX2H0]", "713 712 714 714"),  # carbonate
+    (
+        "[CX3]1(=[OX1])[OX2][CX4H2][CX4H1]([CX4H3])[OX2]1",  # propylene carbonate
+        "713 712 714 715/718 716/719 717/720 714",
+    ),
+    ("[CX3](=[OX1])([OX2H0])[OX2H0]", "713 712 714 714"),  # other carbonates
+    ("[CX3](=[OX1])([OX1-,OX2H1])[!#6;!#1]", "?"),  # as in the carbonate ion
+    ("[OX2H1][CX4H2][CX4](F)(F)F", "104/105 102/107 103 106 106 106"),  # trifluoroethanol
     ("[CX3](=[OX1])[OX1-]", "213/221 214 214"),  # carboxylate
     ("[$([CX3]c)](=[OX1])[OX2H1]", "411 210 211/212"),  # acid
     ("[CX3](=[OX1])[OX2H1]", "209/221 210 211/212"),
@@ -83,10 +86,9 @@ FUNCTIONAL_GROUPS = [
     ("[CX3](=[OX1])(c)c", "173 223"),  # ketone
     ("[CX3](=[OX1])c", "175 223"),
     ("[CX3]=[OX1]", "222 223"),
-    ("[OX1]=c", "~178"),
     ("[SX4](~[OX1])(~[OX1])[NX3H2]", "415 416 416 419/420"),  # sulfonamide
     ("[SX4](~[OX1])(~[OX1])[NX3]", "415 416 416 421/422"),
-    ("[SX4](~[OX1])(~[OX1])~[OX1]", "~434 ~435 ~435 ~435"),  # sulfonate
+    ("[SX4](~[OX1])(~[OX1])~[OX1]", "?"),  # sulfonate
     ("[SX4](~[OX1])~[OX1]", "434 435 435"),  # sulfone
     ("[$([SX3]c)]~[OX1]", "436 438"),  # sulfoxide
     ("[SX3]~[OX1]", "437 438"),
@@ -97,11 +99,9 @@ FUNCTIONAL_GROUPS = [
     ("[SX2](c)c", "637"),
     ("[SX2]c", "164"),
     ("[SX2]", "144"),
-    ("[PX6](F)(F)(F)(F)(F)F", "726 727 727 727 727 727 727"),
     ("[PX4]([#6])([#6])([#6])[#6]", "722"),
     ("[PX4](~[OX1])(~[OX1])~[OX1]", "386 387 387 387"),  # phosphates
     ("[PX4](~[OX1])~[OX1]", "381 382 382"),
-    ("[PX4]~[OX1]", "~381 ~382"),
     ("[OX2H0][PX4]", "383"),
     ("[SiX4H0]", "866"),
     ("[SiX4H1]", "867/870"),
@@ -110,7 +110,6 @@ FUNCTIONAL_GROUPS = [
     ("[NX3H2]", "730/739"),  # amine
     ("[NX3H1]", "731/740"),
     ("[NX3+0]", "732"),
-    ("[NX2]=[CX3]", "~711/739"),  # imine
     ("[OX2H1]c", "109/110"),  # phenol and alcohols
     ("[OX2H1][CX4][OX2H0]", "129/130"),
     ("[OX2H1][CX4][CX4]([OX2H1])[CX4][OX2H1]", "113/114"),

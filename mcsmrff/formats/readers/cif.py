@@ -1,24 +1,40 @@
-"""Crystallographic Information Files. ASE applies the symmetry, once the values are checked."""
+"""Crystallographic Information Files. A crystal with partly occupied sites is given one order."""
 
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from io import BytesIO
-from typing import Any
 
 import numpy as np
+from ase.geometry import cellpar_to_cell
 
-from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.arrays import Floats
+from mcsmrff.errors import McsmrffError, file_error, first_few
+from mcsmrff.forcefield.common_charges import Composition, common_charges
+from mcsmrff.formats.readers.cif_sites import has_multiplicities, sites_of
+from mcsmrff.formats.readers.cif_symmetry import Symmetry, symmetries
+from mcsmrff.formats.readers.cif_tags import ListedAtom, Tags, listed_atoms
 from mcsmrff.formats.readers.source import Source, read_by_ase
-from mcsmrff.formats.text import MEBIBYTE, at_line, read_text, to_number
-from mcsmrff.structures.elements import element_of_label, find_element
+from mcsmrff.formats.text import MEBIBYTE, at_line, read_text
+from mcsmrff.structures.disorder import Sites
+from mcsmrff.structures.elements import mass
+from mcsmrff.structures.formulas import written_formula
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.stated_species import (
+    HYDROGEN_ISOTOPES,
+    ISOTOPE_MASSES,
+    OXIDATION_STATES,
+    as_info,
+)
+from mcsmrff.units import G_PER_CM3
 
 LARGEST_FILE = 64 * MEBIBYTE
 MOST_SITES = 2_000  # before symmetry is applied; a P1 file may have more
-MOST_OPERATIONS = 192
-_NUMERIC = re.compile(r"_cell_(length|angle)_\w+|_atom_site_((fract|cartn)_[xyz]|occupancy)")
-_OPERATIONS = ("_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz")
-_GROUP_NUMBERS = ("_space_group_it_number", "_symmetry_int_tables_number")
-_GROUP_NAMES = ("_space_group_name_h-m_alt", "_symmetry_space_group_name_h-m")
+MOST_ORDERED_ATOMS = 200
+NEARLY_FULL = 0.97
+VOLUME_TOLERANCE = 0.02
+ISOTOPE_OF_MASS = {x: name for name, x in HYDROGEN_ISOTOPES.items()}
 
 
 def is_cif(head: str) -> bool:
@@ -26,106 +42,164 @@ def is_cif(head: str) -> bool:
 
 
 def read_cif(source: Source) -> list[Frame]:
-    from ase.io.cif import CIFBlock, parse_cif
+    frames = []
+    for sites in read_sites(source):
+        if sites.is_ordered:
+            frames.append(sites.frame)
+        else:
+            frames.append(sites.arranged(sites.repeats(0, MOST_ORDERED_ATOMS), seed=0))
+            source.note("its partly occupied sites are given one ordered arrangement")
+    return frames
+
+
+def read_sites(source: Source) -> list[Sites]:
+    """Those of each block that lists atoms. The source gets a note on what each one is."""
+    from ase.io.cif import parse_cif
 
     text = read_text(source.path, LARGEST_FILE).expandtabs(1)
     # ASE ends a loop at a blank line, and would lose the atoms after it.
     lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] != "#"]
-    frames = []
+    found = []
     with read_by_ase(source.path, "CIF file"), at_line(source.path, None):
         for block in parse_cif(BytesIO("\n".join([*lines, ""]).encode("ascii", "replace"))):
-            if "_atom_site_label" in block or "_atom_site_type_symbol" in block:
-                tags = _checked_tags(dict(block))
-                _add_operations(tags)
-                if _lacks_hydrogens(tags):
-                    source.warn(
-                        "its formula names hydrogens that have no positions. Add them before you "
-                        "label or simulate this structure"
-                    )
-                checked = CIFBlock(block.name, tags)
-                if _is_p1(tags):
-                    atoms = checked.get_unsymmetrized_structure()
-                    atoms.pbc = atoms.cell.rank == 3
-                else:
-                    atoms = checked.get_atoms(fractional_occupancies=False)
-                atoms.info.clear()
-                frames.append(Frame.from_atoms(atoms, f"{source.path}, data_{block.name}"))
-    if not frames:
+            tags = Tags(dict(block))
+            if "_atom_site_label" in tags or "_atom_site_type_symbol" in tags:
+                found.append(_block_sites(tags, source, f"{source.path}, data_{block.name}"))
+    if not found:
         raise file_error(source.path, None, "it lists no atoms under _atom_site_label.")
-    return frames
+    return found
 
 
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
+def _block_sites(tags: Tags, source: Source, name: str) -> Sites:
+    atoms, cell = listed_atoms(tags), _cell(tags)
+    if cell is None:
+        frame = Frame(tuple(x.element for x in atoms), np.array([x.position for x in atoms]))
+        shares = [{x.element: 1.0} for x in atoms]
+        return Sites(replace(frame, source=name), np.arange(len(atoms)), [], shares)
+    if "_atom_site_fract_x" not in tags:
+        atoms = [replace(x, position=x.position @ np.linalg.inv(cell)) for x in atoms]
+    symmetry, sites = _only_reading(atoms, cell, tags, name)
+    sites = _filled(sites, source)
+    _refuse_disordered_molecules(sites)
+    contents = sites.contents()
+    charges = _stated_charges(atoms, sites, source)
+    info = as_info(OXIDATION_STATES, charges) | as_info(ISOTOPE_MASSES, _isotopes(atoms, sites))
+    if not (charges or sites.is_ordered):
+        with suppress(McsmrffError):  # an alloy, or mixed valence
+            charges = dict(common_charges([Composition(contents, 0, "", 1)], []))
+    for doubt in _doubts(atoms, contents, tags):
+        source.warn(doubt)
+    formula = written_formula(contents)
+    masses = {x: mass(x) for x in contents} | _isotopes(atoms, sites)
+    if "H" in contents and (isotope := ISOTOPE_OF_MASS.get(masses["H"])):
+        formula = re.sub("H(?![a-z])", isotope, formula)
+    grams = G_PER_CM3 * sum(contents[x] * masses[x] for x in contents) / sites.frame.volume
+    source.note(f"{formula} in {symmetry.name}, {grams:.3g} g/cm³")
+    return replace(sites, frame=replace(sites.frame, info=info), charges=charges)
 
 
-def _checked_tags(tags: dict[str, Any]) -> dict[str, Any]:
-    for tag in filter(_NUMERIC.fullmatch, list(tags)):
-        words = [re.sub(r"\(\d+\)$", "", str(value)) for value in _listed(tags[tag])]
-        unstated = (".", "?") if tag.endswith("occupancy") else ()
-        values = [1.0 if word in unstated else to_number(word) for word in words]
-        tags[tag] = values if tag.startswith("_atom") else values[0]
-    if not np.allclose(tags.get("_atom_site_occupancy", 1), 1, atol=0.01):
-        raise McsmrffError("some sites are partly occupied. Give one ordered arrangement.")
-    cell = [tag for tag in tags if tag.startswith("_cell") and _NUMERIC.fullmatch(tag)]
-    if len(cell) < 6 and (cell or "_atom_site_fract_x" in tags):
+def _cell(tags: Tags) -> Floats | None:
+    names = "length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma"
+    values = [x for name in names if (x := tags.number(f"_cell_{name}")) is not None]
+    if not values and "_atom_site_fract_x" not in tags:
+        return None
+    if len(values) < 6:
         raise McsmrffError("the cell needs three _cell_length and three _cell_angle values.")
-    symbols = tags["_atom_site_type_symbol"] = _symbols(tags)
-    operations = max(len(_listed(tags.get(tag))) for tag in _OPERATIONS)
-    if (len(symbols) > MOST_SITES and not _is_p1(tags)) or operations > MOST_OPERATIONS:
-        limits = f"{MOST_SITES} sites and {MOST_OPERATIONS} operations"
-        raise McsmrffError(f"symmetry is applied up to {limits}. Save the structure in P1.")
-    return tags
+    cosines = np.cos(np.radians(values[3:]))
+    flatness = 1 - cosines @ cosines + 2 * cosines.prod()
+    if min(values) <= 0 or max(values[3:]) >= 180 or flatness < 1e-4:
+        raise McsmrffError("its lengths and angles make no cell. Give them in Å and degrees.")
+    volume, stated = np.prod(values[:3]) * np.sqrt(flatness), tags.number("_cell_volume")
+    if stated and abs(volume / stated - 1) > VOLUME_TOLERANCE:
+        raise McsmrffError(
+            f"the cell has {volume:.5g} Å³, and _cell_volume says {stated:g}. Correct one of them."
+        )
+    return np.asarray(cellpar_to_cell(values))
 
 
-def _add_operations(tags: dict[str, Any]) -> None:
-    """Where the file only names its space group. ASE knows the standard settings alone."""
-    import gemmi
-
-    if any(tag in tags for tag in _OPERATIONS) or _is_p1(tags):
-        return
-    hall = [str(x) for tag, x in tags.items() if "hall" in tag and x not in ("?", ".")]
-    names = [str(tags[tag]) for tag in _GROUP_NAMES if tags.get(tag, "?") not in ("?", ".")]
-    angles = (tags.get(f"_cell_angle_{name}", 90.0) for name in ("alpha", "gamma"))
-    group = gemmi.find_spacegroup_by_name(names[0], *angles) if names else None
-    operations = group.operations() if group else None
-    operations = gemmi.symops_from_hall(hall[0]) if hall else operations
-    if operations is None:
-        if names and not any(tag in tags for tag in _GROUP_NUMBERS):
-            raise McsmrffError(f"'{names[0][:40]}' is no space group. List its operations.")
-        return
-    for tag in [tag for tag in tags if tag in (*_GROUP_NUMBERS, *_GROUP_NAMES) or "setting" in tag]:
-        del tags[tag]
-    # ASE wants a number too, and takes the operations in its place.
-    tags |= {_OPERATIONS[0]: [x.triplet() for x in operations], _GROUP_NUMBERS[0]: 1}
-
-
-def _lacks_hydrogens(tags: dict[str, Any]) -> bool:
-    named = re.search(r"\b[HD][\d.]*\b", str(tags.get("_chemical_formula_sum", "")))
-    attached = [
-        x for x in _listed(tags.get("_atom_site_attached_hydrogens", 0)) if x not in (0, "?", ".")
-    ]
-    return bool(attached or (named and "H" not in tags["_atom_site_type_symbol"]))
+def _only_reading(
+    atoms: list[ListedAtom], cell: Floats, tags: Tags, name: str
+) -> tuple[Symmetry, Sites]:
+    """Of a group's two origins, the one that passes the checks."""
+    readings, faults = [], []
+    for symmetry in symmetries(tags, cell):
+        if len(atoms) > MOST_SITES and len(symmetry.shifts) > 1:
+            raise McsmrffError(f"symmetry is applied up to {MOST_SITES} sites. Save it in P1.")
+        try:
+            readings.append((symmetry, sites_of(atoms, symmetry, cell, tags, name)))
+        except McsmrffError as error:
+            faults.append(error)
+    if not readings:
+        raise faults[-1]
+    if len(readings) > 1:
+        readings = [x for x in readings if has_multiplicities(atoms, x[0], cell)] or readings
+    if len(readings) > 1:
+        first, second = (f"{written_formula(x.contents())} in {y.name}" for y, x in readings[:2])
+        raise McsmrffError(
+            f"it states no origin, and may be {first} or {second}. Put :1 or :2 after the space "
+            "group's name, or list its operations."
+        )
+    return readings[0]
 
 
-def _symbols(tags: dict[str, Any]) -> list[str]:
-    """In any case. ASE would read `CL` as carbon."""
-    if "_atom_site_type_symbol" in tags:
-        return [element_of_label(str(name)) for name in _listed(tags["_atom_site_type_symbol"])]
-    labels = [str(label) for label in _listed(tags["_atom_site_label"])]
-    symbols = [find_element(label[:2]) or element_of_label(label[:1]) for label in labels]
-    formula = re.findall("[A-Za-z]+", str(tags.get("_chemical_formula_sum", "")))
-    elements = set(map(find_element, formula))
-    if elements and None not in elements and (strangers := set(symbols) - elements):
-        message = f"a label reads as {min(strangers)}, which the formula lacks."
-        raise McsmrffError(f"{message} Add a column _atom_site_type_symbol.")
-    return symbols
+def _filled(sites: Sites, source: Source) -> Sites:
+    """Occupancies that are all nearly 1 come from a refinement's noise."""
+    if sites.is_ordered or any(max(x.values()) < NEARLY_FULL or len(x) > 1 for x in sites.shares):
+        return sites
+    names = [x for x, y in zip(sites.names, sites.shares, strict=True) if max(y.values()) < 1]
+    source.warn(f"the occupancy of {first_few(names, 6)} is nearly 1, and is taken as 1")
+    return replace(sites, shares=[dict.fromkeys(x, 1.0) for x in sites.shares])
 
 
-def _is_p1(tags: dict[str, Any]) -> bool:
-    return (
-        all(len(_listed(tags.get(tag))) == 1 for tag in _OPERATIONS)
-        and all(tags.get(tag, 1) == 1 for tag in _GROUP_NUMBERS)
-        and all(str(tags.get(tag, "P1")).replace(" ", "").upper() == "P1" for tag in _GROUP_NAMES)
-        and not any("hall" in tag and str(tags[tag]).replace(" ", "") != "P1" for tag in tags)
-    )
+def _refuse_disordered_molecules(sites: Sites) -> None:
+    """Their atoms must be chosen together, which swaps of single atoms cannot do."""
+    organic = {"C", "H"} <= set(sites.contents()) or {"C", "N"} <= set(sites.contents())
+    for name, shares in zip(sites.names, sites.shares, strict=True):
+        if organic and any(x in ("C", "H", "N", "O") and y < 1 for x, y in shares.items()):
+            raise McsmrffError(
+                f"the site {name} is partly occupied, and may belong to a disordered molecule. "
+                "Give one whole copy of each molecule, or its _atom_site_disorder_group."
+            )
+
+
+def _means(atoms: Sequence[ListedAtom], values: Sequence[float], sites: Sites) -> dict[str, float]:
+    """By element, over the atoms in the cell."""
+    sizes = dict(zip(sites.names, np.bincount(sites.orbits).tolist(), strict=True))
+    weights, size = [], 1
+    for atom in atoms:  # one that shares a site follows the atom that names it
+        size = sizes.get(atom.label, size)
+        weights.append(size * (atom.occupancy or 1))
+    elements = np.array([x.element for x in atoms])
+    return {
+        x: round(float(np.average(values, weights=weights * (elements == x))), 6)
+        for x in sorted(set(elements.tolist()))
+    }
+
+
+def _stated_charges(atoms: Sequence[ListedAtom], sites: Sites, source: Source) -> dict[str, float]:
+    if any(x.charge is None for x in atoms) or not any(x.charge for x in atoms):
+        return {}
+    charges, contents = _means(atoms, [x.charge or 0.0 for x in atoms], sites), sites.contents()
+    total = sum(count * charges[x] for x, count in contents.items())
+    if abs(total) > 0.005 * sum(count * abs(charges[x]) for x, count in contents.items()):
+        source.warn(f"its oxidation states add up to {total:+.3g}, so they are not used")
+        return {}
+    return charges
+
+
+def _isotopes(atoms: Sequence[ListedAtom], sites: Sites) -> dict[str, float]:
+    if not any(x.isotope_mass for x in atoms):
+        return {}
+    return {"H": _means(atoms, [x.isotope_mass or mass(x.element) for x in atoms], sites)["H"]}
+
+
+def _doubts(atoms: Sequence[ListedAtom], contents: dict[str, float], tags: Tags) -> Iterator[str]:
+    formula, hydrogens = tags.formula(), contents.get("H", 0)
+    others = sum(formula.values()) - formula.get("H", 0)
+    named = others and formula.get("H", 0) / others * (sum(contents.values()) - hydrogens)
+    attached = set(tags.column("_atom_site_attached_hydrogens")) - {"", "0"}
+    if attached or hydrogens < 0.99 * named or (any(x.is_water for x in atoms) and not hydrogens):
+        yield (
+            "its formula names hydrogens that have no positions. Add them before you label or "
+            "simulate this structure"
+        )

@@ -113,11 +113,14 @@ class LabelReader:
         """Takes them out of `info`."""
         stated: dict[str, str] = {}
         for key in [key for key in info if unit_key(key)]:
-            unit = str(info.pop(key))
-            if unit_key(key) == "units":
-                stated = _unit_system(key, unit) | stated
+            unit = info.pop(key)
+            if unit_key(key) != "units":
+                stated[str(unit_key(key))] = str(unit)
+            elif isinstance(unit, dict):  # by quantity
+                named = {unit_key(f"{name}_unit"): str(x) for name, x in unit.items()}
+                stated = {x: y for x, y in named.items() if x and x != "units"} | stated
             else:
-                stated[str(unit_key(key))] = unit
+                stated = _unit_system(key, str(unit)) | stated
         return stated
 
     def _warn_of_unread(

@@ -7,9 +7,9 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import file_error
-from mcsmrff.forcefield.opls import OplsAtom
+from mcsmrff.forcefield.opls import OplsAtom, carried_text
 from mcsmrff.formats.lammps_potential import element_of
-from mcsmrff.formats.opls_tables import LABEL_PATTERN, carried_text
+from mcsmrff.formats.opls_tables import LABEL_PATTERN
 from mcsmrff.formats.readers.data_coefficients import lennard_jones, own_table
 from mcsmrff.formats.readers.data_sections import DataFile, Row, split_sections
 from mcsmrff.formats.readers.source import Source

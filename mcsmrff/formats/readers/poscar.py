@@ -13,7 +13,9 @@ from mcsmrff.formats.text import at_line, is_number, number_at, worded_lines
 from mcsmrff.structures.elements import element_of_label, find_element
 from mcsmrff.structures.frame import Frame
 
+WRAPPED = 20
 _CONFIGURATION = re.compile(r"configuration\s*=", re.I)
+_TOUCHING = re.compile(r"(?<=\d{4})-(?=\d+\.\d)")  # numbers that fill their columns
 Line = tuple[int, list[str]]
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[-+\d.,eEdD]*")
 
@@ -28,13 +30,31 @@ def is_xdatcar(head: str) -> bool:
 
 def _body(text: str) -> list[Line] | None:
     """The lines from the scale on. The title before it may be blank, or look like anything."""
-    lines = list(worded_lines(text.replace("!", "#")))
+    lines = list(worded_lines(_TOUCHING.sub(" -", text.replace("!", "#"))))
     for start in (1, 0):
         counts = [sum(bool(_NUMERIC.fullmatch(x)) for x in row) for _, row in lines[start:][:4]]
         vectors = [len(row) for _, row in lines[start + 1 : start + 4]]
         if counts[1:] == vectors == [3, 3, 3] and counts[0] and len(lines) > start + 4:
-            return lines[start:]
+            return _unwrapped(lines[start:])
     return None
+
+
+def _unwrapped(lines: list[Line]) -> list[Line]:
+    """VASP breaks its lines of elements and of counts after twenty."""
+    joined: list[Line] = []
+    for line, words in lines:
+        last = joined[-1][1] if joined else []
+        if last and len(last) % WRAPPED == 0 and _are_alike([*last, *words]):
+            last += words
+        else:
+            joined.append((line, list(words)))
+    return joined
+
+
+def _are_alike(words: list[str]) -> bool:
+    """All counts, or all names of elements."""
+    names = (find_element(re.split("[_/]", x)[0]) for x in words)
+    return all(map(str.isdecimal, words)) or all(names)
 
 
 def read_poscar(source: Source) -> list[Frame]:

@@ -21,7 +21,10 @@ _STOPPED = "VASP stopped before the end of this step"
 _FORCES = r"^(.*)TOTAL-FORCE \(eV/Angst\)(?! *\(ML\))"  # not the machine-learned ones
 _RESPONSE = r"Linear response (reoptimize|progress|to external|G \[)"
 _NO_SCF = r"(?i:none|nothing|eigenval|exact_|chi|[a-z]*gw0?r?|acfdtr?|rpar?|mp2\w*|bse|tdhf)"
-_STEP_END = r"free  energy +TOTEN += *(\S+) eV\s+energy +without entropy.*\(sigma->0\) *= *(\S+)"
+_STEP_END = (
+    r"free  energy +TOTEN += *(\S+) eV(?:\s+\(?w/o vdW.*)?"
+    r"\s+energy +without entropy.*?\(sigma->0\) *= *(\S+)"
+)
 
 
 def is_outcar(head: str) -> bool:
@@ -86,10 +89,10 @@ def read_outcar(source: Source) -> list[Outcome]:
 
 
 def _outcar_atoms(header: str) -> tuple[tuple[str, ...], float | None]:
-    listed = re.search(r"ions per type =((?:\s+\d{1,9}(?=\s))+)", header)
+    listed = re.search(r"(?:\s{0,9}ions per type =(?:\s+\d{1,9}(?=\s))+)+", header)  # it may wrap
     if not listed:
         raise McsmrffError("VASP stopped before listing the atoms")
-    counts = [int(word) for word in listed[1].split()]
+    counts = [int(word) for word in listed[0].split() if word.isdecimal()]
     names = re.findall(r"POTCAR: +\S+ +(\S+)", header)[: len(counts)]
     total = _setting(r"NIONS *= *(\d+)", header, sum(counts))
     if len(names) < len(counts) or total != sum(counts) or total > MOST_ATOMS:

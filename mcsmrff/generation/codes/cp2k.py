@@ -11,6 +11,7 @@ from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import Frame
 
 PROGRAMS = ("cp2k.ssmp", "cp2k.psmp", "cp2k.popt", "cp2k")
+OFTEN_MAGNETIC = {*range(23, 30), *range(58, 71), *range(92, 99)}  # open 3d, 4f and 5f shells
 INPUT_VERSION = 2  # raised when the input changes, so that no cache mixes two levels of theory
 # One process, with no daemon and no network: each worker has one core.
 ALONE = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
@@ -39,6 +40,15 @@ class Cp2k(FolderCode):
         if lacking := [x for x in frame.symbols if atomic_number(x) in cp2k_input.NO_BASIS]:
             return f"CP2K's usual basis sets lack {lacking[0]}, so it needs `code: external`"
         return super().fault(frame)
+
+    def doubt(self, frame: Frame) -> str | None:
+        metals = sorted(x for x in set(frame.symbols) if atomic_number(x) in OFTEN_MAGNETIC)
+        if not metals or frame.multiplicity is not None:
+            return None
+        return (
+            f"CP2K runs it with the lowest spin, and {' and '.join(metals)} may be magnetic. Give "
+            "this seed a `multiplicity`, or label it with `code: external`"
+        )
 
     def seconds(self, frame: Frame) -> float:
         grid = (cp2k_input.cutoff_for(frame) / cp2k_input.USUAL_CUTOFF) ** 0.75

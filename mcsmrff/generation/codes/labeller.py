@@ -38,6 +38,10 @@ class Labeller(ABC):
             return f"it is periodic, and {self.name} is for molecules and clusters only"
         return frame.fault() or electron_fault(frame)
 
+    def doubt(self, frame: Frame) -> str | None:
+        """Why its labels of that frame may mislead, or None."""
+        return None
+
     def preload(self) -> None:  # noqa: B027
         """Imports what is slow to import, so that each forked worker need not."""
 

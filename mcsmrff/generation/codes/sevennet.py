@@ -22,6 +22,7 @@ from mcsmrff.structures.neighbours import find_pairs
 INSTALL = "pip install 'sevenn>=0.11', which takes 6 GB with PyTorch"
 M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4  # options of glibc's allocator
 UNKNOWN_ELEMENTS = {*range(84, 89), *range(95, 119)}  # the Materials Project has none of these
+WITH_HUBBARD_U = {"V", "Cr", "Mn", "Fe", "Co", "Ni", "Mo", "W"}  # there, beside O or F
 DAMPINGS = {"D3": "d3zero", "D3BJ": "d3bj"}
 REACH, SECONDS_PER_NEIGHBOUR = 5.0, 5e-5  # Å, and s
 
@@ -51,6 +52,15 @@ class SevenNet(Labeller):
         if unknown := [x for x in frame.symbols if atomic_number(x) in UNKNOWN_ELEMENTS]:
             return f"SevenNet was not trained on {unknown[0]}"
         return super().fault(frame)
+
+    def doubt(self, frame: Frame) -> str | None:
+        metals = sorted(WITH_HUBBARD_U & set(frame.symbols))
+        if not (metals and {"O", "F"} & set(frame.symbols)):
+            return None
+        return (
+            f"SevenNet learnt the oxides and fluorides of {' and '.join(metals)} from PBE+U, and "
+            "other matter from plain PBE. Energies between the two, as of reduction, are unreliable"
+        )
 
     def preload(self) -> None:
         with contextlib.suppress(SetupError):  # a worker reports it

@@ -1,0 +1,55 @@
+"""Coils a chain molecule that is too long for its box."""
+
+from dataclasses import replace
+
+import networkx
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
+
+from mcsmrff.structures.elements import contact_radius
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.topology import Topology
+
+TURNS_PER_BOND = 100
+CONTACT = 0.85  # of two van der Waals radii, for atoms over three bonds apart
+
+
+def width_of(frame: Frame) -> float:
+    """In Å, along the widest axis."""
+    return float(np.ptp(Topology(frame).whole_positions(), axis=0).max())
+
+
+def coiled(frame: Frame, width: float) -> Frame:
+    """Turned by thirds about single bonds, until it is that narrow or as compact as was found."""
+    if frame.periodic or width_of(frame) <= width:
+        return frame
+    graph, rng = networkx.Graph(frame.bonds.tolist()), np.random.default_rng(0)
+    radii = np.array([contact_radius(x) for x in frame.symbols])
+    nearest = CONTACT * np.add.outer(radii, radii) * (1 - np.eye(len(frame)))
+    for i, j, *_ in Topology(frame).separations:
+        nearest[i, j] = 0
+    positions = frame.positions
+    nearest = np.minimum(nearest, cdist(positions, positions) - 1e-6)
+    sides = [
+        (
+            i,
+            j,
+            sorted(
+                networkx.node_connected_component(networkx.restricted_view(graph, [], [(i, j)]), j)
+            ),
+        )
+        for i, j in networkx.bridges(graph)
+        if min(graph.degree[i], graph.degree[j]) > 1 and max(graph.degree[i], graph.degree[j]) == 4
+    ]
+    for _ in range(TURNS_PER_BOND * len(sides)):
+        i, j, side = sides[rng.integers(len(sides))]
+        axis, tried = positions[j] - positions[i], positions.copy()
+        turn = Rotation.from_rotvec(rng.choice([-2, 2]) * np.pi / 3 * axis / np.linalg.norm(axis))
+        tried[side] = positions[j] + turn.apply(positions[side] - positions[j])
+        smaller = tried.var(axis=0).sum() < positions.var(axis=0).sum() * rng.uniform(1, 1.05)
+        if smaller and (cdist(tried, tried) >= nearest).all():
+            positions = tried
+            if cdist(positions, positions).max() <= width:
+                break
+    return replace(frame, positions=positions)
