@@ -28,6 +28,7 @@ struct alignas(8 * LANES) Slot {
 struct Shell {
   Slot *slots;
   int *first;    // the slots of element k begin at first[k]
+  const int *centres;
 };
 
 static inline Taper taper(const Slot &slot, const TersoffEntry &e)
@@ -133,6 +134,20 @@ static inline void add_to_zeta(const TersoffEntry &e, const Slot &p, Slot *q, co
   }
 }
 
+// Keeps the gradient of bond p by the atom in slot q, which is `along` u + `across` / r.
+static void keep_gradient(const BondOrderLoop &loop, const Shell &shell, const Slot &p, const Slot &q,
+                          const Lanes &along, const Lanes *across)
+{
+  for (int lane = 0; lane < LANES; lane++) {
+    if (p.live[lane] == 0.0 || q.live[lane] == 0.0) continue;
+    BondGradient kept = {shell.centres[lane], p.atom[lane], q.atom[lane], {}};
+    for (int axis = 0; axis < 3; axis++)
+      kept.gradient[axis] = along[lane] * q.u[axis][lane] + across[axis][lane] * q.over_r[lane];
+    loop.by_bond->push_back(kept);
+  }
+}
+
+template <bool BY_BOND>
 static inline void add_bond(const BondOrderLoop &loop, int j, Slot &p, const Shell &shell)
 {
   const TersoffModel &model = *loop.model;
@@ -169,12 +184,17 @@ static inline void add_bond(const BondOrderLoop &loop, int j, Slot &p, const She
       const Lanes dE_dcos = dE_dzeta * q->dzeta_dcos, projected = dE_dcos * q->cos;
       q->along += dE_dzeta * q->dzeta_dr - projected * q->over_r;
       inward += projected;
+      if (BY_BOND) {
+        const Lanes own[3] = {dE_dcos * u[0], dE_dcos * u[1], dE_dcos * u[2]};
+        keep_gradient(loop, shell, p, *q, dE_dzeta * q->dzeta_dr - projected * q->over_r, own);
+      }
       for (int axis = 0; axis < 3; axis++) {
         q->across[axis] += dE_dcos * u[axis];
         across[axis] += dE_dcos * q->u[axis];
       }
     }
   }
+  if (BY_BOND) keep_gradient(loop, shell, p, p, along - inward * p.over_r, across);
   p.along += along - inward * p.over_r;
   for (int axis = 0; axis < 3; axis++) p.across[axis] += across[axis];
 }
@@ -190,12 +210,14 @@ static inline void add_bonds_to(const BondOrderLoop &loop, int j, const Shell &s
       if (factorises(e, model.longest_reach)) q->exp_q = exponential(-e.lambda3 * q->r);
     }
   }
-  for (int p = shell.first[j]; p < shell.first[j + 1]; p++) add_bond(loop, j, shell.slots[p], shell);
+  for (int p = shell.first[j]; p < shell.first[j + 1]; p++)
+    loop.by_bond ? add_bond<true>(loop, j, shell.slots[p], shell)
+                 : add_bond<false>(loop, j, shell.slots[p], shell);
 }
 
-static inline void scatter(const BondOrderLoop &loop, int begin, int size, const Shell &shell)
+static inline void scatter(const BondOrderLoop &loop, int size, const Shell &shell)
 {
-  const int *centres = &loop.centres->atoms[begin];
+  const int *centres = shell.centres;
   Lanes total[3] = {};
   for (Slot *slot = shell.slots; slot < shell.slots + shell.first[loop.model->elements]; slot++) {
     Lanes g[3];
@@ -223,13 +245,14 @@ static void add_bond_orders(const BondOrderLoop &loop)
 {
   const int elements = loop.model->elements, count = static_cast<int>(loop.centres->atoms.size());
   std::vector<int> first(elements + 1);
-  const Shell shell = {new Slot[loop.centres->most_slots + 1](), first.data()};
+  Shell shell = {new Slot[loop.centres->most_slots + 1](), first.data(), nullptr};
   for (int begin = 0; begin < count; begin += LANES) {
     const int size = std::min(LANES, count - begin);
+    shell.centres = &loop.centres->atoms[begin];
     gather(loop, begin, size, shell);
     for (int j = 0; j < elements; j++)
       if (loop.model->has_bond_order[loop.element * elements + j]) add_bonds_to(loop, j, shell);
-    scatter(loop, begin, size, shell);
+    scatter(loop, size, shell);
   }
   delete[] shell.slots;
 }

@@ -51,12 +51,19 @@ struct BondTally {
   double energy, gradient[3];
 };
 
+// The gradient by one neighbour's position of the energy of the centre's bond to `partner`.
+struct BondGradient {
+  int centre, partner, neighbour;
+  double gradient[3];
+};
+
 struct CentreLoop {
   const Site *positions;
   Site *forces;
   int element;
   const Centres *centres;
   std::vector<BondTally> *tallies;    // null if neither energies nor virials are asked for
+  std::vector<BondGradient> *by_bond;    // null unless the centroid virial is
 };
 
 struct BondOrderLoop : CentreLoop {

@@ -9,6 +9,7 @@
 #include "domain.h"
 #include "error.h"
 #include "force.h"
+#include "modify.h"
 #include "neigh_list.h"
 #include "neighbor.h"
 
@@ -39,7 +40,7 @@ PairMCSMRFF::PairMCSMRFF(LAMMPS *lmp) : PairLJCutCoulInOut(lmp), kernels(best_ke
 {
   style_name = "mcsmrff";
   writedata = 0;    // a data file has no place for the further terms, which would be lost in silence
-  centroidstressflag = CENTROID_NOTAVAIL;
+  centroidstressflag = CENTROID_AVAIL;
   unit_convert_flag = utils::get_supported_conversions(utils::ENERGY);
 }
 
@@ -56,7 +57,11 @@ void PairMCSMRFF::init_style()
         neighbor->includegroup || atom->molecular == Atom::TEMPLATE)
       neighbor->add_request(this, NeighConst::REQ_FULL)->set_id(FULL_LIST);
   }
-  find_charges();
+  // With `single`, these fixes would leave out the self-energy of the atom that they insert.
+  single_enable = longest_reach == 0.0 && modify->get_fix_by_style("^gcmc").empty() &&
+      modify->get_fix_by_style("^widom").empty();
+  check_charges();
+  charge_of_type = majority_charges();
 }
 
 void PairMCSMRFF::init_list(int id, NeighList *given)
@@ -88,19 +93,6 @@ double PairMCSMRFF::pair_range(int itype, int jtype) const
   return range;
 }
 
-// The charge of most atoms of each type, if there is such a one, by Boyer and Moore's vote.
-// It only decides which pairs are quick, so the ranks need not agree.
-void PairMCSMRFF::find_charges()
-{
-  std::vector<int> lead(stride, 0);
-  charge_of_type.assign(stride, DBL_MAX);
-  for (int i = 0; i < atom->nlocal; i++) {
-    const int type = atom->type[i];
-    if (lead[type] == 0) charge_of_type[type] = atom->q[i];
-    lead[type] += atom->q[i] == charge_of_type[type] ? 1 : -1;
-  }
-}
-
 PairMCSMRFF::Interaction PairMCSMRFF::exact(int itype, int jtype, double rsq, double charge_product,
                                             double lj_weight, double coulomb_weight) const
 {
@@ -126,14 +118,18 @@ bool PairMCSMRFF::copy_atoms()
   table_type.resize(count);
   listed_types.resize(count);
   forces.assign(count, Site{});
-  const double *x = count ? atom->x[0] : nullptr, *q = atom->q;
+  const double *x = count ? atom->x[0] : nullptr;
+  double *q = atom->q;
+  atoms_without_tables = 0;
   for (size_t i = 0; i < count; i++) {
     positions[i] = {x[3 * i], x[3 * i + 1], x[3 * i + 2], 0.0};
     const int type = atom->type[i];
     if (type == table_type[i] && q[i] == charge_of_type[type]) continue;
+    if (mends_charges && is_left_over(type, q[i])) q[i] = stated_charges[type];
     if (charge_of_type[type] == DBL_MAX) charge_of_type[type] = q[i];
     const int now = q[i] == charge_of_type[type] ? type : 0;
     changed |= now != table_type[i] || type != listed_types[i];
+    atoms_without_tables += !now;
     table_type[i] = now;
     listed_types[i] = type;
   }
@@ -269,25 +265,54 @@ void PairMCSMRFF::add_pair(int i, int entry)
   forces[i].x += f * x, forces[i].y += f * y, forces[i].z += f * z;
   forces[j].x -= f * x, forces[j].y -= f * y, forces[j].z -= f * z;
   if (evflag) ev_tally(i, j, atom->nlocal, force->newton_pair, pair.lj, pair.coulomb, f, x, y, z);
+  if (!cvflag_atom) return;
+  const double d[3] = {x, y, z};
+  tally_centroid(i, d, d, 0.5 * f);
+  if (force->newton_pair || j < atom->nlocal) tally_centroid(j, d, d, 0.5 * f);
 }
 
+// Adds a multiple of the outer product, in LAMMPS's order.
+void PairMCSMRFF::tally_centroid(int i, const double *arm, const double *pull, double factor)
+{
+  constexpr int ROWS[] = {0, 1, 2, 0, 0, 1, 1, 2, 2}, COLUMNS[] = {0, 1, 2, 1, 2, 2, 0, 0, 1};
+  for (int n = 0; n < 9; n++) cvatom[i][n] += factor * arm[ROWS[n]] * pull[COLUMNS[n]];
+}
+
+// An energy that is counted at R adds (R - r) dE/dr to the centroid virial of each atom at r.
 void PairMCSMRFF::add_centres(const Term &term)
 {
   bond_tallies.clear();
+  bond_gradients.clear();
   for (int element = 0; element < term.model->elements; element++)
-    term.model->add_centres(kernels, {positions.data(), forces.data(), element,
-                                      &term.centres[element], evflag ? &bond_tallies : nullptr});
+    term.model->add_centres(kernels, {positions.data(), forces.data(), element, &term.centres[element],
+                                      evflag ? &bond_tallies : nullptr,
+                                      cvflag_atom ? &bond_gradients : nullptr});
   for (const BondTally &bond : bond_tallies) {
-    const Site &a = positions[bond.centre], &b = positions[bond.neighbour];
-    ev_tally_xyz(bond.centre, bond.neighbour, atom->nlocal, 1, bond.energy, 0.0, bond.gradient[0],
-                 bond.gradient[1], bond.gradient[2], a.x - b.x, a.y - b.y, a.z - b.z);
+    const int i = bond.centre, j = bond.neighbour;
+    const Site &a = positions[i], &b = positions[j];
+    const double d[3] = {a.x - b.x, a.y - b.y, a.z - b.z}, *g = bond.gradient;
+    if (eflag_either) ev_tally(i, j, atom->nlocal, 1, bond.energy, 0.0, 0.0, 0.0, 0.0, 0.0);
+    // The skew parts of a centre's neighbours cancel.
+    if (vflag_global || vflag_atom)
+      v_tally_tensor(i, j, atom->nlocal, 1, d[0] * g[0], d[1] * g[1], d[2] * g[2],
+                     0.5 * (d[0] * g[1] + d[1] * g[0]), 0.5 * (d[0] * g[2] + d[2] * g[0]),
+                     0.5 * (d[1] * g[2] + d[2] * g[1]));
+    if (cvflag_atom) tally_centroid(j, d, g, 1.0);
+  }
+  // That took R at the centre, but half of a bond's energy is counted at the partner.
+  for (const BondGradient &bond : bond_gradients) {
+    const Site &a = positions[bond.centre], &b = positions[bond.partner];
+    const double d[3] = {b.x - a.x, b.y - a.y, b.z - a.z};
+    tally_centroid(bond.neighbour, d, bond.gradient, 0.5);
+    tally_centroid(bond.centre, d, bond.gradient, -0.5);
   }
 }
 
 void PairMCSMRFF::compute(int eflag, int vflag)
 {
   ev_init(eflag, vflag);
-  if (copy_atoms() || neighbor->ago == 0 || tables_are_stale) {
+  const bool changed = copy_atoms();
+  if (follow_new_charges() || changed || neighbor->ago == 0 || tables_are_stale) {
     fill_tables();
     has_specials |= atom->molecular == Atom::TEMPLATE;
     for (int i = 0; atom->molecular == Atom::MOLECULAR && i < atom->nlocal; i++)

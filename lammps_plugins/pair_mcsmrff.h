@@ -57,12 +57,19 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   // The tables hold one charge for each type. An atom with another has the table type 0, whose
   // tables are empty, and so is computed from the expressions.
   std::vector<double> charge_of_type;
+  std::vector<double> last_majority;    // and for how many steps it has stood
+  int majority_steps = 0;
+  size_t atoms_without_tables = 0;
   std::vector<int> table_type;
   std::vector<Tables> tables;    // by two table types, the lower first
   std::vector<const mcsmrff::Polynomial *> force_cells;
   mcsmrff::TableGrid grid;
   double longest_range = 0.0;
   bool tables_are_stale = true;
+
+  // From `pair_coeff * * charges`, by type. During a run, atoms that are new to a type take them.
+  std::vector<double> stated_charges;
+  bool mends_charges = false, has_warned_of_charges = false;
 
   bool has_specials = false;    // once any atom has had a bonded partner
   NeighList *full_list = nullptr;
@@ -71,13 +78,18 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   std::vector<mcsmrff::Site> positions, forces;
   std::vector<mcsmrff::Contact> left_over;
   std::vector<mcsmrff::BondTally> bond_tallies;
+  std::vector<mcsmrff::BondGradient> bond_gradients;
 
   void read_term(int, char **);
   void add_term(const std::string &word, Given, const std::string &source);
   template <typename Visit> void for_terms_of(int, int, Visit) const;
   double pair_range(int, int) const;
   Interaction exact(int, int, double, double, double, double) const;
-  void find_charges();
+  void state_charges(const std::string &);
+  bool is_left_over(int, double) const;
+  void check_charges();
+  std::vector<double> majority_charges() const;
+  bool follow_new_charges();
   bool copy_atoms();
   void fill_tables();
   void fill_tables(int, int);
@@ -85,6 +97,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   void list_centres(Term &);
   void add_pair(int, int);
   void add_centres(const Term &);
+  void tally_centroid(int, const double *, const double *, double);
   void read_first_restart_format(FILE *, int);
 };
 

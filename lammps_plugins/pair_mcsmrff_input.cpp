@@ -18,6 +18,7 @@ using namespace mcsmrff;
 
 namespace {
 constexpr int LIST_OF_TERMS = -1;    // in the first restart format, this number was never negative
+const std::string CHARGES = "charges";    // a restart file lists them as one more term
 }
 
 // LAMMPS keeps this object when `pair_style` is repeated, as when a second force field is included.
@@ -25,14 +26,20 @@ void PairMCSMRFF::settings(int narg, char **arg)
 {
   PairLJCutCoulInOut::settings(narg, arg);
   starts_anew = true;
+  stated_charges.clear();
 }
 
 void PairMCSMRFF::coeff(int narg, char **arg)
 {
-  if (narg > 2 && fused_terms().count(arg[2]))
+  if (narg > 2 && arg[2] == CHARGES) {
+    std::string numbers;
+    for (int n = 3; n < narg; n++) numbers += std::string(arg[n]) + " ";
+    state_charges(numbers);
+  } else if (narg > 2 && fused_terms().count(arg[2])) {
     read_term(narg, arg);
-  else
+  } else {
     PairLJCutCoulInOut::coeff(narg, arg);
+  }
 }
 
 void PairMCSMRFF::read_term(int narg, char **arg)
@@ -88,14 +95,19 @@ void PairMCSMRFF::write_restart(FILE *file)
   PairLJCutCoulInOut::write_restart(file);
   const auto write = [file](int number) { fwrite(&number, sizeof number, 1, file); };
   write(LIST_OF_TERMS);
-  write(terms.size());
-  for (const auto &[word, term] : terms) {
-    for (const std::string *text : {&word, &term.given.text, &term.given.mapping}) {
+  const auto write_term = [&](const std::string &word, const Given &given) {
+    for (const std::string *text : {&word, &given.text, &given.mapping}) {
       write(text->size());
       fwrite(text->data(), 1, text->size(), file);
     }
-    fwrite(&term.given.energy_unit, sizeof(double), 1, file);
-  }
+    fwrite(&given.energy_unit, sizeof(double), 1, file);
+  };
+  write(terms.size() + 1);
+  for (const auto &[word, term] : terms) write_term(word, term.given);
+  std::ostringstream charges;
+  for (size_t type = 1; type < stated_charges.size(); type++)
+    charges << std::setprecision(17) << stated_charges[type] << " ";
+  write_term(CHARGES, {charges.str(), ""});
 }
 
 void PairMCSMRFF::read_restart(FILE *file)
@@ -115,7 +127,7 @@ void PairMCSMRFF::read_restart(FILE *file)
       read_and_share(file, text->data(), text->size());
     }
     read_and_share(file, &given.energy_unit, sizeof(double));
-    add_term(word, std::move(given), "The restart file");
+    word == CHARGES ? state_charges(given.text) : add_term(word, std::move(given), "The restart file");
   }
 }
 

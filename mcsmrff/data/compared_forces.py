@@ -19,7 +19,7 @@ from mcsmrff.structures.true_forces import unknown_atoms
 Bodies = list[tuple[Ints, Floats]]  # by size: atoms (molecules, size), and arms from their centres
 
 _BODIES: WeakKeyDictionary[Frame, Bodies] = WeakKeyDictionary()
-DEFORMING = 0.3  # the factor on such forces, whose errors are about three times the others'
+DEFORMING = 0.5  # the factor on such forces, whose errors are twice the others' or more
 LINEAR = 1e-3  # a turn that moves a molecule's atoms less than this, beside the others, is none
 
 

@@ -151,7 +151,8 @@ def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
     sizes = np.array([len(frame) for frame in frames], dtype=float)
     misses = partial(_stress_misses, virials, sizes)
     yield Target(list(frames), misses, 2 * weight / len(frames), from_user=False, measured=True)
-    if tensor := labelled_tensor(frames):
+    # Molecules lie in many shallow minima, and the moduli of one would bend their bonded terms.
+    if not len(frames[0].bonds) and (tensor := labelled_tensor(frames)):
         yield labelled_target(tensor, weight)
 
 

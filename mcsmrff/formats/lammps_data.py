@@ -1,6 +1,7 @@
 """LAMMPS data files, and the box that LAMMPS needs around a structure."""
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -91,11 +92,16 @@ def data_text(model: ForceField, system: System, kokkos: bool = False) -> str:
 
 
 def _placed(system: System, box: Box) -> tuple[Floats, list[int]]:
-    """Whole molecules, each starting inside the box. LAMMPS derives the image flags."""
+    """Whole molecules, each starting inside the box. LAMMPS derives the image flags.
+
+    A lone atom has the molecule ID 0, which `fix gcmc` and `fix widom` ask for.
+    """
     positions = system.topology.whole_positions() @ box.rotation
     cells = np.floor(positions @ np.linalg.inv(box.vectors)) * box.pbc
     molecule_ids, first_atoms = [0] * len(positions), [0] * len(positions)
-    for number, molecule in enumerate(system.topology.molecules, 1):
+    numbers = count(1)
+    for molecule in system.topology.molecules:
+        number = next(numbers) if len(molecule) > 1 else 0
         for atom, *_ in molecule:
             molecule_ids[atom], first_atoms[atom] = number, molecule[0][0]
     return positions - cells[first_atoms] @ box.vectors, molecule_ids

@@ -33,6 +33,7 @@ from mcsmrff.units import LammpsUnits
 COMMANDS_FILE = "forcefield.lmp"
 DATA_FILE = "system.data"
 INPUT_FILE = "in.lammps"
+LONGEST_STEP_IN_PS = 0.02  # and so the shortest in fs
 
 
 def quoted(path: Path) -> str:
@@ -94,6 +95,8 @@ def forcefield_files(
         lines += ["# For a periodic system, export again with that structure."]
     elif settings.vacuum_clusters:
         lines += ["# This is for periodic systems. For a cluster, export with it as --structure."]
+    if model.molecular:
+        lines += ["", *_units_guard(units)]
     if plugin and plugin_style(model):
         lines += [
             "",
@@ -102,7 +105,8 @@ def forcefield_files(
         ]
     if tabulated and model.molecular:
         constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
-        lines += ["", "# The tables leave out the Coulomb self-energy. For each atom, add:"]
+        lines += ["", "# The tables leave out the Coulomb self-energy, so chemical potentials, as"]
+        lines += ["# of `fix gcmc` and `fix widom`, lack it too. For each atom, add:"]
         lines += [f"#   {name} {in_full(x)} {units.energy_label}" for name, x in constants]
     pair_lines, files = _pair_section(model, units, plugin is not None, literal)
     lines += ["", *pair_lines]
@@ -114,7 +118,22 @@ def forcefield_files(
             lj = coulomb = tuple((settings.listed[1:] / 2).tolist())
             lines.append("# Here 0.5 only keeps a pair in the list: pair_modify gives the weights.")
         lines.append(f"special_bonds lj {in_full(*lj)} coul {in_full(*coulomb)}")
+    if settings.uncut:
+        lines.append(_neighbour_command(model, tabulated))
     return {COMMANDS_FILE: "\n".join(lines) + "\n", **files, **constraint_files(model, units)}
+
+
+def _units_guard(units: LammpsUnits) -> list[str]:
+    """Stops a script in other units, in which LAMMPS would convert the potential files alone."""
+    other = f"{'<=' if units.name == 'real' else '>'} {LONGEST_STEP_IN_PS}"
+    message = (
+        f"This force field needs units {units.name}. Export it with your --units, or if they are "
+        "right, set the timestep after including it"
+    )
+    return [
+        "# A script cannot ask for its units, but the time step gives them away.",
+        f'if "$(dt) {other}" then "STOP: {message}"',
+    ]
 
 
 def _pair_section(
@@ -146,6 +165,7 @@ def _pair_section(
         coefficients.append(f"pair_coeff * * {words} {mapping}")
     if fused:
         styles = [fused, in_full(*pair_terms[0].style_arguments(model.nonbonded))]
+        coefficients.append(f"pair_coeff * * charges {in_full(*map(model.charge, model.types))}")
     elif named:
         styles.insert(0, "hybrid/overlay")
     coefficients += ["pair_modify tail yes"] * model.nonbonded.tail

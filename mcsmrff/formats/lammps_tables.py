@@ -87,6 +87,18 @@ def _distances(cutoff: float, kinks: Sequence[float]) -> Floats:
     return r[np.diff(r, prepend=0.0) > 2e-5]
 
 
+def _rows(r: Floats, energies: Floats, forces: Floats) -> str:
+    """Each force is kept between the slopes to its two neighbours.
+
+    Where a force has an extreme it lies barely outside them, and LAMMPS would warn of each table.
+    """
+    energies = np.array([float(f"{x:.13g}") for x in energies])
+    slopes = -np.diff(energies) / np.diff(r)
+    forces[1:-1] = np.clip(forces[1:-1], *np.sort([slopes[:-1], slopes[1:]], axis=0))
+    rows = enumerate(zip(r.tolist(), energies.tolist(), forces.tolist(), strict=True), 1)
+    return "".join(f"{n} {x!r} {e!r} {f!r}\n" for n, (x, e, f) in rows)
+
+
 def table_lines(
     model: ForceField, terms: Sequence[PairTerm], units: LammpsUnits, hybrid: bool
 ) -> tuple[list[str], str]:
@@ -110,10 +122,7 @@ def table_lines(
             name, style = f"pair_{i}_{j}_{number}", f"table {number}" if styles[1:] else "table"
             words = f"{style} {TABLE_FILE}" if hybrid else TABLE_FILE
             lines.append(f"pair_coeff {i} {j} {words} {name}  # {first}-{second}")
-            rows = zip(r, energy.real, -energy.imag / IMAGINARY_STEP, strict=True)
-            body = "".join(
-                f"{n} {in_full(x)} {e:.13g} {f:.13g}\n" for n, (x, e, f) in enumerate(rows, 1)
-            )
+            body = _rows(r, energy.real, -energy.imag / IMAGINARY_STEP)
             sections.append(f"{name}\nN {len(r)}\n\n{body}")
     for number, weights in enumerate(styles if styles[1:] else [], 1):
         lines.append(f"pair_modify pair table {number} special lj/coul {in_full(*weights)}")

@@ -22,6 +22,7 @@ from mcsmrff.validation.states import State
 
 SAMPLE_SHARE, PHASE_SHARE = 0.66, 0.14  # of a batch; excursions get the rest
 MOST_CANDIDATES, MOST_COMPARED = 240, 600
+USUAL_ATOMS = 64
 # A cell has hundreds of forces, and one energy and stress. Those of the samples decide which state
 # is stable and how dense it is, so they get a factor.
 CELL_WEIGHT = 5.0
@@ -72,11 +73,11 @@ def _most_telling(
         return []
     static = [x for x in frames if not trajectory_of(x)]
     moving = [x for x in frames if trajectory_of(x)]
-    candidates = static + moving[:: len(moving) // MOST_CANDIDATES + 1]
+    candidates = static + _thinned(moving, MOST_CANDIDATES)
     model = with_solvent_types(committee[0], candidates)
     grades = np.array([graded(model, x).info.get("extrapolation", 0.0) for x in candidates])
     disputed = _disagreement(committee, candidates) * np.where(grades > 1, 3.0, 1.0)
-    known = known[:: len(known) // MOST_COMPARED + 1]
+    known = _thinned(known, MOST_COMPARED)
     described, familiar = (
         np.array([_description(model, x) for x in part]) for part in (candidates, known)
     )
@@ -89,6 +90,12 @@ def _most_telling(
         chosen.append(int((distance * disputed).argmax()))
         distance = np.minimum(distance, cdist(described, described[chosen[-1:]])[:, 0])
     return [candidates[index] for index in sorted(chosen)]
+
+
+def _thinned(frames: Sequence[Frame], most: int) -> list[Frame]:
+    """Evenly, to at most that many, and to fewer if they are large."""
+    count = max(len(frames), sum(map(len, frames)) // USUAL_ATOMS)
+    return list(frames[:: count // most + 1])
 
 
 def _disagreement(committee: Sequence[ForceField], frames: Sequence[Frame]) -> Floats:

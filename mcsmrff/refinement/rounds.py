@@ -37,7 +37,7 @@ from mcsmrff.validation.workflow import saved_verdict, validate_run
 
 ROUNDS_FOLDER = "rounds"
 OTHER_COMMITTEE_MEMBERS = 3
-MENDED_BY_LABELS = ("Minima", "Moduli", "Other phases", NAME)  # of those that only warn
+MENDED_BY_LABELS = ("Minima", "Other phases", NAME)  # of those that only warn
 CLOSE_ENOUGH = 0.5  # of a property's limit; the next fit could drift from further off to beyond it
 REACTION_WEIGHT = 0.2  # enough to bring one within its limit, and leave the forces their say
 

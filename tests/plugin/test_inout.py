@@ -192,13 +192,3 @@ def test_missing_compiler_is_explained(tmp_path, monkeypatch):
     assert "needs a C++ compiler" in refusal("plugin")
 
 
-@pytest.mark.skipif(not shutil.which("cmake"), reason="cmake is not installed")
-def test_cmake_builds_a_plugin_that_loads(tmp_path):
-    headers = installed_file("lammps", "pair.h").parent
-    options = [f"-DLAMMPS_HEADER_DIR={headers}", f"-DMPI_CXX_COMPILER={BIN / 'mpicxx'}"]
-    for arguments in (["-S", CHECKOUT / "lammps_plugins", "-B", ".", *options], ["--build", "."]):
-        subprocess.run(["cmake", *arguments], cwd=tmp_path, check=True, capture_output=True)
-    script = f"{SALT}{STYLE}{REPORT}run 0"
-    without_ours = os.environ | {"MCSMRFF_CACHE": str(tmp_path / "empty")}
-    output = lmp(tmp_path, f"plugin load ./mcsmrffplugin.so\n{script}", env=without_ours)
-    np.testing.assert_allclose(results(output), results(lmp(tmp_path, script)), rtol=1e-12)

@@ -15,6 +15,7 @@ from mcsmrff.forcefield.guesses.request import ModelRequest
 from mcsmrff.forcefield.guesses.tradeoff import UNDER_CORRECTIONS, nonbonded_for
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.solvation import total_charge
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.settings.project import Settings
@@ -91,7 +92,8 @@ def plan_corrections(
         pairs &= np.outer(binding, binding)
     elif request.refit_bonded == "ions":
         solvent = np.isin(model.type_names, list(request.solvent_types(model)))
-        pairs = ~np.outer(solvent, solvent)
+        pairs = ~np.outer(solvent, solvent) & ~_like_ions(model, request, solvent)
+        binding &= [kind.element != "H" or not kind.label for kind in model.types.values()]
     elif request.refit_bonded and model.molecules:
         pairs, binding = np.ones_like(pairs), np.ones_like(binding)
         nonbonded = replace(nonbonded, special_lj=_listed(nonbonded.special_lj))
@@ -103,6 +105,17 @@ def plan_corrections(
     return CorrectionPlan(
         form, tradeoff, settings.fit.prior, nonbonded, pairs, binding, walls, targets, lean
     )
+
+
+def _like_ions(model: ForceField, request: ModelRequest, solvent: Mask) -> Mask:
+    """The pairs of types in molecular ions of one sign. They meet too seldom to be fitted."""
+    signs = {
+        name: np.sign(round(total_charge(molecule, request.label_charge)))
+        for molecule in model.molecules
+        for name in molecule.type_names
+    }
+    by_type = np.array([signs.get(name, 0) for name in model.types]) * ~solvent
+    return np.asarray(np.outer(by_type, by_type) > 0)
 
 
 def _listed(weights: tuple[float, float, float]) -> tuple[float, float, float]:

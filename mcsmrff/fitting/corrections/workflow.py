@@ -24,7 +24,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.progress import progress
 
 MOST_THREADS = 6  # each holds a Gram matrix of its own
-BASE_STEPS = 30
+BASE_STEPS, STEPS_ON_ALL_FRAMES = 30, 10
 SLIGHT_MISS = 0.01  # of the cost
 
 
@@ -92,4 +92,7 @@ def _base(problem: Problem, plan: CorrectionPlan, x: Floats, space: ParameterSpa
         if sum(np.square(y.rows(space.tables(x), None)).sum() for y in walls) < SLIGHT_MISS:
             return own.without_offsets(x)
     start = space.nearest(problem.space.named_values(x))
-    return own.without_offsets(descend(own.objective(whole=False), start, BASE_STEPS).x)
+    # A sample has too few of a solution's large frames, and no correction can mend a bonded term.
+    whole = bool(space.parametrisation.base.molecules)
+    steps = STEPS_ON_ALL_FRAMES if whole and problem.sampled else BASE_STEPS
+    return own.without_offsets(descend(own.objective(whole), start, steps).x)

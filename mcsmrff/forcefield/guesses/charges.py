@@ -27,6 +27,9 @@ from mcsmrff.structures.molecules import formula_of
 
 SCALE = "charge_scale"
 LARGEST_SHIFT = 0.4  # of a type's charge
+# Electrons screen a dissolved ion by about 1/n of its solvent. A covalent solid in the same fit
+# would take the scale lower, and leave like ions free to meet.
+LEAST_IN_SOLUTION = 0.7
 MOST_SHARED = 0.6  # of an ion's formal charge
 
 
@@ -58,6 +61,8 @@ def _scale(base: ForceField, distances: PairDistances) -> Parameter:
     """Dense matter screens its ions. In vacuum nothing does, and they part with whole charges."""
     if _all_in_vacuum(base, distances):
         return linear(0.97, (0.0, 1.0), 0.05, (0.9, 1.0))
+    if distances.solvent and not distances.clusters_only:
+        return linear(0.8, (LEAST_IN_SOLUTION, 1.0), 0.3, (LEAST_IN_SOLUTION, 1.0))
     return linear(0.8, (0.0, 1.0), 0.3, (0.5, 1.0))
 
 
