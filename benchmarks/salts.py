@@ -1,4 +1,4 @@
-"""Salts in water from SMILES, unedited, beside DFT's forces and the measured shells and densities.
+"""Salt solutions from SMILES, unedited, beside DFT's forces and measured shells and densities.
 
 Arguments choose among the parts in PARTS.
 """
@@ -30,6 +30,8 @@ SALTS = {
     "NaCl": ["150:O", "3:[Na+]", "3:[Cl-]"],
     "KCl": ["150:O", "3:[K+]", "3:[Cl-]"],
     "MgCl2": ["150:O", "2:[Mg+2]", "4:[Cl-]"],
+    "LiPF6": ["30:O=C1OCCO1", "30:COC(=O)OC", "5:[Li+]", "5:F[P-](F)(F)(F)(F)F"],
+    "LiTFSI": ["45:COCCOC", "5:[Li+]", "5:FC(F)(F)S(=O)(=O)[N-]S(=O)(=O)C(F)(F)F"],
 }
 MEASURED_RISE = 1.165 - 0.997  # g/cm³, from 0 to 5 mol/kg
 WATERS_PER_MOLAL = 55.51

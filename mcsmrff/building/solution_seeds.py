@@ -21,7 +21,7 @@ from mcsmrff.structures.molecules import molecules_of
 
 FEWEST_SOLVENT = 5  # copies of a neutral molecule
 SOLVATE_ATOMS = 50  # larger solvates are left to `refine`, as they are slow to relax
-FIRST_SHELL = 5  # partners of a metal in a solvate
+PARTNERS_IN_SOLVATE = 5  # partners of a metal in a solvate
 TRIED_PLACES = 300
 HYDROGEN_BOND = 1.0  # Å, beyond the covalent radii
 
@@ -108,14 +108,14 @@ def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
         for count in range(1, balance + (3 if metal.charge > 1 else 2)):
             yield (core := [metal, *[anion] * count])
             yield from solvated(core, 1) if abs(count - balance) <= 1 else ()
-            yield from solvated(core, FIRST_SHELL - count)
+            yield from solvated(core, PARTNERS_IN_SOLVATE - count)
         for extra in (0, 1):
             yield [metal, anion, anion, metal, *[anion] * (2 * balance - 2 + extra)]
         yield from solvated([metal, anion, anion, metal, *[anion] * (2 * balance - 2)], 2)
         weaker = [x for x in metals if x is not metal and x.charge <= metal.charge]
         yield from ([metal, *[anion] * (balance + 1), cation] for cation in (*cations, *weaker))
     for ion in (*metals, *anions, *cations):
-        yield from solvated([ion], FIRST_SHELL if ion in metals else 2)
+        yield from solvated([ion], PARTNERS_IN_SOLVATE if ion in metals else 2)
     for cation, anion in product(cations, anions):
         yield [cation, anion]
         yield from solvated([cation, anion], 2)

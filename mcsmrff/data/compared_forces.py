@@ -67,6 +67,7 @@ def forces_between_molecules(frame: Frame) -> sparse.csr_array | None:
     for row, atoms in zip(members, molecules, strict=True):
         row[atoms] = 1
     rigid = compared_forces(replace(frame, info={SHIFTED: np.flatnonzero(members.any(axis=0))}))
+    assert rigid is not None
     weighted = (one if rows is None else rows) @ (DEFORMING * one + (1 - DEFORMING) * rigid)
     net = sparse.kron(members, sparse.eye_array(3)) @ (one if rows is None else rows.T @ rows)
     return sparse.vstack([weighted, net], "csr")

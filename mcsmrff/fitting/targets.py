@@ -78,7 +78,7 @@ def _only_below(rows: Floats) -> Floats:
 
 
 def guard(model: ForceField, weight: float, firm: bool = False) -> list[Target]:
-    """Dimers must rise to a wall below the shortest trained distance, with no dip on the way.
+    """Makes the target that dimers rise to a wall, with no dip, below the trained distances.
 
     With `firm`, like charges must rise as their cores repel. Corrections can stand in for a wall
     where there is data, and would leave a soft one where they fade.
@@ -143,7 +143,7 @@ def _at_rest(results: Results) -> Floats:
 
 
 def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
-    """The labelled stresses and moduli of one crystal near rest.
+    """Makes targets of the labelled stresses and moduli of one crystal near rest.
 
     As frames alone they would count for little, since their forces are nearly zero.
     """
@@ -157,7 +157,7 @@ def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
 
 
 def labelled_target(labelled: Property, weight: float) -> Target:
-    """The force field is to give that property as its labels do."""
+    """Makes the target that the force field gives that property as its labels do."""
     misses = partial(_in_tolerances, labelled.misses())
     return Target(labelled.frames, misses, weight, from_user=False, measured=True)
 

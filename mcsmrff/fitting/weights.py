@@ -54,7 +54,7 @@ def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, floa
 
 
 def _names(frame: Frame) -> tuple[str, ...]:
-    """Those by which a project can weigh it, the most particular first."""
+    """Lists the names by which a project can weigh a frame, the most particular first."""
     return group_name(frame), frame.group, frame.species, chemical_name(frame)
 
 

@@ -43,7 +43,7 @@ MOST_GUESSED = 7  # elements
 class Composition:
     """The atoms whose charges are sought, and the charge that is left to them."""
 
-    counts: Mapping[str, int]
+    counts: Mapping[str, float]
     charge: float
     formula: str
     frames: int

@@ -26,7 +26,7 @@ BLUR = 0.4  # Å; a neighbour counts in part within this of a radius
 STATISTICS = ("lowest", "highest", "lowest_mean", "highest_mean")
 # A new frame of the same kind sets a new record now and then, so each range gets some room.
 RELATIVE_ROOM, ATOM_ROOM, MEAN_ROOM = 0.2, 0.5, 0.15
-FIRST_SHELL = 4.0  # Å
+FIRST_SHELL_RADIUS = 4.0  # Å
 UNKNOWN_TYPE = 99.0  # the grade of an atom of a type that no frame had
 
 
@@ -88,7 +88,9 @@ def _shell_grades(
     }
     kept = [n for n, element in enumerate(elements) if element not in inert - model.bare_elements]
     ions = [(name, x[kept]) for name, x in counts if model.types[name].label is None]
-    return _grades(model.trained_on["clusters"], ions, [elements[n] for n in kept], FIRST_SHELL)
+    return _grades(
+        model.trained_on["clusters"], ions, [elements[n] for n in kept], FIRST_SHELL_RADIUS
+    )
 
 
 def _grades(

@@ -34,7 +34,7 @@ def choose(
     states: Sequence[State], found: Mapping[str, Found], committee: Sequence[ForceField],
     known: Sequence[Frame], count: int,
 ) -> list[Frame]:  # fmt: skip
-    """Up to `count`: samples that test each state, low phases, new contacts and excursions."""
+    """Chooses up to `count` frames: samples of each state, phases, contacts and excursions."""
     shares = sum(state.kind.labels for state in states)
     chosen: list[Frame] = []
     for state in states:
@@ -53,7 +53,7 @@ def choose(
 
 
 def _weights(state: State, states: Sequence[State], samples: list[Frame]) -> dict[str, float]:
-    """The keys that weigh a state's samples."""
+    """Returns the info keys that give a state's samples their weights."""
     colder = max(x.temperature for x in states) / state.temperature
     weights = {"weight": round(min(colder, MOST_COLD_WEIGHT), 2)} if colder > 1 else {}
     if any(x.periodic for x in samples):
@@ -68,7 +68,7 @@ def _with_info(frame: Frame, info: Mapping[str, object]) -> Frame:
 def _most_telling(
     frames: Sequence[Frame], committee: Sequence[ForceField], known: Sequence[Frame], count: int
 ) -> list[Frame]:
-    """One by one, the most disputed frame that is far from all that are known or chosen."""
+    """Picks, one by one, the most disputed frame that is far from those known or chosen."""
     if not frames or count < 1:
         return []
     static = [x for x in frames if not trajectory_of(x)]
@@ -93,13 +93,13 @@ def _most_telling(
 
 
 def _thinned(frames: Sequence[Frame], most: int) -> list[Frame]:
-    """Evenly, to at most that many, and to fewer if they are large."""
+    """Picks at most that many frames at even steps, and fewer if they are large."""
     count = max(len(frames), sum(map(len, frames)) // USUAL_ATOMS)
     return list(frames[:: count // most + 1])
 
 
 def _disagreement(committee: Sequence[ForceField], frames: Sequence[Frame]) -> Floats:
-    """From 1 to 4, by the rank of each frame's most disputed force."""
+    """Scores each frame from 1 to 4, by how much the committee disputes its worst force."""
     if len(committee) < 2:
         return np.ones(len(frames))
     votes = zip(*(predict(member, frames) for member in committee), strict=True)

@@ -12,7 +12,7 @@ PER_SNAPSHOT = 2
 
 
 def cutouts(model: ForceField, snapshots: list[Frame], most_atoms: int, seed: int) -> list[Frame]:
-    """In order of time, each around an ion that is chosen at random."""
+    """Cuts clusters from the snapshots, in order, each around an ion chosen at random."""
     if not snapshots:
         return []
     charges = atom_charges(model, typed_system(model, snapshots[0]))

@@ -56,7 +56,10 @@ class _Task:
 
 
 def explore(states: Sequence[State], settings: Settings, seed: int) -> dict[str, Found]:
-    """By state. The phases that a melt freezes to count as its crystal's."""
+    """Runs the fit in each state, and returns the structures found, by state.
+
+    The phases that a melt freezes to count as its crystal's.
+    """
     planned = [(state, work) for state in states for work in _work_for(state, settings)]
     tasks = [_Task(n, *plan, 1000 * seed + n) for n, plan in enumerate(planned)]
     results = {}
@@ -96,6 +99,8 @@ def _work_for(state: State, settings: Settings) -> list[Callable[[State, Setting
     work += [partial(_heat, factor) for factor in ladder if factor > 1]
     if state.kind.name == "melt":
         work.append(_quench)
+    if state.is_disordered:
+        return work
     if not (state.derived or state.kind.flows):
         work.append(_relax)
     if state.kind.name == "crystal" and not SeedConnectivity(state.frame).has_molecules:
@@ -160,7 +165,7 @@ def _search(with_lattices: bool, state: State, settings: Settings, seed: int) ->
 
 
 def _relax(state: State, settings: Settings, seed: int) -> Found:
-    """The structure as given and as relaxed, and a crystal's frames for its moduli."""
+    """Relaxes the state's structure. A crystal is also strained, for its moduli."""
     frame, info = _start(state, settings, seed)[0], state.frame.info | {STATE: state.name}
     found = Found(excursions=[replace(frame, source=f"{state.name} as given", info=info)])
     crystal = state.kind.name == "crystal"

@@ -25,7 +25,7 @@ ONE_PHASE = 0.002  # eV/atom
 
 
 def relaxed_cells(state: State, seed: int, with_lattices: bool) -> list[Frame]:
-    """Labelled by the force field. An element's common lattices can be starts too."""
+    """Relaxes random cells with the force field, and on request an element's usual lattices."""
     starts = list(_random_cells(state.frame, np.random.default_rng(seed)))
     if with_lattices and len(set(state.frame.symbols)) == 1:
         starts += lowest_lattices(state.frame, lambda x: predict(state.model, x)).values()
@@ -40,7 +40,7 @@ def relaxed_cells(state: State, seed: int, with_lattices: bool) -> list[Frame]:
 
 
 def lowest_distinct(cells: Sequence[Frame], crystal_energy: float | None) -> list[Frame]:
-    """In order of energy, without repeats and without the crystal itself, which is per atom."""
+    """Sorts phases by energy, and drops repeats and any at the crystal's energy per atom."""
     energies, found = [] if crystal_energy is None else [crystal_energy], []
     for cell in sorted(cells, key=lambda x: (x.energy or 0.0) / len(x)):
         energy = (cell.energy or 0.0) / len(cell)

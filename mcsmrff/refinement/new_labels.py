@@ -39,7 +39,7 @@ ADDED_FILE = "added.extxyz"  # what an earlier release had for FRESH_FILE
 def take_labels(
     run: Run, states: list[State], number: int, limits: RefineSettings, room: int
 ) -> None:
-    """At most `room` in all, for the round of that number. It resumes with the same frames."""
+    """Chooses and labels at most `room` frames for a round. It resumes with the same ones."""
     chosen, batch = run.folder / CHOSEN_FILE, limits.batch
     if not (chosen.exists() and (run.folder / TRIALS_FILE).exists()):
         write_folder(run.folder, _chosen_files(run, states, number, batch, room), force=True)
@@ -74,7 +74,7 @@ def _of_properties(
 
 
 def labels_of(run: Run) -> list[Frame]:
-    """All that its round has taken."""
+    """Reads the frames that were labelled in this run's round."""
     labels = FRESH_FILE if (run.folder / FRESH_FILE).exists() else ADDED_FILE
     paths = [run.folder / name for name in (MINIMA_FILE, labels) if (run.folder / name).exists()]
     return [with_origin(frame) for frame in read_paths(paths).frames]
@@ -99,7 +99,7 @@ def _chosen_files(
 
 
 def _at_rest(run: Run, found: dict[str, Found], batch: int, room: int) -> list[Frame]:
-    """Each crystal's strains, and the clusters' minima.
+    """Chooses the frames at rest to label: each crystal's strains, and the clusters' minima.
 
     Beside a small batch the strains are one-sided, and beside a very small one they come only once.
     """

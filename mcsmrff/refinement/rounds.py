@@ -107,7 +107,7 @@ class Rounds:
         return with_optional_states(checks, states)
 
     def passes_over(self) -> bool:
-        """Whether an earlier release ended the latest round. Its frames are then added."""
+        """Skips the latest round if an earlier release ended it, and says whether it did."""
         folder = self.latest.folder
         # An earlier release took no fresh labels, and could go on from a round's minima alone.
         ended = (folder / ADDED_FILE).exists() or folder.with_name(f"{len(self.runs):02d}").exists()
@@ -118,7 +118,7 @@ class Rounds:
         return True
 
     def _read_labels(self) -> None:
-        """A frame that several properties share was labelled once."""
+        """Reads the latest round's labels, and counts each against the budget once."""
         self.labels = labels_of(self.latest)
         shared = {(x.positions.tobytes(), x.cell.tobytes()) for x in self.labels if key_of(x)}
         self.labelled += len(shared) + sum(not key_of(x) for x in self.labels)
@@ -139,7 +139,7 @@ class Rounds:
         return [x["equation"] for x in wrong if x["equation"] not in run.project.settings.reactions]
 
     def aim_at(self, equations: list[str]) -> None:
-        """Makes those reactions targets of the next fits, as frames from MD would not mend them."""
+        """Makes those reactions targets of the next fits."""
         if equations:
             logger.info("From now on the fit aims at %s.", first_few(equations, 3, "; "))
             settings = self.project.settings
@@ -165,7 +165,7 @@ def _fitted(project: Project, dataset: Dataset, folder: Path, last: Run | None) 
 
 
 def _with_frames(dataset: Dataset, added: list[Frame], settings: Settings) -> Dataset:
-    """The held-out frames stay the same, so that rounds can be compared."""
+    """Adds frames to the training set. The held-out ones stay, so rounds can be compared."""
     added = shifted(added, settings)
     kept, left_out = screen(dataset.train + added, settings.data, settings.fit.offsets)
     if lost := set(dataset.train) - set(kept):

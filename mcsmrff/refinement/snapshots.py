@@ -24,7 +24,7 @@ MOST_SNAPSHOTS = 60  # of one run
 
 
 def watched(session: Session, frame: Frame, trajectory: Trajectory) -> Trajectory:
-    """A run that collapses at once is watched again, more closely."""
+    """Repeats a run that collapsed at once, with snapshots closer in time."""
     for _ in range(2):
         if trajectory.failure and len(trajectory.times) < 10:
             time = max(trajectory.times, default=0.0) + trajectory.conditions.time / 20
@@ -33,7 +33,7 @@ def watched(session: Session, frame: Frame, trajectory: Trajectory) -> Trajector
 
 
 def sound(state: State, frames: Sequence[Frame]) -> list[Frame]:
-    """Those with no contact far below the trained ones."""
+    """Keeps the frames that have no contact far below the trained distances."""
     walls, systems = _trained_distances(state), (build_system(state.model, x) for x in frames)
     return [
         x.frame
@@ -43,7 +43,7 @@ def sound(state: State, frames: Sequence[Frame]) -> list[Frame]:
 
 
 def snapshots_of(state: State, trajectory: Trajectory, settings: Settings) -> list[Frame]:
-    """Up to the first wreck. A solution that is too large to label gives clusters."""
+    """Returns a run's snapshots until it collapses. A large solution gives clusters instead."""
     walls, start, frames = _trained_distances(state), trajectory.system.frame, []
     for n, snapshot in enumerate(trajectory.frames[1:], 1):
         swelling = snapshot.volume / start.volume if all(start.pbc) else 1.0
@@ -58,7 +58,7 @@ def snapshots_of(state: State, trajectory: Trajectory, settings: Settings) -> li
 
 
 def new_contacts(state: State, trajectory: Trajectory, settings: Settings) -> list[Frame]:
-    """The first snapshot with a contact well below the trained ones, and the deepest such."""
+    """Finds the first snapshot with a contact below the trained ones, and the deepest."""
     walls, (deepest, shallowest) = _trained_distances(state), NEW_CONTACTS
     depths = {n: _depth(x, walls) for n, x in enumerate(trajectory.closest) if n}
     new = [n for n, depth in depths.items() if deepest < depth < shallowest]
@@ -79,7 +79,7 @@ def _named(state: State, trajectory: Trajectory, number: int) -> Frame:
 
 
 def _trained_distances(state: State) -> Floats:
-    """(types, types), and 0 for a pair with no wall."""
+    """Returns each pair's shortest trained distance (types, types), or 0 if it has no wall."""
     index, shortest = state.model.type_names.index, np.zeros((len(state.model.types),) * 2)
     for wall in walls_of(state.model):
         shortest[index(wall.types[0]), index(wall.types[1])] = wall.start

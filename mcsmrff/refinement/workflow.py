@@ -117,7 +117,7 @@ def _leaves_doubts(verdict: Verdict) -> bool:
 
 
 def _limits(settings: Settings, dataset: Dataset) -> RefineSettings:
-    """`generate.labels` sets those that the `refine` section leaves at their defaults."""
+    """Returns the `refine` settings, with those left unset derived from `generate.labels`."""
     section = settings.generate
     if section is None or section.labels is None:
         return settings.refine
@@ -128,7 +128,7 @@ def _limits(settings: Settings, dataset: Dataset) -> RefineSettings:
 
 
 def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> None:
-    """Rounds go on only from the same data and settings. The `refine` section may change."""
+    """Prepares the folder of rounds, and refuses one made from other data or settings."""
     rounds = folder / ROUNDS_FOLDER
     fingerprint = _fingerprint(settings, dataset)
     marker = rounds / FINGERPRINT_FILE
@@ -151,7 +151,7 @@ def _begin(folder: Path, settings: Settings, dataset: Dataset, force: bool) -> N
 
 
 def _goes_on(marker: Path, fingerprint: str, settings: Settings, dataset: Dataset) -> bool:
-    """An earlier format's marker holds absolute paths, so its first round must tell."""
+    """Whether the rounds are this project's. For an earlier format, the first round tells."""
     first = marker.with_name("00")
     if marker.read_text() == fingerprint:
         return True
@@ -182,7 +182,7 @@ def _fingerprint(settings: Settings, dataset: Dataset, whole_paths: bool = False
 
 
 def _holds_the_same_fit(folder: Path, fingerprint: str) -> bool:
-    """The first round repeats such a fit, so replacing it loses nothing."""
+    """Whether the folder holds a fit of these data and settings, which may be replaced."""
     if not holds_finished_fit(folder):
         return False
     run = open_run(folder)

@@ -54,7 +54,8 @@ class Sites:
 
         If none up to `most_atoms` has it, they are those of the nearest.
         """
-        repeats, errors = np.array(repeats_for(self.frame, max(width, 1e-3))), {}
+        repeats = np.array(repeats_for(self.frame, max(width, 1e-3)))
+        errors: dict[tuple[int, ...], float] = {}
         while not errors or repeats.prod() * sum(self.contents().values()) <= most_atoms:
             errors[tuple(repeats.tolist())] = error = self._error(int(repeats.prod()))
             if error <= 1:

@@ -28,7 +28,6 @@ from mcsmrff.properties.phonons import Phonons
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.crystals import LABELLED_BOX, deformed, repeats_for, unwrapped_to
 from mcsmrff.structures.defects import vacant_units
-from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import STATE
@@ -82,12 +81,9 @@ def crystal_properties(
         if (crystal := _relaxed_crystal(state, settings)) is None:
             continue
         found[state.name], first = crystal, firsts.setdefault(composition(state.frame), crystal)
-        if first is not crystal and DISORDERED not in state.frame.info:
+        if first is not crystal and not state.is_disordered:
             crystal.energies.append(Phase.between(first.rest, crystal.rest, first.state.name))
-        if (
-            len(crystal.rest) * np.prod(crystal.repeats) > LARGEST_CELL
-            or DISORDERED in state.frame.info
-        ):
+        if len(crystal.rest) * np.prod(crystal.repeats) > LARGEST_CELL or state.is_disordered:
             continue
         if "phonons" in settings.validation.properties:
             _add_phonons(crystal)

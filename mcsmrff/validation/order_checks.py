@@ -19,7 +19,7 @@ from mcsmrff.validation.checks import Check, Status, judged
 from mcsmrff.validation.solution_checks import solid_check
 from mcsmrff.validation.states import State
 
-FIRST_SHELL = 1.32  # times the bond length
+SHELL_PER_BOND_LENGTH = 1.32  # times the bond length
 LONGEST_BOND = 4.0  # Å
 LOOSE_CAGE = 8  # an ion with more partners than this rattles, and their count means little
 BREAKING_UP = 1.5  # growth of a cluster's radius
@@ -31,7 +31,7 @@ MORE_FRAMES = "Run `mcsmrff refine`, which adds frames from this MD to the train
 
 
 def late_frames(trajectory: Trajectory) -> list[Frame]:
-    """Up to ten snapshots of the last quarter."""
+    """Returns up to ten snapshots of a run's last quarter."""
     frames = trajectory.frames[-max(1, len(trajectory.frames) // 4) :]
     return frames[:: -max(1, len(frames) // 10)]
 
@@ -55,18 +55,26 @@ def structure_checks(
             yield Check("", "fail", f"it falls apart, to {growth:.1f} times its size", MORE_FRAMES)
     # A liquid's partners come and go, and so do those of a hot crystal's ions.
     if not (state.kind.flows or state.derived):
-        yield from _coordination_checks(model, trajectory, state.kind.name == "crystal", settings)
+        yield from _coordination_checks(model, trajectory, state, settings)
     if trajectory.conditions.ensemble == "NPT" and not state.derived:
         yield _size(trajectory, state, settings)
 
 
 def _coordination_checks(
-    model: ForceField, trajectory: Trajectory, crystal: bool, settings: ValidateSettings
+    model: ForceField, trajectory: Trajectory, state: State, settings: ValidateSettings
 ) -> Iterator[Check]:
-    start, late = trajectory.system, late_frames(trajectory)
+    start, late, crystal = trajectory.system, late_frames(trajectory), state.kind.name == "crystal"
     for centre, partner, reach in _bonding_pairs(model, start):
         before = _coordination(start, centre, partner, reach)
         after = np.array([_coordination(moved(start, x), centre, partner, reach) for x in late])
+        if state.is_disordered:  # whose atoms start on mean sites, and whose vacancies may hop
+            kept = min(after.mean(), before.mean()) / max(after.mean(), before.mean())
+            finding = (
+                f"{model.type_names[centre]} has {after.mean():.3g} {model.type_names[partner]} "
+                f"neighbours within {reach:.2f} Å, and had {before.mean():.3g}"
+            )
+            yield judged("", kept >= settings.min_coordination_kept, finding, remedy=MORE_FRAMES)
+            continue
         # In a crystal each kind of site counts alone, so that a rare one cannot hide.
         sites = [before == n for n in np.unique(before)] if crystal else [before >= 0]
         for site in sites:
@@ -83,7 +91,7 @@ def _coordination_checks(
 
 
 def _liquid_checks(trajectory: Trajectory, state: State) -> Iterator[Check]:
-    """A given structure may be meant as a glass, but a melt must flow."""
+    """Checks that a liquid flows and does not boil. A given one may be meant as a glass."""
     start, diffusion = trajectory.system.frame, diffusion_coefficient(trajectory, SETTLING)
     flows, finding = diffusion >= SLOWEST_FLOW, f"diffusion coefficient {diffusion:.1e} cm²/s"
     remedy = "If it should flow, raise its `temperature`, or run `mcsmrff refine`."
@@ -125,7 +133,7 @@ def _size(trajectory: Trajectory, state: State, settings: ValidateSettings) -> C
 
 
 def diffusion_coefficient(trajectory: Trajectory, skipped: float = 0.0) -> float:
-    """In cm²/s, from how far the heavy atoms' mean positions move. That leaves out vibration."""
+    """Estimates diffusion in cm²/s from the heavy atoms' mean positions, without vibration."""
     first = int(skipped * len(trajectory.times))
     start, times = trajectory.system.frame, np.array(trajectory.times[first:])
     heavy = np.array(start.symbols) != "H"
@@ -153,7 +161,9 @@ def _bonding_pairs(model: ForceField, system: System) -> Iterator[tuple[int, int
     bonds = {tuple(sorted(pair, key=lambda x: (counts[x], x))) for pair in nearest}
     for centre, partner in sorted(bonds, key=lambda pair: (shortest[pair], pair)):
         distances = pairs.distance[(first == centre) & (second == partner)]
-        reach = float(FIRST_SHELL * np.median(distances[distances < 1.25 * distances.min()]))
+        reach = float(
+            SHELL_PER_BOND_LENGTH * np.median(distances[distances < 1.25 * distances.min()])
+        )
         closest = shortest[centre, partner] == shortest.min()
         caged = _coordination(system, centre, partner, reach).mean() > LOOSE_CAGE
         if closest or (system.frame.periodic and not caged):

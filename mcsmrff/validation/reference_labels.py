@@ -25,7 +25,6 @@ from mcsmrff.properties.property import Property
 from mcsmrff.properties.remaining_forces import NewtonSearch
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.crystals import deformed, density_of, strained
-from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import AT_REST, STATE, TRAJECTORY, state_of
 from mcsmrff.structures.topology import supercell
@@ -44,11 +43,10 @@ LARGEST_ESTIMATE = 0.4  # of a property's limit; more than that calls for a step
 
 
 def strain_set(session: Session, state: State, seed: int) -> list[Frame]:
-    """A crystal at rest and its strains. Empty if it relaxes to something else."""
+    """Relaxes and strains a crystal. Returns nothing if it relaxes to something else."""
     info = state.frame.info | {STATE: state.name, AT_REST: True}
-    # No fit can place hundreds of free coordinates so finely, and the attempt spoils it.
-    intricate = state.has_molecules or DISORDERED in state.frame.info
-    info["forces_weight"] = 1.0 if intricate else RESTING_WEIGHT
+    # Bonded terms leave large forces at rest, which no fit can follow.
+    info["forces_weight"] = 1.0 if state.has_molecules else RESTING_WEIGHT
     info[TRAJECTORY] = f"{state.name} at rest, seed {seed}"
     with suppress(Collapse, LammpsError):
         rested = relaxed(session, state.frame, with_cell=True)
@@ -101,7 +99,7 @@ def property_labels(
 
 
 def _weighted(frame: Frame, uses: Mapping[bytes, int]) -> Frame:
-    """A frame that several properties share counts once."""
+    """Weighs a frame's forces so that it counts once, however many properties share it."""
     return replace(frame, info=frame.info | {"forces_weight": DEFECT_WEIGHT / uses[_key(frame)]})
 
 
@@ -126,7 +124,7 @@ def _at_lattices(
 
 
 def _labelled(project: Project, frames: Mapping[bytes, Frame]) -> dict[bytes, Frame]:
-    """Under the same keys. One whose calculation fails is left out."""
+    """Labels the frames, under the same keys. One whose calculation fails is left out."""
     reading = label(project, list(frames.values()))
     for entry in reading.left_out:
         logger.warning("left out %s: %s", entry.source, entry.reason)
@@ -164,7 +162,7 @@ def _take_steps(
 
 
 def _corrected(own: EnergyDifference, searches: Mapping[bytes, NewtonSearch]) -> EnergyDifference:
-    """Labelled. The frames of further steps come last, with a factor of 0."""
+    """Gives a property its labels. The frames of further steps come last, with factor 0."""
     frames, steps = [], []
     for frame in own.frames:
         search = searches[_key(frame)]

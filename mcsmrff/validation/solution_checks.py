@@ -22,7 +22,7 @@ FEWEST_KEPT = 0.7  # its surface may rearrange, but in a melt or solution few pa
 
 
 def shell_checks(model: ForceField, system: System, found: Speciation) -> Iterator[Check]:
-    """Every lone cation needs one. So does a lone anion, if the solvent has acidic hydrogens."""
+    """Checks that each lone cation has a shell, and each lone anion in a protic solvent."""
     sites = BindingSites(model, system)
     protic = (sites.positive & (sites.totals[sites.unit_of] == 0)).any()
     needing = (sites.metal | (sites.lone & sites.negative & protic)) & ~solid_atoms(system.frame)
@@ -42,7 +42,7 @@ def shell_checks(model: ForceField, system: System, found: Speciation) -> Iterat
 
 
 def solid_check(start: Frame, late: Sequence[Frame]) -> Check:
-    """A particle may turn in its liquid, so it is judged by the distances between its atoms."""
+    """Checks that a solid in a liquid keeps its order, by distances, as a particle may turn."""
     atoms = np.flatnonzero(solid_atoms(start) & (np.array(start.symbols) != "H")).tolist()
 
     def pairs_within(frame: Frame, distance: float) -> Ints:

@@ -17,7 +17,12 @@ from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import BY_URGENCY, Check, judged
-from mcsmrff.validation.order_checks import FIRST_SHELL, MORE_FRAMES, late_frames, structure_checks
+from mcsmrff.validation.order_checks import (
+    MORE_FRAMES,
+    SHELL_PER_BOND_LENGTH,
+    late_frames,
+    structure_checks,
+)
 from mcsmrff.validation.solution_checks import shell_checks
 from mcsmrff.validation.speciation import speciation, summary
 from mcsmrff.validation.states import State
@@ -155,7 +160,7 @@ def _compare_pairs(model: ForceField, trajectory: Trajectory, result: Stability)
         i, j = map(model.type_names.index, wall.types)
         if not before[i, j].any():
             continue
-        reach = FIRST_SHELL * RDF_EDGES[1 + np.flatnonzero(before[i, j])[0]]
+        reach = SHELL_PER_BOND_LENGTH * RDF_EDGES[1 + np.flatnonzero(before[i, j])[0]]
         inside = RDF_EDGES[1:] <= reach
         result.pairs.append(
             {

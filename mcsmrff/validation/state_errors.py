@@ -57,7 +57,7 @@ class StateErrors:
 def state_errors(
     states: Sequence[State], fresh: FreshLabels, settings: ValidateSettings
 ) -> dict[str, StateErrors]:
-    """Of those states that have enough fresh frames."""
+    """Returns the errors of each state that has enough fresh frames."""
     compared = {x.name: compare(x.model, fresh.of(x, SAMPLE)) for x in states}
     tested = [x for x in states if len(compared[x.name]) >= FEWEST_FRAMES]
     found = {}
@@ -83,7 +83,7 @@ def state_errors(
 
 
 def _crystal_of(state: State, states: Sequence[State]) -> State | None:
-    """The one that it was made from, or else the first of its composition."""
+    """Finds the crystal that a state was made from, or else the first of its composition."""
     crystals = [x for x in states if x.kind.name == "crystal"]
     if state.derived:
         return next((x for x in crystals if x.name == state.declared.of), None)
@@ -118,7 +118,7 @@ def _with_energy(
 
 
 def _solution_limit(state: State, frame: Frame) -> float:
-    """In eV/atom."""
+    """Returns the allowed error of a solution's energy, in eV/atom."""
     totals = BindingSites(state.model, build_system(state.model, frame)).totals
     if not frame.periodic:
         return ENERGY_PER_UNIT * len(totals) / len(frame)
@@ -137,7 +137,7 @@ def _ion_forces(state: State, samples: list[Comparison]) -> dict[str, list[float
 
 
 def _with_pressure(errors: StateErrors, state: State, samples: list[Comparison]) -> StateErrors:
-    """The spread of the samples' volumes gives the compressibility, roughly."""
+    """Adds the pressure's error, and the density's that follows from the volume's spread."""
     stresses = [x.error("stress") for x in samples]
     volumes = np.array([x.reference.volume for x in samples])
     if not all(map(len, stresses)) or not np.ptp(volumes):

@@ -21,6 +21,7 @@ from mcsmrff.settings.project import Project
 from mcsmrff.settings.states import StateSettings
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.structures.crystals import is_bulk
+from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.formulas import chemical_name, composition
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import is_crystalline
@@ -87,6 +88,11 @@ class State:
     def has_molecules(self) -> bool:
         """Those have many shallow minima, and a small strain may tip them into another."""
         return len(build_system(self.model, self.frame).frame.bonds) > 0
+
+    @property
+    def is_disordered(self) -> bool:
+        """Whether it is one arrangement of partly occupied sites, and so has no one minimum."""
+        return DISORDERED in self.frame.info
 
     @property
     def coupling(self) -> str | None:

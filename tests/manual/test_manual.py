@@ -47,6 +47,9 @@ def test_a_pages_commands_run(page, tmp_path):
         assert (max(thermo(output, "Volume")) / 64) ** (1 / 3) == pytest.approx(5.63, rel=0.03)
     elif page.name == "solutions.md":
         assert 150 < thermo(output, "Temp")[-1] < 600
+    elif page.name == "lammps.md":
+        assert 100 < thermo(output, "Temp")[2] < 500
+        assert abs(float(re.search(r"^kappa (\S+) W", output, re.M)[1])) < 10
     elif page.name == "python-api.md":
         assert "(24, 24)" in output
 

@@ -1,16 +1,13 @@
 """`lj/cut/coul/inout` as a LAMMPS style, driven through `lmp`."""
 
 import math
-import os
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
-from commands import BIN, CHECKOUT, lmp, mcsmrff, refusal, thermo
+from commands import lmp, mcsmrff, refusal, thermo
 
 from mcsmrff import build_plugin
-from mcsmrff.engines.lammps.library import installed_file, lammps_class
+from mcsmrff.engines.lammps.library import lammps_class
 
 SALT = """
 units real
@@ -190,5 +187,3 @@ def test_missing_compiler_is_explained(tmp_path, monkeypatch):
     monkeypatch.setenv("MCSMRFF_CACHE", str(tmp_path))
     monkeypatch.setenv("CXX", "no-such-compiler")
     assert "needs a C++ compiler" in refusal("plugin")
-
-

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import BIN, CHECKOUT, COLUMNS, MOTION, REPORT, results, thermo
+from commands import BIN, CHECKOUT, COLUMNS, MOTION, results, thermo
 from samples import ionic_model, perovskite
 
 from mcsmrff import build_plugin, export
@@ -27,16 +27,21 @@ def test_cmake_builds_a_plugin_that_gives_the_same_md(tmp_path):
     options += FOR_OLDER * bool(OLDER)
     for arguments in (["-S", CHECKOUT / "lammps_plugins", "-B", ".", *options], ["--build", "."]):
         subprocess.run(["cmake", *arguments], cwd=tmp_path, check=True, capture_output=True)
-    models = {"plus": CHECKOUT / "training_sets/cspbcl3", "plain": ionic_model(5, ("Cs", "Cl", "Pb"))}
+    models = {
+        "plus": CHECKOUT / "training_sets/cspbcl3",
+        "plain": ionic_model(5, ("Cs", "Cl", "Pb")),
+    }
     for name, model in models.items():
         folder = tmp_path / name
         export(model, folder, structure=perovskite(repeat=(3, 3, 3)))
         wanted, commands = results(folder, f"{MOTION}run 20"), folder / "forcefield.lmp"
-        commands.write_text(commands.read_text().replace(str(build_plugin()), "../mcsmrffplugin.so"))
-        output = subprocess.run(
-            [program, "-log", "none"], input=f"include in.lammps\n{REPORT}{MOTION}run 20\n", text=True,
-            cwd=folder, check=True, capture_output=True, env=os.environ | {"MCSMRFF_CACHE": str(folder)},
-        ).stdout  # fmt: skip
+        commands.write_text(
+            commands.read_text().replace(str(build_plugin()), "../mcsmrffplugin.so")
+        )
+        command, without_ours = [program, "-in", "in.test"], {"MCSMRFF_CACHE": str(folder)}
+        output = subprocess.check_output(
+            command, cwd=folder, env=os.environ | without_ours, text=True
+        )
         assert ("29 Aug 2024" in output) == bool(OLDER)
         last = output[output.rindex("Per MPI rank") :]
         np.testing.assert_allclose([thermo(last, x)[-1] for x in COLUMNS], wanted, rtol=1e-8)

@@ -52,7 +52,7 @@ def test_the_heat_flux_is_the_rate_of_the_first_moment_of_energy(deck, model):
     step = 1e-3
     output = run(
         deck(model, cluster),
-        f"""velocity all create 900 3
+        """velocity all create 900 3
         compute ke all ke/atom
         compute pe all pe/atom
         compute s all centroid/stress/atom NULL virial
@@ -91,7 +91,8 @@ def test_an_atoms_stress_does_not_depend_on_the_order_of_the_axes(deck, model):
 def test_an_atom_made_without_its_charge_is_warned_of_with_the_remedy(deck):
     folder, lead = deck(), number_of(SHIPPED, "Pb")
     site = " ".join(map(str, CRYSTAL.positions[CRYSTAL.symbols == "Pb"][0]))
-    again = f"region r sphere {site} 0.5\ndelete_atoms region r\ncreate_atoms {lead} single {site} remap yes\n"
+    again = f"region r sphere {site} 0.5\ndelete_atoms region r\n"
+    again += f"create_atoms {lead} single {site} remap yes\n"
     remedy = re.search(r"WARNING.*`(set type .*?)`", run(folder, f"{again}run 0"))[1]
     output = run(folder, f"{again}{remedy}\nrun 0")
     before, after = thermo(output, "PotEng")

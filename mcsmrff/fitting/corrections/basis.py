@@ -91,13 +91,13 @@ def basis_for(
 
 
 def _curve_cutoff(outer: float, longest: float) -> float:
-    """Its square is the outer cutoff's over a power of 2, so its knots suit the plugin's tables."""
+    """Shortens the outer cutoff by halving its square, so the knots suit the plugin's tables."""
     halvings = max(0.0, np.ceil(2 * np.log2(outer / longest)))
     return float(outer / 2 ** (halvings / 2))
 
 
 def _distance_counts(systems: Sequence[System], types: int, cutoff: float) -> Ints:
-    """(types, types, bins)"""
+    """Counts the training frames' pairs by distance: (types, types, bins)."""
     bins = int(cutoff / BIN) + 1
     counts = np.zeros(types * types * bins, dtype=np.int64)
     for system in systems:

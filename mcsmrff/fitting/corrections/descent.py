@@ -62,7 +62,7 @@ class CorrectionFit:
         return max(float(vector @ self.linear.gram @ vector), 0.0)
 
     def from_data(self, strength: float) -> State:
-        """Also finds the prior's weight that makes the data likeliest, times `strength`.
+        """Fits the channels, with the prior that makes the data likeliest, times `strength`.
 
         That is MacKay's rule, Neural Comput. 4, 415 (1992). With few frames the prior is strong.
         """
@@ -139,7 +139,7 @@ class CorrectionFit:
 
     @property
     def _least_prior(self) -> float:
-        """Keeps the equations solvable where the base matches the labels exactly."""
+        """A floor for the prior, which keeps the equations solvable if the base is exact."""
         return 1e-10 * float(np.sqrt(np.diag(self.linear.gram).max())) + 1e-200
 
     def _columns(self, model: ForceField, values: int) -> list[Ints]:
@@ -178,7 +178,7 @@ class CorrectionFit:
         self, state: State, curvature: Floats, gradient: Floats, damping: float,
         targets: Sequence[PreparedTarget] | None,
     ) -> tuple[State, float, float]:  # fmt: skip
-        """Also returns the next damping, relative to the prior, and the cost's relative fall."""
+        """Takes one damped step. Also returns the next damping, and the cost's relative fall."""
         z, prior, misfit = state.z, state.prior, self.misfit(state.z)
         share, limits = 0.0, self.channels.limits(z)
         if targets is not None:

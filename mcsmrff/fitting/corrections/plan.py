@@ -60,7 +60,7 @@ class CorrectionPlan:
     lean_space: ParameterSpace | None
 
     def reach(self, model: ForceField, systems: Sequence[System]) -> float:
-        """In Å. With no density to go by, it is the shortest."""
+        """Returns the moments' cutoff in Å, from the density, or else the shortest allowed."""
         cells = filter(is_bulk, (x.frame for x in systems[:: len(systems) // 50 + 1]))
         densities = [len(frame) / frame.volume for frame in cells] or [math.inf]
         radius = (self.tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
@@ -78,7 +78,7 @@ def plan_corrections(
     settings: Settings, request: ModelRequest, problem: "Problem", targets: list[Target],
     lean_space: Callable[[], ParameterSpace],
 ) -> CorrectionPlan:  # fmt: skip
-    """`problem` is the plain fit's, and `targets` are those of it beside the guard."""
+    """Decides which corrections to fit. `targets` are the plain problem's, beside the guard."""
     model = problem.space.model(problem.space.centre)
     frames = [example.system.frame for example in problem.examples]
     dense, nonbonded = any(frame.periodic for frame in frames), model.nonbonded

@@ -47,7 +47,7 @@ class Corrected:
 
 @contextmanager
 def threads_for_corrections(cores: int) -> Iterator[Map]:
-    """A threaded BLAS would sum in an order that depends on the number of cores."""
+    """Gives a threaded `map`. BLAS gets one thread, so that its sums keep their order."""
     pool = ThreadPoolExecutor(min(cores, MOST_THREADS))
     try:
         with threadpool_limits(1):
@@ -57,7 +57,7 @@ def threads_for_corrections(cores: int) -> Iterator[Map]:
 
 
 def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) -> Corrected:
-    """`x` is the plain fit. One with no bond order takes its place where that is the better buy."""
+    """Fits the corrections on the plain fit `x`, or on one with no bond order if that pays."""
     plan = problem.corrections
     assert plan is not None
     examples = problem.with_nonbonded(plan.nonbonded).examples
@@ -84,7 +84,7 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
 
 
 def _base(problem: Problem, plan: CorrectionPlan, x: Floats, space: ParameterSpace) -> ForceField:
-    """The plain fit, carried over to that space and to the corrections' cutoffs and walls."""
+    """Refits the plain model in that space, with the corrections' cutoffs and walls."""
     own = problem.in_space(space).with_nonbonded(plan.nonbonded)
     own = replace(own, targets=[*plan.guard, *plan.targets])
     if own.space is problem.space:

@@ -15,7 +15,7 @@ from mcsmrff.forcefield.term import Key
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 BOND_ORDER_FIELDS = ("gamma", "lambda3", "c", "d", "costheta0", "n", "beta", "m")
-FIRST_SHELL = 1.3  # times the length of the bond
+SHELL_PER_BOND_LENGTH = 1.3  # times the length of the bond
 CONTACT_REACH = 1.1  # times the length of a contact that has no bond order of its own
 LONGEST_TOUCH = 4.3  # Å; the van der Waals radii of large cations are those of their atoms
 COMMON = 0.2  # the share of the atoms that must have a contact for it to be tried
@@ -88,7 +88,7 @@ def bond_order_reach(
 ) -> float:
     """In Å: up to the next shell of this pair, where a bond order costs much and tells little."""
     bond = distances.bond_length(centre, partner)
-    shell = FIRST_SHELL * bond
+    shell = SHELL_PER_BOND_LENGTH * bond
     if not is_bond:
         return CONTACT_REACH * bond
     beyond = distances.radius_holding(centre, partner, shell, tradeoff.extra_partners)
@@ -99,7 +99,7 @@ def price_of(tradeoff: Tradeoff, distances: PairDistances, further: Iterable[Key
     """The factor by which the `further` triplets must lower the squared error."""
 
     def partners(centre: str, partner: str) -> float:
-        shell = FIRST_SHELL * distances.bond_length(centre, partner)
+        shell = SHELL_PER_BOND_LENGTH * distances.bond_length(centre, partner)
         return distances.coordination(centre, partner, shell)
 
     price = 1.0

@@ -96,7 +96,9 @@ def mmff_conformers(molecule: Any) -> tuple[list[Floats], bool]:
         known = bool(conformers and tried.GetNumBonds())
         known = known and max(x.GetDegree() for x in tried.GetAtoms()) <= 4
         known = known and rdForceFieldHelpers.MMFFHasAllMoleculeParams(tried)
-        results = known and rdForceFieldHelpers.MMFFOptimizeMoleculeConfs(tried, maxIters=500)
+        results = (
+            rdForceFieldHelpers.MMFFOptimizeMoleculeConfs(tried, maxIters=500) if known else []
+        )
     order = np.argsort([x for _, x in results], kind="stable") if known else range(len(conformers))
     return [tried.GetConformer(conformers[n]).GetPositions() for n in order], known
 

@@ -212,7 +212,7 @@ def _rows(functions: Callable[[Floats], Floats], chains: Ints, shapes: Floats) -
     steps = STEP * np.eye(3 * chains.shape[1]).reshape(-1, chains.shape[1], 3)
     ahead, behind = (functions(positions + sign * steps) for sign in (1, -1))
     places = 1 + (3 * chains[..., None] + np.arange(3)).reshape(len(chains), -1)
-    np.add.at(rows, (slice(None), places), (ahead - behind) / (2 * STEP))
+    np.add.at(np.moveaxis(rows, 0, -1), places, np.moveaxis(ahead - behind, 0, -1) / (2 * STEP))
     return rows
 
 

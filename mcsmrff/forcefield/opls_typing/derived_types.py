@@ -1,7 +1,6 @@
 """Gives a molecule types of its own, with what OPLS-AA lacks for it derived from xTB."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -149,7 +148,7 @@ def _charges(positions: Floats, surface: QuantumMolecule, classes: Any, total: i
     return np.asarray(charges + (total - charges.sum()) / len(charges)).round(12)
 
 
-def _size(atom: Any, table: OplsTable) -> Sequence[float]:
+def _size(atom: Any, table: OplsTable) -> tuple[float, float]:
     """Lennard-Jones's ε and σ."""
     element = atom.GetSymbol()
     label = SIZES.get(f"{element}{atom.GetDegree()}") or SIZES.get(element)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mcsmrff.arrays import Floats
+from mcsmrff.arrays import Floats, Mask
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.readers.cif_symmetry import Symmetry
 from mcsmrff.formats.readers.cif_tags import ListedAtom, Tags
@@ -53,7 +53,7 @@ def _images(atom: ListedAtom, symmetry: Symmetry, cell: Floats) -> Floats:
     if len(symmetry.shifts) == 1:
         return atom.position[None]
 
-    def same(steps: Floats) -> Floats:
+    def same(steps: Floats) -> Mask:
         steps = steps - np.rint(steps)
         rounded = np.abs(steps).max(axis=-1) < SAME_FRACTION
         near = np.linalg.norm(steps @ cell, axis=-1) < SAME_SITE
