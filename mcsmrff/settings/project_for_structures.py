@@ -142,14 +142,14 @@ def _versions(path: Path) -> list[Frame]:
 
 
 def _refuse_uncharged_atoms(components: Sequence[Component]) -> None:
-    """Counted ones, whose charges the user has most likely left out."""
+    """Refuses counted lone atoms among molecules, whose charges were most likely left out."""
     lone = [x for x in components if x.count and len(x.frame) == 1 and not x.frame.periodic]
     wanted = [
         f"[{element}{charge:+d}]".replace("1]", "]")
         for element in (x.frame.symbols[0] for x in lone if not x.charge)
         if (charge := ANIONS.get(element) or CATIONS.get(element, (2,))[0])
     ]
-    if wanted and len(components) > 1:
+    if wanted and any(len(x.frame.bonds) for x in components):
         raise McsmrffError(
             f"A lone atom in SMILES has no charge. Write each ion with its own, as in "
             f"{' and '.join(wanted)}."

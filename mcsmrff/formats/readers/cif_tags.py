@@ -45,7 +45,10 @@ class Tags:
     def formula(self) -> dict[str, float]:
         """Empty if there is none, or if it is no plain sum. Isotopes count as their element."""
         text, counts = self.text("_chemical_formula_sum"), dict[str, float]()
-        if not re.fullmatch(rf"(?:{_ELEMENT_COUNT}\s*)+", text[:400]):
+        names = [find_element(word.rstrip("0123456789.")) for word in text.split()]
+        if text.islower() or (text.isupper() and len(names) > 1 and all(names)):
+            text = text.title()
+        if not re.fullmatch(rf"(?>{_ELEMENT_COUNT}\s*)+", text):
             return {}
         for name, count in re.findall(_ELEMENT_COUNT, text):
             if not (element := "H" if name in HYDROGEN_ISOTOPES else find_element(name)):
