@@ -6,9 +6,9 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-import outputs
 import pytest
 from commands import lmp, mcsmrff, refusal, thermo
+from formats import outputs
 from samples import assert_engines_agree, known_mcsmrff
 
 from mcsmrff import add_molecules, evaluate, export, fit, read_frames

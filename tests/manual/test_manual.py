@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import shlex
 import subprocess
 from typing import get_args
 
@@ -19,6 +20,18 @@ BLOCK = re.compile(r'^```(\w*)(?: (title|slow|tested)="(.*?)")?\n(.*?)^```', re.
 PAGES = [CHECKOUT / "README.md", *sorted(DOCS.glob("*.md"))]
 
 
+def check_slow_block(benchmark, text):
+    """Its commands must parse, and the benchmark must have that part and those components."""
+    name, _, part = benchmark.partition(":")
+    source = (CHECKOUT / "benchmarks" / f"{name}.py").read_text()
+    assert not part or part in re.findall(r'(?:"|def )(\w+)(?=["(])', source)
+    for program, command, *words in (shlex.split(x, comments=True) for x in text.splitlines()):
+        assert program == "mcsmrff"
+        given = main.commands[command].make_context(command, words).params
+        for component in (*given.get("structures", ()), *given.get("further", ())):
+            assert component.removesuffix(".cif").rpartition(":")[2] in source
+
+
 def follow(page, folder):
     """Saves each titled block and runs each block of commands. Returns all their output."""
     environment, output = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}, ""
@@ -27,7 +40,7 @@ def follow(page, folder):
             (folder / title).parent.mkdir(exist_ok=True)
             (folder / title).write_text(text)
         elif mark == "slow":
-            assert (CHECKOUT / "benchmarks" / f"{title.partition(':')[0]}.py").exists()
+            check_slow_block(title, text)
         elif language in ("sh", "python") and not mark:
             command = ["bash", "-ec", text] if language == "sh" else ["python", "-c", text]
             done = subprocess.run(
