@@ -42,7 +42,7 @@ def recharged_label(label: str, charge: float) -> str:
     return f"{listed}{'m' if charge < 0 else 'p'}{round(abs(charge) * 10**CHARGE_DIGITS):04d}"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class OplsTable:
     """A rule for labels comes before a rule for families. An improper's centre is its third."""
 

@@ -88,13 +88,20 @@ def _distances(cutoff: float, kinks: Sequence[float]) -> Floats:
 
 
 def _rows(r: Floats, energies: Floats, forces: Floats) -> str:
-    """Each force is kept between the slopes to its two neighbours.
+    """Writes a table in which each force lies between the slopes to its two neighbours.
 
-    Where a force has an extreme it lies barely outside them, and LAMMPS would warn of each table.
+    At an extreme it would lie barely outside them, and LAMMPS would warn of each table. That
+    point's energy is moved by about a millionth, and the force only by what is still left.
     """
-    energies = np.array([float(f"{x:.13g}") for x in energies])
-    slopes = -np.diff(energies) / np.diff(r)
-    forces[1:-1] = np.clip(forces[1:-1], *np.sort([slopes[:-1], slopes[1:]], axis=0))
+
+    def bounds() -> Floats:
+        slopes = -np.diff(energies) / np.diff(r)
+        return np.array([slopes[:-1], slopes[1:]])
+
+    gaps, steps = forces[1:-1] - bounds(), np.diff(r)
+    moves = np.where(abs(gaps[0]) < abs(gaps[1]), -gaps[0] * steps[:-1], gaps[1] * steps[1:])
+    energies[1:-1] += moves * (gaps[0] * gaps[1] > 0)
+    forces[1:-1] = np.clip(forces[1:-1], *np.sort(bounds(), axis=0))
     rows = enumerate(zip(r.tolist(), energies.tolist(), forces.tolist(), strict=True), 1)
     return "".join(f"{n} {x!r} {e!r} {f!r}\n" for n, (x, e, f) in rows)
 
@@ -122,7 +129,7 @@ def table_lines(
             name, style = f"pair_{i}_{j}_{number}", f"table {number}" if styles[1:] else "table"
             words = f"{style} {TABLE_FILE}" if hybrid else TABLE_FILE
             lines.append(f"pair_coeff {i} {j} {words} {name}  # {first}-{second}")
-            body = _rows(r, energy.real, -energy.imag / IMAGINARY_STEP)
+            body = _rows(r, energy.real.copy(), -energy.imag / IMAGINARY_STEP)
             sections.append(f"{name}\nN {len(r)}\n\n{body}")
     for number, weights in enumerate(styles if styles[1:] else [], 1):
         lines.append(f"pair_modify pair table {number} special lj/coul {in_full(*weights)}")

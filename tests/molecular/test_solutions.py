@@ -76,7 +76,7 @@ def test_several_components_with_no_density_make_a_cluster(tmp_path):
         (["CN(C)(C)C"], "is no molecule"),
         (["0:O"], "the count must be"),
         (["lost.cif"], "no such file"),
-        (["C[Pb]C"], "separate components"),
+        (["C[U]C"], "separate components"),
         (["9:O", "[Na+]", "--density", 1], "charge of +1"),
         (["30:O", "--density", 3], "impossible"),
         (["30:O", "--density", 0], "impossible"),

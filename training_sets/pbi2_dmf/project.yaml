@@ -1,27 +1,29 @@
-# `mcsmrff refine` takes this project to a validated force field for the solution in box.extxyz.
+# `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
-  seeds:                             # `md: false` leaves the MD checks to the solution
-    - path: seeds/lone/*.extxyz
-      md: false
-      recipes: {rattle: 0, bond: 0, angle: 0, md: 0}
-    - path: seeds/complexes/*.extxyz
-      md: false
-      recipes: {rattle: 8, separate: 16, bond: 8, angle: 6, md: 5}
-    - path: seeds/solvates/*.extxyz
-      md: false
-      recipes: {rattle: 0, rigid: 6, separate: 8, bond: 0, angle: 0, md: 0}
-  relax: true
-  method: xtb                        # or pyscf or orca, for DFT
-  interactions_only: true            # molecules act on themselves and each other as in OPLS-AA
+  seeds:
+    - {path: seeds/solution.extxyz, md: false, recipes: {liquid: 9}}
+    - {path: seeds/supersaturated.extxyz, md: false, recipes: {liquid: 9}}
+    - {path: seeds/MAPbI3.extxyz, repeat: [1, 1, 1], recipes: {rattle: 10, separate: 6, strain: 6, volume: 4, vacancy: 0}}
+    - {path: seeds/MAPbI3_interface.extxyz, md: false, recipes: {liquid: 9}}
+    - {path: seeds/PbI2.extxyz, repeat: [2, 2, 2], recipes: {rattle: 10, separate: 6, strain: 6, volume: 4, vacancy: 0}}
+    - {path: seeds/PbI2_interface.extxyz, md: false, recipes: {liquid: 9}}
+  method: {code: sevennet, dispersion: D3BJ} # or `code: cp2k`, for DFT
+  interactions_only: true            # the solvent acts on itself exactly as in OPLS-AA
 
 model:
   form: mcsmrff+                     # the ions react, and the atoms that bind to them
-  charges: {Pb: 2, I: -1}
+  charges: {I: -1, Pb: 2}
+  refit_bonded: ions                 # also fit the molecular ions' own terms
 
-structures:
-  solution: {path: box.extxyz}        # at 300 K. `refine` labels clusters cut from its MD
+# What it is made for and judged in, at 300 K unless a `temperature` is given.
+states:
+  "solution": {path: box.extxyz, sampled: seeds/solution.extxyz, kind: solution}
+  "supersaturated": {path: seeds/supersaturated.extxyz, kind: solution, required: false}
+  "MAPbI3": {path: seeds/MAPbI3.extxyz}
+  "MAPbI3 interface": {path: seeds/MAPbI3_interface.extxyz}
+  "PbI2": {path: seeds/PbI2.extxyz}
+  "PbI2 interface": {path: seeds/PbI2_interface.extxyz}
 
-refine: {min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}
+validate: {properties: []}           # no labels go to the dry solids' defects and surfaces
 
-reactions:                           # a fit to all these frames misses it, so it is a target
-  PbC3H7I4NO²⁻ → I⁻ + PbC3H7I3NO⁻: {weight: 0.2}
+refine: {min_rounds: 2, batch: 77, budget: 770, max_atoms: 306}

@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -34,6 +33,7 @@ SIZES = {
 POLAR_HYDROGEN = "97"
 OTHER_DEPTH = 0.005  # eV
 CHARGE_PER_DIPOLE = 0.5  # 1/Å; how far the charges may move from Mulliken's, to give the dipole
+_DERIVED: dict[tuple[str, str], Molecule] = {}  # each takes seconds
 
 
 def symmetry_classes(molecule: Any) -> list[int]:
@@ -78,10 +78,11 @@ def listed_terms(frame: Frame, table: OplsTable) -> dict[str, dict[Key, tuple[fl
 def derived_molecule(molecule: Any, table: OplsTable) -> Molecule:
     """With labels of its own, and their parameters in its info. They depend on its bonds alone."""
     smiles = Chem.MolToSmiles(Chem.RemoveHs(molecule), isomericSmiles=False)
-    return _derived(smiles, table)
+    if (smiles, table.name) not in _DERIVED:
+        _DERIVED[smiles, table.name] = _derived(smiles, table)
+    return _DERIVED[smiles, table.name]
 
 
-@lru_cache(maxsize=256)
 def _derived(smiles: str, table: OplsTable) -> Molecule:
     molecule = Chem.AddHs(Chem.MolFromSmiles(smiles))
     minima, surface = quantum_conformers(molecule)
