@@ -13,9 +13,14 @@ from samples import ionic_model, perovskite
 from mcsmrff import build_plugin, export
 from mcsmrff.engines.lammps.library import installed_file
 
-# A folder into which pip has put the wheel of 29 Aug 2024. That has GCC's older strings.
+# A folder into which pip has put the wheel of 29 Aug 2024.
 OLDER = os.environ.get("MCSMRFF_OLDER_LAMMPS")
-FOR_OLDER = ["-DLAMMPS_VERSION=29 Aug 2024", "-DCMAKE_CXX_FLAGS=-D_GLIBCXX_USE_CXX11_ABI=0"]
+# It has GCC's older strings, and an MPICH of its own, beside which no second one may be linked.
+FOR_OLDER = [
+    "-DLAMMPS_VERSION=29 Aug 2024",
+    "-DBUILD_MPI=OFF",
+    f"-DCMAKE_CXX_FLAGS=-D_GLIBCXX_USE_CXX11_ABI=0 -I{installed_file('mpich', 'mpi.h').parent}",
+]
 
 
 @pytest.mark.skipif(not shutil.which("cmake"), reason="cmake is not installed")
@@ -40,7 +45,7 @@ def test_cmake_builds_a_plugin_that_gives_the_same_md(tmp_path):
         )
         command, without_ours = [program, "-in", "in.test"], {"MCSMRFF_CACHE": str(folder)}
         output = subprocess.check_output(
-            command, cwd=folder, env=os.environ | without_ours, text=True
+            command, cwd=folder, env=os.environ | without_ours, text=True, timeout=120
         )
         assert ("29 Aug 2024" in output) == bool(OLDER)
         last = output[output.rindex("Per MPI rank") :]
