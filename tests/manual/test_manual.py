@@ -28,7 +28,7 @@ def check_slow_block(benchmark, text):
     for program, command, *words in (shlex.split(x, comments=True) for x in text.splitlines()):
         assert program == "mcsmrff"
         given = main.commands[command].make_context(command, words).params
-        for component in (*given.get("structures", ()), *given.get("further", ())):
+        for component in (*given["structures"], *given["further"]) if command == "init" else ():
             assert component.removesuffix(".cif").rpartition(":")[2] in source
 
 
