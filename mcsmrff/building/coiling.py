@@ -5,11 +5,11 @@ from dataclasses import replace
 import networkx
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.spatial.transform import Rotation
 
 from mcsmrff.structures.elements import contact_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import Topology
+from mcsmrff.structures.torsions import side_beyond, turned
 
 TURNS_PER_BOND = 100
 CONTACT = 0.85  # of two van der Waals radii, for atoms over three bonds apart
@@ -32,21 +32,13 @@ def coiled(frame: Frame, width: float) -> Frame:
     positions = frame.positions
     nearest = np.minimum(nearest, cdist(positions, positions) - 1e-6)
     sides = [
-        (
-            i,
-            j,
-            sorted(
-                networkx.node_connected_component(networkx.restricted_view(graph, [], [(i, j)]), j)
-            ),
-        )
+        (i, j, side_beyond(graph, i, j))
         for i, j in networkx.bridges(graph)
         if min(graph.degree[i], graph.degree[j]) > 1 and max(graph.degree[i], graph.degree[j]) == 4
     ]
     for _ in range(TURNS_PER_BOND * len(sides)):
         i, j, side = sides[rng.integers(len(sides))]
-        axis, tried = positions[j] - positions[i], positions.copy()
-        turn = Rotation.from_rotvec(rng.choice([-2, 2]) * np.pi / 3 * axis / np.linalg.norm(axis))
-        tried[side] = positions[j] + turn.apply(positions[side] - positions[j])
+        tried = turned(positions, i, j, side, rng.choice([-2, 2]) * np.pi / 3)
         smaller = tried.var(axis=0).sum() < positions.var(axis=0).sum() * rng.uniform(1, 1.05)
         if smaller and (cdist(tried, tried) >= nearest).all():
             positions = tried

@@ -60,6 +60,8 @@ def forces_between_molecules(frame: Frame) -> sparse.csr_array | None:
     and its net force counts once more, as an atom's does.
     """
     rows, shifted = independent_forces(frame), shifted_atoms(frame)
+    if not len(frame.bonds):
+        return rows
     molecules = [[site[0] for site in x] for x in Topology(frame).molecules if len(x) > 1]
     if not (molecules := [x for x in molecules if not shifted[x].any()]):
         return rows

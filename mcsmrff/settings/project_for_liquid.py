@@ -79,11 +79,8 @@ def is_ionic_liquid(components: Sequence[Component]) -> bool:
 
 def is_counted_solution(components: Sequence[Component]) -> bool:
     """Counted ions of both signs among counted molecules, however few, such as polymer chains."""
-    return all(x.count for x in components) and {np.sign(x.charge) for x in components} == {
-        -1,
-        0,
-        1,
-    }
+    signs = {np.sign(x.charge) for x in components}
+    return all(x.count for x in components) and signs == {-1, 0, 1}
 
 
 def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> dict[str, bytes]:

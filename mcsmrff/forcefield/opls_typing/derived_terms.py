@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import networkx
 import numpy as np
 from scipy.optimize import lsq_linear, minimize
-from scipy.spatial.transform import Rotation
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.errors import McsmrffError
@@ -17,6 +16,7 @@ from mcsmrff.forcefield.term import Key
 from mcsmrff.forcefield.terms.bonded import Impropers
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import Topology
+from mcsmrff.structures.torsions import side_beyond, turned
 from mcsmrff.units import COULOMB
 
 RATTLES, RATTLE = 8, 0.03  # pairs of opposite moves, of so many Å
@@ -177,30 +177,22 @@ def _samples(
     moves = np.random.default_rng(0).normal(0, RATTLE, (RATTLES, *frame.positions.shape))
     near = [*minima, *(frame.positions + moves), *(frame.positions - moves)]
     found = []
-    for n, shape in enumerate([*near, *_turned(frame, entries)]):
+    for n, shape in enumerate([*near, *_torsion_scans(frame, entries)]):
         with suppress(*[McsmrffError] * (n > 0)):  # a turn may drive two atoms together
             found.append((shape, np.append(*surface.energy_and_gradient(shape)), n < len(near)))
     shapes, labels, with_forces = map(np.array, zip(*found, strict=True))
     return shapes, labels, with_forces
 
 
-def _turned(frame: Frame, entries: Sequence[_Entry]) -> Iterator[Floats]:
+def _torsion_scans(frame: Frame, entries: Sequence[_Entry]) -> Iterator[Floats]:
     """The molecule turned rigidly about one bond of each kind that is in no ring."""
     graph, labels = networkx.Graph(frame.bonds.tolist()), frame.types or ()
     bridges = set(map(frozenset, networkx.bridges(graph)))
     axes = (x[1:3] for entry in entries if entry.kind == "dihedral" for x in entry.chains.tolist())
     kinds = {tuple(sorted(labels[n] for n in x)): x for x in axes if frozenset(x) in bridges}
     for first, second in kinds.values():
-        cut = networkx.restricted_view(graph, [], [(first, second)])
-        side = sorted(networkx.node_connected_component(cut, second))
-        origin, axis = frame.positions[first], frame.positions[second] - frame.positions[first]
-        for angle in TURNS:
-            turn, shape = (
-                Rotation.from_rotvec(angle * axis / np.linalg.norm(axis)),
-                frame.positions.copy(),
-            )
-            shape[side] = origin + turn.apply(shape[side] - origin)
-            yield shape
+        side = side_beyond(graph, first, second)
+        yield from (turned(frame.positions, first, second, side, angle) for angle in TURNS)
 
 
 def _rows(functions: Callable[[Floats], Floats], chains: Ints, shapes: Floats) -> Floats:
