@@ -45,7 +45,7 @@ SOLIDS = {
     ),
 }  # fmt: skip
 REPEATS = {"MAPbI3": (2, 2, 1), "PbI2": (4, 4, 2)}
-START = "include in.lammps\nminimize 0 20 200 400\n{change}velocity all create 298 1\n"
+START = "include in.lammps\nminimize 0 20 200 400\n{}velocity all create 298 1\n"
 MOTION = "include constraints.lmp\nfix 1 all npt temp 298 298 100 iso 1 1 1000\n"
 
 
@@ -110,14 +110,17 @@ def against_pppm(folder: Path) -> None:
     """The same box, bonded terms, constraints and barostat, on one core."""
     (box,) = as_frames(build(MIXTURE, folder / "box.extxyz", density=1.2))
     export(RUN, folder, structure=box)
-    times = {"": np.inf, _stock(folder): np.inf}
-    for change in 2 * list(times):
-        script = START.format(change=f"replicate 2 2 1\n{change}") + MOTION + "run 200\nrun 400\n"
-        seconds = float(run_lmp(folder, script).split("Loop time of ")[-1].split()[0])
-        times[change] = min(times[change], seconds)
-    ours, stock = (400 * 2e-6 * 86400 / x * 4 * len(box) / 10_000 for x in times.values())
+
+    def seconds(change: str) -> float:
+        script = START.format("replicate 2 2 1\n") + MOTION + f"{change}run 200\nrun 400\n"
+        return float(run_lmp(folder, script).split("Loop time of ")[-1].split()[0])
+
+    times = np.array([[seconds(""), seconds(_stock(folder))] for _ in range(5)])
+    ours, stock = np.median(400 * 2e-6 * 86400 / times * 4 * len(box) / 10_000, axis=0)
+    low, middle, high = np.percentile(times[:, 1] / times[:, 0], [0, 50, 100])
     report(
-        f"{ours:.2f} ns/day for 10,000 atoms, and {stock:.2f} with PPPM: {ours / stock:.2f} times"
+        f"{ours:.2f} ns/day for 10,000 atoms, and {stock:.2f} with PPPM: {middle:.2f} times "
+        f"({low:.2f} to {high:.2f} in five pairs of runs)"
     )
 
 
@@ -127,7 +130,7 @@ def neat(folder: Path) -> None:
     means = "variable d equal density\nfix 2 all ave/time 10 500 5000 v_d\nthermo 5000\n"
     means += "thermo_style custom step f_2\nrun 5000\nrun 40000\n"
     for name, change in (("Ours", ""), ("PPPM", _stock(folder))):
-        output = run_lmp(folder, START.format(change=change) + MOTION + means)
+        output = run_lmp(folder, START.format("") + MOTION + change + means)
         blocks = np.array(re.findall(r"^ +\d+000 +(0\.\d+) *$", output, re.M)[-8:], dtype=float)
         report(f"{name}: {blocks.mean():.4f} ± {blocks.std(ddof=1) / 8**0.5:.4f} g/cm³")
 

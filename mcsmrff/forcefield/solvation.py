@@ -30,6 +30,8 @@ def donor_atoms(molecule: Molecule, charge: Charge) -> list[int]:
     exposed = [atom for atom in polar if bonds[atom] <= 2]
     if not exposed and total_charge(molecule, charge) < 0.2:
         exposed = [atom for atom in polar if bonds[atom] == 3]  # an amine
+    if not exposed and total_charge(molecule, charge) < -0.5:  # such as PF6⁻ or BH4⁻
+        exposed = [x for x, n in bonds.items() if n == 1 and charge(molecule.labels[x]) < 0]
     return sorted(exposed, key=lambda atom: (bonds[atom], charge(molecule.labels[atom])))
 
 

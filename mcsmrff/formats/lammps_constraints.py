@@ -12,8 +12,11 @@ CONSTRAINED_STEP = 2.0  # fs
 MOST_HYDROGENS = 3  # that LAMMPS's SHAKE can hold on one atom
 
 
-def constraint_files(model: ForceField, units: LammpsUnits) -> dict[str, str]:
-    """Empty for a model with no solvent, or with a hydrogen that SHAKE could not hold."""
+def constraint_files(model: ForceField, units: LammpsUnits, *more: str) -> dict[str, str]:
+    """The file's text by its name, with `more` commands that suit the long step.
+
+    Empty for a model with no solvent, or with a hydrogen that SHAKE could not hold.
+    """
     charges = {kind.label: model.charge(name) for name, kind in model.types.items()}
     hydrogens = {name for name, kind in model.types.items() if kind.element == "H"}
     bonds = [n for n, key in enumerate(model.term(Bonds).keys, 1) if hydrogens & set(key)]
@@ -28,6 +31,7 @@ def constraint_files(model: ForceField, units: LammpsUnits) -> dict[str, str]:
         "# Include it after `minimize` and `fix langevin`, and before `fix npt`.",
         f"fix mcsmrff_constraints all shake 1e-6 50 0 {' '.join(map(str, words))}",
         f"timestep {CONSTRAINED_STEP * units.per_femtosecond:g}",
+        *more,
     ]
     return {CONSTRAINTS_FILE: "\n".join(lines) + "\n"}
 

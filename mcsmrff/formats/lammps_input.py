@@ -30,6 +30,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import refuse_crowding
 from mcsmrff.units import LammpsUnits
 
+LONG_STEP_SKIN = 1.5  # times the usual skin, as atoms cross it in fewer steps of 2 fs
 COMMANDS_FILE = "forcefield.lmp"
 DATA_FILE = "system.data"
 INPUT_FILE = "in.lammps"
@@ -120,7 +121,8 @@ def forcefield_files(
         lines.append(f"special_bonds lj {in_full(*lj)} coul {in_full(*coulomb)}")
     if settings.uncut:
         lines.append(_neighbour_command(model, tabulated))
-    return {COMMANDS_FILE: "\n".join(lines) + "\n", **files, **constraint_files(model, units)}
+    files |= constraint_files(model, units, _neighbour_command(model, tabulated, LONG_STEP_SKIN))
+    return {COMMANDS_FILE: "\n".join(lines) + "\n", **files}
 
 
 def _units_guard(units: LammpsUnits) -> list[str]:
@@ -182,10 +184,10 @@ def neighbour_skin(model: ForceField, tabulated: bool) -> float:
     return 0.7 if tabulated else 1.2
 
 
-def _neighbour_command(model: ForceField, tabulated: bool) -> str:
+def _neighbour_command(model: ForceField, tabulated: bool, factor: float = 1.0) -> str:
     if model.nonbonded.uncut:  # every pair is listed, so bins cannot help
         return "neighbor 2 nsq"
-    return f"neighbor {neighbour_skin(model, tabulated):g} bin"
+    return f"neighbor {factor * neighbour_skin(model, tabulated):g} bin"
 
 
 def _refuse_unknown_terms(model: ForceField, has_plugin: bool, literal: bool) -> None:

@@ -22,6 +22,7 @@ from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
 FIRST_FRAMES = 9
+ROOM_FOR_SHELLS = 8.0  # molecules for each ion. With fewer, ions start as complexes
 CHAIN_ROOM = 2.7  # Å, between a molecule and its image
 LIQUID_DEPTH = 13.0  # Å, between the faces of a slab
 # A salt flows where kT is about a fiftieth of the Coulomb energy of two neighbours.
@@ -118,7 +119,9 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
 
 
 def _box(mixture: Sequence[Component]) -> tuple[Frame, Sequence[Component]]:
-    packed = mixture if is_ionic_liquid(mixture) else with_complexes(mixture)
+    # Free ions can still find each other, but a metal may hold a wrong partner for microseconds.
+    crowded = 0 < dilution_of(mixture) < ROOM_FOR_SHELLS
+    packed = with_complexes(mixture) if crowded else mixture
     packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
     # A few long chains start in a wider box, which NPT then shrinks.
     side = max(side, *(width_of(x.frame) + CHAIN_ROOM for x in packed))

@@ -17,6 +17,7 @@ from mcsmrff.validation.speciation import Speciation
 
 LOOSEST_SHELL = 0.7  # Å beyond the length of a bond
 FEWEST_IN_SHELL = 2.0
+FEWEST_METALS = 0.5  # an anion that is mostly a metal's ligand needs no shell of its own
 NEIGHBOURS, SLACK = 5.0, 1.0  # Å
 FEWEST_KEPT = 0.7  # its surface may rearrange, but in a melt or solution few pairs last
 
@@ -30,6 +31,7 @@ def shell_checks(model: ForceField, system: System, found: Speciation) -> Iterat
         peaks = [x for x in found.peaks if x["ion"] == ion and "gap" in x]
         close = [x for x in peaks if float(x["gap"]) < LOOSEST_SHELL]
         good = sum(float(x["neighbours"]) for x in close) >= FEWEST_IN_SHELL
+        good |= _metals_on(ion, sites, found) >= FEWEST_METALS
         shown = ", ".join(
             f"{x['neighbours']:.1f} {str(x['pair']).partition('-')[2]} at {x['peak']:.2f} Å"
             for x in (close if good else peaks)
@@ -39,6 +41,13 @@ def shell_checks(model: ForceField, system: System, found: Speciation) -> Iterat
             finding = f"{ion} has no first shell" + f", but {shown}" * bool(shown)
         remedy = "Fit to periodic boxes of the liquid, as `init --from` does with SevenNet."
         yield judged("", good, finding, remedy=remedy)
+
+
+def _metals_on(ion: str, sites: BindingSites, found: Speciation) -> float:
+    """The mean number of metals that hold such an ion."""
+    metals = {sites.names[n] for n in sites.unit_of[sites.metal]}
+    rows = (x for x in found.partners if x["ion"] == ion and x["partner"] in metals)
+    return sum(float(x["coordination"]) for x in rows)
 
 
 def solid_check(start: Frame, late: Sequence[Frame]) -> Check:

@@ -24,6 +24,7 @@ FORMS, BREAKS = 0.6, 1.2
 RADIAL_EDGES = np.linspace(0, 8, 161)
 SMOOTHING = 0.06  # Å
 LOWEST_PEAK = 1.5  # of g(r)
+FARTHEST_PEAK = 6.0  # Å. What lies beyond belongs to no first shell
 MOST_COUNTED = 300  # snapshots for the radial distributions
 COMMONEST = 6  # complexes in a summary
 
@@ -134,7 +135,7 @@ def _first_peak(curve: Floats) -> tuple[float, float, int] | None:
     width = RADIAL_EDGES[1]
     smooth = gaussian_filter1d(curve, SMOOTHING / width)
     reach = round(0.5 / width)
-    for n in np.flatnonzero(smooth[:-reach] > LOWEST_PEAK).tolist():
+    for n in np.flatnonzero(smooth[: round(FARTHEST_PEAK / width)] > LOWEST_PEAK).tolist():
         if n > reach and smooth[n] == smooth[n - reach : n + reach + 1].max():
             before, top, after = smooth[n - 1 : n + 2]
             shift = (before - after) / (2 * (before - 2 * top + after))
