@@ -32,6 +32,7 @@ SALTS = {
     "MgCl2": ["150:O", "2:[Mg+2]", "4:[Cl-]"],
     "LiPF6": ["30:O=C1OCCO1", "30:COC(=O)OC", "5:[Li+]", "5:F[P-](F)(F)(F)(F)F"],
     "LiTFSI": ["45:COCCOC", "5:[Li+]", "5:FC(F)(F)S(=O)(=O)[N-]S(=O)(=O)C(F)(F)F"],
+    "molten": ["100:[K+]", "100:[Cl-]"],
 }
 MEASURED_RISE = 1.165 - 0.997  # g/cm³, from 0 to 5 mol/kg
 WATERS_PER_MOLAL = 55.51

@@ -25,6 +25,7 @@ from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.metrics import compare
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.solvation import donor_atoms
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.forcefield_yaml import forcefield_text
 from mcsmrff.formats.frames import as_frames
@@ -35,6 +36,7 @@ from mcsmrff.generation.rough_liquid import RoughIons
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.complex_names import complex_name, molecule_name
 from mcsmrff.structures.crystals import selected, with_cell
+from mcsmrff.structures.molecules import Molecule
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.origins import SHIFTED, SOLID, solid_atoms
 from mcsmrff.structures.topology import Topology
@@ -237,6 +239,35 @@ def test_a_project_has_the_solution_its_crystal_and_their_interface(salt, tmp_pa
     )
     assert settings.generate.method.dispersion is None
     assert settings.generate.interactions_only and settings.model.charges == {"Na": 1, "Cl": -1}
+
+
+def test_ions_start_free_unless_they_are_crowded(tmp_path):
+    init_project(tmp_path, structures=["150:O", "2:[Mg+2]", "4:[Cl-]"])
+
+    def paired(name):
+        pairs, symbols = (
+            find_pairs(box := as_frames(tmp_path / name)[0], 2.7),
+            np.array(box.symbols),
+        )
+        return np.sum((symbols[pairs.i] == "Mg") & (symbols[pairs.j] == "Cl"))
+
+    assert paired("box.extxyz") == paired("seeds/dilute.extxyz") == 0
+    assert paired("seeds/supersaturated.extxyz") > 4
+
+
+def test_an_anion_with_no_oxygen_binds_by_its_outer_atoms():
+    borate = Molecule(("B", *"FFFF"), ("b", *"ffff"), tuple((0, n) for n in range(1, 5)))
+    assert donor_atoms(borate, {"b": 0.8, "f": -0.45}.get) == [1, 2, 3, 4]
+    assert donor_atoms(borate, {"b": 0.8, "f": -0.2}.get) == []  # as in CF4
+
+
+@pytest.mark.parametrize(("apart", "status"), [(2.6, "pass"), (7.0, "fail")])
+def test_an_anion_that_a_metal_holds_needs_no_shell_of_water(brine, apart, status):
+    water, places = selected(brine, [0, 1, 2]), [[0, 0, 0], [apart, 0, 0], [0, 10, 10]]
+    box = joined([ion("Na"), ion("Cl"), water], places, cell=20 * np.eye(3), pbc=(True,) * 3)
+    system = build_system(model := rough(brine), box)
+    chloride, _ = shell_checks(model, system, speciation(model, system, [box] * 2, [0, 1]))
+    assert chloride.status == status
 
 
 def test_a_molten_salt_needs_no_solvent(tmp_path):
