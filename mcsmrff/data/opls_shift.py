@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
+from mcsmrff.data.shell_repulsion import without_excess_repulsion
 from mcsmrff.engines import predict
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.forms import FORMS
@@ -50,9 +51,12 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
     if cells := {x: _stated(x, SOLVENT_KEY, 6) for x in frames if SOLVENT_KEY in x.info}:
         atoms = {x: _atoms_in(x, labels) for x, labels in cells.items()}
         solvents = [selected(x, own.tolist()) for x, own in atoms.items()]
-        for (frame, labels), opls in zip(cells.items(), _by_opls(model, solvents), strict=True):
-            wanted = _flat_labels(opls, atoms[frame], len(frame))
-            results[frame] = _applied(frame, wanted - labels, atoms[frame])
+        shifts = {
+            frame: _flat_labels(opls, atoms[frame], len(frame)) - cells[frame]
+            for frame, opls in zip(cells, _by_opls(model, solvents), strict=True)
+        }
+        shifts = without_excess_repulsion(shifts, atoms, model.opls.load(solvents))
+        results |= {x: _applied(x, shift, atoms[x]) for x, shift in shifts.items()}
     return [results.get(frame, frame) for frame in frames]
 
 

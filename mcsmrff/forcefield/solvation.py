@@ -30,9 +30,15 @@ def donor_atoms(molecule: Molecule, charge: Charge) -> list[int]:
     exposed = [atom for atom in polar if bonds[atom] <= 2]
     if not exposed and total_charge(molecule, charge) < 0.2:
         exposed = [atom for atom in polar if bonds[atom] == 3]  # an amine
-    if not exposed and total_charge(molecule, charge) < -0.5:  # such as PF6⁻ or BH4⁻
-        exposed = [x for x, n in bonds.items() if n == 1 and charge(molecule.labels[x]) < 0]
     return sorted(exposed, key=lambda atom: (bonds[atom], charge(molecule.labels[atom])))
+
+
+def binding_atoms(molecule: Molecule, charge: Charge) -> list[int]:
+    """Its donor atoms. An anion that has none, such as PF6⁻, binds by its negative outer atoms."""
+    if (donors := donor_atoms(molecule, charge)) or total_charge(molecule, charge) > -0.5:
+        return donors
+    bonds = Counter(atom for bond in molecule.bonds for atom in bond)
+    return sorted(x for x, count in bonds.items() if count == 1 and charge(molecule.labels[x]) < 0)
 
 
 def acidic_hydrogens(molecule: Molecule, charge: Charge) -> list[int]:

@@ -23,7 +23,9 @@ from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file
 from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
+from mcsmrff.progress import logger
 from mcsmrff.refinement.rounds import ROUNDS_FOLDER, Rounds
+from mcsmrff.refinement.stalling import has_stalled
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.named_structures import sampled_structures
 from mcsmrff.settings.portable import without_folders
@@ -93,15 +95,18 @@ def _until_fit(rounds: Rounds) -> Verdict:
 
     Once the required states pass, the others and the warnings get a few more rounds.
     """
-    patience = PATIENCE
+    patience, failures = PATIENCE, list[set[str]]()
     while True:
         rounds.fit()
         if rounds.passes_over():
             continue
-        holds = all(check.status != "fail" for check in rounds.test())
+        failures.append({check.name for check in rounds.test() if check.status == "fail"})
         if not rounds.can_test_again:
             return rounds.validate()
-        if holds and len(rounds.runs) > rounds.limits.min_rounds:
+        if has_stalled(failures) and len(rounds.runs) > rounds.limits.min_rounds:
+            logger.info("The force errors have levelled off. Raise refine.min_rounds to go on.")
+            return rounds.validate()
+        if not failures[-1] and len(rounds.runs) > rounds.limits.min_rounds:
             patience -= 1
             if patience < 0 or not (rounds.has_doubts or rounds.new_wrong_reactions()):
                 verdict = rounds.validate()

@@ -9,7 +9,7 @@ import numpy as np
 from mcsmrff.arrays import Floats, Mask
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import atom_charges
-from mcsmrff.forcefield.solvation import ACIDIC_CHARGE, donor_atoms
+from mcsmrff.forcefield.solvation import ACIDIC_CHARGE, binding_atoms
 from mcsmrff.forcefield.system import System
 from mcsmrff.structures.complex_names import complex_name, molecule_name
 from mcsmrff.structures.crystals import constituents, selected
@@ -43,7 +43,7 @@ class BindingSites:
         self.lone: Mask = np.array([len(self.units[number]) == 1 for number in self.unit_of])
         listed = dict(zip(frame.types or (), self.charges, strict=False))
         present = [x for x in model.molecules if set(x.labels) <= set(listed)]
-        donors = [x.type_names[n] for x in present for n in donor_atoms(x, listed.__getitem__)]
+        donors = [x.type_names[n] for x in present for n in binding_atoms(x, listed.__getitem__)]
         hydrogen = np.array(frame.symbols) == "H"
         self.metal: Mask = self.lone & (self.charges > 0)
         self.positive = self.metal | (hydrogen & (self.charges >= ACIDIC_CHARGE))

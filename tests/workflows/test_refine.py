@@ -11,6 +11,7 @@ from samples import labelled_crystals, write_model, write_project
 
 from mcsmrff import evaluate, load_model, refine
 from mcsmrff.refinement.false_phases import lowest_distinct, relaxed_cells
+from mcsmrff.refinement.stalling import has_stalled
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.states import KINDS, State
 
@@ -122,3 +123,17 @@ def test_an_elements_search_finds_the_lattice_below_its_crystal():
     lowest, *others = lowest_distinct(found, None)
     assert lowest.energy / len(lowest) == pytest.approx(-4.63, abs=0.005)  # diamond's
     assert others and lowest not in lowest_distinct(found, lowest.energy / len(lowest))
+
+
+@pytest.mark.parametrize(
+    ("rounds", "stalled"),
+    [
+        (["Ions Energy", "Ions", "Ions Energy", "Ions"], True),
+        (["Ions", "Ions", "Ions"], False),
+        (["Ions Energy", "Ions Energy", "Ions Energy", "Ions"], False),
+        (["Forces", "Forces", "Forces", "Forces MD"], False),
+        (["Energy"] * 6, False),
+    ],
+)
+def test_only_a_lasting_force_error_with_no_other_progress_ends_the_rounds(rounds, stalled):
+    assert has_stalled([set(names.split()) for names in rounds]) == stalled
