@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -28,11 +29,17 @@ def timed(folder: Path, script: str, ranks: int = 1) -> tuple[float, float]:
 
 def ranks(folder: Path) -> None:
     export(EXAMPLE, folder, structure=EXAMPLE / "seeds/perovskite.xyz", repeat=(20, 20, 15))
-    runs = np.array([[timed(folder, f"{MOTION}run 100", n) for n in (1, 2)] for _ in range(3)])
+    script, pairs, apart = f"{MOTION}run 100", [], []
+    for _ in range(5):
+        pairs.append([timed(folder, script, count) for count in (1, 2)])
+        with ThreadPoolExecutor() as pool:
+            apart.append(max(pool.map(lambda _: timed(folder, script)[0], range(2))))
+    runs = np.array(pairs)
     (one, two), (first, second) = runs[..., 0].min(axis=0), runs[0, :, 1]
     report(
-        f"30,000 atoms run {one / two:.2f} times as fast on two ranks. After 100 steps the "
-        f"energies differ by {abs(first / second - 1):.0e} of their size"
+        f"30,000 atoms run {one / two:.2f} times as fast on two ranks, where two separate runs "
+        f"gain {2 * one / min(apart):.2f}. After 100 steps the energies differ by "
+        f"{abs(first / second - 1):.0e} of their size"
     )
 
 

@@ -16,7 +16,7 @@ CONTACT = 0.85  # of two van der Waals radii, for atoms over three bonds apart
 
 
 def width_of(frame: Frame) -> float:
-    """In Å, along the widest axis."""
+    """Returns a molecule's length along its widest axis, in Å."""
     return float(np.ptp(Topology(frame).whole_positions(), axis=0).max())
 
 

@@ -79,7 +79,7 @@ def read_components(texts: Sequence[PathName]) -> list[Component]:
 
 
 def merged(components: Sequence[Component]) -> list[Component]:
-    """With each SMILES string once, and its counts added up."""
+    """Returns the components with each SMILES string once, and its counts added up."""
     found: dict[object, Component] = {}
     for component in components:
         key = component if component.from_file else component.name

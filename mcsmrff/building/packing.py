@@ -33,7 +33,7 @@ ESTIMATED = "estimated_density"  # in the info of a box that was packed at such 
 
 
 def own_volume(component: Component) -> float:
-    """In Å³, within the van der Waals radii. A bare cation takes no room in a liquid."""
+    """Returns the Å³ within the van der Waals radii. A bare cation takes no room in a liquid."""
     frame, step = component.frame, 0.25
     radii = np.array([contact_radius(symbol) for symbol in frame.symbols])
     radii[(np.array(frame.types) == NO_TYPE) & (component.charges > 0)] = 1.0
@@ -48,12 +48,12 @@ def own_volume(component: Component) -> float:
 
 
 def liquid_density(components: Sequence[Component]) -> float:
-    """In g/cm³. An estimate, mostly within 10%, from which NPT finds the true one."""
+    """Estimates the density in g/cm³, mostly within 10%. NPT finds the true one."""
     return _total_mass(components) * G_PER_CM3 / liquid_volume(components)
 
 
 def liquid_volume(components: Sequence[Component], density: float | None = None) -> float:
-    """In Å³, at that density or else as estimated. A molten salt's may be a third off."""
+    """Returns the Å³ at that density, or else as estimated. A molten salt's may be a third off."""
     if density is not None:
         _refuse_density(density, liquid_density(components))
         return _total_mass(components) * G_PER_CM3 / density
@@ -94,7 +94,7 @@ def packed_box(components: Sequence[Component], density: float, seed: int) -> Fr
 
 
 def coiled_for(components: Sequence[Component], side: float) -> list[Component]:
-    """With the chains from SMILES strings coiled, where they would not fit into that cube."""
+    """Coils the chains from SMILES strings that would not fit into that cube."""
     room = side - 2 * HEAVY_RADIUS
     return [x if x.from_file else replace(x, frame=coiled(x.frame, room)) for x in components]
 

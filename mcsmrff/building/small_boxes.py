@@ -16,7 +16,7 @@ DISTINCT = 1.4  # the least factor between the dilutions of two boxes
 
 
 def dilution_of(mixture: Sequence[Component]) -> float:
-    """Neutral molecules for each ion."""
+    """Returns the number of neutral molecules for each ion."""
     ions = sum(x.copies for x in mixture if x.charge)
     return (sum(x.copies for x in mixture) - ions) / ions
 
@@ -24,7 +24,7 @@ def dilution_of(mixture: Sequence[Component]) -> float:
 def small_mixture(
     mixture: Sequence[Component], dilution: float, volume: float = BOX_VOLUME
 ) -> list[Component]:
-    """Neutral, with about that volume and dilution, and at least one of each component."""
+    """Returns a neutral mixture of about that volume and dilution, with every component."""
     ions, molecules = ([x for x in mixture if bool(x.charge) == kind] for kind in (True, False))
     of_molecule = liquid_volume(molecules) / max(sum(x.copies for x in molecules), 1)
     of_ion = (liquid_volume(mixture) - liquid_volume(molecules)) / sum(x.copies for x in ions)
@@ -37,7 +37,7 @@ def small_mixture(
 
 
 def ladder(mixture: Sequence[Component]) -> dict[str, list[Component]]:
-    """By name: the given concentration as nearly as a small box can have it, and the others."""
+    """Returns the small boxes' mixtures by name. The one nearest the given has the empty name."""
     found = {"": small_mixture(mixture, dilution_of(mixture))}
     for name, dilution in DILUTIONS.items():
         small = small_mixture(mixture, dilution)

@@ -31,7 +31,7 @@ def split_solids(components: Sequence[Component]) -> tuple[list[Component], list
 def slab_of(
     crystal: Component, liquid: Sequence[Component], plane: Plane | None, width: float
 ) -> Component:
-    """At least that wide, and facing along z. With no plane, the one that breaks fewest bonds."""
+    """Cuts a slab at least that wide, facing z. With no plane, it breaks the fewest bonds."""
     if plane and (gcd(*plane) != 1 or max(map(abs, plane)) > 6):
         raise McsmrffError("Give Miller indices up to 6 with no common factor, as in 1 1 0.")
     frame, charges = crystal.frame, crystal.charges

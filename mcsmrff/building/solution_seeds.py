@@ -48,7 +48,7 @@ def _is_solvent(component: Component) -> bool:
 
 
 def _name(parts: Sequence[Component]) -> str:
-    """As in PbI3-, or PbI2_3C3H7NO for a solvate."""
+    """Names a cluster, as in PbI3-, or PbI2_3C3H7NO for a solvate."""
     ions = Formula.from_list([x.frame.symbols[0] for x in parts if len(x.frame) == 1])
     molecules = Counter(x.frame.formula for x in parts if len(x.frame) > 1)
     words = [ions.format("metal"), *(f"{n if n > 1 else ''}{x}" for x, n in molecules.items())]
@@ -92,7 +92,7 @@ def with_complexes(components: Sequence[Component]) -> list[Component]:
 
 
 def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
-    """Each is a cluster's parts, in the order in which they are put on."""
+    """Yields each cluster's parts, in the order in which they are put on."""
     metals = [x for x in components if x.charge > 0 and len(x.frame) == 1]
     cations = [x for x in components if x.charge > 0 and x not in metals]
     anions = [x for x in components if x.charge < 0]
@@ -152,7 +152,7 @@ def _placed(
     part: Component, own: int, positions: Floats, charges: Floats, symbols: list[str],
     rng: np.random.Generator,
 ) -> Floats:  # fmt: skip
-    """At random, with its atom `own` bound to the most strongly opposite charge."""
+    """Places a part at random, with its atom `own` bound to the most strongly opposite charge."""
     appeal = -np.sign(part.charges[own]) * charges
     if part.charges[own] < 0 and appeal.max() < 1:  # an ammonium's H, and not its carbon
         appeal = appeal + 0.5 * (np.array(symbols) == "H") * (appeal > 0)
@@ -169,7 +169,10 @@ def _placed(
 def _rough_energy(
     part: Component, place: Floats, positions: Floats, charges: Floats, symbols: list[str]
 ) -> float:
-    """In eV: Coulomb's, and walls that let opposite charges come as close as a bond."""
+    """Estimates a part's energy in eV, from Coulomb's law and walls.
+
+    Opposite charges may come as close as a bond.
+    """
     distances, products = cdist(place, positions), np.outer(part.charges, charges)
     covalent, contact = (
         np.add.outer(list(map(radius, part.frame.symbols)), list(map(radius, symbols)))

@@ -76,7 +76,7 @@ def forces_between_molecules(frame: Frame) -> sparse.csr_array | None:
 
 
 def as_compared(frame: Frame, forces: Floats) -> Floats:
-    """Flat, with zeros for what does not count."""
+    """Returns the forces flattened, with zeros for what does not count."""
     matrix = compared_forces(frame)
     return forces.ravel() if matrix is None else matrix @ forces.ravel()
 

@@ -68,7 +68,10 @@ def _held(
 
 
 def folds_of(frames: Sequence[Frame], folds: int, seed: int) -> list[list[int]]:
-    """For cross-validation. Families are cut only if there are fewer of them than folds."""
+    """Splits the frames for cross-validation.
+
+    Families are cut only if there are fewer of them than folds.
+    """
     size = max(len(frames) // folds, 1)
     groups = families(frames, seed)
     found: list[list[int]] = [[] for _ in range(folds)]

@@ -34,7 +34,7 @@ def with_shift(frame: Frame, energy: float, forces: Floats) -> Frame:
 
 
 def with_solvent_labels(frame: Frame, atoms: list[int], alone: Frame) -> Frame:
-    """`alone` has the labels of those atoms by themselves, in the same cell."""
+    """Stores in a frame's info the labels of those atoms `alone` in the same cell."""
     flat = _flat_labels(alone, atoms, len(frame))
     labels = np.concatenate([flat[:-6].round(6), flat[-6:].round(9)])
     stressed = frame.stress if alone.stress is not None else None
@@ -42,7 +42,10 @@ def with_solvent_labels(frame: Frame, atoms: list[int], alone: Frame) -> Frame:
 
 
 def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
-    """With the labels that the fit aims at. To refit all bonded terms, it needs the method's."""
+    """Returns the frames with the labels that the fit aims at.
+
+    To refit all bonded terms, it needs the method's.
+    """
     model = settings.model
     if model is None or not FORMS[model.form].molecular or model.refit_bonded is True:
         return list(map(_without_keys, frames))
@@ -61,7 +64,7 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
 
 
 def solution_cutoffs(settings: ModelSettings, cells: list[Frame]) -> Nonbonded:
-    """Those that a fit to these cells will have."""
+    """Returns the cutoffs that a fit to these cells will have."""
     named, corrected = settings.nonbonded.model_dump(), bool(FORMS[settings.form].corrects)
     return nonbonded_for(tradeoff_for(settings.tradeoff, cells), cells, True, named, corrected)
 

@@ -99,7 +99,10 @@ def _labelled_energy(parts: Sequence[tuple[Frame, float]]) -> float:
 def named_reactions(
     project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = ()
 ) -> list[Reaction]:
-    """Those of the project. One that needs a formula which only `held_out` has is left out."""
+    """Returns the project's reactions.
+
+    One that needs a formula which only `held_out` has is left out.
+    """
     entries = project.settings.reactions
     known = named_structures(project) | lowest_clusters(frames) if entries else {}
     reactions, unseen = [], lowest_clusters(held_out)

@@ -42,7 +42,7 @@ def predictions(model: ForceField, frames: Sequence[Frame], engine: str) -> list
 
 
 def graded(model: ForceField, frame: Frame) -> Frame:
-    """With the key `extrapolation`, if the model knows what it was trained on."""
+    """Adds the key `extrapolation` to a frame, if the model knows what it was trained on."""
     info = {key: value for key, value in frame.info.items() if key != "extrapolation"}
     if model.trained_on:
         model = with_solvent_types(model, [frame])

@@ -63,13 +63,13 @@ class Calculator(AseCalculator):
             self.results["extrapolation"] = graded(self._model, frame).info["extrapolation"]
 
     def get_virial(self, atoms: Atoms | None = None) -> Floats:
-        """(3, 3) in eV: −stress × volume, which a cluster has too."""
+        """Returns the (3, 3) virial in eV: −stress × volume, which a cluster has too."""
         frame = self._frame(atoms)
         (result,) = predictions(self._model, [frame], self._engine)
         return -voigt_6_to_full_3x3_stress(result.strain_derivative)
 
     def get_hessian(self, atoms: Atoms | None = None) -> Floats:
-        """(3 atoms, 3 atoms) in eV/Å², ordered x, y, z of the first atom and so on."""
+        """Returns the Hessian in eV/Å², ordered x, y, z of the first atom and so on."""
         frame = self._frame(atoms)
         return hessian(self._model, frame, self._engine)
 

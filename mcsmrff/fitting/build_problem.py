@@ -56,7 +56,10 @@ FEW_PARAMETERS = 20  # their thorough search is quick anyway
 def build_problem(
     project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = ()
 ) -> Problem:
-    """`held_out` frames only say which types of atom and which formulas there are."""
+    """Sets up the fit.
+
+    `held_out` frames only say which types of atom and which formulas there are.
+    """
     project = with_guessed_keys(project, [*frames, *held_out], quiet=True)
     settings = project.settings.model
     if settings is None:
@@ -184,7 +187,10 @@ def _starting_model(settings: ModelSettings) -> ForceField | None:
 
 
 def _without_corrections(model: ForceField) -> ForceField:
-    """They are always fitted anew, and the terms under them are no force field by themselves."""
+    """Leaves corrections out of a start.
+
+    They are always fitted anew, and the terms under them are no force field by themselves.
+    """
     if not (form := model.definition.corrects):
         return model
     terms = tuple(term for term in model.terms if term.kind in FORMS[form].terms)

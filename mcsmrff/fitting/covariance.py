@@ -80,11 +80,11 @@ class Covariance:
         return cls([part.of for part in space.layout], space.chain(x) @ root)
 
     def suits(self, model: ForceField) -> bool:
-        """Not so if molecules were added to the model, or entries to its file."""
+        """Whether it is this model's. It is not, once molecules or entries have been added."""
         return [x.shape for x in self.columns] == [term.values.shape for term in model.terms]
 
     def results(self, model: ForceField, frames: Sequence[Frame]) -> Results:
-        """Each value, and then its change under each independent change of the parameters."""
+        """Returns each value, and then its response to each independent change of parameters."""
         tables, parts = [term.values for term in model.terms], []
         for batch in in_batches([build_system(model, frame) for frame in frames]):
             found = Results.of(Evaluator(model, batch), tables, lay_out(self.columns))
@@ -97,7 +97,7 @@ class Covariance:
         return Results(*map(np.concatenate, zip(*parts, strict=True)))
 
     def energy_changes(self, model: ForceField, parts: Sequence[tuple[Frame, float]]) -> Floats:
-        """Of the sum of the frames' energies, each times its factor."""
+        """Returns the changes of the sum of the frames' energies, each times its factor."""
         frames, factors = zip(*parts, strict=True)
         return np.array(factors) @ self.results(model, frames).energy[:, 1:]
 
@@ -124,7 +124,10 @@ def error_bar(changes: Floats) -> float:
 
 
 def share_beyond_noise(problem: Problem, errors: Mapping[str, Any]) -> float:
-    """Of the squared error. True forces add up to zero, so a frame's net force shows its noise."""
+    """Returns the share of the squared error that is no noise.
+
+    True forces add up to zero, so a frame's net force shows its noise.
+    """
     forces = [x.system.frame.forces for x in problem.examples if x.system.frame.forces is not None]
     if not (forces and (error := errors["train"]["force_rmse"])):
         return 1.0

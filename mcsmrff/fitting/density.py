@@ -55,7 +55,7 @@ def with_fitted_densities(
     project: Project, x: Fit, model_of: Callable[[Fit], ForceField],
     refit: Callable[[Fit, list[Target]], Fit],
 ) -> Fit:  # fmt: skip
-    """`refit` goes on from a fit, with further targets."""
+    """Refits until the density targets hold. `refit` goes on from a fit, with further targets."""
     entries, checks = project.settings.structures, project.settings.validation
     liquids = []
     for name, frame in named_structures(project).items():

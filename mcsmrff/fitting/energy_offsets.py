@@ -97,7 +97,7 @@ class OffsetDesign:
         )
 
     def remarks(self) -> Iterator[str]:
-        """On the energy differences that the default leaves out of the fit."""
+        """Returns remarks on the energy differences that the default leaves out of the fit."""
         own = [name for has_own, name in self._keys if has_own]
         if self._mode == "auto" and own and len({x.frame.species for x in self._systems}) > 1:
             yield (

@@ -36,7 +36,7 @@ class Comparison:
         return self.predicted.energy + self.offset - self.reference.energy
 
     def error(self, quantity: str) -> Floats:
-        """Flat, and empty if either side lacks the quantity."""
+        """Returns the flat errors, which are empty if either side lacks the quantity."""
         if quantity.startswith("energy"):
             atoms = len(self.reference) if quantity == "energy_per_atom" else 1
             return np.array([] if self.energy_error is None else [self.energy_error / atoms])
@@ -91,7 +91,7 @@ def _known_components(item: Comparison) -> Mask:
 
 
 def error_columns(units: LammpsUnits) -> dict[str, tuple[str, float]]:
-    """Each RMSE's heading, and the factor to the unit that the heading names."""
+    """Returns each RMSE's heading, and the factor to the unit that the heading names."""
     energy, per_ev = units.energy_label, units.per_ev
     return {
         "energy_rmse": (f"Energy, {energy}", per_ev),

@@ -137,7 +137,7 @@ class Objective:
         return self._design.named((self._baseline + self._data_grams(x, None)[1])[:, 0])
 
     def data_gram(self, x: Floats) -> Floats:
-        """Of [r J] in the optimiser's variables, for the frames alone."""
+        """Returns the Gram matrix of [r J] in the optimiser's variables, for the frames alone."""
         chain = self._chain(x)
         return chain.T @ self._data_grams(x, self.space.layout)[0].sum(axis=0) @ chain
 
@@ -157,7 +157,9 @@ class Objective:
         return misfit * self._prior / self.rows
 
     def gram(self, x: Floats) -> Floats:
-        """With the prior and the targets, whose residuals are scaled by the present misfit.
+        """Returns the Gram matrix with the prior and the targets.
+
+        Their residuals are scaled by the present misfit.
 
         That is how a noise level enters Bayes's rule. It makes their pull independent of units,
         and lets it vanish where the model can fit the data exactly.

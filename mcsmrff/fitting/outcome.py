@@ -81,7 +81,7 @@ def corrected_outcome(
 
 
 def _with_errors(model: ForceField, metrics: dict[str, Any]) -> ForceField:
-    """So that an export can say what the plain fit gives up."""
+    """Notes the errors in the model, so that an export can say what the plain fit gives up."""
     part = "test" if "test" in metrics else "train"
     errors = {key: metrics[part][key] for key in ("energy_per_atom_rmse", "force_rmse")}
     known = {key: error for key, error in errors.items() if error is not None}

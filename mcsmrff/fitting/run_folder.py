@@ -180,12 +180,15 @@ def _commands(script: str) -> list[str]:
 
 
 def _with_source(frame: Frame, home: str) -> Frame:
-    """So that a report can say where a poorly fitted frame came from."""
+    """Notes a frame's source, so that a report can say where a poorly fitted one came from."""
     return replace(frame, info={"source": frame.source.replace(home, ""), **frame.info})
 
 
 def remove_outdated(folder: Path, written: Collection[str]) -> None:
-    """Of a fit that was replaced: a verdict on it would pass for one on the new fit."""
+    """Deletes the files of a fit that was replaced.
+
+    A verdict on it would pass for one on the new fit.
+    """
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
     results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE, FRESH_FILE, TRIALS_FILE, MELTING_FILE)
     for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, RELAXED_FILE, *results, *potentials):

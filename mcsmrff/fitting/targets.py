@@ -115,7 +115,7 @@ def _guard_misses(floors: Floats, results: Results) -> Floats:
 def property_targets(
     frames: Mapping[str, Frame], entries: Mapping[str, StructureSettings]
 ) -> Iterator[Target]:
-    """`frames` are typed, and at their reference lattices."""
+    """Returns the targets for properties. `frames` are typed, and at their reference lattices."""
     for name, frame in frames.items():
         entry = entries[name]
         if entry.weight == 0:

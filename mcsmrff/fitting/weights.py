@@ -96,7 +96,10 @@ def _window(settings: Weights, model: ForceField) -> float | None:
 def energy_ceilings(
     settings: Weights, model: ForceField, frames: Sequence[Frame]
 ) -> dict[str, float]:
-    """By species, the energy above which the fit gives its frames up. Empty with no window."""
+    """Returns, by species, the energy above which the fit gives its frames up.
+
+    It is empty with no window.
+    """
     window, ceilings = _window(settings, model), dict[str, float]()
     for frame in (x for x in frames if window and x.energy is not None):
         top = (frame.energy or 0.0) + (window or 0.0) * len(frame)
@@ -152,7 +155,7 @@ def _worst_clash(model: ForceField, system: System) -> float:
 
 
 def _heights(frames: Sequence[Frame]) -> list[float]:
-    """Each frame's energy per atom above the lowest of its species, or 0 if it has none."""
+    """Returns each frame's energy per atom above the lowest of its species, or 0 if it has none."""
     energies = {frame: frame.energy / len(frame) for frame in frames if frame.energy is not None}
     lowest: dict[str, float] = {}
     for frame, energy in energies.items():

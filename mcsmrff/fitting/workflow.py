@@ -94,7 +94,10 @@ def fit_dataset(
     project: Project, dataset: Dataset, folder: Path, force: bool,
     earlier: Mapping[str, float] | None = None, runners_up: int = 0,
 ) -> FitResult:  # fmt: skip
-    """`earlier` values make one of the starts. The next best `runners_up` are written too."""
+    """Fits, and writes the run folder.
+
+    `earlier` values make one of the starts. The next best `runners_up` are written too.
+    """
     problem = replace(
         build_problem(project, dataset.train, dataset.test), earlier=dict(earlier or {})
     )

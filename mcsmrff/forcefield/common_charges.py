@@ -80,7 +80,10 @@ def common_charges(compositions: Sequence[Composition], partners: Sequence[str])
 
 
 def _states(element: str, strongest: str | None) -> list[tuple[int, int]]:
-    """Each with how unusual it is. An element that could be an anion is one where it can."""
+    """Returns an element's oxidation states, each with how unusual it is.
+
+    An element that could be an anion is one where it can.
+    """
     cations = [] if element == strongest != "H" else list(CATIONS.get(element, (2, 3, 4)))
     anion = [ANIONS[element]] if element in ANIONS and (element != "H" or strongest == "H") else []
     return [(state, rarity) for rarity, state in enumerate(anion + cations)]

@@ -126,7 +126,7 @@ def _grades(
 def _neighbour_counts(
     model: ForceField, system: System, elements: list[str]
 ) -> Iterator[tuple[str, Floats]]:
-    """For each bare or reactive type in the frame: (elements, its atoms, radii)."""
+    """Counts neighbours for each bare or reactive type, as (elements, its atoms, radii)."""
     pairs, atoms = system.pairs(RADII[-1] + BLUR), len(system.frame)
     partner = np.searchsorted(elements, system.frame.symbols)[pairs.j]
     inside = np.clip((RADII[:, None] - pairs.distance) / (2 * BLUR) + 0.5, 0, 1)

@@ -35,7 +35,7 @@ def fitness_lines(states: Sequence[Fitness]) -> list[str]:
 
 
 def fitness_comments(states: Sequence[Fitness]) -> list[str]:
-    """For a LAMMPS script, in which even a comment can go on to the next line or open a quote."""
+    """Says what the model is fit for, in comments that neither continue a line nor open a quote."""
     lines = [
         f"{HEADINGS[x.verdict]}: {x}" for name in HEADINGS for x in states if x.verdict == name
     ]

@@ -87,11 +87,11 @@ class ForceField:
 
     @property
     def reactive_types(self) -> list[str]:
-        """Those that a many-body term acts on."""
+        """The types that a many-body term acts on."""
         return [name for term in self.terms_of(ManyBodyTerm) for name in term.types]
 
     def with_isotopes(self, frames: Iterable[Frame]) -> "ForceField":
-        """With the masses that those frames state. No energy depends on them."""
+        """Returns the model with the masses that those frames state. No energy depends on them."""
         if not (masses := stated(frames, ISOTOPE_MASSES)):
             return self
         types = {
@@ -123,7 +123,7 @@ class ForceField:
         return any(term.gaps for term in self.terms)
 
     def for_frame(self, frame: Frame) -> Self:
-        """With the cutoffs and damping that this structure gets."""
+        """Returns the model with the cutoffs and damping that this structure gets."""
         return replace(self, nonbonded=self.nonbonded.for_frame(frame))
 
     def for_dense_matter(self) -> Self:
@@ -139,7 +139,7 @@ class ForceField:
         return replace(self, types=types, terms=tuple(terms), plain=plain)
 
     def plainly_named(self) -> Self:
-        """Each type under the name that a fit would give it: Si for Si(B), and H233 for H3."""
+        """Renames each type as a fit would: Si for Si(B), and H233 for H3."""
         return self.renamed({name: kind.name for name, kind in self.types.items()})
 
     def restricted(self, type_names: Collection[str]) -> Self:

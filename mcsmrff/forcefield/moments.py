@@ -35,7 +35,7 @@ def pairs_by_entry(term: Term, system: System, pairs: Pairs) -> Iterator[tuple[K
 
 
 def radial_functions(term: Multipoles, system: System, pairs: Pairs, derivative: int = 0) -> Floats:
-    """(pairs, channels): w, or its derivative by r²."""
+    """Returns w, or its derivative by r², as (pairs, channels)."""
     values = np.zeros((len(pairs), len(CHANNELS)))
     for key, chosen in pairs_by_entry(term, system, pairs):
         values[chosen] = term.radial(key, pairs.distance[chosen], derivative)
@@ -56,7 +56,7 @@ def moments(pairs: Pairs, w_pk: Floats, atoms: int) -> Iterator[Moment]:
 
 
 def moment_sizes(term: Multipoles, system: System) -> Floats:
-    """(atoms, channels): |M|."""
+    """Returns each moment's size |M|, as (atoms, channels)."""
     pairs = system.pairs(term.cutoff())
     found = moments(pairs, radial_functions(term, system, pairs), len(system.frame))
     return np.sqrt(np.column_stack([moment.square for moment in found]))

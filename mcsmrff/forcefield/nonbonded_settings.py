@@ -36,7 +36,7 @@ class Nonbonded:
 
     @property
     def switch_start(self) -> float:
-        """Where the switch begins. An inner cutoff of zero means that it never does."""
+        """The distance at which the switch begins. With an inner cutoff of zero it never does."""
         return self.r_inner or self.r_outer
 
     @property

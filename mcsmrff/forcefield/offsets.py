@@ -15,7 +15,7 @@ def own_offset_name(frame: Frame) -> str:
 
 
 def with_offsets(frame: Frame, names: Sequence[str]) -> list[str]:
-    """Those of its atoms' names that bring an offset.
+    """Returns the names of its atoms that bring an offset.
 
     The solvent in a cell's shifted labels has OPLS-AA's own zero. An offset for it would let the
     solution drift from the energy scale of its crystal.
@@ -42,7 +42,7 @@ class Offsets:
         return bool(self.elements or self.species or self.types)
 
     def of(self, frame: Frame, type_names: Sequence[str] | None = None) -> float | None:
-        """None if the fit never saw an energy that fixes this frame's zero."""
+        """Returns a frame's offset, or None if the fit never saw an energy that fixes its zero."""
         if own_offset_name(frame) in self.species:
             return self.species[own_offset_name(frame)]
         if self.types:

@@ -15,7 +15,10 @@ LARGEST_PLAUSIBLE_SHIFT = 0.5  # e, from the listed charge of an OPLS-AA type
 
 
 def formal_charges(model: ForceField) -> list[float]:
-    """By type. Where the model does not note them, its own charges without their fitted scale."""
+    """Returns the formal charges by type.
+
+    Where the model does not note them, they are its own charges without their fitted scale.
+    """
     noted, scale = model.notes.get("formal_charges", {}), model.notes.get("charge_scale") or 1.0
     return [
         noted.get(name, model.charge(name) if kind.label else round(model.charge(name) / scale))

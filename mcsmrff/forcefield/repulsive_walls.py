@@ -39,7 +39,7 @@ class Wall:
 
 
 def walls_of(model: ForceField) -> list[Wall]:
-    """Of the pairs that the model is answerable for, which leaves out those of plain OPLS-AA."""
+    """Scans the walls of the model's own pairs, which leaves out those of plain OPLS-AA."""
     shortest = model.notes.get("shortest_trained", {})
     own = set(model.reactive_types)
     own |= {name for name, kind in model.types.items() if kind.label is None}
@@ -58,7 +58,7 @@ def walls_of(model: ForceField) -> list[Wall]:
 
 
 def core_repulsion(model: ForceField, wall: Wall, r: Floats) -> Floats:
-    """In eV: that of the two screened nuclei, which is about what closed shells show."""
+    """Returns the repulsion of two screened nuclei in eV, which is about that of closed shells."""
     first, second = (atomic_number(model.types[name].element) for name in wall.types)
     scaled = r * (first**0.23 + second**0.23) / 0.4685
     screening = sum(share * np.exp(-decay * scaled) for share, decay in ZBL_SCREENING)

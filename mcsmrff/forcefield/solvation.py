@@ -20,7 +20,10 @@ def solvents(molecules: Iterable[Molecule], charge: Charge) -> list[Molecule]:
 
 
 def donor_atoms(molecule: Molecule, charge: Charge) -> list[int]:
-    """Those with a free lone pair, the likeliest first. An amide's or ammonium's N has none."""
+    """Returns the atoms with a free lone pair, the likeliest first.
+
+    An amide's or ammonium's N has none.
+    """
     bonds = Counter(atom for bond in molecule.bonds for atom in bond)
     polar = [
         atom
@@ -34,7 +37,7 @@ def donor_atoms(molecule: Molecule, charge: Charge) -> list[int]:
 
 
 def binding_atoms(molecule: Molecule, charge: Charge) -> list[int]:
-    """Its donor atoms. An anion that has none, such as PF6⁻, binds by its negative outer atoms."""
+    """Returns the donor atoms, or the negative outer atoms of an anion with none, as PF6⁻."""
     if (donors := donor_atoms(molecule, charge)) or total_charge(molecule, charge) > -0.5:
         return donors
     bonds = Counter(atom for bond in molecule.bonds for atom in bond)

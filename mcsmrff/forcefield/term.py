@@ -53,7 +53,7 @@ class Term:
 
     @classmethod
     def single_fields(cls) -> tuple[str, ...]:
-        """Those that belong to no series."""
+        """The fields that belong to no series."""
         return cls.fields[: len(cls.fields) - sum(cls.series.values())]
 
     @cached_property
@@ -143,5 +143,5 @@ def differing(
     one: Mapping[str, float], other: Mapping[str, float], names: Iterable[str],
     tolerance: float = ROUNDING,
 ) -> list[str]:  # fmt: skip
-    """Those of `names` in which two entries differ by more than a relative tolerance."""
+    """Returns those of `names` in which two entries differ by more than a relative tolerance."""
     return [name for name in names if not math.isclose(one[name], other[name], rel_tol=tolerance)]

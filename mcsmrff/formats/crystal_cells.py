@@ -47,7 +47,10 @@ def arrangements(sites: Sites, repeats: tuple[int, ...], seeds: range) -> list[F
 
 
 def cell_for_md(path: Path | None, frame: Frame, repeat: Repeat | None, seed: int) -> Frame:
-    """`frame` is read from `path`. With no `repeat` it stays, unless the file is disordered."""
+    """Repeats `frame`, which was read from `path`.
+
+    With no `repeat` it stays, unless the file is disordered.
+    """
     sites = path and partly_occupied(path, frame)
     unit = sites.frame if sites else frame
     if repeat is not None:

@@ -55,7 +55,7 @@ def atom_style(model: ForceField) -> str:
 def bonded_sections(
     model: ForceField, kokkos: bool
 ) -> dict[str, list[tuple[BondedTerm, BondedTerm]]]:
-    """For each kind of LAMMPS topology, the model's terms, each with the table to write for it."""
+    """Groups the bonded terms by LAMMPS's sections, each with the table to write for it."""
     sections: dict[str, list[tuple[BondedTerm, BondedTerm]]] = {}
     for term in model.terms_of(BondedTerm):
         written = term.for_kokkos() if kokkos else term

@@ -77,7 +77,9 @@ def forcefield_files(
     literal: bool = False,
     kokkos: bool = False,
 ) -> dict[str, str]:
-    """`forcefield.lmp` and the files that it names. With no `plugin`, MCSMRFF uses pair tables.
+    """Returns the texts of `forcefield.lmp` and the files that it names.
+
+    With no `plugin`, MCSMRFF uses pair tables.
 
     A `literal` deck overlays each term's own style, where the plugin has one for them all.
     With `kokkos`, every bonded style has a KOKKOS version, and the data file must follow suit.
@@ -175,7 +177,7 @@ def _pair_section(
 
 
 def neighbour_skin(model: ForceField, tabulated: bool) -> float:
-    """In Å. A thick skin lists more pairs out of range, and a thin one is rebuilt more often.
+    """Returns the skin in Å. A thick one lists more pairs, and a thin one is rebuilt more often.
 
     So the quicker a pair is, the thicker the best skin. These are the fastest that were measured.
     """

@@ -67,7 +67,10 @@ def read_potential(path: Path, text: str, default_units: str = "metal") -> Term:
 
 
 def refuse_faults(path: Path, term: Term, lines: dict[Key, int]) -> None:
-    """As in LAMMPS, a file need not combine all of its types. What it begins, it must finish."""
+    """Raises for a file that lacks entries.
+
+    As in LAMMPS, it need not combine all of its types, but must finish what it begins.
+    """
     if len(term.types) > MOST_TYPES:
         raise file_error(path, None, f"it has more types than the limit of {MOST_TYPES}. Split it.")
     begun = {frozenset(key): line for key, line in lines.items()}
@@ -81,7 +84,7 @@ def refuse_faults(path: Path, term: Term, lines: dict[Key, int]) -> None:
 
 
 def deepest_dimer(term: Term) -> float:
-    """Its binding energy, as a sign of the units."""
+    """Returns the binding energy of the deepest dimer, as a sign of the units."""
     r, depth = np.linspace(0.7, 6, 200), 0.0
     pairs = [key for key in term.keys if len(key) == 3 and key[1] == key[2]]
     for key in pairs:

@@ -30,7 +30,7 @@ Weights = tuple[float, ...]
 
 
 def self_energies(model: ForceField) -> Floats:
-    """For an atom of each type, in eV. It is the constant that the tables leave out."""
+    """Returns each type's self-energy in eV, which is the constant that the tables leave out."""
     terms = model.terms_of(PairTerm)
     return np.array(
         [sum(x.self_energy(name, model.nonbonded) for x in terms) for name in model.types]
@@ -62,7 +62,10 @@ def table_weights(model: ForceField) -> list[Weights]:
 
 
 def longest_tabulated_range(model: ForceField) -> float:
-    """With no switch, Lennard-Jones ends in a step, which only the end of a table can follow."""
+    """Returns how far the tables may reach.
+
+    With no switch, Lennard-Jones ends in a step, which only the end of a table can follow.
+    """
     settings = model.nonbonded
     return settings.r_outer if settings.switch_start == settings.r_outer else math.inf
 

@@ -125,7 +125,7 @@ def read_tinker(path: Path) -> OplsTable:
 
 
 def _series(triples: list[float], kind: str, unit: float, path: Path, line: int) -> list[float]:
-    """From Tinker's (amplitude, phase, n) to the constants of LAMMPS's opls or cvff."""
+    """Converts Tinker's (amplitude, phase, n) to the constants of LAMMPS's opls or cvff."""
     constants = [0.0] * 4
     if len(triples) % 3:
         raise file_error(path, line, "expected sets of three: amplitude, phase and periodicity.")

@@ -30,7 +30,9 @@ def labelled_with_shifts(
     label: Callable[[list[Frame]], list[Frame | LeftOut]],
     completed: Callable[[Frame], Frame],
 ) -> Reading:
-    """`label` gives each structure's labelled frame or failure, in order.
+    """Labels the structures and their molecules alone.
+
+    `label` gives each labelled frame or failure, in order.
 
     `completed` adds what the method lacks to the labels of a cell's solvent alone.
     """
@@ -70,7 +72,7 @@ def labelled_with_shifts(
 
 
 def _parts(frame: Frame, table: OplsTable) -> list[tuple[list[int], Frame]]:
-    """All the neutral molecules together, and in a cluster each charged one by itself."""
+    """Returns the neutral molecules as one part, and in a cluster each charged one by itself."""
     if not frame.types:
         return []
     labels = np.array(frame.types)

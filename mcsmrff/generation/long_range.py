@@ -20,7 +20,7 @@ LARGEST_WAVE = 8.0  # a wave number times the width; the terms beyond are below 
 
 
 def coulomb_width(settings: Nonbonded) -> float:
-    """In Å, that of the erfc(r / width) / r with the same integral as a force field's Coulomb."""
+    """Returns the width in Å of the erfc(r / width) / r with the integral of that Coulomb term."""
     r = (np.arange(1000) + 0.5) / 1000 * settings.r_outer
     parts = Coulomb.of({("X",): [1.0]}).table_parts("X", "X", r, settings)
     potential = sum(energy for _, energy in parts) / COULOMB

@@ -57,7 +57,7 @@ def rigid(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Fra
 
 
 def separate(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
-    """By turns, pushes two fragments into each other and pulls one away."""
+    """Pushes two fragments into each other, or pulls one away, by turns."""
     owner = seed.unit_of_atom if len(seed.units) > 1 else np.arange(len(seed.frame))
     between = seed.pairs.select(owner[seed.pairs.i] != owner[seed.pairs.j])
     if not len(between):
@@ -204,7 +204,10 @@ def _deformed(seed: SeedConnectivity, tensor: Floats) -> Frame:
 
 
 def _scanned_links(seed: SeedConnectivity) -> Pairs:
-    """In a crystal with molecules, `separate` covers the ions and the scans keep to the bonds."""
+    """Returns the links to scan.
+
+    In a crystal with molecules those are the bonds, as `separate` covers the ions.
+    """
     return seed.stiff if seed.frame.periodic and seed.has_molecules else seed.links
 
 

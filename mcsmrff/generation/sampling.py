@@ -36,7 +36,10 @@ class _Plan:
 def sample(
     project: Project, section: GenerateSettings, seeds: list[Seed], sampler: Labeller
 ) -> list[Frame]:
-    """Each seed, followed by what its recipes make of it. `sampler` relaxes and runs the MD."""
+    """Returns each seed, followed by what its recipes make of it.
+
+    `sampler` relaxes and runs the MD.
+    """
     plans = []
     for seed in _relaxed(project, section, seeds, sampler):
         connectivity = SeedConnectivity(seed.frame)

@@ -33,7 +33,7 @@ class Seed:
 
 
 def load_seeds(project: Project) -> list[Frame]:
-    """As read, with charge, spin and repeat applied, and a name in `info["seed"]`."""
+    """Reads the seeds, applies charge, spin and repeat, and names each in `info["seed"]`."""
     return [seed.frame for seed in read_seeds(project)]
 
 

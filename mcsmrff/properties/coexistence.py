@@ -50,7 +50,10 @@ class Coexistence:
     temperatures: list[float] = field(default_factory=list)  # a mean for each stretch
 
     def advance(self, session: Session, crystal: Frame, conditions: Conditions) -> None:
-        """By one stretch. `conditions` give the pressure, the time step and the seed."""
+        """Runs the MD on by one stretch.
+
+        `conditions` give the pressure, the time step and the seed.
+        """
         if not self.positions:
             self._melt_half(session, crystal, conditions)
         adiabatic = replace(conditions, ensemble="NPH", temperature=self.kinetic, time=STRETCH)
@@ -97,7 +100,7 @@ class Coexistence:
 
 
 def melting_point(runs: list[Coexistence]) -> tuple[float, float]:
-    """With a 95% error bar, from runs that began at different temperatures.
+    """Returns the melting point with a 95% error bar, from runs begun at several temperatures.
 
     The bar covers each run's own mean, as a melt that is slow to freeze remembers its start.
     """

@@ -27,7 +27,10 @@ HOPPERS = 4  # the neighbours that are tried
 
 
 def lowest_minimum(session: Session, frame: Frame) -> Frame:
-    """Of those that several rattles lead to. A soft lattice has many, as with patterns of tilts."""
+    """Returns the lowest minimum that several rattles lead to.
+
+    A soft lattice has many, as with patterns of tilts.
+    """
     lowest = at_rest(session, frame)
     for seed in range(1, RATTLES):
         with suppress(Collapse):
@@ -57,7 +60,10 @@ def at_rest(session: Session, frame: Frame, seed: int = 0) -> Frame:
 
 
 def perfect_cell(session: Session, supercell: Frame) -> Frame:
-    """With any distortion that lowers it, which a defect would set off and take the credit for."""
+    """Relaxes the perfect cell into any distortion that lowers it.
+
+    Otherwise a defect would set that off, and take the credit.
+    """
     ideal = predict_one(session, build_system(session.model, supercell)).onto(supercell)
     lowest = lowest_minimum(session, supercell)
     gain = ((ideal.energy or 0.0) - (lowest.energy or 0.0)) / len(ideal)
@@ -65,13 +71,16 @@ def perfect_cell(session: Session, supercell: Frame) -> Frame:
 
 
 def vacancies(session: Session, supercell: Frame, gone: Ints) -> Vacancies:
-    """`gone` are the atoms of one formula unit."""
+    """Relaxes the cell without the atoms `gone`, which are one formula unit."""
     crystal = perfect_cell(session, supercell)
     return Vacancies.between(crystal, relaxed_defect(session, without(crystal, gone)))
 
 
 def hop(session: Session, supercell: Frame, gone: Ints, site: int, atoms: Sequence[int]) -> Hop:
-    """In the cell of `vacancies`, that of the first of `atoms` which can stay on the empty site."""
+    """Finds the hop of the first of `atoms` that can stay on the empty site.
+
+    It uses the cell of `vacancies`.
+    """
     crystal = perfect_cell(session, supercell)
     first = relaxed_defect(session, without(crystal, gone))
     for atom in (x - int(np.count_nonzero(gone < x)) for x in atoms):

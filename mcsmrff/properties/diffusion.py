@@ -30,14 +30,17 @@ class Diffusion:
 
 
 def unwrapped(frames: Sequence[Frame]) -> Floats:
-    """(frames, atoms, 3): moves since the first frame, in Å of the last cell."""
+    """Returns the moves (frames, atoms, 3) since the first frame, in Å of the last cell."""
     scaled = np.array([x.positions @ np.linalg.inv(x.cell) for x in frames])
     steps = np.diff(scaled, axis=0, prepend=scaled[:1])
     return np.cumsum(steps - np.rint(steps), axis=0) @ frames[-1].cell
 
 
 def diffusion_of(frames: Sequence[Frame], interval: float, temperature: float) -> list[Diffusion]:
-    """From snapshots `interval` ps apart. A molecule counts by its centre of mass."""
+    """Returns each species' diffusion, from snapshots `interval` ps apart.
+
+    A molecule counts by its centre of mass.
+    """
     start, paths = frames[0], unwrapped(frames)
     masses, centres = np.array([mass(x) for x in start.symbols]), dict[str, list[Floats]]()
     paths -= np.average(paths, axis=1, weights=masses)[:, None]
@@ -49,7 +52,7 @@ def diffusion_of(frames: Sequence[Frame], interval: float, temperature: float) -
 
 
 def _of_species(name: str, paths: Floats, interval: float, temperature: float) -> Diffusion:
-    """`paths` is (molecules, frames, 3). Their spread gives the error."""
+    """Fits the diffusion to `paths` (molecules, frames, 3), whose spread gives the error."""
     short, long = (max(round(x * paths.shape[1]), n) for n, x in enumerate(LAGS, 1))
     early, late = (np.square(paths[:, x:] - paths[:, :-x]).sum(2).mean(1) for x in (short, long))
     each = CM2_PER_S * (late - early) / (6 * (long - short) * interval)
@@ -64,7 +67,10 @@ def _of_species(name: str, paths: Floats, interval: float, temperature: float) -
 
 
 def activation_energy(points: Sequence[Diffusion]) -> tuple[float, float] | None:
-    """In eV with its 95% error bar, from Arrhenius's law. None with fewer than two values."""
+    """Fits Arrhenius's law, for the energy in eV and its 95% error bar.
+
+    With fewer than two values it returns None.
+    """
     known = [(x.temperature, x.value, x.error_bar) for x in points if x.value]
     if len(known) < 2:
         return None

@@ -43,12 +43,12 @@ class ElasticTensor(Property):
 
     @classmethod
     def relaxed(cls, crystal: Frame, relax: Relax) -> Self:
-        """By central differences, with a relaxation at each strain."""
+        """Makes the frames for central differences, with a relaxation at each strain."""
         return cls(NAME, [crystal, *(relax(strained(crystal, x)) for x in STRAINS[1:])])
 
     @classmethod
     def displaced(cls, crystal: Frame) -> Self:
-        """With a step along every coordinate, for a force field that is still changing."""
+        """Makes frames with a step along every coordinate, for a force field that still changes."""
         frames, shifts = [crystal], np.eye(3 * len(crystal)).reshape(-1, len(crystal), 3)
         for step in (STEP, -STEP):
             frames += [strained(crystal, strain) for strain in step * np.eye(6)]
@@ -57,11 +57,14 @@ class ElasticTensor(Property):
 
     @property
     def is_linear(self) -> bool:
-        """False if some strain has taken the atoms to another minimum."""
+        """Whether no strain has taken the atoms to another minimum."""
         return bool(np.abs(self._coordinates[:, 6:]).max() <= LARGEST_MOVE)
 
     def curvature(self, results: Results) -> Floats:
-        """(steps, steps, 1 + columns), in eV for a strain of 1 and for a move of 1 Å."""
+        """Returns the energy's second derivatives, as (steps, steps, 1 + columns).
+
+        They are in eV, for a strain of 1 and for a move of 1 Å.
+        """
         slopes = self._slopes(results.gradients)
         steps, size, width = slopes.shape
         flat = slopes.transpose(1, 0, 2).reshape(size, -1)
@@ -69,7 +72,7 @@ class ElasticTensor(Property):
         return (second + second.transpose(1, 0, 2)) / 2
 
     def stiffness(self, results: Results) -> Floats:
-        """(6, 6, 1 + columns) in GPa.
+        """Returns the elastic tensor and its derivatives, as (6, 6, 1 + columns) in GPa.
 
         As the atoms are at a minimum, their response to a parameter does not enter its derivative.
         """
@@ -81,7 +84,10 @@ class ElasticTensor(Property):
         return relaxed * GPA_PER_EV_A3 / self.frames[0].volume
 
     def value(self, hessian: Floats | None = None) -> Floats:
-        """(6, 6) in GPa. With a `hessian` at rest, the atoms also yield to the remaining forces."""
+        """Returns the (6, 6) tensor in GPa.
+
+        With a `hessian` at rest, the atoms also yield to the remaining forces.
+        """
         results = Results.of_labels(self.frames)
         stiffness = self.stiffness(results)[..., 0]
         if hessian is None:
@@ -112,13 +118,13 @@ class ElasticTensor(Property):
         return self.with_frames(frames)
 
     def misses(self) -> Misses:
-        """Of the constants, and of the lattice at rest, which a soft crystal is quick to change."""
+        """Returns a function for the errors of the constants and of the lattice at rest."""
         yielding = self._yielding() / LATTICE_LIMIT
         strain = yielding @ Results.of_labels(self.frames).gradients[0, :, 0]
         return partial(_misses, self, self.value(), yielding, strain)
 
     def _yielding(self) -> Floats:
-        """(6, 6 + 3 atoms): the strain by which the crystal gives way to a gradient."""
+        """Returns the strain by which the crystal gives way to a gradient, as (6, 6 + 3 atoms)."""
         moduli, axes = np.linalg.eigh(self.value() * self.frames[0].volume / GPA_PER_EV_A3)
         compliance = axes / np.maximum(np.abs(moduli), 0.02 * np.abs(moduli).max()) @ axes.T
         return -compliance @ self._steps[:6]
@@ -135,7 +141,7 @@ class ElasticTensor(Property):
 
     @cached_property
     def _coordinates(self) -> Floats:
-        """(frames, 6 + 3 atoms): the strain, and how far the atoms have moved besides."""
+        """Each frame's strain, and how far its atoms have moved besides: (frames, 6 + 3 atoms)."""
         rest = self.frames[0]
         moves = np.array([x.positions @ np.linalg.inv(x.cell) for x in self.frames])
         moves -= moves[0].copy()
@@ -173,12 +179,15 @@ def _at_most(step: Floats, largest: float) -> Floats:
 
 
 def strain_between(first: Frame, second: Frame) -> Floats:
-    """That which takes the first cell to the second, in Voigt order with engineering shears."""
+    """Returns the strain from the first cell to the second, in Voigt order.
+
+    Its shears are the engineering ones.
+    """
     return (np.linalg.solve(first.cell, second.cell) - np.eye(3))[VOIGT] * [1, 1, 1, 2, 2, 2]
 
 
 def resting_sets(frames: Sequence[Frame]) -> dict[str, list[list[Frame]]]:
-    """By state, the frames of each time that its crystal was labelled at rest, in order."""
+    """Groups the frames at rest by state, and then by each time that they were labelled."""
     sets: dict[str, dict[str | None, list[Frame]]] = {}
     for frame in frames:
         if is_at_rest(frame) and all(frame.pbc) and frame.stress is not None:
@@ -188,7 +197,7 @@ def resting_sets(frames: Sequence[Frame]) -> dict[str, list[list[Frame]]]:
 
 
 def labelled_tensor(frames: Sequence[Frame]) -> ElasticTensor | None:
-    """None unless they begin with a crystal's strains in order, with forces. A label may fail."""
+    """Returns the frames' tensor, if they begin with a crystal's strains in order, with forces."""
     frames = frames[: len(STRAINS) if len(frames) >= len(STRAINS) else ONE_SIDED]
     if len(frames) < ONE_SIDED or any(x.forces is None for x in frames):
         return None

@@ -40,7 +40,7 @@ class EnergyDifference(Property):
 
     @property
     def factors(self) -> Floats:
-        """For each frame, from eV to the unit."""
+        """Returns each frame's factor from eV to the unit."""
         return self._key(FACTOR)
 
     def value(self) -> float:

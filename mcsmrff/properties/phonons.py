@@ -71,7 +71,7 @@ class Phonons(Property):
 
     @classmethod
     def displaced(cls, supercell: Frame) -> Self:
-        """As few frames as its symmetry allows. They have no labels yet."""
+        """Makes as few displaced frames as the symmetry allows. They have no labels yet."""
         atoms = supercell.unlabelled().to_atoms()
         with _quietly():
             refine_symmetry(atoms, SYMMETRY_TOLERANCE)
@@ -85,7 +85,10 @@ class Phonons(Property):
         return cls(NAME, frames)
 
     def spectrum(self, like: "Phonons | None" = None) -> Spectrum | None:
-        """At the wave vectors of `like`. None if that has another primitive cell."""
+        """Returns the spectrum at the wave vectors of `like`.
+
+        It is None if that has another primitive cell.
+        """
         own, other = self._phonopy, (like or self)._phonopy
         if not np.allclose(own.primitive_matrix, other.primitive_matrix):
             try:
@@ -122,7 +125,7 @@ class Phonons(Property):
         return partial(_misses, rates, len(self.frames), wanted)
 
     def _symmetry_weights(self) -> Iterator[tuple[int, Floats]]:
-        """Each frame's atom, and the vector by which its forces enter the trace of the Hessian."""
+        """Returns each frame's atom, and its forces' weights in the Hessian's trace."""
         symmetry, cell, steps = self._phonopy.symmetry, self.frames[0].cell, self._steps
         for atom, step in steps:
             turns = cell.T @ symmetry.get_site_symmetry(atom) @ np.linalg.inv(cell.T)
@@ -196,7 +199,7 @@ def _phonopy_for(supercell: Frame, primitive: Any = "auto") -> Any:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """These libraries warn of their own future, and of what they do to suit a cell."""
+    """Silences these libraries' warnings of their own future, and of how they suit a cell."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield

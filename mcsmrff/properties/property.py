@@ -24,12 +24,12 @@ class Property(ABC):
 
     @abstractmethod
     def misses(self) -> Misses:
-        """For a fit: how far results on `frames` lie from these labels, in allowed errors."""
+        """Returns a function for how far results lie from these labels, in allowed errors."""
 
     def with_frames(self, frames: Sequence[Frame]) -> Self:
         return replace(self, frames=list(frames))
 
     def marked(self, info: dict[str, Any]) -> list[Frame]:
-        """Its frames, with those keys and with their places in this property."""
+        """Returns its frames, with those keys and with their places in this property."""
         common = info | {PROPERTY: self.name, PARTS: len(self.frames)}
         return [replace(x, info=x.info | common | {PART: n}) for n, x in enumerate(self.frames)]

@@ -23,7 +23,7 @@ class RadialDistribution:
         self._volumes.append(frame.volume if all(frame.pbc) else 0.0)
 
     def neighbours(self) -> Floats:
-        """(type, partner type, bin): those of one atom."""
+        """Returns the mean numbers of one atom's neighbours, as (type, partner type, bin)."""
         return self._counts / (len(self._volumes) * self._atoms[:, None, None])
 
     def value(self) -> Floats:

@@ -27,7 +27,7 @@ class NewtonSearch:
 
     @property
     def relaxation(self) -> float:
-        """In eV, from the first label to the stationary point."""
+        """Returns the change of energy in eV, from the first label to the stationary point."""
         return (self._best.energy or 0.0) - (self.labelled[0].energy or 0.0) + self._change
 
     def next_frame(self) -> Frame:

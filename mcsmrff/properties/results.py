@@ -41,7 +41,7 @@ class Results:
 
     @classmethod
     def of_labels(cls, frames: Sequence[Frame]) -> "Results":
-        """With no derivatives. A label that is missing is NaN."""
+        """Takes the frames' labels as results with no derivatives. A missing label is NaN."""
         forces = [np.full(3 * len(x), np.nan) if x.forces is None else x.forces for x in frames]
         strain = [np.full(6, np.nan) if x.stress is None else x.volume * x.stress for x in frames]
         return cls(
@@ -52,7 +52,10 @@ class Results:
 
     @property
     def gradients(self) -> Floats:
-        """(frames, 6 + 3 atoms, 1 + columns): by strain and position, for frames of one size."""
+        """The gradients by strain and position, as (frames, 6 + 3 atoms, 1 + columns).
+
+        The frames must have one size.
+        """
         count, width = self.energy.shape
         return np.concatenate([self.strain, -self.forces.reshape(count, -1, width)], axis=1)
 

@@ -22,7 +22,10 @@ UNSTABLE = -0.005  # eV/Å²
 
 
 def saddle_between(landscape: Landscape, first: Frame, last: Frame, atom: int) -> Frame | None:
-    """None if the atom falls back, or the band does not settle on a barrier between its ends."""
+    """Finds the saddle point between two minima.
+
+    It is None if the atom falls back, or the band does not settle on a barrier.
+    """
     moves = find_mic(last.positions - first.positions, first.cell)[0]
     moves -= np.median(moves, axis=0)
     if np.linalg.norm(moves[atom]) < SAME_SITE:
@@ -54,7 +57,10 @@ def softest_across(landscape: Landscape, saddle: Frame) -> tuple[float, Floats]:
 
 
 def _climbed(landscape: Landscape, frame: Frame, tangent: Floats) -> Frame | None:
-    """By Newton steps. A climbing image runs away where a soft lattice gives the band kinks."""
+    """Climbs to the saddle by Newton steps.
+
+    A climbing image runs away where a soft lattice gives the band kinks.
+    """
 
     def labelled(frame: Frame) -> Frame:
         energy, forces = landscape.at(frame.positions)

@@ -19,7 +19,7 @@ def key_of(frame: Frame) -> Key | None:
 
 
 def stored_properties(frames: Sequence[Frame]) -> dict[Key, Property]:
-    """Of each, the latest set that has all its frames, with energies and forces."""
+    """Returns the latest set of each property that has all its frames, with energies and forces."""
     sets: dict[tuple[Key, str | None], list[Frame]] = {}
     for frame in frames:
         if (key := key_of(frame)) and PART in frame.info:
@@ -35,7 +35,7 @@ def _is_whole(frames: Sequence[Frame]) -> bool:
 
 
 def _rebuilt(name: str, frames: list[Frame]) -> Property | None:
-    """None for a name that some other program gave."""
+    """Rebuilds a property from its name, or returns None for one that another program gave."""
     if name == phonons.NAME:
         return phonons.Phonons(name, frames)
     kinds = [x for x in ENERGIES if name.startswith(x.word) and FACTOR in frames[0].info]

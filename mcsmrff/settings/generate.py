@@ -89,5 +89,5 @@ class GenerateSettings(Schema):
 
     @property
     def labels_per_round(self) -> int | None:
-        """`generate` spends one such share of `labels`, and `refine` the others."""
+        """The share of `labels` that `generate` spends, and then each round of `refine`."""
         return self.labels and max(self.labels // LABEL_SHARES, FEWEST_PER_ROUND)

@@ -78,7 +78,7 @@ def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = F
 
 
 def _binding_labels(frames: Sequence[Frame], table: OplsTable, charges: list[float]) -> list[str]:
-    """Where molecules bind to ions more strongly than fixed charges can follow.
+    """Returns the labels where molecules bind to ions more strongly than fixed charges can follow.
 
     Those are a donor atom if there is a metal, and a cation's acidic H if there is an anion.
     """

@@ -43,7 +43,7 @@ def _refit_choice(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
 
 
 def _element_or_label(text: str) -> str:
-    """Also takes a type's name in a force field, such as H233."""
+    """Reads an element or a label, or a type's name in a force field, such as H233."""
     if found := re.fullmatch(r"[A-Za-z]{0,2}([0-9_]\w{0,15})", text, re.A):
         return found[1]
     with as_schema_error():

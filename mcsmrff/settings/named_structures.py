@@ -42,7 +42,7 @@ def named_structures(project: Project) -> dict[str, Frame]:
 
 
 def state_structures(project: Project) -> dict[str, Frame]:
-    """Of the states that have a file of their own."""
+    """Reads the structures of the states that have a file of their own."""
     frames, entries = {}, project.settings.states
     given = [*(name for name, x in entries.items() if x.path), *project.settings.structures]
     for name, entry in entries.items():
@@ -58,7 +58,7 @@ def state_structures(project: Project) -> dict[str, Frame]:
 
 
 def sampled_structures(project: Project) -> dict[str, Frame]:
-    """Of the states that get their labels from a smaller box."""
+    """Reads the small boxes of the states that get their labels from a smaller box."""
     frames, given = {}, state_structures(project)
     for name, entry in project.settings.states.items():
         if entry.sampled is None:

@@ -152,7 +152,7 @@ def _add_solid(
 
 
 def _flowing_temperature(ions: Sequence[Component]) -> float:
-    """In K, an estimate from the ions' charges and sizes."""
+    """Estimates a temperature in K at which the ions flow, from their charges and sizes."""
     spacing = (liquid_volume(ions) / sum(x.copies for x in ions)) ** (1 / 3)
     kelvin = round(SALT_KELVIN_TIMES_ANGSTROM * min(abs(x.charge) for x in ions) / spacing, -1)
     if any("C" in x.frame.symbols and x.charge > 0 for x in ions):
@@ -162,7 +162,10 @@ def _flowing_temperature(ions: Sequence[Component]) -> float:
 
 
 def _needs_dispersion(liquid: Sequence[Component], solids: Sequence[Component]) -> bool:
-    """For molecular ions, and crystals of molecules or layers. It overbinds a simple salt."""
+    """Whether it has molecular ions, or a crystal of molecules or layers.
+
+    D3 overbinds a simple salt.
+    """
     if any(x.charge and len(x.frame) > 1 for x in liquid):
         return True
     return any(analyze_dimensionality(x.frame.to_atoms())[0].dimtype != "3D" for x in solids)

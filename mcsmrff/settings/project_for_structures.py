@@ -133,7 +133,7 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
 
 
 def _versions(path: Path) -> list[Frame]:
-    """Its structure, or several arrangements of its partly occupied sites."""
+    """Returns its structure, or several arrangements of its partly occupied sites."""
     frame = only_structure(path)
     if sites := partly_occupied(path, frame):
         repeats = sites.repeats(LABELLED_BOX, MOST_ARRANGED_ATOMS)

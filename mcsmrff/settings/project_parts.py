@@ -11,12 +11,12 @@ FIRST_FRAMES = "{rattle: 10, separate: 6, strain: 6, volume: 4, vacancy: 0}"  # 
 
 
 def plain(name: str) -> str:
-    """With only the characters that are safe in a file's name and in YAML."""
+    """Reduces a name to the characters that are safe in a file's name and in YAML."""
     return re.sub(r"[^\w+-]", "_", name, flags=re.A)
 
 
 def crystal_seed(path: str, crystal: Frame) -> str:
-    """Its entry under `generate.seeds`."""
+    """Returns a crystal's entry under `generate.seeds`."""
     return (
         f"{{path: {path}, repeat: {repeats_for(crystal, LABELLED_BOX)}, recipes: {FIRST_FRAMES}}}"
     )

@@ -53,7 +53,7 @@ class StructureSettings(Schema):
 
     @property
     def moduli(self) -> dict[str, float]:
-        """In GPa, by the names that the verdict gives them."""
+        """The moduli in GPa, by the names that the verdict gives them."""
         moduli = {f"C{''.join(sorted(name[1:]))}": value for name, value in self.elastic.items()}
         return moduli | ({"bulk modulus": self.bulk_modulus} if self.bulk_modulus else {})
 

@@ -15,7 +15,7 @@ from mcsmrff.structures.molecules import lone_elements, molecules_of, typed_like
 
 
 def typed_molecules(project: Project, frames: Sequence[Frame] = ()) -> list[Frame]:
-    """Those of `model.molecules`, the seeds that have types, and then any others by our rules."""
+    """Returns the typed molecules of `model.molecules` and the seeds, and types any others."""
     settings, examples = project.settings, []
     for number, path in enumerate(settings.model.molecules if settings.model else []):
         try:
@@ -30,7 +30,7 @@ def typed_molecules(project: Project, frames: Sequence[Frame] = ()) -> list[Fram
 
 
 def _by_rules(project: Project, frames: Sequence[Frame]) -> list[Frame]:
-    """Each formula is judged by its frame of lowest energy, whose bonds are the least stretched."""
+    """Types each formula in its frame of lowest energy, whose bonds are the least stretched."""
     model = project.settings.model
     if model is None or model.opls.table or not FORMS[model.form].molecular:
         return []

@@ -22,7 +22,7 @@ ABBREVIATIONS = {
 
 
 def molecule_name(molecule: Frame) -> str:
-    """Its usual abbreviation, or else its formula. It has no charge."""
+    """Returns a molecule's usual abbreviation, or else its formula, with no charge."""
     known = _known_shapes().get(_shape(molecule.symbols, molecule.bonds.tolist()))
     return known or _formula(molecule.symbols, 0)
 
@@ -33,7 +33,7 @@ def complex_name(
     charge: int,
     solvent: Sequence[str] = (),
 ) -> str:
-    """From the elements of its lone ions, and the names of its other ions and bound molecules."""
+    """Names a complex from its lone ions' elements, and the names of its other ions and solvent."""
     alone = len(lone_ions) + len(molecular_ions) == 1
     core = _formula(lone_ions, 0) + "".join(
         name if alone else f"({name}){count if count > 1 else ''}"

@@ -64,7 +64,7 @@ class SeedConnectivity:
         return self.pairs.select((self.is_stiff | contacts) & (self.pairs.i != self.pairs.j))
 
     def branch(self, root: int, tip: int) -> Ints:
-        """`tip` and all that is bonded to it beyond `root`. In a ring, `tip` alone."""
+        """Returns `tip` and all that is bonded to it beyond `root`. In a ring, `tip` alone."""
         atoms = [tip]
         for atom in atoms:
             partners = set(self.stiff.j[self.stiff.i == atom].tolist())

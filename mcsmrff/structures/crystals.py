@@ -52,12 +52,12 @@ def lattice_of(frame: Frame) -> Floats:
 
 
 def density_of(frame: Frame) -> float:
-    """In g/cm³."""
+    """Returns the density in g/cm³."""
     return G_PER_CM3 * float(masses_of(frame).sum()) / frame.volume
 
 
 def with_cell(frame: Frame, cell: Floats) -> Frame:
-    """Each molecule moves with its centre and keeps its shape."""
+    """Changes the cell. Each molecule moves with its centre and keeps its shape."""
     topology, deformation = Topology(frame), np.linalg.solve(frame.cell, cell)
     positions = topology.whole_positions()
     for molecule in topology.molecules:
@@ -78,14 +78,14 @@ def deformed(frame: Frame, deformation: Floats) -> Frame:
 
 
 def unwrapped_to(given: Frame, moved: Frame) -> Frame:
-    """With each atom in the image nearest to its given site, so that their supercells match."""
+    """Moves each atom to the image nearest to its given site, so that the supercells match."""
     inverse = np.linalg.inv(moved.cell)
     jumps = np.rint(moved.positions @ inverse - given.positions @ np.linalg.inv(given.cell))
     return replace(moved, positions=moved.positions - jumps @ moved.cell)
 
 
 def repeats_for(frame: Frame, width: float) -> list[int]:
-    """Those of the smallest supercell with that many Å between its faces."""
+    """Returns the repeats of the smallest supercell with that many Å between its faces."""
     heights = 1 / np.linalg.norm(np.linalg.inv(Cell(frame.cell).complete()), axis=0)
     return np.where(frame.pbc, np.ceil(width / heights), 1).astype(int).tolist()
 
@@ -114,7 +114,7 @@ def is_bulk(frame: Frame) -> bool:
 
 
 def selected(frame: Frame, atoms: list[int]) -> Frame:
-    """Those atoms with their bonds, and no total charge."""
+    """Returns a frame of those atoms with their bonds, and no total charge."""
     number = np.full(len(frame), -1)
     number[atoms] = np.arange(len(atoms))
     bonds = number[frame.bonds]
@@ -133,7 +133,7 @@ def without(frame: Frame, atoms: Iterable[int]) -> Frame:
 
 
 def constituents(frame: Frame) -> list[list[list[int]]]:
-    """For each kind of molecule or lone atom, the atoms of each of its copies."""
+    """Lists, for each kind of molecule or lone atom, the atoms of each of its copies."""
     labels = frame.types or frame.symbols
     kinds: dict[tuple[tuple[str, str], ...], list[list[int]]] = {}
     for molecule in Topology(frame).molecules:
@@ -177,7 +177,7 @@ def competing_lattices(crystal: Frame, volumes: int) -> list[Frame]:
 def lowest_lattices(
     crystal: Frame, labelled: Callable[[list[Frame]], list[Frame]]
 ) -> dict[str, Frame]:
-    """Each of those by its name, at the volume where its labels are lowest."""
+    """Returns each lattice by its name, at the volume where its labels are lowest."""
     lattices = labelled(competing_lattices(crystal, 25))
     lowest = {x.source: x for x in sorted(lattices, key=lambda x: -(x.energy or 0.0))}
     return {x.source: lowest[x.source] for x in lattices}

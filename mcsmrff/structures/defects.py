@@ -67,7 +67,7 @@ def lowest_cuts(crystal: Frame, charges: Floats, count: int) -> list[Cut]:
 
 
 def best_cut(crystal: Frame, charges: Floats, plane: Plane) -> Cut | None:
-    """Of those that leave no dipole, the one that breaks fewest contacts."""
+    """Returns the cut that breaks fewest contacts, of those that leave no dipole."""
     whole, inverse = SeedConnectivity(crystal), np.linalg.inv(crystal.cell)
     normal, unit_of = inverse @ plane, whole.unit_of_atom
     spacing, heights = 1 / np.linalg.norm(normal), whole.frame.positions @ normal
@@ -93,12 +93,12 @@ def best_cut(crystal: Frame, charges: Floats, plane: Plane) -> Cut | None:
 
 
 def _shares(unit_of: Ints, values: Floats) -> Floats:
-    """So that a sum over atoms counts each molecule once."""
+    """Divides the values by each molecule's size, so that a sum counts each molecule once."""
     return values / np.bincount(unit_of)[unit_of]
 
 
 def slab(crystal: Frame, cut: Cut, width: float) -> Frame:
-    """At least that wide, in a cell whose third vector spans the slab and its vacuum."""
+    """Cuts a slab at least that wide, whose cell's third vector spans the slab and its vacuum."""
     whole = SeedConnectivity(crystal)
     cell = _cell_along(crystal.cell, cut.plane)
     normal = np.linalg.inv(cell)[:, 2]

@@ -50,7 +50,7 @@ class Sites:
         return totals
 
     def repeats(self, width: float, most_atoms: int) -> tuple[int, ...]:
-        """Those of the smallest supercell, that many Å wide, that has the composition.
+        """Returns the repeats of the smallest supercell, that wide, that has the composition.
 
         If none up to `most_atoms` has it, they are those of the nearest.
         """
@@ -90,13 +90,13 @@ class Sites:
         return replace(frame, info=frame.info | {DISORDERED: True})
 
     def _wanted(self, cells: int) -> tuple[list[tuple[int, str]], Floats, Floats]:
-        """Each orbit with each of its elements, their occupancies, and the orbits' sizes."""
+        """Returns each orbit's elements, their occupancies, and the orbits' sizes."""
         keys = [(n, element) for n, shares in enumerate(self.shares) for element in shares]
         shares = np.array([self.shares[n][element] for n, element in keys])
         return keys, shares, cells * np.bincount(self.orbits).astype(float)
 
     def _counts(self, cells: int) -> list[dict[str, int]] | None:
-        """By orbit, the whole numbers of atoms that are neutral and nearest to the occupancies."""
+        """Returns, by orbit, the neutral numbers of atoms that lie nearest to the occupancies."""
         keys, shares, sizes = self._wanted(cells)
         member = np.equal.outer(np.arange(len(sizes)), [n for n, _ in keys]).astype(float)
         wanted, one = shares * (sizes @ member), np.eye(len(keys))
@@ -159,7 +159,7 @@ class _Field:
         return self.matrix.indices[part], self.matrix.data[part]
 
     def change(self, a: int, b: int) -> float:
-        """Of the energy, if those two sites swap their values."""
+        """Returns the change of the energy, if those two sites swap their values."""
         if not (step := self.values[b] - self.values[a]):
             return 0.0
         others, energies = self._row(a)
@@ -177,7 +177,7 @@ class _Field:
 def _annealed(
     frame: Frame, orbits: Ints, species: Any, charges: dict[str, float], rng: np.random.Generator
 ) -> Ints:
-    """For each site, the one whose occupant it has after a Monte Carlo cooling."""
+    """Cools by Monte Carlo. Returns for each site the one whose occupant it has then."""
     pairs, (first, second, _) = find_pairs(frame, REACH), _overlapping(frame)
     coulomb = COULOMB / PERMITTIVITY * erfc(SCREENING * pairs.distance) / pairs.distance
     fields = [_Field(pairs.i, pairs.j, coulomb, np.array([charges.get(x, 0.0) for x in species]))]

@@ -18,7 +18,7 @@ _PLACES = {element: float(place) for place, element in enumerate(_SEQUENCE.split
 
 
 def cell_formula(frame: Frame) -> str:
-    """Of all its atoms, as in Ti24O48."""
+    """Returns the formula of all its atoms, as in Ti24O48."""
     return written_formula(Counter(frame.symbols))
 
 
@@ -39,12 +39,15 @@ def group_name(frame: Frame) -> str:
 
 
 def composition(frame: Frame) -> object:
-    """Equal for clusters of one formula and charge, and for cells with one ratio of elements."""
+    """Returns a key that clusters of one formula and charge share, as do cells of one ratio."""
     return chemical_name(frame), frame.periodic
 
 
 def written_formula(counts: Mapping[str, float]) -> str:
-    """In organic matter H follows C, and in an oxide with a cation it comes last, as in NaOH."""
+    """Orders a formula as chemists do.
+
+    In organic matter H follows C, and in an oxide with a cation it comes last, as in NaOH.
+    """
     places = _PLACES | {"H": _PLACES["C"] + 0.5} if "C" in counts else dict(_PLACES)
     if counts.get("H") == counts.get("O") and len(counts) == 3 and "C" not in counts:
         places["H"] = _PLACES["O"] + 0.5

@@ -34,7 +34,7 @@ class Molecule:
 
     @property
     def signature(self) -> tuple[Any, ...]:
-        """Equal for two molecules that need the same types and bond types."""
+        """A key that is equal for two molecules that need the same types and bond types."""
         pairs = (sorted((self.labels[i], self.labels[j])) for i, j in self.bonds)
         return tuple(sorted(self.labels)), tuple(sorted(map(tuple, pairs)))
 
@@ -101,7 +101,7 @@ def typed_like(frame: Frame, molecules: Sequence[Molecule], bare: Collection[str
 
 
 def _end_atoms(frame: Frame) -> Iterator[tuple[list[int], Floats]]:
-    """For each atom with three or more end atoms: those, and the cosines between their bonds."""
+    """Yields the end atoms of each atom with three or more, and the cosines between their bonds."""
     topology, degrees = Topology(frame), np.bincount(frame.bonds.ravel(), minlength=len(frame))
     for centre in np.flatnonzero(degrees > 2).tolist():
         sites = [x for x in topology.bonded_to((centre, 0, 0, 0)) if degrees[x[0]] == 1]
@@ -141,7 +141,7 @@ def with_opposites_paired(frame: Frame) -> Frame:
 
 
 def components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[int, int], ...]]]:
-    """Each connected group's atoms, and its bonds counted within the group."""
+    """Returns each connected group's atoms, and its bonds counted within the group."""
     groups = [[site[0] for site in x] for x in Topology(replace(frame, bonds=bonds)).molecules]
     place = {atom: (n, k) for n, atoms in enumerate(groups) for k, atom in enumerate(atoms)}
     links: list[list[tuple[int, int]]] = [[] for _ in groups]
@@ -188,7 +188,7 @@ def match(
 
 
 def lone_elements(frames: Iterable[Frame]) -> set[str]:
-    """Those of which some atom has no type and no covalent bond, as an oxide ion has not."""
+    """Returns the elements that have an atom with no type and no covalent bond, as an oxide ion."""
     found = set()
     for frame in distinct_topologies(frames):
         lone = np.array(frame.types or (NO_TYPE,) * len(frame)) == NO_TYPE

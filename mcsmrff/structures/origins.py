@@ -51,7 +51,7 @@ def shifted_atoms(frame: Frame) -> Mask:
 
 
 def solid_atoms(frame: Frame) -> Mask:
-    """Those of a slab or particle that `build` has put into a liquid."""
+    """Marks the atoms of a slab or particle that `build` has put into a liquid."""
     stated = np.ravel(frame.info.get(SOLID, ()))
     if stated.shape != (2,) or stated.dtype.kind != "i" or stated[1] < 1 or len(frame) % stated[1]:
         return np.zeros(len(frame), dtype=bool)
@@ -59,7 +59,7 @@ def solid_atoms(frame: Frame) -> Mask:
 
 
 def lowest_clusters(frames: Sequence[Frame]) -> dict[str, Frame]:
-    """By species, the frame that stands for it. What a fit sampled may be warm or false."""
+    """Returns the frame that stands for each species. What a fit sampled may be warm or false."""
     clusters = [x for x in frames if not (x.periodic or x.energy is None or state_of(x))]
     clusters.sort(key=lambda frame: (len(frame), frame.species, -(frame.energy or 0.0)))
     return {frame.species: frame for frame in clusters}

@@ -23,7 +23,7 @@ def as_info(key: str, values: Mapping[str, float]) -> dict[str, str]:
 
 
 def stated(frames: Iterable[Frame], key: str) -> dict[str, float]:
-    """Where the frames disagree, the first one counts."""
+    """Returns what the frames state under that key. Where they disagree, the first one counts."""
     found: dict[str, float] = {}
     for frame in (x for x in frames if key in x.info):
         try:
@@ -44,7 +44,7 @@ def _kinds(frame: Frame) -> list[str]:
 
 
 def masses_of(frame: Frame) -> Floats:
-    """Each atom's, in u."""
+    """Returns each atom's mass in u."""
     own = stated([frame], ISOTOPE_MASSES)
     atoms = list(zip(_kinds(frame), frame.symbols, strict=True))
     known = {(kind, x): own.get(kind, own.get(x, mass(x))) for kind, x in set(atoms)}

@@ -62,7 +62,7 @@ class BindingSites:
         return complex_name(lone, molecular, charge, [self.plain_names[n] for n in solvent])
 
     def contacts(self, pairs: Pairs) -> tuple[Pairs, Floats]:
-        """Those from a positive to a negative site with an ion, and their Å beyond the radii."""
+        """Returns ions' pairs from a positive to a negative site, and the Å beyond the radii."""
         first, second = self.unit_of[pairs.i], self.unit_of[pairs.j]
         ionic = (self.totals[first] != 0) | (self.totals[second] != 0)
         pairs = pairs.select(

@@ -74,7 +74,10 @@ class _Task:
 def crystal_properties(
     run: Run, states: Sequence[State], folder: Path
 ) -> dict[str, CrystalProperties]:
-    """By state. The first crystal of each composition gets the defects, and others are phases."""
+    """Computes each crystal state's properties.
+
+    The first crystal of each composition gets the defects, and others are phases.
+    """
     settings, found, tasks = run.project.settings, {}, list[_Task]()
     firsts: dict[object, CrystalProperties] = {}
     for state in (x for x in states if x.kind.name == "crystal"):
@@ -99,7 +102,10 @@ def crystal_properties(
 
 
 def _relaxed_crystal(state: State, settings: Settings) -> CrystalProperties | None:
-    """None if it is too large or does not come to rest, which another check reports."""
+    """Relaxes a crystal and finds its moduli.
+
+    It is None if it is too large or does not come to rest, which another check reports.
+    """
     given = large_enough(state.model, build_system(state.model, state.frame)).frame
     if len(state.frame) > LARGEST_CELL:
         return None
@@ -174,7 +180,7 @@ def _surface_tasks(crystal: CrystalProperties, settings: Settings) -> Iterator[_
 
 
 def _results(tasks: Sequence[_Task], settings: Settings, source: Path, folder: Path) -> list[Any]:
-    """For each task its frames as plain data, or why it failed."""
+    """Runs the tasks. Returns each one's frames as plain data, or why it failed."""
     known, keys = SavedWork(folder / RELAXED_FILE, source / RELAXED_FILE), [x.key() for x in tasks]
     if waiting := [x for x in zip(keys, tasks, strict=True) if x[0] not in known]:
         with (

@@ -32,7 +32,7 @@ NARROW_SLAB = 5.5  # Å, for one that would otherwise have too many atoms
 
 
 def derived_states(run: Run, given: Sequence[State], folder: Path) -> list[State]:
-    """Those that the project declares. `folder` keeps where each crystal melts."""
+    """Builds the states that the project derives from crystals. `folder` keeps where each melts."""
     settings, crystals = run.project.settings, {state.name: state for state in given}
     entries = {name: x for name, x in settings.states.items() if x.of is not None}
     to_melt = {x.of for x in entries.values() if x.kind == "melt" or not x.temperature}
@@ -84,7 +84,7 @@ def small_cell(crystal: State, most_atoms: int) -> Frame:
 def slabs_of(
     crystal: State, plane: tuple[int, int, int] | None, most_atoms: int
 ) -> dict[str, Frame]:
-    """By Miller indices."""
+    """Returns a crystal's slabs by Miller indices."""
     frame, charges = build_system(crystal.model, crystal.frame).frame, _formal_charges(crystal)
     cuts = [best_cut(frame, charges, plane)] if plane else lowest_cuts(frame, charges, SURFACES)
     slabs = {}

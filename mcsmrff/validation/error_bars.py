@@ -19,7 +19,9 @@ DIRECTIONS, PROBE = 2, 2e-3
 
 
 def crystal_changes(model: ForceField, covariance: Covariance, crystal: Frame) -> dict[str, Floats]:
-    """For each independent change of the parameters: relative for a, b and c, and else in GPa.
+    """Returns how each independent change of the parameters moves a crystal's properties.
+
+    That is relative for a, b and c, and else in GPa.
 
     The crystal moves until its gradient g vanishes again, by −H⁻¹ dg. Its moduli change with the
     parameters themselves, and with that move.

@@ -40,7 +40,7 @@ def resting_clusters(known: Sequence[Frame]) -> dict[str, Frame]:
 
 
 def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
-    """Those seeds that move when the model relaxes them, the steepest fall first."""
+    """Relaxes the seeds with the model, and returns those that move, the steepest fall first."""
     found = []
     with open_session(model) as session:
         for name, seed in seeds.items():
@@ -65,7 +65,7 @@ def marked(model: ForceField, seeds: dict[str, Frame], minimum: Frame, settings:
 
 
 def minima_check(run: Run) -> Iterator[Check]:
-    """On the shapes that `refine` labelled for this fit, which it has not been fitted to."""
+    """Checks the shapes that `refine` labelled for this fit, which it has not been fitted to."""
     if not (path := run.folder / MINIMA_FILE).exists():
         return
     seeds = resting_clusters(run.dataset.train + run.dataset.test)

@@ -69,7 +69,7 @@ def state_rows(
 
 
 def state_table(rows: Sequence[dict[str, Any]]) -> list[list[str]]:
-    """For people, headings first."""
+    """Returns the table of states for people, headings first."""
 
     def cell(row: dict[str, Any], key: str, factor: float, form: str) -> str:
         return "-" if row.get(key) is None else f"{factor * row[key]:{form}}"

@@ -37,7 +37,7 @@ class FreshLabels:
     trials: dict[str, Trial] = field(default_factory=dict)
 
     def trial_of(self, state: State) -> Trial | None:
-        """None if it was tried under other conditions, or not at all."""
+        """Returns a state's MD trial, or None if it was not tried under these conditions."""
         trial = self.trials.get(state.name)
         same = trial and (trial.temperature, trial.pressure) == (state.temperature, state.pressure)
         return trial if same else None
@@ -52,7 +52,7 @@ def trials_text(trials: dict[str, Trial]) -> str:
 
 
 def fresh_labels(run: Run) -> FreshLabels:
-    """Empty for a run that `refine` has not tested."""
+    """Reads a run's fresh labels. They are empty for one that `refine` has not tested."""
     trials, labels = run.folder / TRIALS_FILE, run.folder / FRESH_FILE
     if run.start is None or not trials.exists():
         return FreshLabels()

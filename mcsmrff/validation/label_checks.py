@@ -38,7 +38,10 @@ def rms_force(frames: Sequence[Frame]) -> float:
 
 
 def error_checks(run: Run, accuracy: Accuracy) -> Iterator[Check]:
-    """On the frames that are farthest from the fit. Each kind of matter has limits of its own."""
+    """Checks the errors on the frames that are farthest from the fit.
+
+    Each kind of matter has limits of its own.
+    """
     if not accuracy.model:
         remedy = "To compare with calculations, give a project that names them with --project."
         yield Check("Energy and force errors", "not judged", "there are no labels", remedy)
@@ -122,7 +125,7 @@ def _shares_of_limit(run: Run, reactions: Sequence[ReactionEnergy]) -> list[floa
 
 
 def wrong_reactions(run: Run, reactions: Sequence[ReactionEnergy]) -> list[ReactionEnergy]:
-    """Those beyond their limit, or with the wrong sign."""
+    """Returns the reactions that lie beyond their limit, or have the wrong sign."""
     by_sign = run.project.settings.validation.max_reaction_error is None
     return [
         row

@@ -60,7 +60,10 @@ def find_melting(model: ForceField, crystal: Frame, start: Conditions) -> Meltin
 def _heated(
     session: Session, crystal: Frame, frame: Frame, start: Conditions, factor: float, time: float
 ) -> list[tuple[float, Frame]]:
-    """Each temperature, up to the one that melts it, with the structure that went into it."""
+    """Heats a crystal until it melts.
+
+    Gives each temperature, with the structure that went into it.
+    """
     steps = [(start.temperature, frame)]
     while steps[-1][0] < HOTTEST:
         kelvin, frame = steps[-1]

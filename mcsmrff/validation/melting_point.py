@@ -43,7 +43,10 @@ PHASE_TIME, PHASE_FRAMES = 30.0, 12  # the first in ps
 
 
 def melting_rows(run: Run, state: State, folder: Path, reference: Project | None) -> list[Row]:
-    """`reference` has the method that labels the two phases."""
+    """Returns the table's rows on melting.
+
+    `reference` has the method that labels the two phases.
+    """
     settings = run.project.settings
     (heated,) = melting_of([state], settings, run.folder, folder).values()
     cell = long_cell(large_enough(state.model, build_system(state.model, state.frame)).frame)
@@ -104,7 +107,10 @@ def _with_phases(
     row: Row, state: State, heated: Melting, conditions: Conditions, settings: Settings,
     reference: Project | None,
 ) -> list[Row]:  # fmt: skip
-    """To first order, an error in the melt's energy against the crystal's shifts T by T δ / L."""
+    """Adds the reference's melting point.
+
+    To first order, an error δ in the melt's energy against the crystal's shifts T by T δ / L.
+    """
     crystal = small_cell(state, settings.refine.max_atoms)
     with open_session(state.model) as session:
         solid = simulate(session, crystal, conditions)

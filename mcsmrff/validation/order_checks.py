@@ -150,7 +150,10 @@ def _radius(frame: Frame) -> float:
 
 
 def _bonding_pairs(model: ForceField, system: System) -> Iterator[tuple[int, int, float]]:
-    """Each type outside molecules with its nearest partners: the rarer first, and their reach."""
+    """Pairs each type outside molecules with its nearest partners.
+
+    Each pair has the rarer type first, and then its reach.
+    """
     bare = np.array([kind.label is None for kind in model.types.values()])[system.type_indices]
     pairs = find_pairs(system.frame, LONGEST_BOND)
     pairs = pairs.select(bare[pairs.i] & bare[pairs.j])

@@ -125,7 +125,10 @@ def _of_crystal(
 
 
 def _vacancy_parts(session: Session, crystal: Frame) -> list[tuple[Frame, float]]:
-    """With their factors: a formula unit's vacancies, each alone. The unit joins the crystal."""
+    """Returns the frames and factors for a formula unit's vacancies, each alone.
+
+    The unit joins the crystal.
+    """
     large = relaxed(session, at_least(crystal, SMALLEST_BOX))
     kinds = constituents(large)
     units_in_cell = gcd(*map(len, kinds))

@@ -51,7 +51,7 @@ class Row:
 
     @property
     def miss(self) -> float:
-        """As a share of the limit."""
+        """The error as a share of the limit."""
         if self.value is None or self.reference is None or not self.limit:
             return 0.0
         return abs(self.value - self.reference) / self.limit
@@ -67,7 +67,7 @@ class Row:
 
     @property
     def key(self) -> Key:
-        """That of the frames which it comes from."""
+        """The key of the frames which it comes from."""
         return self.state, phonons.NAME if self.name == PHONON_ERROR else self.name
 
     def as_data(self) -> dict[str, Any]:
@@ -213,7 +213,7 @@ def _same_atoms(own: Sequence[Frame], labelled: Sequence[Frame]) -> bool:
 
 
 def table_for_people(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
-    """From the verdict's rows, headings first. A column with nothing in it is left out."""
+    """Lays out the verdict's rows, headings first. A column with nothing in it is left out."""
 
     def number(value: float | None, digits: int) -> str:
         return "" if value is None else f"{value:.{digits}g}"

@@ -57,7 +57,7 @@ def takes_labels(run: Run) -> bool:
 
 
 def reference_frames(project: Project, crystals: Mapping[str, CrystalProperties]) -> list[Frame]:
-    """Each crystal's strains, and the frames of its other properties."""
+    """Returns each crystal's strains, and the frames of its other properties."""
     labeller, strains = labeller_of(project), []
     for name, crystal in crystals.items():
         with open_session(crystal.state.model) as session:

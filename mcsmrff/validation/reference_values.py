@@ -67,7 +67,10 @@ def typed_references(known: StructureSettings) -> dict[str, float]:
 
 
 def property_lines(state: State, measured: Mapping[str, Properties], fitted: bool) -> list[Line]:
-    """`fitted` says that the model was fitted with these settings, and so to their targets."""
+    """Lists the properties beside their reference values.
+
+    `fitted` says that the model was fitted with these settings, and so to their targets.
+    """
     own, known = measured[state.name], state.settings
     references, lines, fitted = typed_references(known), [], fitted and known.weight > 0
     for name, value in own.values.items():

@@ -80,7 +80,7 @@ def moduli_check(state: State, resting: Resting, tolerance: float) -> Iterator[C
 
 
 def phases_check(state: State, resting: Resting, fresh: FreshLabels) -> Iterator[Check]:
-    """Of the phases that the force field found for itself, and has not been fitted to."""
+    """Checks the phases that the force field found for itself, and has not been fitted to."""
     if not (phases := fresh.of(state, PHASE)):
         return
     frames = [resting.frames[0], *phases]

@@ -104,7 +104,7 @@ def _add_shells(
     result: Speciation, model: ForceField, system: System, sites: BindingSites,
     frames: Sequence[Frame],
 ) -> None:  # fmt: skip
-    """From each site of an ion to the opposite sites, and to the solvent's donor atoms."""
+    """Adds g(r) from each site of an ion to the opposite sites, and to the solvent's donors."""
     radial = RadialDistribution(system.type_indices, len(model.types), RADIAL_EDGES)
     ionic = (sites.totals[sites.unit_of] != 0) & (sites.positive | sites.negative)
     dissolved = ~solid_atoms(system.frame)
@@ -131,7 +131,7 @@ def _add_shells(
 
 
 def _first_peak(curve: Floats) -> tuple[float, float, int] | None:
-    """Its place in Å and its height, and the bin of the minimum that follows."""
+    """Returns the first peak's place in Å, its height, and the bin of the minimum that follows."""
     width = RADIAL_EDGES[1]
     smooth = gaussian_filter1d(curve, SMOOTHING / width)
     reach = round(0.5 / width)

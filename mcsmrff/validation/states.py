@@ -86,7 +86,7 @@ class State:
 
     @property
     def has_molecules(self) -> bool:
-        """Those have many shallow minima, and a small strain may tip them into another."""
+        """Whether it has molecules, whose many shallow minima a small strain may tip between."""
         return len(build_system(self.model, self.frame).frame.bonds) > 0
 
     @property
@@ -96,7 +96,7 @@ class State:
 
     @property
     def coupling(self) -> str | None:
-        """Of the barostat. A given slab or wire keeps its cell, as it may face any way."""
+        """The barostat's coupling. A given slab or wire keeps its cell, as it may face any way."""
         return self.kind.coupling if self.derived or is_bulk(self.frame) else None
 
 

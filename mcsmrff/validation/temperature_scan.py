@@ -40,7 +40,7 @@ class ScanPoint:
 
 
 def scan(state: State, settings: Settings, folder: Path) -> tuple[list[ScanPoint], Check]:
-    """Each run goes on from the last one's end. The check only says how far the scan came."""
+    """Runs each temperature from the last one's end. The check only says how far the scan came."""
     wanted, repeat = settings.validation, state.settings.repeat
     assert wanted.scan is not None
     start = supercell(state.frame, tuple(repeat or (1, 1, 1)))
@@ -99,7 +99,7 @@ def _point(direction: str, trajectory: Trajectory, unit: Frame, start: Frame) ->
 
 
 def _moves(frame: Frame, start: Frame) -> Floats:
-    """In fractions of the cell, without any drift of the whole."""
+    """Returns the atoms' moves in fractions of the cell, without any drift of the whole."""
     moves = frame.positions @ np.linalg.inv(frame.cell) - start.positions @ np.linalg.inv(
         start.cell
     )

@@ -75,7 +75,10 @@ class Evaluator:
     def evaluate(
         self, values: Sequence[Floats], layout: Sequence[Columns] | None = None
     ) -> tuple[Totals, Jacobian]:
-        """`values` holds each term's table. Without a layout the Jacobian has no columns."""
+        """Computes the results from `values`, each term's table.
+
+        Without a layout the Jacobian has no columns.
+        """
         layout = layout or self._no_columns
         totals = Totals.zeros(self.batch)
         jacobian = Jacobian.zeros(self.batch, sum(columns.width for columns in layout))

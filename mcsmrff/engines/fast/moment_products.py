@@ -35,7 +35,7 @@ class Primitives(NamedTuple):
 
     @property
     def first_column(self) -> Ints:
-        """(types × orders + 1)"""
+        """Returns where each type's and order's columns begin, and then where the last ends."""
         sizes = np.repeat(self.first[:, -1], self.coefficients.shape[1])
         return np.cumsum([0, *(sizes * (sizes + 1) // 2)])
 
@@ -53,7 +53,7 @@ class MomentProducts:
         _sum_moments(*self._given, self.moments, self.energy, self.strain)
 
     def add_forces(self, first_atom: int, rows: Floats) -> None:
-        """To the leading columns of `rows`, which has three for each atom from `first_atom` on."""
+        """Adds the products' forces to `rows`, which has three for each atom from `first_atom`."""
         _add_forces(*self._given, self.moments, first_atom, rows)
 
 

@@ -175,7 +175,10 @@ def _product_gradient(
     near: Neighbours, pair: int, cutoff: float, value: float, slope: float,
     projection: tuple[float, float, float, float],
 ) -> tuple[float, float, float]:  # fmt: skip
-    """Of twice a radial function times a projection, by the pair's vector. `slope` is by s."""
+    """Returns the gradient of twice a radial function times a projection, by the pair's vector.
+
+    `slope` is by s.
+    """
     along = 4 * slope * projection[0] / cutoff**2
     return (
         along * near.vector[pair, 0] + 2 * value * projection[1],
@@ -194,7 +197,7 @@ def _stored_projection(shell: _Shell, p: int) -> tuple[float, float, float, floa
 def _square_gradient(
     near: Neighbours, first: int, p: int, table: _Table, shell: _Shell
 ) -> tuple[float, float, float]:
-    """Of |M|², by the vector to neighbour p."""
+    """Returns the gradient of |M|², by the vector to neighbour p."""
     cutoff, projection = table.cutoff[shell.row[p]], _stored_projection(shell, p)
     return _product_gradient(near, first + p, cutoff, shell.w[p, 0], shell.w[p, 1], projection)
 

@@ -143,7 +143,10 @@ def _add_shape(
     coefficient: Floats, derivative: Floats, column_of: Ints, first_column: int,
     totals: Totals, jacobian: Jacobian,
 ) -> None:  # fmt: skip
-    """Each coefficient (types, types) depends on two values: see `derivative` and `column_of`."""
+    """Adds a radial shape times its coefficients (types, types).
+
+    Each of those depends on two values: see `derivative` and `column_of`.
+    """
     for i, own in enumerate(types):
         for other in range(len(coefficient)):
             totals.energies[i] += coefficient[own, other] * atom_sums[i, other, 0]

@@ -32,7 +32,7 @@ def _add_curves(
     near: Neighbours, rows: Ints, cubics: Cubics, values: Floats, places: Ints, totals: Totals,
     jacobian: Jacobian,
 ) -> None:  # fmt: skip
-    """Each pair is listed in both directions, and each gets half."""
+    """Adds the pair curves. Each pair is listed in both directions, and each gets half."""
     splines = np.zeros((cubics.splines, 3))
     forces, strain = totals.forces.reshape(-1, 1), totals.strain.reshape(-1, 1)
     for i in range(len(near.types)):
@@ -63,7 +63,7 @@ def _add_curves(
 def _add_column(
     near: Neighbours, i: int, pair: int, rates: tuple[float, float], jacobian: Jacobian, column: int
 ) -> None:
-    """`rates` are those of φ and of dφ/d(r²)."""
+    """Adds a pair to one column of the Jacobian. `rates` are those of φ and of dφ/d(r²)."""
     if column >= 0:
         jacobian.energy[near.frame[i], column] += rates[0] / 2
         x, y, z = near.vector[pair, 0], near.vector[pair, 1], near.vector[pair, 2]

@@ -115,7 +115,7 @@ def add_gradient(
     near: Neighbours, i: int, pair: int, gradient: tuple[float, float, float], forces: Floats,
     strain: Floats, column: int,
 ) -> None:  # fmt: skip
-    """`gradient` is by the pair's vector. The arrays are shaped as a `Jacobian`'s."""
+    """Adds a gradient by a pair's vector to arrays that are shaped as a `Jacobian`'s."""
     for axis in range(3):
         forces[3 * i + axis, column] += gradient[axis]
         forces[3 * near.atom[pair] + axis, column] -= gradient[axis]

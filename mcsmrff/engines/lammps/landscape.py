@@ -23,13 +23,13 @@ class Landscape:
         session.run("neigh_modify delay 0 every 1 check yes", "run 0 post no")
 
     def at(self, positions: Floats) -> tuple[float, Floats]:
-        """In eV, without any constant of the export, and in eV/Å."""
+        """Returns the energy in eV, without any constant of the export, and the forces in eV/Å."""
         self._session.place(positions)
         self._session.run("run 1 pre no post no")
         return self._session.energy(), self._session.forces()
 
     def hessian(self, rest: Floats) -> Floats:
-        """(3 atoms, 3 atoms) in eV/Å², at those positions."""
+        """Returns the (3 atoms, 3 atoms) Hessian in eV/Å², at those positions."""
         shifts = STEP * np.eye(rest.size).reshape(-1, *rest.shape)
         rows = np.array([(self.at(rest - x)[1] - self.at(rest + x)[1]).ravel() for x in shifts])
         return (rows + rows.T) / (4 * STEP)
@@ -43,7 +43,7 @@ class LandscapeCalculator(Calculator):
         self._landscape = landscape
 
     def check_state(self, atoms: Atoms, tol: float = 0.0) -> list[str]:
-        """Only positions change, and ASE's own comparison takes longer than LAMMPS."""
+        """Compares the positions alone, as ASE's own comparison takes longer than LAMMPS."""
         same = self.atoms is not None and np.array_equal(self.atoms.positions, atoms.positions)
         return [] if same else ["positions"]
 

@@ -58,7 +58,7 @@ class Trajectory:
 
 
 def timestep_for(session: Session, thermostat: bool = False) -> float:
-    """In fs: 0.5 with hydrogen, and up to 2 for heavy atoms.
+    """Returns the time step in fs: 0.5 with hydrogen, and up to 2 for heavy atoms.
 
     Under a thermostat, hydrogen on a molecule's harmonic bond allows OPLS-AA's usual 1 fs.
     """

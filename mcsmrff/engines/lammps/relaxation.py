@@ -17,7 +17,10 @@ class Collapse(Exception):
 def relaxed(
     session: Session, frame: Frame, with_cell: bool = False, force_left: float = FORCE_LEFT
 ) -> Frame:
-    """Labelled by the model. It is a supercell if LAMMPS needs one for the frame's molecules."""
+    """Returns the relaxed structure, labelled by the model.
+
+    It is a supercell if LAMMPS needs one for the frame's molecules.
+    """
     session.load(build_system(session.model, frame))
     start = session.system.frame
     minimise = f"minimize 0 {force_left * session.units.per_ev} 400 800"

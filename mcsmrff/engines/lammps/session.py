@@ -144,7 +144,7 @@ class Session:
 
 @contextmanager
 def open_session(model: ForceField, format: str = "lammps") -> Iterator[Session]:
-    """`format` is that of the export to run."""
+    """Starts LAMMPS with the model's export in that `format`."""
     instance = lammps_class()(cmdargs=["-screen", "none", "-log", "none", "-nocite"])
     try:
         with tempfile.TemporaryDirectory(prefix="mcsmrff-") as folder:

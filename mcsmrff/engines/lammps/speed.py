@@ -78,7 +78,7 @@ def speed_or_reason(model: ForceField, frame: Frame) -> str:
 def measure_speed(
     model: ForceField, frame: Frame, format: str = "lammps", seconds: float = 0.06
 ) -> Speed | None:
-    """Of NVE from 300 K. None if the structure blows up."""
+    """Times NVE from 300 K. Returns None if the structure blows up."""
     frame = build_system(model, frame).frame
     large = enlarged(frame if frame.periodic else _boxed(frame))
     what = chemical_name(frame) if frame.periodic else f"packed {chemical_name(frame)} clusters"
@@ -131,7 +131,10 @@ def start_yardstick(session: Session) -> None:
 
 
 def atom_step_times(sessions: list[Session], seconds: float) -> list[float]:
-    """In s. The sessions take turns for about `seconds` each, so that a busy moment hits all."""
+    """Returns each session's seconds for one atom and step.
+
+    They take turns for about `seconds` each, so that a busy moment hits all.
+    """
 
     def timed(session: Session, steps: int) -> float:
         began = time.perf_counter()
@@ -159,7 +162,7 @@ def enlarged(frame: Frame) -> Frame:
 
 
 def _shortest_period(model: ForceField, frame: Frame) -> float:
-    """In fs, from the largest eigenvalue of the mass-weighted Hessian."""
+    """Returns the fastest vibration's period in fs, from the mass-weighted Hessian."""
     if frame.periodic and len(frame) < 8:  # its fastest mode may not fit in so small a cell
         frame = supercell(frame, tuple(2 if periodic else 1 for periodic in frame.pbc))
     names = build_system(model, frame).type_names

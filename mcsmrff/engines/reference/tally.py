@@ -25,18 +25,18 @@ class Tally:
         self._strain_derivative -= energy.sum() * np.eye(3)
 
     def gradient(self, i: Ints, j: Ints, vector: Floats, gradient: Floats) -> None:
-        """`gradient` is dE/d(vector), where each vector points from atom i to atom j."""
+        """Adds the forces and virial of dE/d(vector), for vectors from atom i to atom j."""
         np.add.at(self._forces, i, gradient)
         np.add.at(self._forces, j, -gradient)
         self._strain_derivative += vector.T @ gradient
 
     def stretch(self, pairs: Pairs, slope: Floats) -> None:
-        """`slope` is dE/dr for each pair."""
+        """Adds the forces and virial of `slope`, which is dE/dr for each pair."""
         along = pairs.vector * (slope / pairs.distance)[:, None]
         self.gradient(pairs.i, pairs.j, pairs.vector, along)
 
     def bend(self, first: Pairs, second: Pairs, slope: Floats) -> None:
-        """`slope` is dE/d(cos θ) for the angle between two pairs that start at one atom."""
+        """Adds the forces and virial of dE/d(cos θ), for the angle between two pairs."""
         for arm, other in ((first, second), (second, first)):
             across = unit(other) - cosine(first, second)[:, None] * unit(arm)
             self.gradient(arm.i, arm.j, arm.vector, across * (slope / arm.distance)[:, None])

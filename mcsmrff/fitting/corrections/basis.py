@@ -53,12 +53,12 @@ class Basis:
         return self.products + sum(x.shape[1] for x in self.curves.values())
 
     def pair_curves(self) -> PairCurves:
-        """With every coefficient zero."""
+        """Returns the pair curves, with every coefficient zero."""
         names, row = self.type_names, [self.curve_cutoff, *np.zeros(PairCurves.splines.count)]
         return PairCurves.of({(names[i], names[j]): row for i, j in self.curves})
 
     def multipoles(self) -> Multipoles:
-        """With every coefficient zero."""
+        """Returns the multipole term, with every coefficient zero."""
         names, counts = self.type_names, np.diff(self.primitives.first)
         used = (counts > 0) | np.diag(counts.any(axis=1))
         row = [self.primitives.cutoff, *np.zeros(len(Multipoles.fields) - 1)]

@@ -36,7 +36,7 @@ class Block:
         return packed((vectors.T * self.signs) @ vectors)
 
     def rates(self, z: Floats) -> sparse.csr_array:
-        """(variables, products)"""
+        """Returns the derivatives by the variables, as (variables, products)."""
         p, q, factor = _triangle(self.size)
         signed, first = self.signs[:, None] * self.vectors(z), np.arange(len(self.signs))[:, None]
         values = np.tile(factor, 2) * signed[:, np.concatenate([q, p])]
@@ -91,16 +91,16 @@ class Channels:
         self._to_tables, self._channel_of_value = self._table_matrix()
 
     def coefficients(self, z: Floats) -> Floats:
-        """Those of the linear problem."""
+        """Returns the coefficients of the linear problem."""
         return np.concatenate([*(block.packed(z) for block in self.blocks), z[self._first_curve :]])
 
     def rates(self, z: Floats) -> sparse.csr_array:
-        """(variables, coefficients)"""
+        """Returns the derivatives by the variables, as (variables, coefficients)."""
         curves = sparse.eye_array(len(z) - self._first_curve)
         return sparse.block_diag([*(block.rates(z) for block in self.blocks), curves], "csr")
 
     def limits(self, z: Floats) -> Floats:
-        """(types, channels): the energy in eV at which each channel's |M| is to be 1."""
+        """Returns (types, channels): the energy in eV at which each channel's |M| is to be 1."""
         limits = np.ones((len(self._moments), CHANNELS_PER_ORDER * self._basis.orders))
         for block in self.blocks:
             largest = self._largest_energies(block, z)
@@ -109,7 +109,7 @@ class Channels:
         return limits
 
     def pruned(self, z: Floats) -> Floats:
-        """Without the channels that the prior has emptied, which would take time in MD."""
+        """Drops the channels that the prior has emptied, which would take time in MD."""
         z = z.copy()
         for block in self.blocks:
             block.vectors(z)[self._largest_energies(block, z) < NO_ENERGY] = 0.0
@@ -118,7 +118,7 @@ class Channels:
         return z
 
     def _largest_energies(self, block: Block, z: Floats) -> Floats:
-        """Of one training atom in each channel, without the sign."""
+        """Returns the largest energy of one training atom in each channel, without the sign."""
         moments = self._moments[block.centre][:, block.order**2 : (block.order + 1) ** 2]
         summed = moments.reshape(-1, block.size) @ block.vectors(z).T.astype("f4")
         return np.square(summed).reshape(len(moments), -1, len(block.signs)).sum(axis=1).max(axis=0)
@@ -140,7 +140,7 @@ class Channels:
         )
 
     def table_rates(self, limits: Floats) -> sparse.csr_array:
-        """(values, variables), for the values of both terms' tables end to end."""
+        """Returns the derivatives (values, variables) of both terms' tables, end to end."""
         scales = np.append(limits.ravel() ** -0.5, 1.0)[self._channel_of_value]
         return sparse.diags_array(scales) @ self._to_tables
 

@@ -108,7 +108,7 @@ class CorrectionFit:
         )
 
         def rows_of(part: tuple[slice, slice]) -> Floats:
-            """Only from its own columns on, as the matrix is symmetric."""
+            """Computes a block's rows from its own columns on, as the matrix is symmetric."""
             variables, own = part
             left = rates[variables, own] @ gram[own]
             return rates[variables.start :, own.start :] @ left[:, own.start : width].T
@@ -143,7 +143,7 @@ class CorrectionFit:
         return 1e-10 * float(np.sqrt(np.diag(self.linear.gram).max())) + 1e-200
 
     def _columns(self, model: ForceField, values: int) -> list[Ints]:
-        """For each term, which of its values the variables move."""
+        """Returns, for each term, which of its values the variables move."""
         moves = np.zeros(sum(term.values.size for term in model.terms), dtype=bool)
         moves[len(moves) - values + self.moving] = True
         parts = np.split(moves, np.cumsum([term.values.size for term in model.terms])[:-1])

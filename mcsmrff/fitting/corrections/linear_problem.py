@@ -68,7 +68,7 @@ class LinearProblem:
         self._add_energies(examples, np.concatenate(energies))
 
     def first_solutions(self) -> tuple[Floats, Floats]:
-        """For each base, the coefficients (width, bases) with every channel free, and the cost."""
+        """Solves with every channel free, for the coefficients (width, bases) and the costs."""
         width = self.basis.width
         labels, matrix = self.gram[:width, width:], self.gram[:width, :width].copy()
         noise = self.gram[width, width] / max(self.rows, 1)

@@ -15,7 +15,10 @@ DRAWS = 32  # an error bar is then itself good to an eighth
 
 
 def draws(result: Corrected, problem: Problem, errors: Mapping[str, Any]) -> Floats:
-    """(variables, draws). They widen for the form's own error, as in `Covariance.of_fit`."""
+    """Returns random changes (variables, draws) within the fit's uncertainty.
+
+    They widen for the form's own error, as in `Covariance.of_fit`.
+    """
     fit, z, prior = result.fit, result.state.z, result.state.prior
     noise = fit.misfit(z) / fit.linear.rows * held_out_excess(errors, "force_rmse")
     strengths, directions = np.linalg.eigh(fit.quadratic(z)[0])

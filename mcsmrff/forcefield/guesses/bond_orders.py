@@ -43,7 +43,7 @@ def asks_for_bond_orders(request: ModelRequest) -> bool:
 
 
 def _bonding_pairs(distances: PairDistances) -> list[tuple[str, str]]:
-    """Those in which neither type has a closer partner, as Pb and I in CsPbI3."""
+    """Returns the pairs in which neither type has a closer partner, as Pb and I in CsPbI3."""
     nearest = distances.nearest_partners()
     return [pair for pair in nearest if pair[::-1] in nearest]
 
@@ -86,7 +86,10 @@ def _named(patterns: Sequence[str], distances: PairDistances, chosen: set[Key]) 
 def bond_order_reach(
     tradeoff: Tradeoff, distances: PairDistances, centre: str, partner: str, is_bond: bool
 ) -> float:
-    """In Å: up to the next shell of this pair, where a bond order costs much and tells little."""
+    """Returns a bond order's reach in Å.
+
+    It ends at the pair's next shell, where it costs much and tells little.
+    """
     bond = distances.bond_length(centre, partner)
     shell = SHELL_PER_BOND_LENGTH * bond
     if not is_bond:

@@ -73,7 +73,7 @@ def _all_in_vacuum(base: ForceField, distances: PairDistances) -> bool:
 def _shifts(
     base: ForceField, request: ModelRequest, distances: PairDistances, formal: dict[str, float]
 ) -> dict[str, tuple[dict[str, float], Parameter]]:
-    """For each independent type: how all move with it, and the parameter of that move."""
+    """Returns, for each independent type, how all charges move with it, and its parameter."""
     names = list(formal)
     frames: Floats = np.unique(
         [np.bincount(x.type_indices, minlength=len(names)) for x in distances.systems], axis=0
@@ -117,7 +117,10 @@ def _scaling_rates(base: ForceField, formal: dict[str, float]) -> dict[str, floa
 
 
 def _movable_types(base: ForceField, request: ModelRequest, distances: PairDistances) -> list[str]:
-    """By default, the polar types of a refitted ion that Tersoff acts on, and no solvent's."""
+    """Returns the types whose charges may shift.
+
+    By default they are the polar types of a refitted ion that Tersoff acts on, and no solvent's.
+    """
     if request.fit_charges == "by_type":
         return list(base.types)
     if request.fit_charges == "scale" or not request.refit_bonded:
@@ -134,7 +137,7 @@ def _movable_types(base: ForceField, request: ModelRequest, distances: PairDista
 def _moves_keeping(
     counts: Floats, names: list[str], movable: list[str]
 ) -> Iterator[tuple[str, dict[str, float]]]:
-    """For each independent type, the move of all that keeps the total of each row of `counts`."""
+    """Yields, for each independent type, the move of all that keeps each row's total."""
     if not movable:
         return
     kept = counts[:, [names.index(name) for name in movable]]
@@ -165,7 +168,10 @@ def underlying_values(start: ForceField, parametrisation: Parametrisation) -> di
 
 
 def solvent_entries(model: ForceField, solvent: Solvent) -> dict[Key, Sequence[float]]:
-    """Each new molecule's total is scaled as the fit scaled the ions'. The new types make it so."""
+    """Returns the new types' charges.
+
+    They scale each new molecule's total as the fit scaled the ions'.
+    """
     new, molecules, table = solvent.new_types, solvent.molecules, solvent.table
     listed = {name: table.atom(kind.label).charge for name, kind in new.items()}
     fitted, original = dict(listed), dict(listed)

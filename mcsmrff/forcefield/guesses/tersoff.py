@@ -258,7 +258,10 @@ def underlying_values(start: ForceField, parametrisation: Parametrisation) -> di
 
 
 def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter]:
-    """As an `overlay`, Tersoff only corrects what the charges leave, so it starts weak."""
+    """Guesses a pair's Tersoff dimer and cutoff.
+
+    As an `overlay`, Tersoff only corrects what the charges leave, so it starts weak.
+    """
     # Second neighbours may act as such, or only when they come close enough to bond.
     short, long = pair.bonding, pair.typical
     middle = (short + long) / 2
@@ -289,7 +292,10 @@ def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter
 
 
 def _wide_taper(width: Parameter) -> Parameter:
-    """In a solution bonds form through the taper, and a narrow one leaves a false barrier."""
+    """Returns the parameter of a wide taper.
+
+    In a solution bonds form through it, and a narrow one leaves a false barrier.
+    """
     widest = width.bounds[1]
     narrowest = NARROWEST_TAPER * widest
     return logarithmic((narrowest + widest) / 2, (narrowest, widest), 0.7)

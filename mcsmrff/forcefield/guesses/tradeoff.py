@@ -48,7 +48,10 @@ DENSE_SWITCH_WIDTH, DENSE_DAMPING = 2.5, 2.0
 
 
 def tradeoff_for(name: str, frames: Sequence[Frame]) -> Tradeoff | None:
-    """None spares no cost. Clusters alone show no cost to balance: every pair has few partners."""
+    """Returns the tradeoff to use.
+
+    None spares no cost, and clusters alone show no cost to balance.
+    """
     if name == "balanced" and not any(frame.periodic for frame in frames):
         return None
     return TRADEOFFS[name]
@@ -87,6 +90,6 @@ def nonbonded_for(
 
 
 def many_body_reach(tradeoff: Tradeoff, distances: PairDistances) -> float:
-    """In Å, for a form that has no other term: a multiple of its longest bond."""
+    """Returns the reach in Å of a form that has no other term: a multiple of its longest bond."""
     lengths = [distances.bond_length(*pair) for pair in distances.nearest_partners()]
     return tradeoff.bond_lengths * max(lengths, default=math.inf)

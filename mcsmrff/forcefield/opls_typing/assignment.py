@@ -48,7 +48,7 @@ def _compiled() -> list[tuple[Any, list[_Match]]]:
 
 
 def opls_types(molecule: Any, table: OplsTable) -> tuple[str, ...] | None:
-    """Each atom's label, or None if OPLS-AA has no type for some atom.
+    """Returns each atom's label, or None if OPLS-AA has no type for some atom.
 
     `molecule` is RDKit's, with its hydrogens as atoms. `table` has the 2008 numbering.
     """

@@ -126,7 +126,10 @@ def quantum_conformers(molecule: Any) -> tuple[list[Floats], QuantumMolecule]:
 
 
 def _spread_out(start: Floats, bonds: Ints, lengths: Floats) -> Floats:
-    """With its bonds at those lengths, and all atoms repelling. That makes six an octahedron."""
+    """Reshapes a molecule so that its atoms repel, with its bonds at those lengths.
+
+    That makes six partners an octahedron.
+    """
 
     def cost(flat: Floats) -> tuple[float, Floats]:
         vectors = flat.reshape(-1, 1, 3) - flat.reshape(-1, 3)

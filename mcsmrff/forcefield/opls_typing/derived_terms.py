@@ -46,7 +46,7 @@ class _Entry:
     rest: float = 0.0  # the bond's length or the angle at the minimum
 
     def functions(self, positions: Floats) -> Floats:
-        """(..., coefficients), for the positions (..., atoms, 3) of chains."""
+        """Returns each coefficient's function of the positions (..., atoms, 3) of chains."""
         value = _coordinate(positions)
         if self.kind == "dihedral":
             return (
@@ -57,7 +57,7 @@ class _Entry:
         return np.stack([(value - self.rest) ** 2, (value - self.rest) * (self.rest != np.pi)], -1)
 
     def values(self, coefficients: Floats) -> tuple[float, ...]:
-        """In the order of its term's fields."""
+        """Converts coefficients to parameters, in the order of its term's fields."""
         found = coefficients.tolist() + [0.0] * (self.kind == "dihedral")
         if self.kind in ("bond", "angle"):
             rest = self.rest - found[1] / (2 * found[0])
@@ -196,7 +196,7 @@ def _torsion_scans(frame: Frame, entries: Sequence[_Entry]) -> Iterator[Floats]:
 
 
 def _rows(functions: Callable[[Floats], Floats], chains: Ints, shapes: Floats) -> Floats:
-    """(shapes, 1 + 3 atoms, coefficients): the sums over the chains, and their gradients."""
+    """Sums functions and their gradients over chains, as (shapes, 1 + 3 atoms, coefficients)."""
     positions = shapes[:, chains, None].swapaxes(2, 3)  # with an axis for the steps
     energies = functions(positions).sum(axis=(1, 2))
     rows = np.zeros((len(shapes), 1 + shapes[0].size, energies.shape[-1]))

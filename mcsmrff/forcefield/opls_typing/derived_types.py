@@ -37,7 +37,7 @@ _DERIVED: dict[tuple[str, str], Molecule] = {}  # each takes seconds
 
 
 def symmetry_classes(molecule: Any) -> list[int]:
-    """Equal for atoms that the bonds alone do not tell apart, as in a resonance structure."""
+    """Numbers the atoms, alike for those that the bonds alone do not tell apart."""
     skeleton = Chem.RWMol()
     for atom in molecule.GetAtoms():
         bare = Chem.Atom(atom.GetAtomicNum())
@@ -52,7 +52,7 @@ def symmetry_classes(molecule: Any) -> list[int]:
 
 
 def listed_labels(molecule: Any, table: OplsTable) -> tuple[str, ...] | None:
-    """Its OPLS-AA types, unless some are missing or borrowed, or equivalent atoms' differ."""
+    """Returns its OPLS-AA types, unless any is missing or borrowed, or equivalent atoms' differ."""
     labels, classes = opls_types(molecule, table), symmetry_classes(molecule)
     if labels is None or max(x.GetDegree() for x in molecule.GetAtoms()) > 4:
         return None
@@ -60,7 +60,7 @@ def listed_labels(molecule: Any, table: OplsTable) -> tuple[str, ...] | None:
 
 
 def listed_terms(frame: Frame, table: OplsTable) -> dict[str, dict[Key, tuple[float, ...] | None]]:
-    """By kind, each term that the typed frame needs. It is None where the table lacks it."""
+    """Returns, by kind, each term that the typed frame needs, or None where the table lacks it."""
     topology, labels = Topology(frame), frame.types or ()
     found: dict[str, dict[Key, tuple[float, ...] | None]] = {}
     for kind in (Bonds, Angles, Dihedrals):
@@ -76,7 +76,10 @@ def listed_terms(frame: Frame, table: OplsTable) -> dict[str, dict[Key, tuple[fl
 
 
 def derived_molecule(molecule: Any, table: OplsTable) -> Molecule:
-    """With labels of its own, and their parameters in its info. They depend on its bonds alone."""
+    """Types a molecule with labels of its own, whose parameters go into its info.
+
+    They depend on its bonds alone.
+    """
     smiles = Chem.MolToSmiles(Chem.RemoveHs(molecule), isomericSmiles=False)
     if (smiles, table.name) not in _DERIVED:
         _DERIVED[smiles, table.name] = _derived(smiles, table)
@@ -104,7 +107,7 @@ def _derived(smiles: str, table: OplsTable) -> Molecule:
 
 
 def _renamed(frame: Frame, table: OplsTable, mark: str) -> tuple[tuple[str, ...], OplsTable]:
-    """Its listed types and terms under new labels, so that new terms hold for it alone."""
+    """Returns its listed types and terms under new labels, so that new terms hold for it alone."""
     names = {label: f"{label}_{mark}" for label in frame.types or ()}
     rules: Rules = {}
     for kind, entries in listed_terms(frame, table).items():

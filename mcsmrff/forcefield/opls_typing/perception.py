@@ -104,7 +104,7 @@ def new_molecules(
 
 
 def _groups(frame: Frame, untyped: Any) -> Iterator[Frame]:
-    """Each finite, bonded group of untyped atoms, whole and out of its cell."""
+    """Finds each finite, bonded group of untyped atoms, whole and out of its cell."""
     if not (untyped & np.isin(frame.symbols, ["C", "H"])).any():
         return
     present = set(frame.symbols)

@@ -146,7 +146,7 @@ FUNCTIONAL_GROUPS = [
 
 
 def _by_hydrogens(neighbour: str, types: str, hydrogen: int) -> list[tuple[str, str]]:
-    """`types` are those of CH3, CH2, CH and C beside this neighbour."""
+    """Makes the rules for CH3, CH2, CH and C beside this neighbour, from their `types`."""
     counts = (3, 2, 1, 0)
     return [
         (f"[CX4H{count}]{neighbour}", f"{label}/{hydrogen}")

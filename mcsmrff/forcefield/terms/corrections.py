@@ -70,7 +70,7 @@ class Multipoles(Correction):
 
     @staticmethod
     def parts(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of a table with its columns: (rows), (rows, channels) and (rows, channels, splines)."""
+        """Splits a table into (rows), (rows, channels) and (rows, channels, splines)."""
         edge = 1 + len(CHANNELS)
         shape = len(table), len(CHANNELS), Multipoles.splines.count
         return table[:, 0], table[:, 1:edge], table[:, edge:].reshape(shape)
@@ -80,12 +80,12 @@ class Multipoles(Correction):
         return [i for i, j in self.keys if i == j and self.energies([i]).any()]
 
     def energies(self, names: Sequence[str]) -> Floats:
-        """(names, channels): c for a centre of each type."""
+        """Returns c for a centre of each type, as (names, channels)."""
         table = np.vstack([self.parts(self.values)[1], np.zeros(len(CHANNELS))])
         return table[[self.rows.get((name, name), -1) for name in names]]
 
     def radial(self, key: Key, r: Floats, derivative: int = 0) -> Floats:
-        """(distances, channels): w, or its derivative by r²."""
+        """Returns w, or its derivative by r², as (distances, channels)."""
         cutoff, _, coefficients = (part[self.rows[key]] for part in self.parts(self.values))
         found = self.splines.curves(coefficients.T, (r / cutoff) ** 2, derivative)
         return found / cutoff ** (2 * derivative)

@@ -22,7 +22,7 @@ class PairTerm(Term):
     reversible = True
 
     def pair_energy(self, entry: Mapping[str, float], r: Any) -> Any:
-        """In eV, within the cutoff."""
+        """Returns the energy in eV, within the cutoff."""
         raise missing_step(self.kind, "no `pair_energy`, so LAMMPS cannot get a table of it", 1)
 
     def table_parts(self, first: str, second: str, r: Any, settings: Nonbonded) -> list[TablePart]:
@@ -36,7 +36,7 @@ class PairTerm(Term):
         return []
 
     def self_energy(self, name: str, settings: Nonbonded) -> float:
-        """Of one atom, in eV. A table cannot hold it."""
+        """Returns the constant energy of one atom, in eV. A table cannot hold it."""
         return 0.0
 
     def tail(self, first: str, second: str, settings: Nonbonded) -> float:

@@ -53,7 +53,7 @@ def read_cif(source: Source) -> list[Frame]:
 
 
 def read_sites(source: Source) -> list[Sites]:
-    """Those of each block that lists atoms. The source gets a note on what each one is."""
+    """Reads the sites of each block that lists atoms. The source gets a note on what each is."""
     from ase.io.cif import parse_cif
 
     text = read_text(source.path, LARGEST_FILE).expandtabs(1)
@@ -120,7 +120,7 @@ def _cell(tags: Tags) -> Floats | None:
 def _only_reading(
     atoms: list[ListedAtom], cell: Floats, tags: Tags, name: str
 ) -> tuple[Symmetry, Sites]:
-    """Of a group's two origins, the one that passes the checks."""
+    """Chooses, of a group's two origins, the one that passes the checks."""
     readings, faults = [], []
     for symmetry in symmetries(tags, cell):
         if len(atoms) > MOST_SITES and len(symmetry.shifts) > 1:
@@ -163,7 +163,7 @@ def _refuse_disordered_molecules(sites: Sites) -> None:
 
 
 def _means(atoms: Sequence[ListedAtom], values: Sequence[float], sites: Sites) -> dict[str, float]:
-    """By element, over the atoms in the cell."""
+    """Averages a value of the sites by element, over the atoms in the cell."""
     sizes = dict(zip(sites.names, np.bincount(sites.orbits).tolist(), strict=True))
     weights, size = [], 1
     for atom in atoms:  # one that shares a site follows the atom that names it

@@ -30,7 +30,7 @@ class Tags:
         return tag in self._values
 
     def column(self, tag: str) -> list[str]:
-        """With an empty string for a value that is left unstated."""
+        """Reads a column, with an empty string for a value that is left unstated."""
         value = self._values.get(tag, [])
         words = (str(x).strip() for x in (value if isinstance(value, list) else [value]))
         return ["" if x in UNSTATED else x for x in words]
@@ -43,7 +43,10 @@ class Tags:
         return _number(self.text(tag), tag) if self.text(tag) else None
 
     def formula(self) -> dict[str, float]:
-        """Empty if there is none, or if it is no plain sum. Isotopes count as their element."""
+        """Reads the formula, which is empty unless it is a plain sum.
+
+        Isotopes count as their element.
+        """
         text, counts = self.text("_chemical_formula_sum"), dict[str, float]()
         names = [find_element(word.rstrip("0123456789.")) for word in text.split()]
         if text.islower() or (text.isupper() and len(names) > 1 and all(names)):
@@ -70,7 +73,7 @@ class ListedAtom:
 
 
 def listed_atoms(tags: Tags) -> list[ListedAtom]:
-    """Without dummy sites. Of the groups of a disordered molecule, only the fullest is kept."""
+    """Reads the sites, but no dummies, and only the fullest group of a disordered molecule."""
     axes = "fract" if "_atom_site_fract_x" in tags else "cartn"
     names = ["label", "type_symbol", "occupancy", "calc_flag", "disorder_group"]
     names += ["disorder_assembly", "symmetry_multiplicity", *(f"{axes}_{x}" for x in "xyz")]
@@ -156,7 +159,7 @@ def _symbol(name: str, formula: Mapping[str, float], is_type: bool) -> str:
 
 
 def _charge(kind: str) -> float | None:
-    """That of a type such as Fe3+ or O-2."""
+    """Reads the charge of a type such as Fe3+ or O-2."""
     if not (parts := _CHARGE.fullmatch(kind)):
         return None
     return float((parts[2] or parts[3]) + ((parts[1] or parts[4] or "").strip(".") or "1"))

@@ -40,7 +40,10 @@ class _File:
 def gather(
     found: Sequence[Found], options: ReadOptions, *, needs_labels: bool, strict: bool
 ) -> Reading:
-    """With `strict`, a fault in a file that someone wrote or gathered is an error."""
+    """Reads the frames of files and folders.
+
+    With `strict`, a fault in a file that someone wrote or gathered is an error.
+    """
     jobs = {file.folder for file in found if file.holds is Holds.CALCULATION}
     files = []
     for entry in found:

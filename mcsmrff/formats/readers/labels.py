@@ -87,7 +87,10 @@ class LabelReader:
         self._offered: set[str] = set()
 
     def label(self, frame: Frame, values: Mapping[str, Any], vectors: Vectors) -> Frame:
-        """`frame` in our units, with its labels, charge and bonds. Other values become its info."""
+        """Returns `frame` in our units, with its labels, charge and bonds.
+
+        Other values become its info.
+        """
         info = dict(values)
         settled = bool(info.pop(SETTLED, False))
         stated = {} if settled else self._stated_units(info)
@@ -204,7 +207,7 @@ class LabelReader:
 
 
 def _unit_system(key: str, text: str) -> dict[str, str]:
-    """From a name such as `metal`, or from an energy and a length such as `eV, Angstrom`."""
+    """Reads the units from a name such as `metal`, or from a pair such as `eV, Angstrom`."""
     if text.lower() in UNIT_SYSTEMS:
         return UNIT_SYSTEMS[text.lower()]
     stated = {}
@@ -293,7 +296,7 @@ def _disagree(stress: Floats | None, other: Floats | None) -> bool:
 
 
 def _stress(key: str, value: Any, frame: Frame, options: ReadOptions) -> Floats | None:
-    """In Voigt order, and such that `in_our_units` finishes the conversion."""
+    """Reads a stress into Voigt order, such that `in_our_units` finishes the conversion."""
     values = numbers(value, key, 6, 9)
     tensor = values.reshape(3, 3) if len(values) == 9 else None
     # Halved first, so that a symmetric tensor keeps its bits.

@@ -95,7 +95,7 @@ def _frame(path: Path, data: DataFile) -> Frame:
 
 
 def _energy_per_ev(data: DataFile) -> float:
-    """`write_data` notes the units in the title. Without that, they are OPLS-AA's."""
+    """Returns the file's energy unit, which `write_data` notes in the title, or else OPLS-AA's."""
     stated = re.search(r"\bunits\s*=\s*(\w+)", data.title, re.I)
     if stated and stated[1].lower() not in LAMMPS_UNITS:
         message = f"it is in `units {stated[1][:20]}`. Only metal and real are read."
@@ -113,7 +113,7 @@ def _atom_style(data: DataFile, first: Row) -> str:
 
 
 def _element_and_label(data: DataFile, row: Row) -> tuple[str, str]:
-    """By the mass, or by a comment such as `# H233` that agrees with it."""
+    """Identifies a type by the mass, or by a comment such as `# H233` that agrees with it."""
     (mass,) = data.numbers(row, 1, 1)
     element = element_of_mass(mass)
     name = re.fullmatch(r"([A-Z][a-z]?)(\w*)", row.comment, re.A)

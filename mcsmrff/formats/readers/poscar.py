@@ -52,7 +52,7 @@ def _unwrapped(lines: list[Line]) -> list[Line]:
 
 
 def _are_alike(words: list[str]) -> bool:
-    """All counts, or all names of elements."""
+    """Whether they are all counts, or all names of elements."""
     names = (find_element(re.split("[_/]", x)[0]) for x in words)
     return all(map(str.isdecimal, words)) or all(names)
 
@@ -62,7 +62,7 @@ def read_poscar(source: Source) -> list[Frame]:
 
 
 def read_xdatcar(source: Source) -> Iterator[Frame]:
-    """Each configuration follows the last header, which a changing cell repeats."""
+    """Reads an XDATCAR. Each frame follows the last header, which a changing cell repeats."""
     lines = _body(source.text) or []
     marks = [n for n, (_, words) in enumerate(lines) if _CONFIGURATION.search(" ".join(words))]
     header, count = lines[: marks[0]], 0

@@ -122,7 +122,7 @@ def _energy(source: Source, free: float, extrapolated: float) -> float:
 
 
 def read_vasprun(source: Source) -> list[Outcome]:
-    """By patterns and not as XML, because a killed run leaves its tags open."""
+    """Reads a vasprun.xml by patterns and not as XML, because a killed run leaves its tags open."""
     text = source.text + "\n"
     steps = out.steps_from("<calculation>", text) or [out.Step(text)]
     header = text[: steps[0].start or None]

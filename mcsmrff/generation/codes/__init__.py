@@ -47,7 +47,7 @@ def sampler_of(project: Project, labeller: Labeller) -> Labeller:
 
 
 def described(method: MethodSettings) -> str:
-    """As a paper would name it."""
+    """Describes a method as a paper would name it."""
     level = method.level or LEVELS.get(method.code, (FUNCTIONAL,))[0]
     dispersion = f"-{method.dispersion}" if method.dispersion else ""
     basis = method.basis or ("" if method.level and method.code == "orca" else BASIS)

@@ -85,7 +85,7 @@ class SevenNet(Labeller):
 
 
 def _with_d3(frame: Frame, dispersion: str) -> Atoms:
-    """With a calculator of PBE's dispersion correction alone."""
+    """Returns the atoms with a calculator of PBE's dispersion correction alone."""
     from dftd3.ase import DFTD3
 
     atoms = frame.to_atoms()

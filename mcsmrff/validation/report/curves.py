@@ -64,7 +64,7 @@ def pair_curves(model: ForceField, systems: list[System]) -> list[Curve]:
 
 
 def angular_curves(model: ForceField, systems: list[System], pairs: list[Curve]) -> list[Curve]:
-    """For each many-body centre, two bonds to its nearest partner: the energy beyond pairs."""
+    """Scans each many-body centre's energy beyond pairs, with two of its nearest partner."""
     names = model.reactive_types
     bonds = {}
     for wall in walls_of(model):

@@ -24,7 +24,10 @@ def reference_method(run: Run) -> str | None:
 
 
 def paragraph(run: Run, verdict: Verdict) -> str | None:
-    """Only for a fit, as nothing is known of how another model was made."""
+    """Writes a methods paragraph, but only for a fit.
+
+    Nothing is known of how another model was made.
+    """
     if run.start is None:
         return None
     method = reference_method(run)

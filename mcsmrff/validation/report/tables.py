@@ -35,7 +35,7 @@ def in_units(table: pd.DataFrame, units: LammpsUnits) -> pd.DataFrame:
 
 
 def beside_plain(errors: dict[str, Errors], units: LammpsUnits) -> pd.DataFrame:
-    """On the held-out frames, if there are any."""
+    """Compares with the plain fit, on the held-out frames if there are any."""
     part = next(x for x in (FRESH, "test", "train") if x in errors)
     own, plain = errors[part], errors[f"{part}, plain fit"]
     rows = [
@@ -47,7 +47,7 @@ def beside_plain(errors: dict[str, Errors], units: LammpsUnits) -> pd.DataFrame:
 
 
 def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
-    """By the default weights of a fit."""
+    """Lists the worst frames, by the default weights of a fit."""
     rows = []
     for part, items in parts.items():
         for item in items:
@@ -70,7 +70,7 @@ def worst_frames(parts: dict[str, list[Comparison]]) -> pd.DataFrame:
 
 
 def _place(frame: Frame) -> str:
-    """With its folder, as jobs and rounds all have files of one name."""
+    """Names a frame's source with its folder, as jobs and rounds all have files of one name."""
     return str(Path(*Path(str(frame.info.get("source", frame.source))).parts[-2:]))
 
 
