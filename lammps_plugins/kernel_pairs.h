@@ -26,6 +26,8 @@ static inline void pad(const PairLoop &loop, int i, int count, const PairBlock &
 static inline void find_cells(const PairLoop &loop, int count, const PairBlock &block)
 {
   const Bits first = Bits{} + loop.grid.first, last = Bits{} + loop.grid.last;
+  const Bits split_cell = Bits{} + loop.grid.split_cell;
+  const Lanes split = all(loop.grid.split);
   const double s_per_rsq = loop.s_per_rsq, *rsq = block.near.rsq;
   double *const ts = block.t, *const fourths = block.t4;
   int64_t *const offsets = block.offset;
@@ -35,6 +37,7 @@ static inline void find_cells(const PairLoop &loop, int count, const PairBlock &
     const Lanes t = s - (Lanes) ((2 * cell + 1) << (CELL_SHIFT - 1));
     cell = cell < first ? first : cell;
     cell = cell > last ? last : cell;
+    cell = (cell == split_cell) & (s >= split) ? last + 1 : cell;
     store(offsets + m, (Lanes) ((cell - first) * static_cast<int64_t>(sizeof(Polynomial))));
     store(ts + m, t), store(fourths + m, t * t * (t * t));
   }

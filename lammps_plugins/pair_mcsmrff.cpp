@@ -144,10 +144,10 @@ void PairMCSMRFF::fill_tables()
     for (int i = 1; i < stride; i++)
       for (int j = i; j < stride; j++) longest_range = std::max(longest_range, pair_range(i, j));
     grid = TableGrid(std::pow(std::min(CLOSEST_IN_TABLES / outer, 0.5), 2),
-                     std::pow(std::min(longest_range, FARTHEST_IN_TABLES) / outer, 2));
+                     std::pow(std::min(longest_range, FARTHEST_IN_TABLES) / outer, 2),
+                     s_of(prepared[stride + 1].switch_start));
     tables.assign(stride * stride, Tables{});
-    for (PairTable *none : {&tables[0].force, &tables[0].van_der_waals, &tables[0].coulomb})
-      none->fill_with_nan(grid);
+    tables[0].force.fill_with_nan(grid);
     force_cells.assign(stride * stride, tables[0].force.data());
     tables_are_stale = false;
   }
@@ -160,7 +160,6 @@ void PairMCSMRFF::fill_tables()
 
 void PairMCSMRFF::fill_tables(int i, int j)
 {
-  const auto s_of = [this](double r) { return (r / outer) * (r / outer); };
   std::vector<double> kinks = {s_of(prepared[i * stride + j].switch_start), 1.0};
   for_terms_of(i, j, [&](const FusedTerm &model, int a, int b) {
     for (const double r : model.kinks(a, b)) kinks.push_back(s_of(r));
@@ -254,10 +253,13 @@ void PairMCSMRFF::add_pair(int i, int entry)
   const double x = a.x - b.x, y = a.y - b.y, z = a.z - b.z, rsq = x * x + y * y + z * z;
   if (rsq >= longest_range * longest_range) return;
   const auto [low, high] = std::minmax(table_type[i], table_type[j]);
-  const Tables &own = tables[low && !special ? low * stride + high : 0];
-  const double s = rsq * (1.0 / (outer * outer));
-  Interaction pair = {0.0, 0.0, own.force(s)};
-  if (eflag_either) pair = {own.van_der_waals(s), own.coulomb(s), pair.force_over_r};
+  Interaction pair = {0.0, 0.0, NAN};
+  if (low && !special) {
+    const Tables &own = tables[low * stride + high];
+    const double s = rsq * (1.0 / (outer * outer));
+    pair.force_over_r = own.force(s);
+    if (eflag_either) pair = {own.van_der_waals(s), own.coulomb(s), pair.force_over_r};
+  }
   if (std::isnan(pair.lj + pair.coulomb + pair.force_over_r))
     pair = exact(atom->type[i], atom->type[j], rsq, atom->q[i] * atom->q[j],
                  force->special_lj[special], force->special_coul[special]);

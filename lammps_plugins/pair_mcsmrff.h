@@ -83,6 +83,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   void read_term(int, char **);
   void add_term(const std::string &word, Given, const std::string &source);
   template <typename Visit> void for_terms_of(int, int, Visit) const;
+  double s_of(double r) const { return (r / outer) * (r / outer); }
   double pair_range(int, int) const;
   Interaction exact(int, int, double, double, double, double) const;
   void state_charges(const std::string &);

@@ -41,7 +41,9 @@ double evaluate(const Polynomial &p, double t)
 }
 
 // Interpolates at Chebyshev's nodes. Returns whether the result is close enough between them.
-bool interpolate(const PairTable::Function &f, double begin, double end, Polynomial &result)
+// Its powers are of the distance from the middle, plus `shift`.
+bool interpolate(const PairTable::Function &f, double begin, double end, Polynomial &result,
+                 double shift = 0.0)
 {
   static const auto nodes = [] {
     std::vector<double> x;
@@ -59,25 +61,28 @@ bool interpolate(const PairTable::Function &f, double begin, double end, Polynom
     for (int n = TERMS - 1; n >= order; n--)
       c[n] = (c[n] - c[n - 1]) / (half * (nodes[n] - nodes[n - order]));
   for (int order = TERMS - 2; order >= 0; order--)
-    for (int n = order; n < TERMS - 1; n++) c[n] -= half * nodes[order] * c[n + 1];
+    for (int n = order; n < TERMS - 1; n++) c[n] -= (shift + half * nodes[order]) * c[n + 1];
 
   for (const double t : {-0.9239 * half, 0.0, 0.9239 * half})
-    if (!(std::fabs(evaluate(result, t) - f(centre + t)) <= ABSOLUTE_ERROR + RELATIVE_ERROR * largest))
+    if (!(std::fabs(evaluate(result, shift + t) - f(centre + t)) <=
+          ABSOLUTE_ERROR + RELATIVE_ERROR * largest))
       return false;
   return true;
 }
 
 }    // namespace
 
-TableGrid::TableGrid(double lowest, double highest) :
-    first(cell_of(lowest) - 1), last(cell_of(highest) + 1)
+TableGrid::TableGrid(double lowest, double highest, double common_kink) :
+    first(cell_of(lowest) - 1), last(cell_of(highest) + 1), split(common_kink)
 {
+  const int64_t cell = cell_of(split * (1 + ROUNDING));
+  if (cell > first && cell < last && cell == cell_of(split * (1 - ROUNDING))) split_cell = cell;
 }
 
 void PairTable::fill_with_nan(const TableGrid &chosen)
 {
   grid = chosen;
-  cells.assign(grid.size(), MISSING);
+  cells.assign(grid.size() + 1, MISSING);
   pieces.clear();
 }
 
@@ -92,12 +97,15 @@ void PairTable::fill(const TableGrid &chosen, const Function &f, std::vector<dou
       kink = edge;
   last_value = kinks.back();
   std::sort(kinks.begin(), kinks.end());
-  if (last_value <= start_of(grid.last)) cells.back() = {};
+  if (last_value <= start_of(grid.last)) cells[grid.size() - 1] = {};
   for (int n = 1; n < grid.size() - 1; n++) {
     const double begin = start_of(grid.first + n), end = start_of(grid.first + n + 1);
     auto kink = std::upper_bound(kinks.begin(), kinks.end(), begin);
+    const bool is_split = grid.first + n == grid.split_cell;
     if (begin >= last_value) {
       cells[n] = {};
+    } else if (is_split && fill_split_cell(f, kinks)) {
+      continue;
     } else if (*kink < end || !interpolate(f, begin, end, cells[n])) {
       cells[n] = MISSING;
       cells[n].c[FIRST_PIECE] = static_cast<double>(pieces.size());
@@ -106,7 +114,18 @@ void PairTable::fill(const TableGrid &chosen, const Function &f, std::vector<dou
         if (*kink > from) add_pieces(f, from, *kink, MOST_HALVINGS);
       add_pieces(f, from, end, MOST_HALVINGS);
     }
+    if (is_split) cells.back() = cells[n];
   }
+}
+
+// Returns whether one polynomial on each side of the split is enough.
+bool PairTable::fill_split_cell(const Function &f, const std::vector<double> &kinks)
+{
+  const double begin = start_of(grid.split_cell), end = start_of(grid.split_cell + 1), split = grid.split;
+  const auto is_another = [=](double kink) { return begin < kink && kink < end && kink != split; };
+  return std::none_of(kinks.begin(), kinks.end(), is_another) &&
+      interpolate(f, begin, split, cells[grid.split_cell - grid.first], (split - end) / 2) &&
+      interpolate(f, split, end, cells.back(), (split - begin) / 2);
 }
 
 void PairTable::add_pieces(const Function &f, double begin, double end, int halvings_left)
@@ -126,7 +145,8 @@ void PairTable::add_pieces(const Function &f, double begin, double end, int halv
 double PairTable::operator()(double s) const
 {
   const int64_t cell = std::clamp(cell_of(s), grid.first, grid.last);
-  const Polynomial &whole = cells[cell - grid.first];
+  const bool outer_part = cell == grid.split_cell && s >= grid.split;
+  const Polynomial &whole = outer_part ? cells.back() : cells[cell - grid.first];
   if (!std::isnan(whole.c[0]))
     return evaluate(whole, s - (start_of(cell) + start_of(cell + 1)) / 2);
   if (whole.c[FIRST_PIECE] < 0.0) return NO_VALUE;

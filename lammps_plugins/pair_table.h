@@ -23,12 +23,13 @@ struct alignas(64) Polynomial {
 };
 
 // The first cell stands for all that is closer, and holds NaN. The last stands for all that is
-// farther.
+// farther. One cell is split at the kink that most tables have, and its outer part follows the last.
 struct TableGrid {
-  int64_t first = 0, last = 0;    // the leading bits of s
+  int64_t first = 0, last = 0, split_cell = -1;    // the leading bits of s
+  double split = 0.0;
 
   TableGrid() = default;
-  TableGrid(double lowest, double highest);
+  TableGrid(double lowest, double highest, double common_kink);
   int size() const { return static_cast<int>(last - first + 1); }
 };
 
@@ -55,6 +56,7 @@ class PairTable {
   std::vector<Polynomial> cells;
   std::vector<Piece> pieces;
 
+  bool fill_split_cell(const Function &, const std::vector<double> &kinks);
   void add_pieces(const Function &, double begin, double end, int halvings_left);
 };
 
