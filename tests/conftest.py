@@ -15,3 +15,9 @@ def real_data():
     if not folder:
         pytest.skip("MCSMRFF_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def brief_trials(monkeypatch):
+    """For tests of the loop itself, a third of the MD with which `refine` tries each state."""
+    monkeypatch.setattr("mcsmrff.refinement.exploration.TRIAL_TIME", (2.0, 8.0))

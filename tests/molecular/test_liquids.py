@@ -346,6 +346,7 @@ def test_ions_that_join_and_leave_a_solid_are_counted():
     assert [solid_check(frames[0], [x]).status for x in (frames[1], scattered)] == ["pass", "fail"]
 
 
+@pytest.mark.usefixtures("brief_trials")
 def test_a_solution_is_refined_on_boxes_whose_solvent_stays_opls(brine, tmp_path):
     """The labels are from a force field with another water, which the fit must not learn."""
     truth = rough(brine)

@@ -115,6 +115,7 @@ def test_it_resumes_to_the_same_result_after_each_step(refined, tmp_path, done):
 
 
 @pytest.mark.parametrize("required", [True, False])
+@pytest.mark.usefixtures("brief_trials")
 def test_only_a_required_state_sets_the_exit_status(tmp_path, required):
     melt = {"required": required, "temperature": 2600, "max_force_error": 1e-3}
     project = silicon_project(tmp_path, "tersoff", melt, budget=12, batch=6, min_rounds=0)

@@ -28,9 +28,11 @@ BLUE, ORANGE, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "#9A9A9A"
 ENSEMBLE_COLOURS = {"NVE": GREEN, "NVT": BLUE, "NPT": ORANGE}
 STACKED = (BLUE, ORANGE, GREEN, "#E69F00", "#56B4E9", "#CC79A7", "#F0E442", "#000000", GREY)
 MOST_POINTS, MOST_DISTRIBUTIONS = 6000, 8
+DPI = 150
 STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # finding a place for each title takes a fifth of the time
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -54,7 +56,11 @@ def _panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, 
 
 def png(figure: Figure) -> bytes:
     stream = BytesIO()
-    figure.savefig(stream, format="png", dpi=150, metadata={"Software": None})
+    figure.set_dpi(DPI)
+    if layout := figure.get_layout_engine():  # with one left on, saving draws everything twice
+        layout.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(stream, format="png", dpi=DPI, metadata={"Software": None})
     return stream.getvalue()
 
 
@@ -125,11 +131,10 @@ def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits
     )
     for panel, curve in zip(axes, curves, strict=True):
         if len(curve.trained):
-            behind = panel.twinx()
-            behind.hist(curve.trained, np.linspace(curve.x[0], curve.x[-1], 60), color="#DADADA")
-            behind.set_axis_off()
-            panel.set_zorder(1)
-            panel.patch.set_visible(False)
+            counts, edges = np.histogram(curve.trained, np.linspace(curve.x[0], curve.x[-1], 60))
+            heights = 0.95 * np.append(counts, 0) / max(counts.max(), 1)
+            behind = {"color": "#DADADA", "lw": 0, "transform": panel.get_xaxis_transform()}
+            panel.fill_between(edges, heights, step="post", **behind)
         panel.axhline(0, color=GREY, lw=0.6)
         panel.plot(curve.x, curve.energy * units.per_ev, color=BLUE)
         if curve.plain is not None:
