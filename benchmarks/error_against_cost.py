@@ -86,7 +86,7 @@ def draw(measured: dict[str, dict[str, Point]], path: str) -> None:
                     ha="left" if side > 0 else "right", va="center",
                 )  # fmt: skip
             highest = max(error for _, error in points.values())
-            panel.set(xscale="log", xlim=(0.08, 1e5), ylim=(0, 1.2 * highest))
+            panel.set(xscale="log", xlim=(0.1, 3000), ylim=(0, 1.2 * highest))
             panel.set_title(MATERIALS[material])
             panel.xaxis.set_major_formatter("{x:g}")
         figure.supxlabel("Time for one atom and step (Tersoff silicon = 1)", size="medium")
