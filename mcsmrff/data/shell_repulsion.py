@@ -14,6 +14,7 @@ from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.solutions import units_of
 from mcsmrff.structures.topology import Topology
 from mcsmrff.units import COULOMB
 
@@ -74,10 +75,9 @@ def _net(shell: Shell, forces: Floats) -> Floats:
 
 
 def _shells(frame: Frame, solvent: Ints, table: OplsTable) -> Iterator[Shell]:
-    topology, radii = Topology(frame), np.array(list(map(covalent_radius, frame.symbols)))
-    units = [np.array([site[0] for site in x]) for x in topology.molecules]
+    units, radii = units_of(frame), np.array(list(map(covalent_radius, frame.symbols)))
     unit_of = {atom: number for number, atoms in enumerate(units) for atom in atoms.tolist()}
-    whole, pairs = topology.whole_positions(), find_pairs(frame, 2 * radii.max() + IN_SHELL)
+    whole, pairs = Topology(frame).whole_positions(), find_pairs(frame, 2 * radii.max() + IN_SHELL)
     partner = np.isin(pairs.j, solvent) & (np.array(frame.symbols)[pairs.j] != "H")
     pairs = pairs.select(partner & (pairs.distance < radii[pairs.i] + radii[pairs.j] + IN_SHELL))
     for ion in (int(x[0]) for x in units if len(x) == 1):
