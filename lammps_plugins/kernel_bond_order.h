@@ -230,6 +230,8 @@ static inline void scatter(const BondOrderLoop &loop, int size, const Shell &she
       Site &force = loop.forces[slot->atom[lane]];
       force.x -= g[0][lane], force.y -= g[1][lane], force.z -= g[2][lane];
     }
+    for (int lane = 0; loop.energy && lane < size; lane++)
+      if (slot->live[lane] > 0.0) *loop.energy += slot->energy[lane];
     for (int lane = 0; loop.tallies && lane < size; lane++)
       if (slot->live[lane] > 0.0)
         loop.tallies->push_back({centres[lane], slot->atom[lane], slot->energy[lane],

@@ -177,6 +177,7 @@ template <int ORDERS> static void add_moments(const CentreLoop &loop, const Mult
       forces[neighbours[m]] -= gradient;
     }
     forces[i] += total;
+    if (loop.energy) *loop.energy += energy[0] + energy[1] + energy[2] + energy[3];
     if (!loop.tallies) continue;
     loop.tallies->push_back({i, i, energy[0] + energy[1] + energy[2] + energy[3], {}});
     for (int m = 0; m < count; m++)

@@ -12,6 +12,7 @@ struct PairBlock {
   Scratch<double> t{BLOCK}, t4{BLOCK};    // s minus the centre of its cell
   Scratch<int64_t> offset{BLOCK};         // of that cell in its table, in bytes
   Scratch<double> f{BLOCK};               // force over distance
+  Scratch<double> van_der_waals{BLOCK}, coulomb{BLOCK};
 };
 
 // Fills the last vector with pairs that are far apart.
@@ -44,13 +45,13 @@ static inline void find_cells(const PairLoop &loop, int count, const PairBlock &
 }
 
 template <bool SPECIALS>
-static inline void look_up(const PairLoop &loop, int i, int count, const PairBlock &block)
+static inline void look_up(const PairLoop &loop, int i, int count, const PairBlock &block,
+                           Quantity quantity, double *const values)
 {
-  const Polynomial *const *tables = loop.tables + loop.table_type[i] * loop.stride;
+  const Polynomial *const *tables = &loop.tables[quantity][loop.table_type[i] * loop.stride];
   const int *table_type = loop.table_type, *entries = block.near.entry, index_mask = loop.index_mask;
   const double *ts = block.t, *fourths = block.t4;
   const int64_t *offsets = block.offset;
-  double *const f = block.f;
   for (int m = 0; m < count; m += LANES) {
     Four rows[LANES];
     Lanes c[4];
@@ -63,8 +64,27 @@ static inline void look_up(const PairLoop &loop, int i, int count, const PairBlo
     }
     transpose(rows, c);
     const Lanes t = load(ts + m);
-    store(f + m, (c[0] + c[1] * t) + t * t * (c[2] + c[3] * t));
+    store(values + m, (c[0] + c[1] * t) + t * t * (c[2] + c[3] * t));
   }
+}
+
+// Adds the pairs' energies to the totals. One that lacks any polynomial is marked as left over.
+template <bool SPECIALS>
+static void add_energies(const PairLoop &loop, int i, int count, const PairBlock &block)
+{
+  look_up<SPECIALS>(loop, i, count, block, VAN_DER_WAALS, block.van_der_waals);
+  look_up<SPECIALS>(loop, i, count, block, COULOMB, block.coulomb);
+  store(block.van_der_waals + count, Lanes{}), store(block.coulomb + count, Lanes{});
+  Lanes van_der_waals = {}, coulomb = {};
+  for (int m = 0; m < count; m += LANES) {
+    const Lanes f = load(block.f + m), v = load(block.van_der_waals + m), c = load(block.coulomb + m);
+    const Lanes any = f + v + c;
+    const auto known = any == any;
+    van_der_waals += known ? v : Lanes{}, coulomb += known ? c : Lanes{};
+    store(block.f + m, known ? f : any);
+  }
+  for (int lane = 0; lane < LANES; lane++)
+    loop.energies[VAN_DER_WAALS] += van_der_waals[lane], loop.energies[COULOMB] += coulomb[lane];
 }
 
 // A pair with no polynomial goes to the slower code.
@@ -112,7 +132,8 @@ template <bool SPECIALS> static void add_listed_pairs(const PairLoop &loop)
                                   std::min(BLOCK, listed - done), index_mask, loop.longest_rsq, block.near, 0);
       pad(loop, i, count, block);
       find_cells(loop, count, block);
-      look_up<SPECIALS>(loop, i, count, block);
+      look_up<SPECIALS>(loop, i, count, block, FORCE_OVER_R, block.f);
+      if (loop.energies) add_energies<SPECIALS>(loop, i, count, block);
       push_apart<SPECIALS>(loop, i, count, block);
     }
   }

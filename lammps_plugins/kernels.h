@@ -21,11 +21,15 @@ struct Contact {
   int atom, entry;    // the entry is as in LAMMPS's neighbour list, with its special bits
 };
 
+// The quantities that have a table.
+enum Quantity { FORCE_OVER_R, VAN_DER_WAALS, COULOMB, QUANTITIES };
+
 struct PairLoop {
   const Site *positions;
   Site *forces;
-  const int *table_type;               // for each atom
-  const Polynomial *const *tables;    // of force over distance, by two table types
+  double *energies;                                 // totals by Quantity; null if none are asked for
+  const int *table_type;                            // for each atom
+  const std::vector<const Polynomial *> *tables;    // by Quantity, and then by two table types
   int stride;
   TableGrid grid;
   double s_per_rsq, longest_rsq;
@@ -62,7 +66,8 @@ struct CentreLoop {
   Site *forces;
   int element;
   const Centres *centres;
-  std::vector<BondTally> *tallies;    // null if neither energies nor virials are asked for
+  double *energy;                        // their total; null if it is not asked for, or is tallied
+  std::vector<BondTally> *tallies;       // null unless energies or virials are needed bond by bond
   std::vector<BondGradient> *by_bond;    // null unless the centroid virial is
 };
 

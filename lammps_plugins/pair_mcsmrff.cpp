@@ -16,6 +16,7 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
+#include <unordered_map>
 
 #if __has_include("neigh_request.h")
 #include "neigh_request.h"
@@ -136,10 +137,21 @@ bool PairMCSMRFF::copy_atoms()
   return changed;
 }
 
-// Only for the types that are here, as a model may have hundreds.
+// All that the tables depend on, but for the charges. Most runs keep those of the run before.
+std::vector<double> PairMCSMRFF::table_inputs() const
+{
+  std::vector<double> inputs = {alpha, outer, force->qqrd2e, static_cast<double>(terms_read)};
+  for (const Prepared &pair : prepared)
+    inputs.insert(inputs.end(), {pair.c12, pair.c6, pair.switch_start, pair.inverse_switch_width});
+  return inputs;
+}
+
+// Fills the tables that are missing or outdated. Only for the types that are here, as a model may
+// have hundreds.
 void PairMCSMRFF::fill_tables()
 {
-  if (tables_are_stale) {
+  if (tables_are_stale && table_inputs() != tabulated_inputs) {
+    tabulated_inputs = table_inputs();
     longest_range = outer;
     for (int i = 1; i < stride; i++)
       for (int j = i; j < stride; j++) longest_range = std::max(longest_range, pair_range(i, j));
@@ -148,14 +160,15 @@ void PairMCSMRFF::fill_tables()
                      s_of(prepared[stride + 1].switch_start));
     tables.assign(stride * stride, Tables{});
     tables[0].force.fill_with_nan(grid);
-    force_cells.assign(stride * stride, tables[0].force.data());
-    tables_are_stale = false;
+    for (auto &own : cells) own.assign(stride * stride, tables[0].force.data());
   }
+  tables_are_stale = false;
   std::vector<char> present(stride, false);
   for (const int type : table_type) present[type] = true;
   for (int i = 1; i < stride; i++)
     for (int j = i; present[i] && j < stride; j++)
-      if (present[j] && tables[i * stride + j].force.empty()) fill_tables(i, j);
+      if (present[j] && tables[i * stride + j].charge_product != charge_of_type[i] * charge_of_type[j])
+        fill_tables(i, j);
 }
 
 void PairMCSMRFF::fill_tables(int i, int j)
@@ -164,17 +177,21 @@ void PairMCSMRFF::fill_tables(int i, int j)
   for_terms_of(i, j, [&](const FusedTerm &model, int a, int b) {
     for (const double r : model.kinks(a, b)) kinks.push_back(s_of(r));
   });
-  const auto fill = [&](PairTable &table, double Interaction::*quantity) {
+  Tables &own = tables[i * stride + j];
+  own.charge_product = charge_of_type[i] * charge_of_type[j];
+  std::unordered_map<double, Interaction> known(1 << 13);    // the three tables share their nodes
+  const auto fill = [&](PairTable &table, Quantity quantity, double Interaction::*part) {
     const auto at = [&](double s) {
-      return exact(i, j, s * outer * outer, charge_of_type[i] * charge_of_type[j], 1.0, 1.0).*quantity;
+      const auto [entry, is_new] = known.try_emplace(s);
+      if (is_new) entry->second = exact(i, j, s * outer * outer, own.charge_product, 1.0, 1.0);
+      return entry->second.*part;
     };
     table.fill(grid, at, kinks, s_of(pair_range(i, j)));
+    cells[quantity][i * stride + j] = cells[quantity][j * stride + i] = table.data();
   };
-  Tables &own = tables[i * stride + j];
-  fill(own.force, &Interaction::force_over_r);
-  fill(own.van_der_waals, &Interaction::lj);
-  fill(own.coulomb, &Interaction::coulomb);
-  force_cells[i * stride + j] = force_cells[j * stride + i] = own.force.data();
+  fill(own.force, FORCE_OVER_R, &Interaction::force_over_r);
+  fill(own.van_der_waals, VAN_DER_WAALS, &Interaction::lj);
+  fill(own.coulomb, COULOMB, &Interaction::coulomb);
 }
 
 // Whether LAMMPS leaves the pair out of its lists, as bonded partners with no weight.
@@ -245,6 +262,24 @@ void PairMCSMRFF::list_centres(Term &term)
   }
 }
 
+// Whether this step needs more than the forces and the total energies, which the kernels give.
+bool PairMCSMRFF::tallies_each_pair() const
+{
+  return evflag && (eflag_atom || vflag_either || num_tally_compute > 0 || !force->newton_pair);
+}
+
+void PairMCSMRFF::add_pairs_as_vectors()
+{
+  double energies[QUANTITIES] = {};
+  left_over.clear();
+  kernels.add_pairs({positions.data(), forces.data(), eflag_global ? energies : nullptr,
+                     table_type.data(), cells, stride, grid, 1.0 / (outer * outer),
+                     longest_range * longest_range, list->inum, list->ilist, list->numneigh,
+                     list->firstneigh, NEIGHMASK, has_specials, &left_over});
+  eng_vdwl += energies[VAN_DER_WAALS], eng_coul += energies[COULOMB];
+  for (const Contact &contact : left_over) add_pair(contact.atom, contact.entry);
+}
+
 // One pair with all its tallies, from the tables where they have it.
 void PairMCSMRFF::add_pair(int i, int entry)
 {
@@ -285,9 +320,11 @@ void PairMCSMRFF::add_centres(const Term &term)
 {
   bond_tallies.clear();
   bond_gradients.clear();
+  const bool by_bond = tallies_each_pair();
   for (int element = 0; element < term.model->elements; element++)
     term.model->add_centres(kernels, {positions.data(), forces.data(), element, &term.centres[element],
-                                      evflag ? &bond_tallies : nullptr,
+                                      eflag_global && !by_bond ? &eng_vdwl : nullptr,
+                                      by_bond ? &bond_tallies : nullptr,
                                       cvflag_atom ? &bond_gradients : nullptr});
   for (const BondTally &bond : bond_tallies) {
     const int i = bond.centre, j = bond.neighbour;
@@ -322,19 +359,14 @@ void PairMCSMRFF::compute(int eflag, int vflag)
     for (auto &[word, term] : terms)
       if (term.model->longest_reach > 0.0) list_centres(term);
   }
-  if (evflag) {
+  for (int n = 0; eflag_either && n < list->inum; n++) tally_self_energy(list->ilist[n]);
+  if (tallies_each_pair()) {
     for (int n = 0; n < list->inum; n++) {
       const int i = list->ilist[n];
-      if (eflag_either) tally_self_energy(i);
       for (int m = 0; m < list->numneigh[i]; m++) add_pair(i, list->firstneigh[i][m]);
     }
   } else {
-    left_over.clear();
-    kernels.add_pairs({positions.data(), forces.data(), table_type.data(), force_cells.data(), stride,
-                       grid, 1.0 / (outer * outer), longest_range * longest_range, list->inum,
-                       list->ilist, list->numneigh, list->firstneigh, NEIGHMASK,
-                       has_specials, &left_over});
-    for (const Contact &contact : left_over) add_pair(contact.atom, contact.entry);
+    add_pairs_as_vectors();
   }
   for (const auto &[word, term] : terms)
     if (term.model->longest_reach > 0.0) add_centres(term);

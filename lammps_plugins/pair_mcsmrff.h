@@ -34,6 +34,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   // Force over distance, and the two energies.
   struct Tables {
     mcsmrff::PairTable force, van_der_waals, coulomb;
+    double charge_product = NAN;    // that they were filled for
   };
 
   // What one `pair_coeff * * WORD FILE ...` gave. A restart file holds this.
@@ -62,10 +63,12 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   size_t atoms_without_tables = 0;
   std::vector<int> table_type;
   std::vector<Tables> tables;    // by two table types, the lower first
-  std::vector<const mcsmrff::Polynomial *> force_cells;
+  std::vector<const mcsmrff::Polynomial *> cells[mcsmrff::QUANTITIES];
   mcsmrff::TableGrid grid;
   double longest_range = 0.0;
-  bool tables_are_stale = true;
+  bool tables_are_stale = true;    // or may be
+  std::vector<double> tabulated_inputs;
+  int terms_read = 0;
 
   // From `pair_coeff * * charges`, by type. During a run, atoms that are new to a type take them.
   std::vector<double> stated_charges;
@@ -92,10 +95,13 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   std::vector<double> majority_charges() const;
   bool follow_new_charges();
   bool copy_atoms();
+  std::vector<double> table_inputs() const;
   void fill_tables();
   void fill_tables(int, int);
   bool is_excluded(int, int) const;
   void list_centres(Term &);
+  bool tallies_each_pair() const;
+  void add_pairs_as_vectors();
   void add_pair(int, int);
   void add_centres(const Term &);
   void tally_centroid(int, const double *, const double *, double);

@@ -83,6 +83,7 @@ void PairMCSMRFF::add_term(const std::string &word, Given given, const std::stri
   const std::string fault = term.model->load(term.given.text, names, term.given.energy_unit);
   if (!fault.empty()) error->all(FLERR, source + ": " + fault);
   terms[word] = std::move(term);
+  terms_read++;
 
   longest_reach = 0.0;
   for (const auto &each : terms)

@@ -40,8 +40,6 @@ class PairTable {
   // The function is zero beyond `end`, and may have a kink or a step there and at each of `kinks`.
   void fill(const TableGrid &, const Function &, std::vector<double> kinks, double end);
   void fill_with_nan(const TableGrid &);
-  void clear() { cells.clear(); }
-  bool empty() const { return cells.empty(); }
 
   const Polynomial *data() const { return cells.data(); }
   double operator()(double s) const;    // NaN where the table has no value

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -27,9 +28,13 @@ def plugin_sources() -> list[Path]:
 
 def plugin_folder() -> Path:
     """The cache folder for these plugin sources, this LAMMPS version and this architecture."""
+    return cache_folder() / "plugins" / _build_name()
+
+
+@cache
+def _build_name() -> str:
     digest = hashlib.sha256(b"".join(source.read_bytes() for source in plugin_sources()))
-    build = f"lammps-{metadata.version('lammps')}-{platform.machine()}-{digest.hexdigest()[:12]}"
-    return cache_folder() / "plugins" / build
+    return f"lammps-{metadata.version('lammps')}-{platform.machine()}-{digest.hexdigest()[:12]}"
 
 
 def plugin_folder_for_lammps() -> str:

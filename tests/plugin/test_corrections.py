@@ -37,7 +37,9 @@ def assert_untallied_forces_are_right(model, frame, simd):
         session.run("fix kept all ave/atom 2 1 2 fx fy fz", "run 3 post no")
         kept = session._in_order(session._lammps.numpy.extract_fix("kept", 1, 2))
         forces = kept[: len(frame)] @ session.rotation.T / session.units.per_ev
+        energy = session.energy() * len(frame) / len(session.system.frame)
     np.testing.assert_allclose(forces, expected.forces, atol=1e-8)
+    assert energy == pytest.approx(expected.energies.sum(), abs=1e-8)
 
 
 @pytest.mark.parametrize("simd", ["portable", "avx2", "widest"])

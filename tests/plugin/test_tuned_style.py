@@ -54,6 +54,37 @@ def test_md_follows_the_literal_deck(decks, case, simd):
     np.testing.assert_allclose(found, results(literal, commands), rtol=1e-8)
 
 
+@pytest.mark.parametrize("simd", ["portable", "avx2", "widest"])
+@pytest.mark.parametrize("case", ["crystal", "molecules"])
+def test_total_energies_need_no_tally_of_each_pair(decks, case, simd):
+    """Minimisation and Monte Carlo ask only for those, and so take the vector kernels."""
+    script = f"include in.lammps\n{MOTION}thermo_style custom step evdwl ecoul press\n"
+    script += "thermo_modify format float %.15g\nrun 20"
+    found = []
+    for deck in decks() if case == "crystal" else decks(MOLECULES, solution()):
+        output = lmp(deck, script, env=os.environ | {"MCSMRFF_SIMD": simd})
+        output = output[output.rindex("Per MPI rank") :]
+        found.append([thermo(output, name) for name in ("E_vdwl", "E_coul", "Press")])
+    np.testing.assert_allclose(*found, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "pair_coeff 1 2 {style} 0.3 3.1",
+        "set type 2 charge -0.5",
+        "dielectric 2",
+        "pair_coeff * * tersoff ../other/forcefield.tersoff Pb Cl Cs",
+    ],
+)
+def test_the_tables_of_one_run_do_not_outlive_a_change(decks, tmp_path, change):
+    export(with_bond_orders_of(ionic_model(6, ("Cs", "Cl", "Pb")), "Pb-Cl-Cl"), tmp_path / "other")
+    found = []
+    for deck, style in zip(decks(), ("", "lj/cut/coul/inout"), strict=True):
+        found.append(results(deck, change.format(style=style) + "\nrun 0"))
+    np.testing.assert_allclose(*found, rtol=1e-8)
+
+
 @given(strategies.integers(0, 10**6))
 def test_any_model_gives_the_reference_forces_with_and_without_tallies(seed):
     rng = np.random.default_rng(seed)

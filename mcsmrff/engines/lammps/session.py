@@ -78,6 +78,7 @@ class Session:
         for name, text in files.items():
             if name in (COMMANDS_FILE, INPUT_FILE):
                 text = pattern.sub(lambda found: found[1] + quoted(folder / found[2]), text)
+            (folder / name).unlink(missing_ok=True)  # ext4 writes an overwritten file to the disk
             (folder / name).write_text(text, encoding="utf-8")
 
     def run(self, *commands: str) -> None:
