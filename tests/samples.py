@@ -35,6 +35,8 @@ from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.elements import mass
 from mcsmrff.structures.frame import Frame
 
+SILICON_STEP = 4.0  # fs; a sixteenth of its fastest vibration, and twice the cautious default
+
 
 def random_tersoff(names, rng, reach=3.4):
     """Every entry differs, except where LAMMPS needs i-j and j-i to be one bond."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcsmrff.arrays import Ints
+from mcsmrff.arrays import Floats, Ints
 from mcsmrff.building.packing import ESTIMATED
 from mcsmrff.engines.lammps.md import Trajectory, moved
 from mcsmrff.forcefield.model import ForceField
@@ -55,7 +55,10 @@ def structure_checks(
             yield Check("", "fail", f"it falls apart, to {growth:.1f} times its size", MORE_FRAMES)
     # A liquid's partners come and go, and so do those of a hot crystal's ions.
     if not (state.kind.flows or state.derived):
-        yield from _coordination_checks(model, trajectory, state, settings)
+        if state.is_disordered:
+            yield from _mean_coordination_checks(model, trajectory, settings)
+        else:
+            yield from _coordination_checks(model, trajectory, state, settings)
     if trajectory.conditions.ensemble == "NPT" and not state.derived:
         yield _size(trajectory, state, settings)
 
@@ -67,14 +70,6 @@ def _coordination_checks(
     for centre, partner, reach in _bonding_pairs(model, start):
         before = _coordination(start, centre, partner, reach)
         after = np.array([_coordination(moved(start, x), centre, partner, reach) for x in late])
-        if state.is_disordered:  # whose atoms start on mean sites, and whose vacancies may hop
-            kept = min(after.mean(), before.mean()) / max(after.mean(), before.mean())
-            finding = (
-                f"{model.type_names[centre]} has {after.mean():.3g} {model.type_names[partner]} "
-                f"neighbours within {reach:.2f} Å, and had {before.mean():.3g}"
-            )
-            yield judged("", kept >= settings.min_coordination_kept, finding, remedy=MORE_FRAMES)
-            continue
         # In a crystal each kind of site counts alone, so that a rare one cannot hide.
         sites = [before == n for n in np.unique(before)] if crystal else [before >= 0]
         for site in sites:
@@ -88,6 +83,37 @@ def _coordination_checks(
                 yield judged("", good, finding, remedy=MORE_FRAMES)
             else:  # a cluster, a surface or a defect may rearrange and be none the worse for it
                 yield judged("", good, finding, "warn", "Check in the report that this is real.")
+
+
+def _mean_coordination_checks(
+    model: ForceField, trajectory: Trajectory, settings: ValidateSettings
+) -> Iterator[Check]:
+    """Checks each cation's mean number of anions in a disordered crystal, of all kinds together.
+
+    Its atoms start on mean sites, where like ions may lie too close to stay, and those with
+    vacant sites may rightly hop from one kind of anion to another. Uncharged atoms count as both.
+    """
+    start, names = trajectory.system, model.type_names
+    late = [moved(start, x) for x in late_frames(trajectory)]
+    bare = [n for n in np.unique(start.type_indices) if model.types[names[n]].label is None]
+    anions = [n for n in bare if model.charge(names[n]) <= 0]
+    pairs = find_pairs(start.frame, LONGEST_BOND)
+    pairs = pairs.select(np.isin(start.type_indices[pairs.j], anions))
+    for centre in (n for n in bare if model.charge(names[n]) >= 0):
+        if not len(own := pairs.select(start.type_indices[pairs.i] == centre)):
+            continue
+        nearest = np.minimum.reduceat(own.distance, np.unique(own.i, return_index=True)[1])
+        reach = _first_shell(own.distance, float(np.median(nearest)))
+        before = _coordination(start, centre, anions, reach).mean()
+        after = np.mean([_coordination(x, centre, anions, reach) for x in late])
+        if before <= LOOSE_CAGE or nearest.min() == pairs.distance.min():
+            partners = " or ".join(names[n] for n in anions)
+            finding = (
+                f"{names[centre]} has {after:.3g} {partners} neighbours within {reach:.2f} Å, "
+                f"and had {before:.3g}"
+            )
+            good = min(after, before) >= settings.min_coordination_kept * max(after, before)
+            yield judged("", good, finding, remedy=MORE_FRAMES)
 
 
 def _liquid_checks(trajectory: Trajectory, state: State) -> Iterator[Check]:
@@ -164,18 +190,21 @@ def _bonding_pairs(model: ForceField, system: System) -> Iterator[tuple[int, int
     bonds = {tuple(sorted(pair, key=lambda x: (counts[x], x))) for pair in nearest}
     for centre, partner in sorted(bonds, key=lambda pair: (shortest[pair], pair)):
         distances = pairs.distance[(first == centre) & (second == partner)]
-        reach = float(
-            SHELL_PER_BOND_LENGTH * np.median(distances[distances < 1.25 * distances.min()])
-        )
+        reach = _first_shell(distances, distances.min())
         closest = shortest[centre, partner] == shortest.min()
         caged = _coordination(system, centre, partner, reach).mean() > LOOSE_CAGE
         if closest or (system.frame.periodic and not caged):
             yield centre, partner, reach
 
 
-def _coordination(system: System, centre: int, partner: int, reach: float) -> Ints:
+def _first_shell(distances: Floats, shortest: float) -> float:
+    """Returns the reach in Å that holds the distances near the shortest bond, as they vibrate."""
+    return float(SHELL_PER_BOND_LENGTH * np.median(distances[distances < 1.25 * shortest]))
+
+
+def _coordination(system: System, centre: int, partners: int | list[int], reach: float) -> Ints:
     pairs = find_pairs(system.frame, reach)
     counts = np.bincount(
-        pairs.i[system.type_indices[pairs.j] == partner], minlength=len(system.frame)
+        pairs.i[np.isin(system.type_indices[pairs.j], partners)], minlength=len(system.frame)
     )
     return counts[system.type_indices == centre]

@@ -12,13 +12,22 @@ from ase.spacegroup import crystal
 from commands import mcsmrff, refusal
 from hypothesis import given
 from hypothesis import strategies as st
+from samples import SILICON_STEP, element_types, nonbonded_terms
 
 from mcsmrff import init_project, validate
+from mcsmrff.engines.lammps.md import Conditions, Trajectory
+from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.system import build_system
+from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.defects import best_cut, lowest_cuts, slab, with_vacancies
+from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.formulas import cell_formula, chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.order import LOST_ORDER, is_crystalline, remaining_order
+from mcsmrff.validation.order_checks import structure_checks
+from mcsmrff.validation.states import KINDS, State
 
 SALT = bulk("NaCl", "rocksalt", 5.64, cubic=True)
 RUTILE = crystal(
@@ -133,10 +142,40 @@ def test_init_declares_a_crystals_states_and_takes_a_further_file_as_a_phase(tmp
     assert "ice melt" not in states("ice")
 
 
+def test_a_disordered_crystals_ions_may_swap_anions_but_not_lose_them():
+    charges = {"Li": 0.7, "S": -1.0, "Cl": -0.4}
+    terms = nonbonded_terms(charges, np.random.default_rng(0))
+    model = ForceField("mcsmrff", element_types(*charges), terms, Nonbonded())
+    mixed = bulk("LiCl", "rocksalt", 5.1, cubic=True).repeat(2)
+    anions = np.flatnonzero(mixed.symbols == "Cl")
+    mixed.symbols[anions[::2]] = "S"
+    mixed.positions[0] += [0.9, 0.9, 0]  # a mean site, 2.3 Å from the next Li
+    start = replace(Frame.from_atoms(mixed), info={DISORDERED: True})
+    state = State("mixed", start, model, KINDS["crystal"], 300, 1)
+
+    def failures(positions):
+        conditions = Conditions("NVT", 300, 1, 1, None, 0)
+        run = Trajectory(conditions, build_system(model, start))
+        run.frames = [replace(start, positions=positions)]
+        checks = structure_checks(model, run, state, ValidateSettings())
+        return [x.finding for x in checks if x.status == "fail"]
+
+    settled = bulk("LiCl", "rocksalt", 5.1, cubic=True).repeat(2).positions
+    assert not failures(settled)
+    settled[anions] += [
+        0.8,
+        0.8,
+        0.8,
+    ]  # the same Bragg amplitudes, with three bonds lost and one won
+    (finding,) = failures(settled)
+    assert "Li has 4 S or Cl neighbours" in finding
+
+
 def silicon_states(folder, states, **validation):
     bulk("Si", cubic=True).write(folder / "si.xyz")
     molecule("Si2").write(folder / "dimer.xyz")
-    content = {"states": {"Si": "si.xyz"} | states, "validate": NO_MD | validation}
+    checks = NO_MD | {"timestep": SILICON_STEP} | validation
+    content = {"states": {"Si": "si.xyz"} | states, "validate": checks}
     (folder / "states.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     return folder / "states.yaml"
 
