@@ -74,7 +74,8 @@ def corrected_outcome(
         changes = draws(result, problem, metrics)
         covariance = covariance_of(result, changes)
         others = [result.fit.model(result.state.z + change) for change in changes.T[:rivals]]
-    logger.info("%s", " ".join(filter(None, (y.summary(model.nonbonded) for y in model.terms))))
+    summaries = filter(None, (y.summary(model.nonbonded) for y in model.terms))
+    logger.info("With the corrections: %s", " ".join(summaries))
     metrics["plain"] = {part: plain.metrics[part] for part in PARTS if part in plain.metrics}
     model = replace(_with_errors(model, metrics), plain=_with_errors(plain.model, plain.metrics))
     return Outcome(model, metrics, covariance, others)

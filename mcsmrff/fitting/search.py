@@ -152,7 +152,8 @@ class Search:
     def _status(self, round_: Round) -> str:
         """For each residual, so that a sample's figure compares with that of all frames."""
         rows = self._problem.rows(round_.whole)
-        return f"lowest weighted error {math.sqrt(self.ranking()[0].cost / rows):.4g}"
+        error = math.sqrt(self.ranking()[0].cost / rows)
+        return f"lowest weighted error {error:.4g} on {'all' if round_.whole else 'a sample'}"
 
     def _best(self) -> Point:
         best = self.ranking()[0]

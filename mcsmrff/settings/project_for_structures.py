@@ -189,8 +189,13 @@ def _liquid_files(
 
 def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:
     for name, frame in crystals.items():
-        left_out = ["melt"] * SeedConnectivity(frame).has_molecules
-        left_out += ["vacancies", "surface"] * (DISORDERED in frame.info)  # no site is typical
+        left_out = []
+        if SeedConnectivity(frame).has_molecules:
+            left_out += ["melt"]
+            logger.info("%s gets no melt, in which its molecules or complex ions may break.", name)
+        if DISORDERED in frame.info:
+            left_out += ["vacancies", "surface"]
+            logger.info("%s gets no vacancies or surfaces, as none of its sites is typical.", name)
         for kind in (x for x in MADE_FROM_A_CRYSTAL if x not in left_out):
             entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"
             yield f"  {json.dumps(f'{name} {kind}')}: {entry}"

@@ -116,7 +116,7 @@ def stability_of(trajectory: Trajectory, state: State, settings: ValidateSetting
     ]
     told += remarks if sound else []
     atoms = len(trajectory.system.frame)
-    lasted = f"{atoms} atoms, {conditions.time:g} ps at {conditions.temperature:g} K"
+    lasted = f"{atoms} atoms, {round(conditions.time, 2):g} ps at {conditions.temperature:g} K"
     result.checks = [
         Check(name, worst.status, f"{lasted}: {'; '.join(told) or 'it holds'}", worst.remedy)
     ]

@@ -48,7 +48,7 @@ def read_cif(source: Source) -> list[Frame]:
             frames.append(sites.frame)
         else:
             frames.append(sites.arranged(sites.repeats(0, MOST_ORDERED_ATOMS), seed=0))
-            source.note("its partly occupied sites are given one ordered arrangement")
+            source.note("its partly occupied sites are put in an ordered arrangement")
     return frames
 
 
