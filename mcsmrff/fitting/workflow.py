@@ -172,7 +172,8 @@ def _announce(project: Project, problem: Problem, dataset: Dataset) -> None:
             ", ".join(unseen),
         )
     aimed = any(x.cohesive_energy and x.weight for x in project.settings.structures.values())
-    if problem.settings.offsets != "none" and not aimed and all(map(is_bulk, dataset.train)):
+    unfixed = problem.settings.offsets != "none" and not aimed and all(map(is_bulk, dataset.train))
+    if unfixed and not problem.earlier:  # once for a refinement
         logger.info(
             "Bulk frames alone do not fix the cohesive energy. If you need it, give a structure's "
             "`cohesive_energy`, or add a frame of each lone atom."

@@ -35,13 +35,14 @@ def partly_occupied(path: Path, frame: Frame) -> Sites | None:
 
 
 def arrangements(sites: Sites, repeats: tuple[int, ...], seeds: range) -> list[Frame]:
-    """One for each seed. It says what composition they have."""
+    """Returns an ordered arrangement for each seed, and logs their composition."""
     frames = [sites.arranged(repeats, seed) for seed in seeds]
     wanted = {x: count * int(np.prod(repeats)) for x, count in sites.contents().items()}
+    made, exact = cell_formula(frames[0]), written_formula(wanted)
     logger.info(
-        "%s is arranged in %s cells as %s, where its occupancies give %s.",
-        *(sites.frame.source, "x".join(map(str, repeats))),
-        *(cell_formula(frames[0]), written_formula(wanted)),
+        "%s is arranged in %s cells as %s, %s.",
+        *(sites.frame.source, "x".join(map(str, repeats)), made),
+        "its exact composition" if made == exact else f"where its occupancies give {exact}",
     )
     return frames
 

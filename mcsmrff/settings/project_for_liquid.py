@@ -19,6 +19,7 @@ from mcsmrff.progress import logger
 from mcsmrff.settings.project import FILE_NAME
 from mcsmrff.settings.project_parts import BOX_FILE, LABELS_PER_STATE, ROUNDS, crystal_seed, plain
 from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
+from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
 FIRST_FRAMES = 9
@@ -68,7 +69,8 @@ class _Parts:
         self.files[path] = structure_text(box, mixture)
         self.seeds.append(f"{{path: {path}, md: false, recipes: {{liquid: {recipe}}}}}")
         self.largest = max(self.largest, len(box))
-        logger.info("%s has %s.", path, ", ".join(f"{x.copies} {x.name}" for x in mixture))
+        contents = (f"{x.copies} {chemical_name(x.frame)}" for x in mixture)
+        logger.info("%s has %s.", path, ", ".join(contents))
         return path
 
 
@@ -89,7 +91,7 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
     parts, molten = _Parts(), is_ionic_liquid(liquid)
     box, packed = _box(liquid)
     parts.files[BOX_FILE] = structure_text(box, packed)
-    logger.info("%s has %d atoms at an estimated %.2f g/cm³.", BOX_FILE, len(box), density_of(box))
+    logger.info("%s has %d atoms, at %.2f g/cm³ before NPT.", BOX_FILE, len(box), density_of(box))
     kelvin = _flowing_temperature(liquid) if molten else 300.0
     heat = f", temperature: {kelvin:g}" * molten
     kind = "liquid" if molten else "solution"
