@@ -39,7 +39,12 @@ from mcsmrff.validation.holes import cluster_energies, hole_checks
 
 PLAIN = replace(known_mcsmrff(), nonbonded=Nonbonded(0.175, 7.0, 8.0))
 MODEL = {"form": "mcsmrff+", "reactive": ["Pb", "Cl"]}
-QUICK_CHECKS = {"nve_time": 0.05, "nvt_time": 0.05, "npt_time": 0}
+QUICK_CHECKS = {
+    "nve_time": 0.05,
+    "nvt_time": 0.05,
+    "npt_time": 0,
+    "properties": ["phonons", "vacancies", "surfaces"],
+}
 
 
 def polarisable(plain=PLAIN):

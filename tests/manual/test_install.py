@@ -7,6 +7,8 @@ import zipfile
 
 from commands import BIN, CHECKOUT, thermo
 
+from mcsmrff.locations import cache_folder
+
 
 def test_the_wheel_works_read_only_under_a_path_with_spaces(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
@@ -43,6 +45,7 @@ def doctor(**variables):
 
 
 def test_doctor_says_how_to_mend_what_is_missing(tmp_path):
+    (tmp_path / "kernels").symlink_to(cache_folder() / "kernels")  # only the plugin is missing
     done = doctor(CXX="no-such-compiler", MCSMRFF_CACHE=str(tmp_path))
     assert done.returncode == 0 and "ok      LAMMPS" in done.stdout
     assert "missing C++ compiler" in done.stdout and "lammps-stock" in done.stdout

@@ -8,7 +8,7 @@ import yaml
 from ase.build import bulk
 from ase.units import kB
 from commands import refusal
-from samples import write_model
+from samples import SILICON_STEP, write_model
 
 from mcsmrff import load_model, validate
 from mcsmrff.forcefield.terms.sw import StillingerWeber
@@ -60,10 +60,11 @@ def test_silicon_melts_and_flows_and_labels_shift_it_and_it_resumes(tmp_path, mo
     entry["epsilon"] *= 1.1
     scaled = replace(model, terms=(StillingerWeber.of({("Si",) * 3: list(entry.values())}),))
     bulk("Si", cubic=True).write(tmp_path / "si.xyz")
+    times = {"timestep": SILICON_STEP, "melting_time": 60, "diffusion_time": 10}
     content = {
         "generate": {"method": {"code": "model", "model": str(write_model(tmp_path, scaled))}},
         "states": {"Si": "si.xyz", "melt": {"of": "Si", "kind": "melt"}},
-        "validate": QUIET | {"melting_time": 60, "diffusion_time": 10, "diffusion_points": 2},
+        "validate": QUIET | times | {"diffusion_points": 2},
     }
     (tmp_path / "only.yaml").write_text(yaml.safe_dump(content))
     options = {"project": tmp_path / "only.yaml", "output": tmp_path / "out", "melting_point": True}

@@ -9,6 +9,7 @@ import pytest
 import yaml
 from ase.build import bulk
 from commands import lmp, mcsmrff, refusal
+from samples import SILICON_STEP
 
 from mcsmrff import evaluate, export, load_model, read_frames, refine
 from mcsmrff.fitting.run_folder import open_run
@@ -35,7 +36,7 @@ def silicon_project(folder, form="sw", melt=None, method=None, **refinement):
         "model": {"form": form, "tradeoff": "speed" if form == "tersoff" else "balanced"},
         "fit": {"starts": 2, "steps": 40},
         "states": {HOSTILE: "si.xyz"} | further,
-        "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0.5},
+        "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0.5, "timestep": SILICON_STEP},
         "refine": {"batch": 28, "budget": 70, "min_rounds": 1} | refinement,
     }  # fmt: skip
     (folder / "project.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
