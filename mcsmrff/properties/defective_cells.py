@@ -15,7 +15,7 @@ from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.properties.energies import REBUILT, Hop, Surface, Vacancies
 from mcsmrff.properties.remaining_forces import SOFTEST_MODE
-from mcsmrff.properties.saddles import SAME_SITE, saddle_between, softest_across
+from mcsmrff.properties.saddles import SAME_SITE, saddle_between
 from mcsmrff.structures.crystals import without
 from mcsmrff.structures.frame import Frame
 
@@ -87,10 +87,10 @@ def hop(session: Session, supercell: Frame, gone: Ints, site: int, atoms: Sequen
         positions = first.positions.copy()
         positions[atom] = crystal.positions[site]
         last = at_rest(session, replace(first, positions=positions))
-        if saddle := saddle_between(Landscape(session, first), first, last, atom):
+        if found := saddle_between(Landscape(session, first), first, last, atom):
+            saddle, curvature = found
             saddle = predict_one(session, build_system(session.model, saddle)).onto(saddle)
-            flat = softest_across(Landscape(session, first), saddle)[0] < SOFTEST_MODE
-            return Hop.between(first, saddle, supercell.symbols[site], flat)
+            return Hop.between(first, saddle, supercell.symbols[site], curvature < SOFTEST_MODE)
     raise Collapse("no neighbour has a barrier and a site beyond it")
 
 

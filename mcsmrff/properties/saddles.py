@@ -21,8 +21,10 @@ SAME_SITE, OFF_THE_RIDGE = 0.5, 0.2  # Å
 UNSTABLE = -0.005  # eV/Å²
 
 
-def saddle_between(landscape: Landscape, first: Frame, last: Frame, atom: int) -> Frame | None:
-    """Finds the saddle point between two minima.
+def saddle_between(
+    landscape: Landscape, first: Frame, last: Frame, atom: int
+) -> tuple[Frame, float] | None:
+    """Finds the saddle point between two minima, and its lowest curvature across the path.
 
     It is None if the atom falls back, or the band does not settle on a barrier.
     """
@@ -40,17 +42,20 @@ def saddle_between(landscape: Landscape, first: Frame, last: Frame, atom: int) -
     top = 1 + int(np.argmax(energies[1:-1]))
     tangent = np.ravel(images[top + 1].positions - images[top - 1].positions)
     saddle = _climbed(landscape, replace(first, positions=images[top].positions), tangent)
-    if saddle and (across := softest_across(landscape, saddle))[0] < UNSTABLE:
-        # Symmetry has held it on a ridge.
-        moved = saddle.positions + OFF_THE_RIDGE * across[1] / np.abs(across[1]).max()
-        saddle = _climbed(landscape, replace(saddle, positions=moved), tangent) or saddle
-    energy = saddle.energy if saddle and saddle.energy is not None else np.nan
+    if saddle is None:
+        return None
+    curvature, mode = _softest_across(landscape, saddle)
+    if curvature < UNSTABLE:  # symmetry has held it on a ridge
+        moved = saddle.positions + OFF_THE_RIDGE * mode / np.abs(mode).max()
+        if lower := _climbed(landscape, replace(saddle, positions=moved), tangent):
+            saddle, curvature = lower, _softest_across(landscape, lower)[0]
+    energy = saddle.energy or 0.0
     on_the_band = abs(energy - energies[top]) < max(0.3 * (energies[top] - energies[0]), 0.05)
-    return saddle if on_the_band and energy > max(energies[0], energies[-1]) else None
+    return (saddle, curvature) if on_the_band and energy > max(energies[0], energies[-1]) else None
 
 
-def softest_across(landscape: Landscape, saddle: Frame) -> tuple[float, Floats]:
-    """The lowest curvature in eV/Å² beside that along the path, and its mode."""
+def _softest_across(landscape: Landscape, saddle: Frame) -> tuple[float, Floats]:
+    """Returns the lowest curvature in eV/Å² beside that along the path, and its mode."""
     shifts = np.tile(np.eye(3), len(saddle))  # of the whole cell, which are lifted out of the way
     curvatures, modes = np.linalg.eigh(landscape.hessian(saddle.positions) + shifts.T @ shifts)
     return float(curvatures[1]), modes[:, 1].reshape(-1, 3)

@@ -42,26 +42,38 @@ def periodic_basis(frame: Frame) -> Floats:
 
 
 def find_pairs(frame: Frame, cutoff: float, topology: Topology | None = None) -> Pairs:
-    if not frame.periodic:
-        cutoff = min(cutoff, float(np.linalg.norm(np.ptp(frame.positions, axis=0))) + 1)
-    cutoff = max(cutoff, 0.1)
-    refuse_crowding(frame, cutoff)
     if len(frame) > LARGE_FRAME:
         i, j, shifts = _search(frame, cutoff, "ijS")
         vector, distance = _measure(frame, i, j, shifts)
     else:
         i, j, shifts, vector, distance = _search(frame, cutoff, "ijSDd")
+    return Pairs(i, j, vector, distance, _separations(frame, topology, i, j, shifts))
+
+
+def pair_distances(
+    frame: Frame, cutoff: float, topology: Topology | None = None
+) -> tuple[Ints, Ints, Floats, Ints]:
+    """Returns `i`, `j`, `distance` and `separation` of each pair once, faster than `find_pairs`."""
+    i, j, shifts, distance = _search(frame, cutoff, "ijSd", both_ways=False)
+    return i, j, distance, _separations(frame, topology, i, j, shifts)
+
+
+def _separations(frame: Frame, topology: Topology | None, i: Ints, j: Ints, shifts: Ints) -> Ints:
     separation = np.zeros(len(i), dtype=np.int64)
     if topology is not None and (special := topology.separations):
         codes = np.array([key[0] * len(frame) + key[1] for key in special])
         candidates = np.flatnonzero(np.isin(i * len(frame) + j, codes))
         keys = np.column_stack([i[candidates], j[candidates], shifts[candidates]]).tolist()
         separation[candidates] = [special.get(tuple(key), 0) for key in keys]
-    return Pairs(i, j, vector, distance, separation)
+    return separation
 
 
-def _search(frame: Frame, cutoff: float, wanted: str) -> list[Any]:
-    search = NeighborList(cutoff=cutoff, full_list=True, sorted=True, n_threads=1)
+def _search(frame: Frame, cutoff: float, wanted: str, both_ways: bool = True) -> list[Any]:
+    if not frame.periodic:
+        cutoff = min(cutoff, float(np.linalg.norm(np.ptp(frame.positions, axis=0))) + 1)
+    cutoff = max(cutoff, 0.1)
+    refuse_crowding(frame, cutoff)
+    search = NeighborList(cutoff=cutoff, full_list=both_ways, sorted=both_ways, n_threads=1)
     i, j, *rest = search.compute(frame.positions, periodic_basis(frame), list(frame.pbc), wanted)
     return [i.view(np.int64), j.view(np.int64), *rest]
 

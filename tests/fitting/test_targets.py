@@ -60,7 +60,7 @@ def test_silicon_from_dft_with_a_lattice_target(real_data, tmp_path):
     structures = {"diamond": DIAMOND | {"lattice": 5.47}}
     project = write_project(
         tmp_path, FRAMES, data=data, model={"form": "tersoff"}, structures=structures,
-        fit={"starts": None, "steps": 200},
+        fit={"starts": None, "steps": 200}, validate={"properties": []},
     )  # fmt: skip
     verdict = validate(fit(project).folder)
     found = verdict.properties["diamond"]

@@ -25,6 +25,7 @@ COLUMNS = "loop_\n_atom_site_label\n_atom_site_fract_x\n_atom_site_fract_y\n_ato
 def cif(folder, cell, header, atoms):
     names = ["length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma"]
     lines = [f"_cell_{name} {x}" for name, x in zip(names, cell, strict=True)]
+    (folder / "x.cif").unlink(missing_ok=True)  # ext4 would wait for the disk
     (folder / "x.cif").write_text("\n".join(["data_x", *lines, header, COLUMNS + atoms, ""]))
     return folder / "x.cif"
 

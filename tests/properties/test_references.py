@@ -19,6 +19,8 @@ from mcsmrff.engines.lammps.relaxation import relaxed
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames
@@ -43,7 +45,10 @@ def morse(depth, distance, stiffness):
     attraction = 2 * depth * np.exp(stiffness * distance)
     repulsion = depth * np.exp(2 * stiffness * distance)
     entry = [1, 0, 0, 0, 1, 0, 1, 0, stiffness, attraction, 4.4, 0.9, 2 * stiffness, repulsion]
-    return ForceField.of_term(Tersoff.of({("Al",) * 3: entry}))
+    plain = ForceField.of_term(Tersoff.of({("Al",) * 3: entry}))
+    # As MCSMRFF it runs in the plugin, which skips the triplets that stock `tersoff` would walk.
+    nothing = LennardJones.of({("Al", "Al"): [0, 1]}), Coulomb.of({("Al",): [0]})
+    return ForceField("mcsmrff", plain.types, (*nothing, *plain.terms), Nonbonded(0.2, 5.0, 5.3))
 
 
 OWN, REFERENCE = morse(0.27, 3.05, 1.3), morse(0.25, 3.04, 1.5)

@@ -78,7 +78,7 @@ def test_an_edited_force_field_is_not_replaced(tmp_path):
 def test_corrected_labels_do_not_resume_stale_rounds(tmp_path, part):
     frames = labelled_crystals(load_model("si-sw-1985"), "Si", 5.43, 6)
     sections = {"model": {"form": "sw"}, "generate": {"method": "xtb"}, "refine": {"budget": 0}}
-    sections["validate"] = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}
+    sections["validate"] = {"nve_time": 0, "nvt_time": 0, "npt_time": 0, "properties": []}
     refine(write_project(tmp_path, frames, **sections))
     frames[0] = replace(frames[0], **{part: 1.001 * getattr(frames[0], part)})
     project = write_project(tmp_path, frames, **sections)

@@ -122,11 +122,13 @@ def test_only_a_required_state_sets_the_exit_status(tmp_path, required):
     project = silicon_project(tmp_path, "tersoff", melt, budget=12, batch=6, min_rounds=0)
     content = yaml.safe_load(project.read_text())
     content["states"][HOSTILE] = {"path": "si.xyz", "max_force_error": 1.0}
+    content["validate"]["properties"] = []
     project.write_text(yaml.safe_dump(content, sort_keys=False))
     output = mcsmrff("refine", project, status=int(required)).stdout
     assert "Not fit for: melt at 2600 K." in output and f"Fit for: {HOSTILE} at 300 K." in output
 
 
+@pytest.mark.usefixtures("brief_trials")
 def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_path):
     project = silicon_project(tmp_path, "tersoff", budget=75, batch=15)
     result = refine(project)
@@ -141,6 +143,7 @@ def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_pa
     assert result.labelled <= 75
 
 
+@pytest.mark.usefixtures("brief_trials")
 def test_job_folders_give_the_same_refinement(tmp_path):
     (tmp_path / "jobs-run").mkdir()
     (tmp_path / "jobs-run/POSCAR").write_text("@poscar@")

@@ -22,6 +22,11 @@ def predict(model: ForceField, systems: Sequence[System]) -> list[Prediction]:
 def predict_one(session: Session, system: System) -> Prediction:
     system.pairs(0.1)  # refuses atoms that lie on top of each other
     session.load(system)
+    return predict_loaded(session, system)
+
+
+def predict_loaded(session: Session, system: System) -> Prediction:
+    """Predicts for the atoms as they now lie in LAMMPS, once for each load of `system`."""
     session.run(
         "compute energies all pe/atom",
         "compute total all reduce sum c_energies",

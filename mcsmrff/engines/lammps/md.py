@@ -12,7 +12,7 @@ from mcsmrff.forcefield.system import System, build_system
 from mcsmrff.formats.lammps_constraints import CONSTRAINED_STEP
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.neighbours import pair_distances
 
 WATCHED_RANGE = 4.5  # Å
 COLLAPSED = 0.45  # of the sum of the covalent radii
@@ -177,11 +177,8 @@ def moved(system: System, frame: Frame) -> System:
 
 def closest_approaches(system: System, type_count: int) -> Floats:
     closest = np.full((type_count, type_count), np.inf)
-    pairs = find_pairs(
-        system.frame, WATCHED_RANGE, system.topology if len(system.frame.bonds) else None
-    )
-    pairs = pairs.select(system.nonbonded.listed[pairs.separation])
-    np.minimum.at(
-        closest, (system.type_indices[pairs.i], system.type_indices[pairs.j]), pairs.distance
-    )
-    return closest
+    topology = system.topology if len(system.frame.bonds) else None
+    i, j, distances, separations = pair_distances(system.frame, WATCHED_RANGE, topology)
+    listed, types = system.nonbonded.listed[separations], system.type_indices
+    np.minimum.at(closest.ravel(), (types[i] * type_count + types[j])[listed], distances[listed])
+    return np.minimum(closest, closest.T)

@@ -1,6 +1,6 @@
 """Energy minimisation in LAMMPS, of the atoms and on request of the cell."""
 
-from mcsmrff.engines.lammps.engine import predict_one
+from mcsmrff.engines.lammps.engine import predict_loaded
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.structures.frame import Frame
@@ -36,4 +36,6 @@ def relaxed(
             break
     if len(find_pairs(found, 0.45)):
         raise Collapse("two atoms fall on to each other when it is relaxed")
-    return predict_one(session, build_system(session.model, found)).onto(found)
+    if with_cell:
+        session.run("unfix cell")
+    return predict_loaded(session, session.system).onto(found)
