@@ -7,6 +7,7 @@ from mcsmrff.engines.lammps.export import lammps_files, large_enough, system_fil
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.system import System, build_system, submodel_for
 from mcsmrff.formats.crystal_cells import Repeat, cell_for_md
 from mcsmrff.formats.frames import PathName, Structures, as_frames
@@ -106,10 +107,11 @@ def _warn_of_doubts(model: ForceField, frame: Frame) -> None:
     if model.trained_on:
         grade, reason = worst_extrapolation(model, system)
         if grade > 1:
+            packed = " A freshly packed liquid may only lack the order that MD will give it."
             logger.warning(
-                "%s lies outside the training data, with a grade of %.3g: %s. Try it first with "
+                "%s lies outside the training data, with a grade of %.3g: %s.%s Try it first with "
                 "`mcsmrff validate --structure`.",
-                *(frame.source, grade, reason),
+                *(frame.source, grade, reason, packed * holds_solution(model, frame)),
             )
     if model.molecular and not frame.charge:
         total = sum(map(model.charge, system.type_names))

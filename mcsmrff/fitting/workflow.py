@@ -179,7 +179,8 @@ def _announce(project: Project, problem: Problem, dataset: Dataset) -> None:
             "`cohesive_energy`, or add a frame of each lone atom."
         )
     if model.molecular:
-        logger.info("%s", " ".join(filter(None, (x.summary(model.nonbonded) for x in model.terms))))
+        summary = " ".join(filter(None, (x.summary(model.nonbonded) for x in model.terms)))
+        logger.info("%s%s", "The plain fit comes first. " * bool(problem.corrections), summary)
     logger.info(
         "Fitting %d parameters to %d frames from %d starts; %d frames are held out",
         *(len(problem.space.names), len(problem.examples), start_count(problem), len(dataset.test)),

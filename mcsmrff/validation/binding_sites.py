@@ -19,7 +19,7 @@ from mcsmrff.structures.solutions import units_of
 
 HYDROGEN_BOND = 0.6  # Å, by which it is longer than the covalent radii would make it
 LARGEST_NAMED = 12  # ions in a complex
-LARGER = f"over {LARGEST_NAMED} ions"
+LARGER = f"clusters of over {LARGEST_NAMED} ions"
 
 Bond = tuple[int, int]  # the positive atom, and the negative one
 

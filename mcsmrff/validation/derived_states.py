@@ -125,7 +125,7 @@ def melting_of(
                     raise McsmrffError(f"Heating {state.name}: {found.reason}. Try again.")
                 arrays = found.melt.positions.tolist(), found.melt.cell.tolist()
                 known[key] = [found.crystal_lost, found.liquid, *arrays]
-                advance(f"{state.name} at {found.crystal_lost:.0f} K")
+                advance(f"{state.name} superheats to {found.crystal_lost:.0f} K")
     melting = {}
     for key, (state, cell, _) in tasks.items():
         lost, liquid, positions, vectors = known[key]

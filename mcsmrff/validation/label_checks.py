@@ -20,16 +20,14 @@ from mcsmrff.structures.order import is_crystalline
 from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.accuracy import FRESH, Accuracy
 from mcsmrff.validation.checks import FITTED, Check, judged
+from mcsmrff.validation.remedies import RICHER_FIT
 
 # Of the labels' spread. A few held-out frames give hundreds of forces, but a noisy energy error.
 FORCE_SHARE, ENERGY_SHARE = 1 / 4, 1 / 3
 SMALL_ENERGY_ERROR, SMALL_FORCE_ERROR = 0.003, 0.02  # eV/atom and eV/Å; these always pass
 REACTION_SHARE, SMALL_REACTION_ERROR = 0.15, 0.1  # eV
 VOLUME_RANGE = 0.02  # a narrower relative range counts as one volume
-BETTER_FIT = (
-    "Look at the worst frames in the report. Remove wrong labels, or try `form: mcsmrff+` or "
-    "`tradeoff: accuracy`."
-)
+BETTER_FIT = f"Look at the worst frames in the report. Remove wrong labels, or try {RICHER_FIT}."
 
 
 def rms_force(frames: Sequence[Frame]) -> float:

@@ -16,6 +16,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.order import LOST_ORDER, remaining_order
 from mcsmrff.validation.checks import Check, Status, judged
+from mcsmrff.validation.remedies import MORE_FRAMES
 from mcsmrff.validation.solution_checks import solid_check
 from mcsmrff.validation.states import State
 
@@ -27,7 +28,6 @@ SLOWEST_FLOW = 1e-6  # cm²/s; a few ps cannot tell a slower liquid from a glass
 SETTLING = 0.25  # of a run, in which it may still be on its way to its state
 BOILED = 0.55  # of the density at which a melt began
 HIGH_PRESSURE = 1000.0  # bar
-MORE_FRAMES = "Run `mcsmrff refine`, which adds frames from this MD to the training set."
 
 
 def late_frames(trajectory: Trajectory) -> list[Frame]:

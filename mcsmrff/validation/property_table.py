@@ -18,6 +18,7 @@ from mcsmrff.validation.checks import FITTED, Check, judged
 from mcsmrff.validation.crystal_properties import CrystalProperties
 from mcsmrff.validation.reference_labels import rest_by_labels
 from mcsmrff.validation.reference_values import SMALLEST_SCALE, typed_references
+from mcsmrff.validation.remedies import RICHER_FIT
 from mcsmrff.validation.resting_checks import Resting, resting_of
 from mcsmrff.validation.states import State
 
@@ -29,8 +30,8 @@ LEAST_DOUBT, ESTIMATE_DOUBT = 0.15, 0.5
 IMAGINARY = -0.02  # of the highest frequency; interpolation gives less than that
 REMEDY = (
     "Do not rely on those values. `mcsmrff refine` fits to them, and if they stay off, the form "
-    "cannot follow: try `form: mcsmrff+` or `tradeoff: accuracy`. For one in doubt, the reference "
-    "may have a lower minimum or saddle."
+    f"cannot follow: try {RICHER_FIT}. For one in doubt, the reference may have a lower minimum or "
+    "saddle."
 )
 
 

@@ -9,8 +9,8 @@ from mcsmrff.fitting.covariance import error_bar
 from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.validation.checks import FITTED, Check, Status, judged
-from mcsmrff.validation.order_checks import MORE_FRAMES
 from mcsmrff.validation.properties import Properties
+from mcsmrff.validation.remedies import MORE_FRAMES
 from mcsmrff.validation.states import State
 
 SMALLEST_SCALE = {"eV/atom": 0.1, "eV": 0.1, "GPa": 10.0, "1/cm": 100.0}  # for relative errors

@@ -15,6 +15,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.checks import FITTED, Check, Status, judged
 from mcsmrff.validation.fresh_labels import PHASE, FreshLabels
 from mcsmrff.validation.reference_values import SMALLEST_SCALE
+from mcsmrff.validation.remedies import RICHER_FIT
 from mcsmrff.validation.states import State
 
 LARGEST_CORRECTION = 0.25
@@ -75,7 +76,7 @@ def moduli_check(state: State, resting: Resting, tolerance: float) -> Iterator[C
         yield Check(name, "not judged", f"{finding}; {FITTED}")
     else:
         otherwise: Status = "warn" if state.has_molecules else "fail"
-        remedy = "Refine further, or try `form: mcsmrff+` or `tradeoff: accuracy`."
+        remedy = f"Refine further, or try {RICHER_FIT}."
         yield judged(name, good, finding, otherwise, remedy)
 
 

@@ -18,11 +18,11 @@ from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.topology import supercell
 from mcsmrff.validation.checks import BY_URGENCY, Check, judged
 from mcsmrff.validation.order_checks import (
-    MORE_FRAMES,
     SHELL_PER_BOND_LENGTH,
     late_frames,
     structure_checks,
 )
+from mcsmrff.validation.remedies import MORE_FRAMES
 from mcsmrff.validation.solution_checks import shell_checks
 from mcsmrff.validation.speciation import speciation, summary
 from mcsmrff.validation.states import State

@@ -17,6 +17,7 @@ from mcsmrff.validation.binding_sites import BindingSites
 from mcsmrff.validation.checks import Check, Status, judged
 from mcsmrff.validation.fresh_labels import SAMPLE, FreshLabels
 from mcsmrff.validation.label_checks import FORCE_SHARE, SMALL_FORCE_ERROR, rms_force
+from mcsmrff.validation.remedies import RICHER_FIT
 from mcsmrff.validation.states import State
 
 # Of a state's energy above the cold crystal. That holds a heat of fusion to about 4%.
@@ -31,7 +32,7 @@ ENERGY_PER_ION, ENERGY_PER_UNIT = 0.05, 0.07  # eV, in a solution and in cluster
 FEWEST_FRAMES = 2
 REMEDY = (
     "Raise `refine.min_rounds` and `budget`, and refine again. If the error stays, the form cannot "
-    "follow this state: try `form: mcsmrff+` or `tradeoff: accuracy`."
+    f"follow this state: try {RICHER_FIT}."
 )
 
 

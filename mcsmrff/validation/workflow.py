@@ -51,6 +51,7 @@ from mcsmrff.validation.label_checks import (
 from mcsmrff.validation.md_runs import PROGRESS_FILE, run_structures
 from mcsmrff.validation.property_findings import PROGRESS_FILES, find_properties, request_of
 from mcsmrff.validation.reference_values import Line, property_checks, property_lines
+from mcsmrff.validation.remedies import with_untried_remedies
 from mcsmrff.validation.report import Findings, report_files
 from mcsmrff.validation.stability import ensembles
 from mcsmrff.validation.states import State, given_states
@@ -197,6 +198,7 @@ def validate_run(
             values[row.state].setdefault(row.name, row.value or 0.0)
         if not states:
             checks.append(Check("MD", "not judged", "there is no structure", "Give --structure."))
+        checks = with_untried_remedies(checks, model.form, settings.model.tradeoff, bool(samples))
         timed = typical_structure([x.frame for x in states], run.dataset.train)
         verdict = Verdict(
             with_optional_states(checks, states), errors, values,

@@ -18,7 +18,10 @@ from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.frame import Frame
+from mcsmrff.validation.checks import Check
 from mcsmrff.validation.holes import hole_checks
+from mcsmrff.validation.label_checks import BETTER_FIT
+from mcsmrff.validation.remedies import MORE_FRAMES, with_untried_remedies
 
 BRIEF = {"nve_time": 0.2, "nvt_time": 0.4, "npt_time": 0.4, "reference": "none"}
 MARKUP = "<script>alert(1)</script> $\\frac{$"
@@ -37,6 +40,20 @@ def changed(model, kind, key, **values):
 def project_with(folder, text):
     (folder / "settings-only.yaml").write_text(f"validate: {json.dumps(BRIEF)}\n{text}")
     return folder / "settings-only.yaml"
+
+
+@pytest.mark.parametrize(
+    ("form", "tradeoff", "refined", "wanted"),
+    [
+        ("tersoff", "speed", False, "try `form: mcsmrff+` or `tradeoff: accuracy`. Run `mcsmrff r"),
+        ("mcsmrff+", "balanced", True, "try `tradeoff: accuracy`. `refine` has added"),
+        ("mcsmrff+", "accuracy", True, "try a neural potential."),
+    ],
+)
+def test_a_remedy_does_not_suggest_what_was_tried(form, tradeoff, refined, wanted):
+    checks = [Check("Any", "fail", "", remedy) for remedy in (BETTER_FIT, MORE_FRAMES)]
+    reworded = with_untried_remedies(checks, form, tradeoff, refined)
+    assert wanted in " ".join(check.remedy for check in reworded)
 
 
 def test_published_tersoff_silicon_passes(tmp_path):
