@@ -198,7 +198,8 @@ def validate_run(
             values[row.state].setdefault(row.name, row.value or 0.0)
         if not states:
             checks.append(Check("MD", "not judged", "there is no structure", "Give --structure."))
-        checks = with_untried_remedies(checks, model.form, settings.model.tradeoff, bool(samples))
+        tradeoff = settings.model.tradeoff if settings.model else "balanced"
+        checks = with_untried_remedies(checks, model.form, tradeoff, refined=bool(samples))
         timed = typical_structure([x.frame for x in states], run.dataset.train)
         verdict = Verdict(
             with_optional_states(checks, states), errors, values,

@@ -179,7 +179,7 @@ def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates,
     settings = yaml.safe_load((solvates / "project.yaml").read_text()) | {
         "fit": {"starts": 1, "steps": 10},
         "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0},
-        "refine": {"min_rounds": 1, "batch": 4, "budget": 20, "max_atoms": 20, "heating": 1.1},
+        "refine": {"min_rounds": 1, "batch": 4, "budget": 10, "max_atoms": 20, "heating": 1.1},
     }
     settings["model"]["form"] = "mcsmrff"  # with corrections no seed moves, so none is relabelled
     project.write_text(yaml.safe_dump(settings))
@@ -187,7 +187,7 @@ def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates,
     *earlier, last = sorted(run.glob("rounds/[0-9]*"))
     assert not (earlier[0] / "validation.json").exists() and (last / "validation.json").exists()
     clusters = as_frames(next(run.glob("rounds/*/fresh.extxyz")))
-    assert all(not x.periodic and len(x) <= 20 for x in clusters) and result.labelled <= 20
+    assert all(not x.periodic and len(x) <= 20 for x in clusters) and result.labelled <= 10
     assert "Minima" in {check.name for check in result.verdict.checks}
     assert (run / "minima.extxyz").exists()
     again = refine(project, run)
