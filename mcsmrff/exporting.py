@@ -21,6 +21,7 @@ from mcsmrff.formats.plain_fit import plain_fit_note, without_corrections
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.formats.text import in_full
 from mcsmrff.progress import logger
+from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import LAMMPS_UNITS, LammpsUnits
 
@@ -107,11 +108,12 @@ def _warn_of_doubts(model: ForceField, frame: Frame) -> None:
     if model.trained_on:
         grade, reason = worst_extrapolation(model, system)
         if grade > 1:
-            packed = " A freshly packed liquid may only lack the order that MD will give it."
+            rough = holds_solution(model, frame) or DISORDERED in frame.info
+            hint = " If it is freshly packed or arranged, it may only lack the order of MD." * rough
             logger.warning(
                 "%s lies outside the training data, with a grade of %.3g: %s.%s Try it first with "
                 "`mcsmrff validate --structure`.",
-                *(frame.source, grade, reason, packed * holds_solution(model, frame)),
+                *(frame.source, grade, reason, hint),
             )
     if model.molecular and not frame.charge:
         total = sum(map(model.charge, system.type_names))

@@ -164,10 +164,11 @@ def run_files(
 def files_with_fitness(run: Run) -> dict[str, str]:
     """The run's files that say what its model is fit for. One that was edited is left alone."""
     path, commands = run.folder / forcefield_yaml.FILE_NAME, run.folder / COMMANDS_FILE
-    text, bare = forcefield_yaml.forcefield_text(run.model), forcefield_yaml.without_fitness
-    if bare(read_text(path)) != bare(text):
+    texts = read_text(path), forcefield_yaml.forcefield_text(run.model)
+    stored, anew = map(forcefield_yaml.without_fitness, texts)
+    if sorted(stored.splitlines()) != sorted(anew.splitlines()):  # loading reorders the notes
         return {}
-    files = {path.name: text}
+    files = {path.name: forcefield_yaml.with_fitness(stored, run.model.fit_for)}
     written = forcefield_files(run.model, LAMMPS_UNITS[run.model.default_units], plugin_path())
     if commands.exists() and _commands(read_text(commands)) == _commands(written[COMMANDS_FILE]):
         files[COMMANDS_FILE] = written[COMMANDS_FILE]

@@ -1,6 +1,7 @@
 """`forcefield.yaml`: a whole force field, in eV and Å, at full precision."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -175,6 +176,12 @@ def _written_nonbonded(settings: Nonbonded) -> dict[str, Any]:
 def without_fitness(text: str) -> str:
     """A file's text without `fit_for`, which is all that a validation changes in it."""
     return re.sub(r"^fit_for:\n(?:[- ].*\n|\n)*", "", text, flags=re.M)
+
+
+def with_fitness(text: str, fit_for: Sequence[Fitness]) -> str:
+    """Returns the text of a file that has no `fit_for`, with that added after its form."""
+    lines = dump_yaml({"fit_for": list(map(asdict, fit_for))}) if fit_for else ""
+    return re.sub(r"^form: .*\n", lambda form: form[0] + lines, text, count=1, flags=re.M)
 
 
 def _about_the_fit(model: ForceField) -> dict[str, Any]:

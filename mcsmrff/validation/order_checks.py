@@ -88,10 +88,11 @@ def _coordination_checks(
 def _mean_coordination_checks(
     model: ForceField, trajectory: Trajectory, settings: ValidateSettings
 ) -> Iterator[Check]:
-    """Checks each cation's mean number of anions in a disordered crystal, of all kinds together.
+    """Checks each cation's mean number of anions in a disordered crystal.
 
     Its atoms start on mean sites, where like ions may lie too close to stay, and those with
-    vacant sites may rightly hop from one kind of anion to another. Uncharged atoms count as both.
+    vacant sites may rightly hop among the kinds of anion that they start on, which so count
+    together. Uncharged atoms count as both cations and anions.
     """
     start, names = trajectory.system, model.type_names
     late = [moved(start, x) for x in late_frames(trajectory)]
@@ -104,10 +105,11 @@ def _mean_coordination_checks(
             continue
         nearest = np.minimum.reduceat(own.distance, np.unique(own.i, return_index=True)[1])
         reach = _first_shell(own.distance, float(np.median(nearest)))
-        before = _coordination(start, centre, anions, reach).mean()
-        after = np.mean([_coordination(x, centre, anions, reach) for x in late])
+        bound = np.unique(start.type_indices[own.j[own.distance < reach]]).tolist()
+        before = _coordination(start, centre, bound, reach).mean()
+        after = np.mean([_coordination(x, centre, bound, reach) for x in late])
         if before <= LOOSE_CAGE or nearest.min() == pairs.distance.min():
-            partners = " or ".join(names[n] for n in anions)
+            partners = " or ".join(names[n] for n in bound)
             finding = (
                 f"{names[centre]} has {after:.3g} {partners} neighbours within {reach:.2f} Å, "
                 f"and had {before:.3g}"
@@ -140,7 +142,7 @@ def _size(trajectory: Trajectory, state: State, settings: ValidateSettings) -> C
     finding = (
         f"a = {stretch * lattice_of(state.frame)[0]:.3f} Å, {stretch - 1:+.1%} from the {origin}"
     )
-    if known.density or state.kind.flows:
+    if known.density or state.kind.flows or (state.is_disordered and not known.lattice):
         origin = origin if referenced else f"start at {density_of(start):.3f}"
         finding = (
             f"{density_of(start) / swelling:.3f} g/cm³, {1 / swelling - 1:+.1%} from the {origin}"

@@ -173,6 +173,8 @@ def _elastic_rows(crystal: CrystalProperties, resting: Resting | None) -> Iterat
         if "modulus" in name:
             limit = elastic.LIMIT * max(abs(row.reference or 0.0), SMALLEST_SCALE["GPa"] / 2)
             yield replace(row, limit=limit, doubt=limit if remark else 0.0) if labelled else row
+        elif crystal.state.is_disordered:  # whose 21 constants belong to this arrangement alone
+            continue
         elif abs(value) > small and not np.isclose(abs(value), shown, rtol=1e-3).any():
             shown.append(abs(float(value)))  # the others follow by symmetry
             yield row

@@ -372,6 +372,8 @@ def test_a_solution_is_refined_on_boxes_whose_solvent_stays_opls(brine, tmp_path
     assert checks["Ions, brine"].status == checks["Pressure, brine"].status == "pass"
     assert "Na⁺ has" in checks["NPT, brine"].finding and "188 atoms" in checks["NPT, brine"].finding
     assert "·" in (result.folder / "report/populations-1.csv").read_text()
+    assert load_model(result.folder).fit_for == result.verdict.fit_for != ()
+    assert "brine at 300 K" in (result.folder / "forcefield.lmp").read_text()
 
     model, water = result.model, as_frames(build("40:O", tmp_path / "neat.extxyz", density=1.0))
     opls = add_molecules(ForceField("mcsmrff", {}, (), model.nonbonded), water)
