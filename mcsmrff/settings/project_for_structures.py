@@ -36,7 +36,7 @@ from mcsmrff.settings.project_for_liquid import is_counted_solution, is_ionic_li
 from mcsmrff.settings.project_for_solvates import solvate_files
 from mcsmrff.settings.project_parts import LABELS_PER_STATE, ROUNDS, crystal_seed, plain
 from mcsmrff.settings.states import MADE_FROM_A_CRYSTAL
-from mcsmrff.structures.connectivity import SeedConnectivity
+from mcsmrff.structures.connectivity import NONMETALS, SeedConnectivity
 from mcsmrff.structures.crystals import LABELLED_BOX, is_bulk, repeats_for
 from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
@@ -190,15 +190,25 @@ def _liquid_files(
 def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:
     for name, frame in crystals.items():
         left_out = []
-        if SeedConnectivity(frame).has_molecules:
+        if _is_molecular(frame):
             left_out += ["melt"]
-            logger.info("%s gets no melt, in which its molecules or complex ions may break.", name)
+            logger.info("%s gets no melt, in which its molecules would boil or break.", name)
         if DISORDERED in frame.info:
             left_out += ["vacancies", "surface"]
             logger.info("%s gets no vacancies or surfaces, as none of its sites is typical.", name)
         for kind in (x for x in MADE_FROM_A_CRYSTAL if x not in left_out):
             entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"
             yield f"  {json.dumps(f'{name} {kind}')}: {entry}"
+
+
+def _is_molecular(crystal: Frame) -> bool:
+    """Whether it has molecules, other than the reactive complex ions of a salt without hydrogen.
+
+    Such a salt needs its melt, which alone shows the fit how those ions must not react.
+    """
+    elements = set(crystal.symbols)
+    is_salt = elements - set(NONMETALS) and "H" not in elements and not len(crystal.bonds)
+    return not is_salt and SeedConnectivity(crystal).has_molecules
 
 
 def _form_for(frames: Sequence[Frame]) -> str:

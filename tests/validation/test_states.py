@@ -140,6 +140,10 @@ def test_init_declares_a_crystals_states_and_takes_a_further_file_as_a_phase(tmp
     assert list(added) == ["hot", "vacancies", "surface", "melt"]
     assert all(x["of"] == "salt" and x["required"] is False for x in added.values())
     assert "ice melt" not in states("ice")
+    sites = [(0, 0, 0), (0.385, 0.385, 0.385)]
+    pyrite = crystal(["Fe", "S"], sites, spacegroup=205, cellpar=[5.42] * 3 + [90] * 3)
+    pyrite.write(tmp_path / "pyrite.cif")
+    assert "pyrite melt" in states("pyrite")  # whose S2 are reactive complex ions
 
 
 def test_a_disordered_crystals_ions_may_swap_anions_but_not_lose_them():
