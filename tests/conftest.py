@@ -1,4 +1,6 @@
+import fcntl
 import os
+import pickle
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,23 @@ def real_data():
     if not folder:
         pytest.skip("MCSMRFF_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """Returns what `make(folder)` gives. Workers share it, so no test may change it."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+    def result_of(name, make):
+        with (shared / f"{name}.pickle").open("ab+") as kept:
+            fcntl.flock(kept, fcntl.LOCK_EX)
+            if not kept.seek(0, os.SEEK_END):
+                pickle.dump(make(tmp_path_factory.mktemp(name)), kept)
+            kept.seek(0)
+            return pickle.load(kept)
+
+    return result_of
 
 
 @pytest.fixture

@@ -38,8 +38,8 @@ def md_status(run):
 
 
 @pytest.fixture(scope="module")
-def refined(tmp_path_factory):
-    return refine(thin_project(tmp_path_factory.mktemp("thin"), 120))
+def refined(made_once):
+    return made_once("thin", lambda folder: refine(thin_project(folder, 120)))
 
 
 def test_a_set_too_thin_for_md_becomes_stable_with_no_help(refined):

@@ -44,8 +44,8 @@ def silicon_project(folder, form="sw", melt=None, method=None, **refinement):
 
 
 @pytest.fixture(scope="module")
-def refined(tmp_path_factory):
-    return refine(silicon_project(tmp_path_factory.mktemp("states"), melt={"required": True}))
+def refined(made_once):
+    return made_once("states", lambda x: refine(silicon_project(x, melt={"required": True})))
 
 
 def test_the_verdicts_errors_are_those_of_frames_that_were_never_fitted(refined):
