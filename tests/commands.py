@@ -4,10 +4,12 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 from click.testing import CliRunner
+from cores import all_cores
 
 from mcsmrff.cli import main
 from mcsmrff.engines.lammps.library import installed_file
@@ -45,7 +47,10 @@ def lmp(folder, script=None, ranks=1, env=None, check=True):
         (folder / name).write_text(script)
     launcher = [BIN / "mpiexec", "-n", str(ranks)] if ranks > 1 else []
     command = [*launcher, BIN / "lmp", "-in", name, "-log", "none"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, env=env, timeout=600)
+    with all_cores() if ranks > 1 else nullcontext():
+        done = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, env=env, timeout=600
+        )
     assert not check or done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 

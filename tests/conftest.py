@@ -1,13 +1,24 @@
 import fcntl
+import gc
 import os
 import pickle
 from pathlib import Path
 
 import pytest
+from cores import all_cores, take_one_core
 from hypothesis import settings
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+gc.set_threshold(50_000)  # as the command line does
+take_one_core()
+
+
+@pytest.fixture
+def every_core():
+    """For tests of parallel work."""
+    with all_cores():
+        yield
 
 
 @pytest.fixture(scope="session")

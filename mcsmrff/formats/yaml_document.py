@@ -7,7 +7,7 @@ wanted and the element `No` is never `false`.
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -80,8 +80,7 @@ class YamlDocument:
         # A comment in a Windows code page can hold characters that YAML refuses.
         text = re.sub(r"(?m)(^|\s)#.*", lambda found: re.sub(r"[\x7f-\x9f]", "?", found[0]), text)
         try:
-            document._refuse_deep_nesting(text)
-            root = yaml.compose(text, Loader=yaml.BaseLoader)
+            root = document._compose(text)
         except yaml.YAMLError as error:
             mark = getattr(error, "problem_mark", None)
             problem = getattr(error, "problem", None) or getattr(error, "reason", "bad syntax")
@@ -109,13 +108,30 @@ class YamlDocument:
             message = _explain(schema, dict(fault)) + self.tab_remark
             raise self.error(fault["loc"], message) from None
 
-    def _refuse_deep_nesting(self, text: str) -> None:
+    def _compose(self, text: str) -> yaml.Node | None:
+        """Parses the text. libyaml is faster, and PyYAML explains a fault better."""
+        if yaml.__with_libyaml__:
+            with suppress(yaml.YAMLError):
+                return self._compose_with(yaml.CBaseLoader, text)
+        return self._compose_with(yaml.BaseLoader, text)
+
+    def _compose_with(self, loader: Any, text: str) -> yaml.Node | None:
         depth = 0
-        for event in yaml.parse(text, Loader=yaml.BaseLoader):
+        for event in yaml.parse(text, Loader=loader):
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > DEEPEST_NESTING:
                 raise self._too_large()
+            if isinstance(event, yaml.ScalarEvent) and not event.value:
+                self._refuse_bare_tag(event)
+        root: yaml.Node | None = yaml.compose(text, Loader=loader)
+        return root
+
+    def _refuse_bare_tag(self, event: Any) -> None:
+        """In `Pb: !1.5` YAML would silently see no value."""
+        if (event.tag or "").startswith("!"):
+            message = f"YAML takes '{event.tag}' for a tag. Remove the '!', or put it in quotes."
+            raise file_error(self.path, event.start_mark.line + 1, message)
 
     def _too_large(self) -> McsmrffError:
         message = (

@@ -77,7 +77,8 @@ def force_error(model, frames):
 @pytest.fixture(scope="module")
 def result(tmp_path_factory):
     folder, frames = tmp_path_factory.mktemp("corrected"), crystals(polarisable(), 20)
-    return fit(write_project(folder, frames, model=MODEL, validate=QUICK_CHECKS))
+    sections = {"model": MODEL, "validate": QUICK_CHECKS, "parallel": {"workers": 1}}
+    return fit(write_project(folder, frames, **sections))
 
 
 def test_it_finds_an_induced_dipole_that_the_plain_fit_misses(result):
@@ -167,9 +168,10 @@ def test_an_attraction_levels_off():
     assert cluster_energies(huge, dimer, "numpy") == pytest.approx([-2.0], abs=1e-6)
 
 
+@pytest.mark.usefixtures("every_core")
 def test_the_number_of_cores_changes_nothing(result, tmp_path):
     frames = crystals(polarisable(), 20)
-    again = fit(write_project(tmp_path, frames, model=MODEL, parallel={"workers": 1}))
+    again = fit(write_project(tmp_path, frames, model=MODEL, parallel={"workers": 2}))
     texts = [(x.folder / "forcefield.yaml").read_text() for x in (result, again)]
     assert texts[0] == texts[1]
 

@@ -116,6 +116,12 @@ def test_a_decimal_comma_is_named(tmp_path, kind):
         read(tmp_path / "file")
 
 
+def test_a_value_that_yaml_takes_for_a_tag_is_not_dropped(tmp_path):
+    (tmp_path / "project.yaml").write_text(PROJECT.replace("energy: 100.0", "energy: !100.0"))
+    with pytest.raises(McsmrffError, match=r"line 13.*'!100\.0' for a tag"):
+        load_project(tmp_path)
+
+
 WORDS = [
     "",
     "0",

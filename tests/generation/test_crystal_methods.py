@@ -148,7 +148,7 @@ def test_a_molecule_gets_xtb_and_a_trajectory_is_refused(tmp_path):
 
 @needs_sevennet
 def test_the_extra_does_not_slow_other_commands():
-    script = "import sys, mcsmrff; mcsmrff.refine; assert 'torch' not in sys.modules; import torch"
+    script = "import sys, mcsmrff; mcsmrff.refine; assert 'torch' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True)
 
 

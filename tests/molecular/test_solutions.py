@@ -173,7 +173,6 @@ def test_two_metals_share_a_seed(tmp_path):
 
 
 @pytest.mark.usefixtures("brief_trials")
-@pytest.mark.usefixtures("brief_trials")
 def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates, tmp_path):
     project, run = solvates / "brief.yaml", tmp_path / "run"
     settings = yaml.safe_load((solvates / "project.yaml").read_text()) | {

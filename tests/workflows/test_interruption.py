@@ -11,6 +11,7 @@ from samples import known_mcsmrff, labelled_clusters, write_project
 
 from mcsmrff import fit, load_model
 
+pytestmark = pytest.mark.usefixtures("every_core")
 FRAMES = labelled_clusters(known_mcsmrff(), 20)
 EFFORT = {"starts": 8, "steps": 50}
 

@@ -16,6 +16,7 @@ from mcsmrff.parallel.cluster import slurm_cluster
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.settings.parallel import ParallelSettings, SlurmSettings
 
+pytestmark = pytest.mark.usefixtures("every_core")
 FRAMES = labelled_clusters(known_mcsmrff(), 20)
 EFFORT = {"starts": 8, "steps": 30}
 
