@@ -49,5 +49,13 @@ def made_once(tmp_path_factory):
 
 @pytest.fixture
 def brief_trials(monkeypatch):
-    """For tests of the loop itself, a third of the MD with which `refine` tries each state."""
+    """For tests of the loop itself, less MD to try each state and to melt a crystal."""
     monkeypatch.setattr("mcsmrff.refinement.exploration.TRIAL_TIME", (2.0, 8.0))
+    monkeypatch.setattr("mcsmrff.validation.melting.SLOW", (1.1, 2.0))
+
+
+@pytest.fixture
+def bare_report(monkeypatch):
+    """For tests that read only the verdict: the report's figures and speed are left out."""
+    monkeypatch.setattr("mcsmrff.validation.report.figures.png", lambda figure: b"")
+    monkeypatch.setattr("mcsmrff.validation.workflow.speed_or_reason", lambda model, frame: "")

@@ -161,9 +161,9 @@ def _placed(
     length = sum(map(covalent_radius, pair)) + (HYDROGEN_BOND if "H" in pair else 0.15)
     if appeal.max() <= 0:  # a solvent beside an anion
         length = sum(map(contact_radius, pair)) + 2.0
-    direction = Rotation.random(rng=rng).apply([length, 0, 0])
-    arms = Rotation.random(rng=rng).apply(part.frame.positions - part.frame.positions[own])
-    return np.atleast_2d(positions[anchor] + direction + arms)
+    bond, turn = Rotation.random(2, rng=rng).as_matrix()
+    arms = (part.frame.positions - part.frame.positions[own]) @ turn.T
+    return np.atleast_2d(positions[anchor] + length * bond[:, 0] + arms)
 
 
 def _rough_energy(

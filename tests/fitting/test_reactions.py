@@ -20,6 +20,7 @@ from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.frame import Frame
 
+pytestmark = pytest.mark.usefixtures("bare_report")
 ATOMIC = {"Pb": -5000.0, "Cl": -12000.0, "Cs": -550.0}
 EQUATION = "CsPbCl3 → Cs⁺ + PbCl3⁻"
 NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}

@@ -15,6 +15,7 @@ from mcsmrff.settings.project import load_project
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.validation.holes import hole_checks
 
+pytestmark = pytest.mark.usefixtures("bare_report")
 FRAMES = labelled_crystals(load_model("si-tersoff-t3"), "Si", 5.43, 18)
 DIAMOND = {"crystal": "diamond", "formula": "Si", "lattice": 5.5, "md": False}
 FCC = {"crystal": "fcc", "formula": "Si", "lattice": 3.9, "md": False}

@@ -86,7 +86,8 @@ def test_cp2ks_forces_and_stress_are_the_slopes_of_its_energy(tmp_path):
 
 
 @needs_cp2k
-def test_cp2k_gives_a_lone_ion_its_charge(tmp_path):
+def test_cp2k_gives_a_lone_ion_its_charge(tmp_path, monkeypatch):
+    monkeypatch.setattr(cp2k_input, "CLUSTER_MARGIN", 7.0)  # a third of the grid
     seeds = [Atoms("Cl", info={"charge": charge}) for charge in (0, -1)]
     atom, ion = read_frames(generate(project_for(tmp_path, seeds, "cp2k")))
     assert 2.5 < atom.get_potential_energy() - ion.get_potential_energy() < 4.2  # measured: 3.6 eV

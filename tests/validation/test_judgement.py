@@ -24,6 +24,7 @@ from mcsmrff.structures.crystals import competing_lattices, density_of, strained
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import is_crystalline
 
+pytestmark = pytest.mark.usefixtures("bare_report")
 ENTRY = load_model("si-tersoff-t3").term(Tersoff).entry("Si", "Si", "Si") | {"m": 1, "lambda3": 0}
 T3 = ForceField.of_term(Tersoff.of({("Si",) * 3: list(ENTRY.values())}))  # within the fitted form
 NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0, "reference": "none", "properties": []}

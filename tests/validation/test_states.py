@@ -29,6 +29,7 @@ from mcsmrff.structures.order import LOST_ORDER, is_crystalline, remaining_order
 from mcsmrff.validation.order_checks import structure_checks
 from mcsmrff.validation.states import KINDS, State
 
+pytestmark = pytest.mark.usefixtures("bare_report")
 SALT = bulk("NaCl", "rocksalt", 5.64, cubic=True)
 RUTILE = crystal(
     ["Ti", "O"],

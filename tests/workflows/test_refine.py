@@ -15,6 +15,7 @@ from mcsmrff.refinement.stalling import has_stalled
 from mcsmrff.structures.frame import Frame
 from mcsmrff.validation.states import KINDS, State
 
+pytestmark = pytest.mark.usefixtures("bare_report")
 THIN = """
 generate:
   seeds: [Na4Cl4.xyz]

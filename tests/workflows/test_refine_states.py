@@ -19,6 +19,7 @@ from mcsmrff.validation.derived_states import derived_states
 from mcsmrff.validation.fitness import score_states
 from mcsmrff.validation.states import given_states
 
+pytestmark = pytest.mark.usefixtures("bare_report")
 TRUTH, HOSTILE = "si-sw-1985", 'Si """ $x &'
 RECIPES = {"rattle": 4, "separate": 2, "strain": 2, "volume": 2, "vacancy": 0}
 

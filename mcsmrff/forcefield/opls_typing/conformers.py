@@ -52,17 +52,18 @@ class QuantumMolecule:
             self._calculator = Calculator(method, numbers, line, charge=charge, uhf=int(unpaired))
         self._calculator.set("verbosity", 0)
 
-    def result(self, positions: Floats) -> Any:
+    def result(self, positions: Floats, nearby: Any = None) -> Any:
+        """Runs xTB. Given a `nearby` result, it starts from that one and overwrites it."""
         from tblite.exceptions import TBLiteRuntimeError
 
         try:
             self._calculator.update(positions / ANGSTROM_PER_BOHR)
-            return self._calculator.singlepoint()
+            return self._calculator.singlepoint(nearby)
         except TBLiteRuntimeError:
             raise McsmrffError("xTB does not converge for it") from None
 
-    def energy_and_gradient(self, positions: Floats) -> tuple[float, Floats]:
-        result = self.result(positions.reshape(-1, 3))
+    def energy_and_gradient(self, positions: Floats, nearby: Any = None) -> tuple[float, Floats]:
+        result = self.result(positions.reshape(-1, 3), nearby)
         gradient = result["gradient"].ravel() * EV_PER_HARTREE / ANGSTROM_PER_BOHR
         return float(result["energy"]) * EV_PER_HARTREE, gradient
 
@@ -71,6 +72,7 @@ class QuantumMolecule:
         found = minimize(
             self.energy_and_gradient,
             positions.ravel(),
+            args=(self.result(positions),),
             jac=True,
             method="L-BFGS-B",
             options=options,
