@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from cores import all_cores, take_one_core
 from hypothesis import settings
+from shortcuts import shorten_trials
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -49,9 +50,7 @@ def made_once(tmp_path_factory):
 
 @pytest.fixture
 def brief_trials(monkeypatch):
-    """For tests of the loop itself, less MD to try each state and to melt a crystal."""
-    monkeypatch.setattr("mcsmrff.refinement.exploration.TRIAL_TIME", (2.0, 8.0))
-    monkeypatch.setattr("mcsmrff.validation.melting.SLOW", (1.1, 2.0))
+    shorten_trials(monkeypatch)
 
 
 @pytest.fixture

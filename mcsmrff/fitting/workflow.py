@@ -182,7 +182,7 @@ def _announce(project: Project, problem: Problem, dataset: Dataset) -> None:
         summary = " ".join(filter(None, (x.summary(model.nonbonded) for x in model.terms)))
         logger.info("%s%s", "The plain fit comes first. " * bool(problem.corrections), summary)
     logger.info(
-        "Fitting %d parameters to %d frames from %d starts; %d frames are held out",
+        "Fitting %d parameters to %d frames from %d starts, with %d held out",
         *(len(problem.space.names), len(problem.examples), start_count(problem), len(dataset.test)),
     )
 

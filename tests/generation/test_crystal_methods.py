@@ -120,6 +120,7 @@ def test_a_periodic_seed_with_xtb_gets_a_warning(tmp_path):
 
 
 @needs_sevennet
+@pytest.mark.usefixtures("brief_trials", "bare_report")
 def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
     bulk("KCl", "rocksalt", 6.29).write(tmp_path / "my salt.cif")
     project = init_project(tmp_path / "work", structures=tmp_path / "my salt.cif")

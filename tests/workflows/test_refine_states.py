@@ -10,6 +10,7 @@ import yaml
 from ase.build import bulk
 from commands import lmp, mcsmrff, refusal
 from samples import SILICON_STEP
+from shortcuts import shorten_trials
 
 from mcsmrff import evaluate, export, load_model, read_frames, refine
 from mcsmrff.fitting.run_folder import open_run
@@ -19,7 +20,7 @@ from mcsmrff.validation.derived_states import derived_states
 from mcsmrff.validation.fitness import score_states
 from mcsmrff.validation.states import given_states
 
-pytestmark = pytest.mark.usefixtures("bare_report")
+pytestmark = pytest.mark.usefixtures("bare_report", "brief_trials")
 TRUTH, HOSTILE = "si-sw-1985", 'Si """ $x &'
 RECIPES = {"rattle": 4, "separate": 2, "strain": 2, "volume": 2, "vacancy": 0}
 
@@ -46,7 +47,9 @@ def silicon_project(folder, form="sw", melt=None, method=None, **refinement):
 
 @pytest.fixture(scope="module")
 def refined(made_once):
-    return made_once("states", lambda x: refine(silicon_project(x, melt={"required": True})))
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        shorten_trials(monkeypatch)
+        return made_once("states", lambda x: refine(silicon_project(x, melt={"required": True})))
 
 
 def test_the_verdicts_errors_are_those_of_frames_that_were_never_fitted(refined):
@@ -117,7 +120,6 @@ def test_it_resumes_to_the_same_result_after_each_step(refined, tmp_path, done):
 
 
 @pytest.mark.parametrize("required", [True, False])
-@pytest.mark.usefixtures("brief_trials")
 def test_only_a_required_state_sets_the_exit_status(tmp_path, required):
     melt = {"required": required, "temperature": 2600, "max_force_error": 1e-3}
     project = silicon_project(tmp_path, "tersoff", melt, budget=12, batch=6, min_rounds=0)
@@ -129,7 +131,6 @@ def test_only_a_required_state_sets_the_exit_status(tmp_path, required):
     assert "Not fit for: melt at 2600 K." in output and f"Fit for: {HOSTILE} at 300 K." in output
 
 
-@pytest.mark.usefixtures("brief_trials")
 def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_path):
     project = silicon_project(tmp_path, "tersoff", budget=75, batch=15)
     result = refine(project)
@@ -144,7 +145,6 @@ def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_pa
     assert result.labelled <= 75
 
 
-@pytest.mark.usefixtures("brief_trials")
 def test_job_folders_give_the_same_refinement(tmp_path):
     (tmp_path / "jobs-run").mkdir()
     (tmp_path / "jobs-run/POSCAR").write_text("@poscar@")
