@@ -15,6 +15,10 @@ gc.set_threshold(50_000)  # as the command line does
 take_one_core()
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each forked worker would copy every library's objects, in search of garbage
+
+
 @pytest.fixture
 def every_core():
     """For tests of parallel work."""

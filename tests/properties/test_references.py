@@ -65,6 +65,7 @@ def table_of(folder, model, **content):
     return verdict, {(x["state"], x["name"]): x for x in verdict.table}
 
 
+@pytest.mark.usefixtures("bare_report")
 def test_cheap_references_match_the_references_own_relaxations(tmp_path):
     _, truth = table_of(tmp_path / "truth", REFERENCE, validate={"reference": "none"})
     method = {"code": "model", "model": str(tmp_path / "truth/forcefield.yaml")}

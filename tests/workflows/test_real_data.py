@@ -6,6 +6,7 @@ from mcsmrff import fit
 from mcsmrff.units import KCAL_PER_EV
 
 
+@pytest.mark.usefixtures("bare_report")
 def test_cspbcl3_from_orca_jobs_to_lammps(real_data, tmp_path):
     project = tmp_path / "project.yaml"
     # Named, as an error on five frames depends on which they are.
