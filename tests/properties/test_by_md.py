@@ -8,7 +8,7 @@ import yaml
 from ase.build import bulk
 from ase.units import kB
 from commands import refusal
-from samples import SILICON_STEP, write_model
+from samples import write_model
 
 from mcsmrff import load_model, validate
 from mcsmrff.forcefield.terms.sw import StillingerWeber

@@ -1,5 +1,6 @@
 """The main job on other people's calculations."""
 
+import pytest
 from commands import lmp, mcsmrff, thermo
 
 from mcsmrff import fit

@@ -121,14 +121,15 @@ def test_it_resumes_to_the_same_result_after_each_step(refined, tmp_path, done):
 
 @pytest.mark.parametrize("required", [True, False])
 def test_only_a_required_state_sets_the_exit_status(tmp_path, required):
-    melt = {"required": required, "temperature": 2600, "max_force_error": 1e-3}
-    project = silicon_project(tmp_path, "tersoff", melt, budget=12, batch=6, min_rounds=0)
+    hot = {"of": HOSTILE, "kind": "hot", "temperature": 900, "max_force_error": 1e-3}
+    project = silicon_project(tmp_path, "tersoff", budget=12, batch=6, min_rounds=0)
     content = yaml.safe_load(project.read_text())
     content["states"][HOSTILE] = {"path": "si.xyz", "max_force_error": 1.0}
+    content["states"]["hot"] = hot | {"required": required}
     content["validate"]["properties"] = []
     project.write_text(yaml.safe_dump(content, sort_keys=False))
     output = mcsmrff("refine", project, status=int(required)).stdout
-    assert "Not fit for: melt at 2600 K." in output and f"Fit for: {HOSTILE} at 300 K." in output
+    assert "Not fit for: hot at 900 K." in output and f"Fit for: {HOSTILE} at 300 K." in output
 
 
 def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_path):
