@@ -36,21 +36,21 @@ def project_for(folder, seeds, method):
 
 
 def with_a_step(atoms, step):
-    """The structure, and two copies that one move and strain take it to either side."""
+    """Two copies of the structure, which one move and strain take to either side."""
     frame = Frame.from_atoms(atoms)
     move = step * np.array([[0, 0, 0], [1, 0.3, -0.6]])
     strain = step * np.array([0.3, 0.1, 0.2, -0.1, 0.2, 0.1])
     sides = [
         strained(replace(frame, positions=frame.positions + x * move), x * strain) for x in (1, -1)
     ]
-    return [atoms, *(side.to_atoms() for side in sides)], move, strain
+    return [side.to_atoms() for side in sides], move, strain
 
 
 def assert_labels_are_slopes(folder, method, atoms):
     seeds, move, strain = with_a_step(atoms, 0.02)
-    middle, forth, back = read_frames(generate(project_for(folder, seeds, method)))
-    of_forces = -(middle.get_forces() * move).sum()
-    of_stress = middle.get_volume() * middle.get_stress() @ strain
+    forth, back = read_frames(generate(project_for(folder, seeds, method)))
+    of_forces = np.mean([-(x.get_forces() * move).sum() for x in (forth, back)])
+    of_stress = np.mean([x.get_volume() * x.get_stress() @ strain for x in (forth, back)])
     assert min(abs(of_forces), abs(of_stress)) > 0.005
     difference = (forth.get_potential_energy() - back.get_potential_energy()) / 2
     assert difference == pytest.approx(of_forces + of_stress, abs=0.002)

@@ -29,6 +29,7 @@ def test_the_wheel_works_read_only_under_a_path_with_spaces(tmp_path):
         "PYTHONPATH": str(site),
         "PYTHONDONTWRITEBYTECODE": "1",
         "MCSMRFF_CACHE": str(tmp_path / "the cache"),
+        "CXX": """sh -c 'c++ "$@" -O0' --""",  # which compiles faster
     }
     done = subprocess.run(
         ["bash", "-ec", script], cwd=work, env=environment, capture_output=True, text=True

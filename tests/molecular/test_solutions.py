@@ -172,8 +172,11 @@ def test_two_metals_share_a_seed(tmp_path):
     assert "CsPbBr3" in {path.stem for path in (tmp_path / "work/seeds").rglob("*.*")}
 
 
-@pytest.mark.usefixtures("brief_trials", "bare_report")
-def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(solvates, tmp_path):
+@pytest.mark.usefixtures("bare_report")
+def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(
+    solvates, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("mcsmrff.refinement.exploration.TRIAL_TIME", (1.0, 2.0))
     project, run = solvates / "brief.yaml", tmp_path / "run"
     settings = yaml.safe_load((solvates / "project.yaml").read_text()) | {
         "fit": {"starts": 1, "steps": 10},

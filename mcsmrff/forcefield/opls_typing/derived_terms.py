@@ -198,11 +198,11 @@ def _torsion_scans(frame: Frame, entries: Sequence[_Entry]) -> Iterator[Floats]:
 def _rows(functions: Callable[[Floats], Floats], chains: Ints, shapes: Floats) -> Floats:
     """Sums functions and their gradients over chains, as (shapes, 1 + 3 atoms, coefficients)."""
     positions = shapes[:, chains, None].swapaxes(2, 3)  # with an axis for the steps
-    energies = functions(positions).sum(axis=(1, 2))
-    rows = np.zeros((len(shapes), 1 + shapes[0].size, energies.shape[-1]))
-    rows[:, 0] = energies
     steps = STEP * np.eye(3 * chains.shape[1]).reshape(-1, chains.shape[1], 3)
-    ahead, behind = (functions(positions + sign * steps) for sign in (1, -1))
+    values = functions(positions + np.concatenate([0 * steps[:1], steps, -steps]))
+    here, ahead, behind = np.split(values, [1, 1 + len(steps)], axis=2)
+    rows = np.zeros((len(shapes), 1 + shapes[0].size, values.shape[-1]))
+    rows[:, 0] = here.sum(axis=(1, 2))
     places = 1 + (3 * chains[..., None] + np.arange(3)).reshape(len(chains), -1)
     np.add.at(np.moveaxis(rows, 0, -1), places, np.moveaxis(ahead - behind, 0, -1) / (2 * STEP))
     return rows
