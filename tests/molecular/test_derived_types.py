@@ -17,6 +17,7 @@ from mcsmrff.forcefield.solvent_types import with_molecules
 from mcsmrff.forcefield.terms.bonded import Bonds
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.opls_tables import load_table
+from mcsmrff.generation.codes import sevennet
 from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import load_project
@@ -128,7 +129,10 @@ def test_an_oxide_ion_beside_carboxylates(tmp_path):
     [
         ["10:CN(C)C=O", "1:[Pb+2].[I-].[I-]"],
         ["20:Cn1cc[n+](C)c1", "22:[I-]", "2:[Li+]"],
-        ["3:COCCOCCOCCOCCOC", "2:[Li+]", "2:[I-]"],
+        pytest.param(
+            ["3:COCCOCCOCCOCCOC", "2:[Li+]", "2:[I-]"],
+            marks=pytest.mark.skipif(not sevennet.is_installed(), reason="no `sevennet` extra"),
+        ),
     ],
 )
 def test_counts_make_a_box(tmp_path, components):

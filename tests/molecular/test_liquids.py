@@ -243,6 +243,7 @@ def test_a_project_has_the_solution_its_crystal_and_their_interface(salt, tmp_pa
     assert settings.generate.interactions_only and settings.model.charges == {"Na": 1, "Cl": -1}
 
 
+@needs_sevennet
 def test_ions_start_free_unless_they_are_crowded(tmp_path):
     init_project(tmp_path, structures=["150:O", "2:[Mg+2]", "4:[Cl-]"])
 
