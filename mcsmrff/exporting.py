@@ -8,6 +8,7 @@ from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import holds_solution
+from mcsmrff.forcefield.slab_field import SLAB_REMEDY, slab_field_doubt
 from mcsmrff.forcefield.system import System, build_system, submodel_for
 from mcsmrff.formats.crystal_cells import Repeat, cell_for_md
 from mcsmrff.formats.frames import PathName, Structures, as_frames
@@ -18,6 +19,7 @@ from mcsmrff.formats.legacy import legacy_files
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.output import write_folder
 from mcsmrff.formats.plain_fit import plain_fit_note, without_corrections
+from mcsmrff.formats.scope import scope_comments, with_scope
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.formats.text import in_full
 from mcsmrff.progress import logger
@@ -65,7 +67,7 @@ def export(
     for what, word, choices in (("format", format, FORMATS), ("units", chosen_units, LAMMPS_UNITS)):
         if word not in choices:
             raise McsmrffError(f"Unknown {what} '{word}'. {suggest(word, choices)}")
-    header = ""
+    header, corrected = "", None
     if format not in ("lammps", "kim") and forcefield.definition.corrects:
         corrected = forcefield
         forcefield = without_corrections(corrected, f"the format {format} has no corrections")
@@ -80,7 +82,9 @@ def export(
         )
     if format.startswith("lammps"):
         files = _for_lammps(forcefield, LAMMPS_UNITS[chosen_units], frame, format)
-        files[COMMANDS_FILE] = header + files[COMMANDS_FILE]
+        files[COMMANDS_FILE] = header + with_scope(
+            files[COMMANDS_FILE], scope_comments(forcefield, corrected)
+        )
     else:
         name = Path(output).resolve().name
         files = kim_files(forcefield, name) if format == "kim" else legacy_files(forcefield)
@@ -105,6 +109,8 @@ def export(
 def _warn_of_doubts(model: ForceField, frame: Frame) -> None:
     """A structure that the fit does not know runs in LAMMPS all the same."""
     system = build_system(model, frame)
+    if doubt := slab_field_doubt(model, system):
+        logger.warning("%s: %s. %s", frame.source, doubt, SLAB_REMEDY)
     if model.trained_on:
         grade, reason = worst_extrapolation(model, system)
         if grade > 1:

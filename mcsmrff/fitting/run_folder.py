@@ -18,17 +18,17 @@ from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
 from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.fitting.metrics import Comparison, compare, summarise
-from mcsmrff.forcefield.fitness import HEADINGS
 from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName, read_paths
-from mcsmrff.formats.lammps_input import COMMANDS_FILE, forcefield_files
+from mcsmrff.formats.lammps_input import forcefield_files
 from mcsmrff.formats.lammps_tables import TABLE_FILE
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.plain_fit import without_corrections
+from mcsmrff.formats.recorded_verdict import files_with_verdict
 from mcsmrff.formats.text import read_text
 from mcsmrff.settings.portable import INPUTS_FOLDER, portable_files
 from mcsmrff.settings.project import Project, load_project
@@ -162,22 +162,8 @@ def run_files(
 
 
 def files_with_fitness(run: Run) -> dict[str, str]:
-    """The run's files that say what its model is fit for. One that was edited is left alone."""
-    path, commands = run.folder / forcefield_yaml.FILE_NAME, run.folder / COMMANDS_FILE
-    texts = read_text(path), forcefield_yaml.forcefield_text(run.model)
-    stored, anew = map(forcefield_yaml.without_fitness, texts)
-    if sorted(stored.splitlines()) != sorted(anew.splitlines()):  # loading reorders the notes
-        return {}
-    files = {path.name: forcefield_yaml.with_fitness(stored, run.model.fit_for)}
-    written = forcefield_files(run.model, LAMMPS_UNITS[run.model.default_units], plugin_path())
-    if commands.exists() and _commands(read_text(commands)) == _commands(written[COMMANDS_FILE]):
-        files[COMMANDS_FILE] = written[COMMANDS_FILE]
-    return files
-
-
-def _commands(script: str) -> list[str]:
-    marks = tuple(f"# {heading}:" for heading in HEADINGS.values())
-    return [line for line in script.splitlines() if not line.startswith(marks)]
+    """The run's files that hold the terms of its model, with what that is fit for."""
+    return files_with_verdict(run.folder, run.model, plugin_path())
 
 
 def _with_source(frame: Frame, home: str) -> Frame:

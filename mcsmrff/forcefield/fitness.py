@@ -1,6 +1,5 @@
 """What validation found a force field fit for, as its files carry it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -22,6 +21,10 @@ class Fitness:
     temperature: float
     pressure: float
     verdict: Judgement
+    failed: Sequence[str] = ()  # the names of the checks
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "failed", tuple(self.failed))
 
     def __str__(self) -> str:
         pressure = f" and {self.pressure:g} bar" if abs(self.pressure) > AMBIENT else ""
@@ -32,11 +35,3 @@ def fitness_lines(states: Sequence[Fitness]) -> list[str]:
     """One sentence for each judgement that some state has."""
     found = {x: [str(state) for state in states if state.verdict == x] for x in HEADINGS}
     return [f"{HEADINGS[x]}: {'; '.join(names)}." for x, names in found.items() if names]
-
-
-def fitness_comments(states: Sequence[Fitness]) -> list[str]:
-    """Says what the model is fit for, in comments that neither continue a line nor open a quote."""
-    lines = [
-        f"{HEADINGS[x.verdict]}: {x}" for name in HEADINGS for x in states if x.verdict == name
-    ]
-    return ["# " + re.sub(r"[^A-Za-z0-9 .,:;()+_-]", "?", line) for line in lines]

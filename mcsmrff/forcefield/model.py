@@ -1,7 +1,10 @@
 """A force field: atom types and a list of terms."""
 
+import hashlib
+import json
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from mcsmrff.forcefield.fitness import Fitness
@@ -51,11 +54,40 @@ class ForceField:
     # A fit to the same data without corrections, for where those cannot go. It has the same types.
     plain: "ForceField | None" = None
     fit_for: tuple[Fitness, ...] = ()  # as its last validation found
+    # The `digest` that `fit_for` belongs to. A copy with other terms loses the verdict, unless it
+    # is made with `judged=""`.
+    judged: str = ""
+    verdict_in_doubt: bool = False  # its file did not record which terms were judged
 
     def __post_init__(self) -> None:
         for term in self.terms:
             if type(term) not in self.definition.terms.values():
                 raise missing_step(term.kind, f"no place in the form {self.form}", 2)
+        if self.fit_for and self.judged in ("", self.digest):
+            object.__setattr__(self, "judged", self.digest)
+        else:
+            for name, blank in (("fit_for", ()), ("judged", ""), ("verdict_in_doubt", False)):
+                object.__setattr__(self, name, blank)
+
+    @cached_property
+    def digest(self) -> str:
+        """Identifies all that the energies depend on, in whatever order a file lists it.
+
+        Files store it, so it belongs to their format.
+        """
+        settings = self.nonbonded
+        numbers = [settings.alpha, settings.r_inner, settings.r_outer, *settings.special_lj]
+        numbers += [*settings.special_coulomb, settings.vacuum_clusters, settings.tail]
+        content = (
+            {name: (kind.element, kind.label) for name, kind in self.types.items()},
+            [float(x) for x in numbers] if self.molecular else [],
+            {
+                term.kind: sorted(zip(term.keys, (term.values + 0.0).tolist(), strict=True))
+                for term in self.terms
+                if term.keys
+            },
+        )
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
     @property
     def definition(self) -> Form:
@@ -124,10 +156,10 @@ class ForceField:
 
     def for_frame(self, frame: Frame) -> Self:
         """Returns the model with the cutoffs and damping that this structure gets."""
-        return replace(self, nonbonded=self.nonbonded.for_frame(frame))
+        return replace(self, nonbonded=self.nonbonded.for_frame(frame), judged="")
 
     def for_dense_matter(self) -> Self:
-        return replace(self, nonbonded=replace(self.nonbonded, vacuum_clusters=False))
+        return replace(self, nonbonded=replace(self.nonbonded, vacuum_clusters=False), judged="")
 
     def renamed(self, names: Mapping[str, str]) -> Self:
         terms = [

@@ -41,4 +41,5 @@ def with_molecules(model: ForceField, frames: Sequence[Frame], table: OplsTable)
         if solvent_entries and (entries := solvent_entries(model, solvent)):
             terms[kind] = kind.of(model.term(kind).entries() | entries)
     plain = model.plain and with_molecules(model.plain, given, table)
-    return replace(result, terms=tuple(terms.values()), plain=plain)
+    # The states that were judged have none of the new types.
+    return replace(result, terms=tuple(terms.values()), plain=plain, fit_for=model.fit_for)

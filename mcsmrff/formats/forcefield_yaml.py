@@ -1,7 +1,6 @@
 """`forcefield.yaml`: a whole force field, in eV and Å, at full precision."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, WrapValidator, model_validator
 
-from mcsmrff.errors import suggest
+from mcsmrff.errors import file_error, suggest
 from mcsmrff.forcefield.extrapolation import RADII
 from mcsmrff.forcefield.fitness import Fitness, Judgement
 from mcsmrff.forcefield.forms import FORMS
@@ -28,10 +27,12 @@ from mcsmrff.formats.yaml_document import (
     YamlDocument,
     dump_yaml,
 )
+from mcsmrff.progress import logger
 from mcsmrff.structures.molecules import Molecule
 
 FILE_NAME = "forcefield.yaml"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+LAST_LINE = "complete: true"  # since version 4, so that a file that was cut short shows it
 
 TypeName = Annotated[str, Field(pattern=f"^{TYPE_NAME_PATTERN}$")]
 Weight = Annotated[Number, Field(ge=0, le=1)]
@@ -122,6 +123,7 @@ class _FitnessSchema(Schema):
     temperature: Positive
     pressure: Number
     verdict: Judgement
+    failed: list[str] = []
 
 
 class _FileSchema(Schema):
@@ -129,6 +131,7 @@ class _FileSchema(Schema):
     units: Literal["metal"]
     form: str
     fit_for: list[_FitnessSchema] = []
+    judged: str = ""
     types: dict[TypeName, _TypeSchema] = Field(min_length=1, max_length=300)
     nonbonded: NonbondedSchema = NonbondedSchema()
     terms: Terms
@@ -137,13 +140,13 @@ class _FileSchema(Schema):
     notes: _NotesSchema = _NotesSchema()
     trained_on: dict[Literal["cells", "clusters"], dict[str, _RangeSchema]] = {}
     plain: _PlainSchema | None = None
+    complete: bool = False
 
 
 def forcefield_text(model: ForceField) -> str:
     content: dict[str, Any] = {"format_version": FORMAT_VERSION, "units": "metal"}
     content["form"] = model.form
-    if model.fit_for:
-        content["fit_for"] = list(map(asdict, model.fit_for))
+    content |= _written_verdict(model)
     content["types"] = {
         name: {key: value for key, value in asdict(kind).items() if value is not None}
         for name, kind in model.types.items()
@@ -164,9 +167,15 @@ def forcefield_text(model: ForceField) -> str:
             "terms": _written_terms(model.plain),
             **_about_the_fit(model.plain),
         }
-    return "# An mcsmrff force field, in eV, Å, degrees and elementary charges.\n" + dump_yaml(
-        content
-    )
+    title = "# An mcsmrff force field, in eV, Å, degrees and elementary charges."
+    return f"{title}\n{dump_yaml(content)}{LAST_LINE}\n"
+
+
+def _written_verdict(model: ForceField) -> dict[str, Any]:
+    if not model.fit_for:
+        return {}
+    states = [{key: x for key, x in asdict(state).items() if x != ()} for state in model.fit_for]
+    return {"fit_for": states} | ({} if model.verdict_in_doubt else {"judged": model.judged})
 
 
 def _written_nonbonded(settings: Nonbonded) -> dict[str, Any]:
@@ -174,14 +183,28 @@ def _written_nonbonded(settings: Nonbonded) -> dict[str, Any]:
 
 
 def without_fitness(text: str) -> str:
-    """A file's text without `fit_for`, which is all that a validation changes in it."""
-    return re.sub(r"^fit_for:\n(?:[- ].*\n|\n)*", "", text, flags=re.M)
+    """A file's text without what a validation changes in it: the verdict and the format's marks."""
+    text = re.sub(r"^fit_for *:.*\n(?:[- \t].*\n|\n|#.*\n(?=[- \t]))*", "", text + "\n", flags=re.M)
+    text = re.sub(r"^(format_version|judged|complete) *:.*\n", "", text, flags=re.M)
+    return text.rstrip("\n") + "\n"
 
 
-def with_fitness(text: str, fit_for: Sequence[Fitness]) -> str:
-    """Returns the text of a file that has no `fit_for`, with that added after its form."""
-    lines = dump_yaml({"fit_for": list(map(asdict, fit_for))}) if fit_for else ""
-    return re.sub(r"^form: .*\n", lambda form: form[0] + lines, text, count=1, flags=re.M)
+def with_fitness(text: str, model: ForceField) -> str:
+    """Returns the text of a file of the model's terms with its verdict, in today's format.
+
+    A file whose keys do not begin their lines, such as JSON, is written anew.
+    """
+    laid_out = all(
+        re.search(f"^{key} *:", text, re.M) for key in ("format_version", "units", "types")
+    )
+    if not laid_out or re.search(r"^\.\.\.", text, re.M):
+        return forcefield_text(model)
+    verdict = dump_yaml(_written_verdict(model)) if model.fit_for else ""
+    text = re.sub(
+        "^(?=units *:)", f"format_version: {FORMAT_VERSION}\n", without_fitness(text), flags=re.M
+    )
+    text = re.sub("^(?=types *:)", lambda _: verdict, text, flags=re.M)
+    return f"{text}{LAST_LINE}\n"
 
 
 def _about_the_fit(model: ForceField) -> dict[str, Any]:
@@ -202,7 +225,8 @@ def _written_entry(term: Term, key: Key) -> dict[str, Any]:
     return dict(zip((*single, *term.series), (*numbers.tolist(), *trimmed), strict=True))
 
 
-def read_forcefield(path: Path) -> ForceField:
+def read_forcefield(path: Path, quiet: bool = False) -> ForceField:
+    """Reads a file. Unless `quiet`, it warns of a verdict that other terms have earned."""
     document = YamlDocument.read(path)
     version = document.content.get("format_version") if isinstance(document.content, dict) else None
     if version is None:
@@ -212,6 +236,12 @@ def read_forcefield(path: Path) -> ForceField:
             f"it is {version}, and this release reads up to {FORMAT_VERSION}. Upgrade mcsmrff."
         )
         raise document.error(("format_version",), message)
+    if int(version) >= 4 and str(document.content.get("complete")).lower() != "true":
+        message = (
+            f"it was cut short: its last line, `{LAST_LINE}`, is missing. Copy it again, or if you "
+            "removed that line yourself, put it back."
+        )
+        raise file_error(path, max(document.lines.values()), message)
     content = document.parse(_FileSchema)
     if content.form not in FORMS:
         raise document.error(("form",), f"unknown form. {suggest(content.form, FORMS)}")
@@ -224,10 +254,18 @@ def read_forcefield(path: Path) -> ForceField:
         notes=content.notes.model_dump(exclude_unset=True),
         trained_on=content.model_dump(include={"trained_on"})["trained_on"],
         fit_for=tuple(Fitness(**x.model_dump()) for x in content.fit_for),
+        judged=content.judged,
+        verdict_in_doubt=not content.judged,
         molecules=tuple(
             _read_molecule(document, content, n) for n in range(len(content.molecules))
         ),
     )
+    if content.fit_for and not (model.fit_for or quiet):
+        logger.warning(
+            "%s was edited after it was validated, so its `fit_for` no longer counts. Run "
+            "`mcsmrff validate` on its run folder.",
+            path,
+        )
     if content.plain is None:
         return model
     if (form := model.definition.corrects) is None:

@@ -4,7 +4,6 @@ from itertools import combinations_with_replacement
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError
-from mcsmrff.forcefield.fitness import fitness_comments
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import key_name
@@ -25,6 +24,7 @@ from mcsmrff.formats.lammps_tables import (
     table_weights,
     tail_lines,
 )
+from mcsmrff.formats.scope import scope_comments
 from mcsmrff.formats.text import in_full
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import refuse_crowding
@@ -91,13 +91,13 @@ def forcefield_files(
         f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
         f"# Include it after read_data. Atom types: {numbered}.",
         f"# `{_neighbour_command(model, tabulated)}` suits it.",
-        *fitness_comments(model.fit_for),
     ]
     if settings.uncut:
         lines += ["# This is for a cluster in vacuum: Coulomb has no damping and no cutoff."]
         lines += ["# For a periodic system, export again with that structure."]
     elif settings.vacuum_clusters:
         lines += ["# This is for periodic systems. For a cluster, export with it as --structure."]
+    lines += scope_comments(model)
     if model.molecular:
         lines += ["", *_units_guard(units)]
     if plugin and plugin_style(model):

@@ -23,6 +23,8 @@ from mcsmrff.fitting.run_folder import (
     runnable,
     shown_units,
 )
+from mcsmrff.forcefield.slab_field import SLAB_REMEDY, slab_field_doubt
+from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.models import load_model
@@ -190,6 +192,8 @@ def validate_run(
             if model.trained_on:
                 check, grades[state.name] = extrapolation_check(state, properties[state.name], runs)
                 own.append(check)
+            if doubt := slab_field_doubt(state.model, build_system(state.model, state.frame)):
+                own.append(Check(f"Slab dipole, {state.name}", "warn", doubt, SLAB_REMEDY))
             checks += of_state(state, own)
         found = find_properties(run, states, request, scores.fresh.frames, folder)
         checks += found.checks

@@ -26,7 +26,7 @@ def test_every_bit_survives_a_round_trip(tmp_path_factory, seed, make):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version: 3", "format_version: 7", "line 2.*Upgrade mcsmrff"),
+        ("format_version: 4", "format_version: 7", "line 2.*Upgrade mcsmrff"),
         ("Pb-Pb: {epsilon: ", "Pb-Pb: {epsilon: -", r"line \d+.*must not be negative"),
         ("Pb-Pb: {epsilon", "Pb-Pb: {epsilom", "Did you mean 'epsilon'"),
         ("    Pb-Cl-Pb:", "    # ", "Pb-Cl-Pb: this entry is missing"),
