@@ -263,7 +263,7 @@ def read_forcefield(path: Path, quiet: bool = False) -> ForceField:
     if content.fit_for and not (model.fit_for or quiet):
         logger.warning(
             "%s was edited after it was validated, so its `fit_for` no longer counts. Run "
-            "`mcsmrff validate` on its run folder.",
+            "`mcsmrff validate` on its folder.",
             path,
         )
     if content.plain is None:

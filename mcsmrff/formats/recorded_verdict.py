@@ -19,7 +19,7 @@ def files_with_verdict(folder: Path, model: ForceField, plugin: Path) -> dict[st
     All else in them stays as it is, a user's comments too.
     """
     path = folder / FILE_NAME
-    if read_forcefield(path, quiet=True).digest != model.digest:
+    if not path.exists() or read_forcefield(path, quiet=True).digest != model.digest:
         return {}
     files = {FILE_NAME: with_fitness(read_text(path), model)}
     if not (folder / COMMANDS_FILE).exists():

@@ -21,7 +21,9 @@ def scope_comments(model: ForceField, corrected: ForceField | None = None) -> li
         lines.append(f"{HEADINGS[state.verdict]}: {state}")
         lines += [f"{FAILED}: {name}" for name in state.failed]
     if not model.fit_for:
-        lines.append(f"{UNJUDGED}: no verdict is recorded for these terms. Run mcsmrff validate.")
+        lines.append(
+            f"{UNJUDGED}: these terms have no verdict. Run mcsmrff validate on their folder."
+        )
         lines.append(f"{NEVER}: every state, at any temperature and pressure.")
     else:
         lines.append(f"{NEVER}: any other phase, composition, surface, temperature or pressure.")

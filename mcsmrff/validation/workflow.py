@@ -219,7 +219,7 @@ def validate_run(
         findings = Findings(run, verdict, accuracy, runs, properties, lines, found, plain_speed)
         files = report_files(findings)
         files[VERDICT_FILE] = _verdict_text(verdict)
-        if fitted and folder.resolve() == run.folder.resolve():
+        if folder.resolve() == run.folder.resolve():
             files |= files_with_fitness(run)
         write_folder(folder, files, force=True)
         run_folder.remove_report_parts(folder, files)
