@@ -14,6 +14,7 @@ from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
 from mcsmrff.structures.origins import SHIFTED
 
+QUANTITIES = ("energy", "forces", "stress")
 # A solvent yields to pressure many times more than a solid, so its stress gets this factor.
 SOLVENT_SOFTNESS = 25.0
 

@@ -1,23 +1,20 @@
 """A project's model and training frames, put together as something to minimise."""
 
-import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from mcsmrff.arrays import Floats
 from mcsmrff.data.holdout import stratified_order
 from mcsmrff.fitting.corrections.plan import CorrectionPlan
-from mcsmrff.fitting.labels import TrainingFrame
+from mcsmrff.fitting.fingerprint import fingerprint
+from mcsmrff.fitting.labels import QUANTITIES, TrainingFrame
 from mcsmrff.fitting.objective import Map, Objective
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import Target
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
-from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
 
 SEARCH_ATOMS = 1500  # a larger training set is searched on a sample of about this size
@@ -107,33 +104,16 @@ class Problem:
         return replace(model, notes=model.notes | noted)
 
     def fingerprint(self) -> str:
-        """Changes with anything that changes the result."""
-        space, settings = self.space, self.settings.model_copy(update={"time_budget": None})
-        header = (
-            settings,
-            self.seed,
-            self.has_start,
-            self.thorough,
-            space.names,
-            space.parametrisation.base.nonbonded,
+        """Returns a digest that changes with anything that changes the search's result."""
+        space, parametrisation = self.space, self.space.parametrisation
+        return fingerprint(
+            self.settings.model_copy(update={"time_budget": None}),
+            (self.seed, self.has_start, self.thorough, self.earlier),
+            (space.names, space.parameters, space.tables(space.centre)),
+            (parametrisation.base.nonbonded, sorted(parametrisation.reach_limits.items())),
+            [(x.frames, x.asked, x.weight, x.from_user) for x in self.targets],
+            [
+                (x.system.frame, x.system.type_indices, list(map(x.weight_of, QUANTITIES)))
+                for x in self.examples
+            ],
         )
-        digest = hashlib.sha256(
-            repr(
-                (header, space.parameters, space.parametrisation.reach_limits, self.earlier)
-            ).encode()
-        )
-        for table in space.tables(space.centre):
-            digest.update(table.tobytes())
-        for target in self.targets:
-            asked = getattr(target.misses, "args", ())
-            for array in (target.weight, *asked, *(frame.positions for frame in target.frames)):
-                digest.update(np.asarray(array).tobytes())
-        for example in self.examples:
-            frame = example.system.frame
-            digest.update(repr((example.weight, frame.energy, frame.species, frame.pbc)).encode())
-            if (own := stated_weights(frame)) != dict.fromkeys(own, 1.0):
-                digest.update(repr(own).encode())
-            arrays = (frame.positions, frame.cell, frame.forces, frame.stress, frame.bonds)
-            for array in (*arrays, example.system.type_indices):
-                digest.update(b"" if array is None else array.tobytes())
-        return digest.hexdigest()

@@ -6,6 +6,7 @@ Each target is a function of the model's results on a few fixed frames.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -37,10 +38,17 @@ LATTICE_MARGIN = 0.03  # eV/atom
 
 @dataclass(frozen=True)
 class Target:
-    """`misses` gives one row for each condition, in tolerances."""
+    """Asks a force field for certain results on a few frames.
+
+    Attributes:
+        misses: Gives one row for each condition, in tolerances.
+        asked: All that `misses` depends on besides the frames' atoms and labels, as plain data or
+            arrays. By it a checkpoint knows its own fit.
+    """
 
     frames: list[Frame]
     misses: Misses
+    asked: Any
     weight: float
     from_user: bool = True  # asked for by the user, so a large miss must not be cheap
     measured: bool = False  # its values are labels, and so narrow the error bars
@@ -92,7 +100,8 @@ def guard(model: ForceField, weight: float, firm: bool = False) -> list[Target]:
         for wall, scan in zip(walls, distances, strict=True)
         for r in scan
     ]
-    return [Target(frames, partial(_guard_misses, np.array(floors)), weight, from_user=False)]
+    misses = partial(_guard_misses, np.array(floors))
+    return [Target(frames, misses, floors, weight, from_user=False)]
 
 
 def _lowest_path(model: ForceField, wall: Wall, firm: bool) -> tuple[Floats, Floats]:
@@ -121,7 +130,7 @@ def property_targets(
         if entry.weight == 0:
             continue
         if entry.lattice:
-            yield Target([frame], _at_rest, entry.weight)
+            yield Target([frame], _at_rest, "at rest", entry.weight)
         if entry.cohesive_energy is not None:
             parts: list[tuple[Frame, float]] = [(frame, -1), *isolated_parts(frame)]
             wanted, tolerance = len(frame) * entry.cohesive_energy, len(frame) * ENERGY_TOLERANCE
@@ -150,7 +159,8 @@ def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
     virials = np.array([np.multiply(x.stress, x.volume) for x in frames if x.stress is not None])
     sizes = np.array([len(frame) for frame in frames], dtype=float)
     misses = partial(_stress_misses, virials, sizes)
-    yield Target(list(frames), misses, 2 * weight / len(frames), from_user=False, measured=True)
+    share = 2 * weight / len(frames)
+    yield Target(list(frames), misses, "stresses", share, from_user=False, measured=True)
     # Molecules lie in many shallow minima, and the moduli of one would bend their bonded terms.
     if not len(frames[0].bonds) and (tensor := labelled_tensor(frames)):
         yield labelled_target(tensor, weight)
@@ -159,7 +169,8 @@ def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
 def labelled_target(labelled: Property, weight: float) -> Target:
     """Makes the target that the force field gives that property as its labels do."""
     misses = partial(_in_tolerances, labelled.misses())
-    return Target(labelled.frames, misses, weight, from_user=False, measured=True)
+    asked = labelled.name, [x.info for x in labelled.frames]
+    return Target(labelled.frames, misses, asked, weight, from_user=False, measured=True)
 
 
 def _in_tolerances(misses: Misses, results: Results) -> Floats:
@@ -177,7 +188,7 @@ def energy_target(
     """The sum of the frames' energies, each times its factor, is to be `wanted`."""
     factors = np.array([[factor / tolerance for _, factor in parts]])
     misses = partial(_energy_misses, factors, wanted / tolerance)
-    return Target([frame for frame, _ in parts], misses, weight)
+    return Target([frame for frame, _ in parts], misses, (factors, wanted), weight)
 
 
 def _energy_misses(factors: Floats, wanted: float, results: Results) -> Floats:
@@ -189,7 +200,7 @@ def _ground_state_target(frame: Frame, weight: float) -> Target:
     sizes = np.array([[len(each)] for each in frames])
     # fcc and hcp differ by little in any metal, and by nothing in a short-ranged model.
     margins = np.array([0.0 if same_packing(x, frame) else LATTICE_MARGIN for x in frames[1:]])
-    return Target(frames, partial(_ground_state_misses, sizes, margins), weight)
+    return Target(frames, partial(_ground_state_misses, sizes, margins), margins, weight)
 
 
 def _ground_state_misses(sizes: Floats, margins: Floats, results: Results) -> Floats:
@@ -199,7 +210,8 @@ def _ground_state_misses(sizes: Floats, margins: Floats, results: Results) -> Fl
 
 def _elastic_target(frame: Frame, entry: StructureSettings) -> Target:
     tensor = ElasticTensor.displaced(frame)
-    return Target(tensor.frames, partial(_elastic_misses, tensor, entry.moduli), entry.weight)
+    misses = partial(_elastic_misses, tensor, entry.moduli)
+    return Target(tensor.frames, misses, entry.moduli, entry.weight)
 
 
 def _elastic_misses(tensor: ElasticTensor, wanted: dict[str, float], results: Results) -> Floats:

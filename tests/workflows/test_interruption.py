@@ -4,12 +4,23 @@ import json
 import signal
 import subprocess
 import time
+from dataclasses import replace
 
 import pytest
+from ase.build import bulk
 from commands import BIN, mcsmrff, refusal
-from samples import known_mcsmrff, labelled_clusters, write_project
+from samples import known_mcsmrff, labelled_clusters, labelled_crystals, write_project
 
 from mcsmrff import fit, load_model
+from mcsmrff.data.dataset import load_dataset
+from mcsmrff.engines import predict
+from mcsmrff.fitting.build_problem import build_problem
+from mcsmrff.properties.elastic import ElasticTensor
+from mcsmrff.properties.energies import RELAXATION, Vacancies
+from mcsmrff.settings.project import load_project
+from mcsmrff.structures.crystals import selected
+from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import AT_REST, STATE
 
 pytestmark = pytest.mark.usefixtures("every_core")
 FRAMES = labelled_clusters(known_mcsmrff(), 20)
@@ -65,3 +76,50 @@ def test_ctrl_c_leaves_a_usable_model_marked_as_unfinished(tmp_path, uninterrupt
 
     mcsmrff("fit", project)
     assert (run / "forcefield.yaml").read_text() == uninterrupted
+
+
+def test_a_killed_fit_with_every_kind_of_target_resumes_in_another_process(tmp_path, monkeypatch):
+    project, run = project_with_every_target(tmp_path), tmp_path / "run"
+    monkeypatch.setenv("PYTHONHASHSEED", "1")
+    stop_part_way(project, signal.SIGKILL)
+    kept = len(finished_legs(run))
+    monkeypatch.setenv("PYTHONHASHSEED", "2")
+    output = subprocess.run([BIN / "mcsmrff", "fit", project], capture_output=True, text=True)
+    assert f"Resuming after {kept} finished descents" in output.stderr
+    assert output.returncode == 0
+
+
+def test_a_checkpoint_belongs_to_the_values_that_its_targets_ask_for(tmp_path):
+    def fingerprint(**changes):
+        project = load_project(project_with_every_target(tmp_path, **changes))
+        return build_problem(project, load_dataset(project).train).fingerprint()
+
+    changes = [{}, {"cohesive_energy": 4.1}, {"elastic": {"C11": 151}}, {"elastic": {"C12": 150}}]
+    found = [fingerprint(**x) for x in [*changes, {"relaxation": -0.1}]]
+    assert len(set(found)) == len(found) and fingerprint() == found[0]
+
+
+def project_with_every_target(folder, relaxation=0.0, **changes):
+    """Silicon, with the targets that a user can name and those that `refine` has labelled."""
+    truth, crystal = load_model("si-tersoff-t3"), Frame.from_atoms(bulk("Si", a=5.43, cubic=True))
+    holed = replace(selected(crystal, list(range(7))), info={RELAXATION: relaxation})
+    at_rest = {STATE: "Si", AT_REST: True}
+    labelled = [
+        *(replace(x, info=at_rest) for x in ElasticTensor.relaxed(crystal, lambda x: x).frames),
+        *Vacancies.between(crystal, holed).marked({STATE: "Si"}),
+    ]
+    frames = [*labelled_crystals(truth, "Si", 5.43, 6), *predict(truth, labelled)]
+    asked = {"cohesive_energy": 4.6, "elastic": {"C11": 150}, "ground_state": True} | changes
+    structures = {
+        "diamond": {"crystal": "diamond", "formula": "Si", "lattice": 5.43} | asked,
+        "fcc": {
+            "crystal": "fcc",
+            "formula": "Si",
+            "lattice": 3.9,
+            "energy_above": {"diamond": 0.6},
+        },
+    }
+    return write_project(
+        folder, frames, data={"holdout": 0}, model={"form": "sw"}, structures=structures,
+        fit={"starts": 8, "steps": 20},
+    )  # fmt: skip
