@@ -1,22 +1,28 @@
 """SevenNet and CP2K, on tiny cases, and the project that `init --from` writes."""
 
+import os
 import re
 import subprocess
 import sys
+import tomllib
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 import pytest
 import yaml
 from ase import Atoms
-from ase.build import bulk
-from commands import mcsmrff, refusal
+from ase.build import bulk, surface
+from commands import CHECKOUT, mcsmrff, refusal
 from hypothesis import given
 from hypothesis import strategies as st
+from packaging.requirements import Requirement
 
 from mcsmrff import generate, init_project, read_frames, refine
 from mcsmrff.generation.codes import cp2k_input, sevennet
-from mcsmrff.generation.codes.cp2k import Cp2k, find_program
+from mcsmrff.generation.codes.cp2k import ALONE, Cp2k, find_program
+from mcsmrff.generation.labelling import label
+from mcsmrff.settings.project import load_project
 from mcsmrff.structures.crystals import strained
 from mcsmrff.structures.frame import Frame
 
@@ -86,11 +92,41 @@ def test_cp2ks_forces_and_stress_are_the_slopes_of_its_energy(tmp_path):
 
 
 @needs_cp2k
-def test_cp2k_gives_a_lone_ion_its_charge(tmp_path, monkeypatch):
-    monkeypatch.setattr(cp2k_input, "CLUSTER_MARGIN", 7.0)  # a third of the grid
-    seeds = [Atoms("Cl", info={"charge": charge}) for charge in (0, -1)]
-    atom, ion = read_frames(generate(project_for(tmp_path, seeds, "cp2k")))
-    assert 2.5 < atom.get_potential_energy() - ion.get_potential_energy() < 4.2  # measured: 3.6 eV
+def test_cp2k_gives_a_lone_ion_its_charge():
+    code = Cp2k("PBE", None, None, False, margin=7.0)  # a third of the grid
+    atom, ion = (code.label(Frame.from_atoms(Atoms("Cl", info={"charge": x}))) for x in (0, -1))
+    assert 2.5 < atom.energy - ion.energy < 4.2  # measured: 3.6 eV
+
+
+def triplet_in_a_cell():
+    return replace(Frame.from_atoms(Atoms("Si", cell=[5.0] * 3, pbc=True)), multiplicity=3)
+
+
+@needs_cp2k
+def test_cp2k_keeps_a_stated_multiplicity_in_a_cell_with_k_points(tmp_path):
+    code, frame = Cp2k("PBE", None, None, False), triplet_in_a_cell()
+    code.write_inputs(frame, tmp_path)
+    with (tmp_path / "job.out").open("w") as output:
+        command = [find_program(), "-i", "job.inp"]
+        subprocess.run(command, cwd=tmp_path, env=os.environ | ALONE, stdout=output, check=True)
+    (spin,) = re.findall(r"absolute spin density *: *(\S+)", (tmp_path / "job.out").read_text())
+    assert float(spin) == pytest.approx(2, abs=0.05)
+    assert code.collect(frame, tmp_path).energy < 0
+
+
+@pytest.mark.parametrize(
+    ("release", "job_folders", "smears"),
+    [("2025.1", False, False), ("2025.2", False, True), ("2025.2", True, False)],
+)
+def test_only_a_cp2k_that_is_known_to_allow_it_smears_at_a_stated_multiplicity(
+    tmp_path, release, job_folders, smears
+):
+    program = tmp_path / "cp2k"
+    program.write_text(f"#!/bin/sh\necho ' CP2K version {release}'\n")
+    program.chmod(0o755)
+    text = Cp2k("PBE", None, str(program), job_folders).input_files(triplet_in_a_cell())["job.inp"]
+    assert b"MULTIPLICITY 3" in text
+    assert (b"&SMEAR" in text) == (b"FIXED_MAGNETIC_MOMENT 2" in text) == smears
 
 
 def test_cp2k_writes_job_folders_on_request_and_is_missed_otherwise(tmp_path):
@@ -178,3 +214,50 @@ for level in ("7net-l3i5", "7net-0"):
 def test_our_convolution_gives_sevennets_own_labels():
     # In a process of its own, as PyTorch's threads would not survive a later test's fork.
     subprocess.run([sys.executable, "-c", SAME_AS_STOCK], check=True)
+
+
+@needs_sevennet
+def test_a_slabs_labels_with_dispersion_do_not_depend_on_its_height(tmp_path):
+    slab = surface(bulk("NaCl", "rocksalt", 5.64, cubic=True), (1, 0, 0), 1, vacuum=4)
+    slab.rattle(0.05)
+    lowered = slab.copy()
+    lowered.positions[:, 2] -= 5.5  # one of its two layers is now below z = 0
+    method = {"code": "sevennet", "level": "7net-0", "dispersion": "D3BJ"}
+    project = load_project(project_for(tmp_path, [slab], method))
+    above, across = label(project, [Frame.from_atoms(x) for x in (slab, lowered)]).frames
+    assert across.energy == pytest.approx(above.energy, abs=1e-4)
+    np.testing.assert_allclose(across.forces, above.forces, atol=1e-4)
+
+
+UNKNOWN_VERSION = """
+import sys, sevenn
+from ase.build import bulk
+from mcsmrff.generation.codes.sevennet import _calculator
+
+sevenn.__version__ = "0.99.0"
+atoms = bulk("Si")
+atoms.calc = _calculator("7net-0")
+assert -5.5 < atoms.get_potential_energy() / 2 < -5.3
+assert "mcsmrff.generation.codes.sevennet_convolution" not in sys.modules
+"""
+
+
+@needs_sevennet
+def test_a_sevenn_that_we_do_not_know_runs_its_own_code():
+    subprocess.run([sys.executable, "-c", UNKNOWN_VERSION], check=True)
+
+
+@needs_sevennet
+def test_sevennets_ytterbium_is_doubted_beside_its_hubbard_u():
+    def doubt(formula):
+        return sevennet.SevenNet("7net-0").doubt(Frame.from_atoms(Atoms(formula)))
+
+    assert "divalent" in doubt("YbN") and doubt("LuN") is None and doubt("Yb") is None
+    assert "divalent" in doubt("YbFeO3") and "PBE+U" in doubt("YbFeO3")
+
+
+@pytest.mark.parametrize(("package", "faulty"), [("tblite", "0.7.0"), ("dftd3", "1.2.1")])
+def test_versions_that_give_wrong_labels_cannot_be_installed(package, faulty):
+    needs = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (allowed,) = (x.specifier for x in map(Requirement, needs) if x.name == package)
+    assert faulty not in allowed and version(package) in allowed

@@ -131,3 +131,24 @@ def test_real_orca_outputs_are_collected(project, real_data, name):
     (frame,) = label(load_project(path), [structure]).frames
     assert frame.energy == result.energy
     assert frame.forces == pytest.approx(result.forces[::-1] @ turn, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("elements", "message"),
+    [
+        (["O", "H"], "the POTCAR has O, H, and this structure needs H, O, in that order"),
+        (["H", "H", "O"], "the POTCAR has H, H, O"),
+        (["H", "O", "S"], "the POTCAR has H, O, S"),
+        ([], "names no element"),
+        (["H", "O_s"], "no result yet"),
+    ],
+)
+def test_a_potcar_must_follow_the_poscar_before_any_job_is_written(
+    project, tmp_path, water, elements, message
+):
+    potcar = "".join(f"   TITEL  = PAW_PBE {x} 08Apr2002\n" for x in elements)
+    for name, text in {"INCAR": "ENCUT = 500", "POSCAR": "@poscar@", "POTCAR": potcar}.items():
+        (tmp_path / name).write_text(text)
+    path = project({"water": water}, {}, method={"code": "external", "inputs": ["*CAR"]})
+    assert message in refusal("generate", path)
+    assert (tmp_path / "jobs").exists() == (message == "no result yet")

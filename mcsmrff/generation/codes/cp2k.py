@@ -1,7 +1,10 @@
 """Labels from CP2K's DFT, run here or by the user."""
 
 import os
+import re
 import shutil
+import subprocess
+from functools import cache
 from pathlib import Path
 
 from mcsmrff.generation.codes import cp2k_input
@@ -22,13 +25,33 @@ def find_program(command: str | None = None) -> str | None:
     return next(filter(None, map(shutil.which, [command] if command else PROGRAMS)), None)
 
 
+@cache
+def version_of(program: str) -> tuple[int, ...]:
+    """Asks a CP2K for its version, such as (2024, 2). It is empty if the program does not say."""
+    done = subprocess.run(
+        [program, "--version"], env=os.environ | ALONE, stdin=subprocess.DEVNULL,
+        capture_output=True,
+    )  # fmt: skip
+    found = re.search(rb"CP2K version (\d+)\.(\d+)", done.stdout)
+    return tuple(map(int, found.groups())) if found else ()
+
+
 class Cp2k(FolderCode):
+    """Labels with CP2K's DFT, started here or by the user in `job_folders`.
+
+    Args:
+        command: The program. By default it is looked for on the PATH.
+        margin: By how much a cluster's box is wider than its atoms, in Å. Its density must have
+            died out at the faces.
+    """
+
     def __init__(
-        self, functional: str, dispersion: str | None, command: str | None, job_folders: bool
-    ) -> None:
+        self, functional: str, dispersion: str | None, command: str | None, job_folders: bool,
+        margin: float = 10.0,
+    ) -> None:  # fmt: skip
         self.name = f"CP2K {functional}" + (f"-{dispersion}" if dispersion else "")
         self.identity = ["cp2k", INPUT_VERSION, functional, dispersion]
-        self.run_by_user = job_folders
+        self.run_by_user, self._margin = job_folders, margin
         self._level, self._program = (functional, dispersion), find_program(command)
         if not (job_folders or self._program):
             raise SetupError(
@@ -56,7 +79,10 @@ class Cp2k(FolderCode):
         return TIMED_SECONDS * max((len(frame) / TIMED_ATOMS) ** 1.3, 0.1) * grid * points
 
     def input_files(self, frame: Frame) -> dict[str, bytes]:
-        return {INPUT_FILE: cp2k_input.input_text(frame, *self._level).encode()}
+        # A job folder may go to any CP2K.
+        recent = not self.run_by_user and version_of(str(self._program)) >= (2025, 2)
+        text = cp2k_input.input_text(frame, *self._level, recent, self._margin)
+        return {INPUT_FILE: text.encode()}
 
     def calculate(self, frame: Frame) -> Frame:
         return self.run([str(self._program), "-i", INPUT_FILE], frame, os.environ | ALONE)

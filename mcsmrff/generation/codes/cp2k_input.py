@@ -46,7 +46,6 @@ CUTOFFS = {
     1000: ("Ne", "Na", "Mg"),
 }
 SAMPLED_WIDTH = 9.5  # Å; a cell this wide needs one shifted k-point
-CLUSTER_MARGIN = 10.0  # Å
 
 Section = dict[str, Any]
 
@@ -72,9 +71,19 @@ def k_points(frame: Frame) -> Floats:
     return np.array(list(product(*axes)))
 
 
-def input_text(frame: Frame, functional: str, dispersion: str | None) -> str:
-    evaluation: Section = {"METHOD": "QUICKSTEP", "&DFT": _dft(frame, functional, dispersion)}
-    evaluation |= {"&SUBSYS": _subsystem(frame), "&PRINT": {"&FORCES": {}}}
+def input_text(
+    frame: Frame, functional: str, dispersion: str | None, smears_fixed_spin: bool, margin: float
+) -> str:
+    """Writes the input of a single point with forces, and with the stress if there is a cell.
+
+    Args:
+        smears_fixed_spin: Whether that CP2K can smear at a stated multiplicity with k-points.
+            Before 2025.2 it aborts, so such a cell then gets whole occupations.
+        margin: By how much a cluster's box is wider than its atoms, in Å.
+    """
+    dft = _dft(frame, functional, dispersion, smears_fixed_spin)
+    evaluation: Section = {"METHOD": "QUICKSTEP", "&DFT": dft}
+    evaluation |= {"&SUBSYS": _subsystem(frame, margin), "&PRINT": {"&FORCES": {}}}
     if all(frame.pbc):
         evaluation["STRESS_TENSOR"] = "ANALYTICAL"
         evaluation["&PRINT"]["&STRESS_TENSOR"] = {}
@@ -82,7 +91,7 @@ def input_text(frame: Frame, functional: str, dispersion: str | None) -> str:
     return "\n".join(_lines({"&GLOBAL": run, "&FORCE_EVAL": evaluation})) + "\n"
 
 
-def _dft(frame: Frame, functional: str, dispersion: str | None) -> Section:
+def _dft(frame: Frame, functional: str, dispersion: str | None, smears_fixed_spin: bool) -> Section:
     parametrisation, reference = FUNCTIONALS[functional]
     exchange: Section = {"&XC_FUNCTIONAL": {"&PBE": {"PARAMETRIZATION": parametrisation}}}
     if dispersion:
@@ -118,6 +127,8 @@ def _dft(frame: Frame, functional: str, dispersion: str | None) -> Section:
         scf["&SMEAR"] = {"METHOD": "FERMI_DIRAC", "ELECTRONIC_TEMPERATURE": 300}
         if frame.multiplicity and frame.multiplicity > 1:
             scf["&SMEAR"]["FIXED_MAGNETIC_MOMENT"] = frame.multiplicity - 1
+            if not smears_fixed_spin:  # smearing alone would let the spin go
+                del scf["&SMEAR"]
         scf["&MIXING"] = {"METHOD": "BROYDEN_MIXING", "ALPHA": 0.4, "NBUFFER": 8}
     else:
         dft["&POISSON"] = {"PERIODIC": "NONE", "POISSON_SOLVER": "WAVELET"}
@@ -126,11 +137,11 @@ def _dft(frame: Frame, functional: str, dispersion: str | None) -> Section:
     return dft
 
 
-def _subsystem(frame: Frame) -> Section:
+def _subsystem(frame: Frame, margin: float) -> Section:
     cell = closed_cell(frame)
     subsystem: Section = {}
     if not frame.periodic:  # the wavelet solver wants a cube, with the atoms in its middle
-        cell = math.ceil(np.ptp(frame.positions, axis=0).max() + CLUSTER_MARGIN) * np.eye(3)
+        cell = math.ceil(np.ptp(frame.positions, axis=0).max() + margin) * np.eye(3)
         subsystem["&TOPOLOGY"] = {"&CENTER_COORDINATES": {}}
     subsystem["&CELL"] = dict(zip("ABC", map(fixed_point, cell), strict=True))
     subsystem["&CELL"]["PERIODIC"] = "XYZ" if frame.periodic else "NONE"

@@ -31,6 +31,8 @@ IN_CP2K_CELL = re.compile(rb"&CELL\b[^&]*$", re.I)
 
 
 class External(FolderCode):
+    """Fills the user's input files with each structure, for a code that the user runs."""
+
     def __init__(self, patterns: list[str]) -> None:
         self.name = "the external code"
         self._templates: dict[str, bytes] = {}
@@ -43,15 +45,24 @@ class External(FolderCode):
             raise SetupError(
                 "no input holds @coordinates@ or @poscar@. Put one where the atoms go."
             )
-        self._valences = _valences(self._templates) if "nelect" in used else None
+        potcar = self._templates.get("POTCAR", b"").decode(errors="replace")
+        self._valences = _valences(potcar) if "nelect" in used else None
+        self._potcar_elements = _elements(potcar)
+        if "POTCAR" in self._templates and not self._potcar_elements:
+            raise SetupError(
+                "the POTCAR names no element in a TITEL or VRHFIN line. Join VASP's own files, "
+                "uncompressed and in the alphabetical order of the elements."
+            )
         hashes = {name: hashlib.sha256(text).hexdigest() for name, text in self._templates.items()}
         self.identity = ["external", hashes]
 
     def fault(self, frame: Frame) -> str | None:
-        if self._valences is not None and list(self._valences) != sorted(set(frame.symbols)):
+        # VASP pairs the two files by position, whatever elements the POSCAR names.
+        needed = sorted(set(frame.symbols))
+        if self._potcar_elements and self._potcar_elements != needed:
             return (
-                f"the POTCAR has {', '.join(self._valences)}, and this structure needs "
-                f"{', '.join(sorted(set(frame.symbols)))}, in that order"
+                f"the POTCAR has {', '.join(self._potcar_elements)}, and this structure needs "
+                f"{', '.join(needed)}, in that order"
             )
         return super().fault(frame)
 
@@ -80,13 +91,15 @@ class External(FolderCode):
         return {name: PLACEHOLDER.sub(filled, text) for name, text in self._templates.items()}
 
 
-def _valences(templates: dict[str, bytes]) -> dict[str, float]:
-    """The electrons of each element, from a POTCAR."""
-    text = templates.get("POTCAR", b"").decode(errors="replace")
-    names = re.findall(r"TITEL *= *\S+ +([A-Z][a-z]?)", text) or re.findall(
-        r"VRHFIN *= *([A-Z][a-z]?)", text
-    )
-    electrons = re.findall(r"ZVAL *= *(\d+\.?\d*)", text)
+def _elements(potcar: str) -> list[str]:
+    """Lists the elements of a POTCAR's text, in its order."""
+    titled = re.findall(r"TITEL *= *\S+ +([A-Z][a-z]?)", potcar)
+    return titled or re.findall(r"VRHFIN *= *([A-Z][a-z]?)", potcar)
+
+
+def _valences(potcar: str) -> dict[str, float]:
+    """Returns the electrons of each element, from a POTCAR's text."""
+    names, electrons = _elements(potcar), re.findall(r"ZVAL *= *(\d+\.?\d*)", potcar)
     if not names or len(names) != len(electrons):
         raise SetupError("@nelect@ needs a POTCAR among the inputs, with each element's ZVAL.")
     return dict(zip(names, map(float, electrons), strict=True))

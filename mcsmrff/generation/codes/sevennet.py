@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from ase import Atoms
+from packaging.specifiers import SpecifierSet
 
 from mcsmrff.generation.codes.labeller import Labeller, SetupError
 from mcsmrff.generation.codes.xtb import closed_cell
@@ -23,6 +24,8 @@ INSTALL = "pip install 'sevenn>=0.11', which takes 6 GB with PyTorch"
 M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4  # options of glibc's allocator
 UNKNOWN_ELEMENTS = {*range(84, 89), *range(95, 119)}  # the Materials Project has none of these
 WITH_HUBBARD_U = {"V", "Cr", "Mn", "Fe", "Co", "Ni", "Mo", "W"}  # there, beside O or F
+# The versions whose inner layout `sevennet_convolution` was written for.
+KNOWN_VERSIONS = SpecifierSet(">=0.11,<0.14")
 DAMPINGS = {"D3": "d3zero", "D3BJ": "d3bj"}
 REACH, SECONDS_PER_NEIGHBOUR = 5.0, 5e-5  # Å, and s
 
@@ -38,7 +41,8 @@ class SevenNet(Labeller):
         if not is_installed():
             raise SetupError(f"SevenNet is the extra `sevennet`. Install it: {INSTALL}.")
         self.name = f"SevenNet {level}" + (f" and {dispersion}" if dispersion else "")
-        self.identity = ["sevennet", level, *filter(None, [dispersion])]
+        # The last part keeps out cached labels with a three-body term or a wrapped slab.
+        self.identity = ["sevennet", level, *([dispersion, "two-body"] if dispersion else [])]
         self._level, self._dispersion = level, dispersion
 
     def fault(self, frame: Frame) -> str | None:
@@ -54,13 +58,19 @@ class SevenNet(Labeller):
         return super().fault(frame)
 
     def doubt(self, frame: Frame) -> str | None:
-        metals = sorted(WITH_HUBBARD_U & set(frame.symbols))
-        if not (metals and {"O", "F"} & set(frame.symbols)):
-            return None
-        return (
-            f"SevenNet learnt the oxides and fluorides of {' and '.join(metals)} from PBE+U, and "
-            "other matter from plain PBE. Energies between the two, as of reduction, are unreliable"
-        )
+        elements, doubts = set(frame.symbols), []
+        if (metals := sorted(WITH_HUBBARD_U & elements)) and {"O", "F"} & elements:
+            doubts.append(
+                f"SevenNet learnt the oxides and fluorides of {' and '.join(metals)} from PBE+U, "
+                "and other matter from plain PBE. Energies between the two, as of reduction, are "
+                "unreliable"
+            )
+        if "Yb" in elements and len(elements) > 1:  # the metal itself is divalent
+            doubts.append(
+                "SevenNet learnt Yb as divalent. A compound of Yb(III) comes out too large, YbN "
+                "by 3%"
+            )
+        return ". ".join(doubts) or None
 
     def preload(self) -> None:
         with contextlib.suppress(SetupError):  # a worker reports it
@@ -70,10 +80,13 @@ class SevenNet(Labeller):
         return SECONDS_PER_NEIGHBOUR * (len(frame) + len(find_pairs(frame, REACH)))
 
     def calculate(self, frame: Frame) -> Frame:
-        atoms = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3).to_atoms()
+        closed = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3)
+        atoms = closed.to_atoms()
         atoms.calc = _calculator(self._level)
         _prepare_worker()
-        parts = [atoms, *([_with_d3(frame, self._dispersion)] if self._dispersion else [])]
+        parts = [atoms]
+        if self._dispersion:  # dftd3 wraps atoms along all three vectors, if any is periodic
+            parts.append(_with_d3(closed if frame.periodic else frame, self._dispersion))
         return replace(
             frame,
             energy=sum(float(x.get_potential_energy()) for x in parts),
@@ -99,15 +112,17 @@ def _calculator(level: str) -> Any:
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")  # on GPU accelerators that a CPU has no use for
         try:
+            import sevenn
             import torch
             from sevenn.calculator import SevenNetCalculator
-
-            from mcsmrff.generation.codes.sevennet_convolution import replace_convolutions
 
             threads = torch.get_num_threads()
             torch.set_num_threads(1)  # so no pool of threads starts, which a fork would break
             calculator = SevenNetCalculator(level, device="cpu")
-            replace_convolutions(calculator.model)
+            if KNOWN_VERSIONS.contains(sevenn.__version__, prereleases=False):
+                from mcsmrff.generation.codes.sevennet_convolution import replace_convolutions
+
+                replace_convolutions(calculator.model)
             torch.set_num_threads(threads)
             return calculator
         except Exception as error:

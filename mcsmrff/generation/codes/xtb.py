@@ -8,6 +8,7 @@ import numpy as np
 from ase.units import kB
 
 from mcsmrff.arrays import Floats
+from mcsmrff.generation.cache import digest
 from mcsmrff.generation.codes.labeller import Labeller, Unconverged
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.elements import atomic_number
@@ -38,6 +39,10 @@ class Xtb(Labeller):
         if heavy := [x for x in frame.symbols if atomic_number(x) > HEAVIEST_ELEMENT]:
             return f"{self.name} has no parameters for {heavy[0]}"
         return super().fault(frame)
+
+    def key(self, frame: Frame) -> str:
+        """Names a result in the cache, apart from those of a cell that tblite once got wrong."""
+        return digest(super().key(frame), "tblite 0.8") if frame.periodic else super().key(frame)
 
     def calculate(self, frame: Frame) -> Frame:
         from tblite.exceptions import TBLiteRuntimeError
