@@ -22,7 +22,7 @@ from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.solutions import units_of
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.topology import Topology, supercell
 
 CATIONS = {"MA": ("C[NH3+]", 6.31), "FA": ("NC=[NH2+]", 6.36)}  # with the cubic cell's edge
@@ -44,7 +44,7 @@ def crystal(smiles: str, a: float) -> Frame:
 def long_axes(frame: Frame) -> np.ndarray:
     """Of each cation: from its first heavy atom to its last."""
     whole, heavy = Topology(frame).whole_positions(), np.array(frame.symbols) != "H"
-    ends = np.array([x[heavy[x]][[0, -1]] for x in units_of(frame) if len(x) > 1])
+    ends = np.array([x[heavy[x]][[0, -1]] for x in Makeup(frame).units if len(x) > 1])
     axes = whole[ends[:, 1]] - whole[ends[:, 0]]
     return axes / np.linalg.norm(axes, axis=1, keepdims=True)
 

@@ -8,12 +8,11 @@ import numpy as np
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.opls_typing.perception import DERIVED_KEY, announce_types, typed_molecule
 from mcsmrff.formats.opls_tables import default_table, load_table
-from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, mass
+from mcsmrff.structures.elements import NONMETALS, mass
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.stated_species import isotope_info
 
 MOST_ATOMS = 1000
-NONMETALS = MOLECULAR_ELEMENTS | {"Ge", "As", "Se", "Sb", "Te", "Kr", "Xe"}
 
 
 def frames_of(smiles: str) -> list[Frame]:

@@ -13,8 +13,8 @@ from mcsmrff.arrays import Floats, Ints
 from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.structures.elements import covalent_radius
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.neighbours import find_pairs
-from mcsmrff.structures.solutions import units_of
 from mcsmrff.structures.topology import Topology
 from mcsmrff.units import COULOMB
 
@@ -75,7 +75,7 @@ def _net(shell: Shell, forces: Floats) -> Floats:
 
 
 def _shells(frame: Frame, solvent: Ints, table: OplsTable) -> Iterator[Shell]:
-    units, radii = units_of(frame), np.array(list(map(covalent_radius, frame.symbols)))
+    units, radii = Makeup(frame).units, np.array(list(map(covalent_radius, frame.symbols)))
     unit_of = {atom: number for number, atoms in enumerate(units) for atom in atoms.tolist()}
     whole, pairs = Topology(frame).whole_positions(), find_pairs(frame, 2 * radii.max() + IN_SHELL)
     partner = np.isin(pairs.j, solvent) & (np.array(frame.symbols)[pairs.j] != "H")

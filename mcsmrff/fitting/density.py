@@ -21,10 +21,9 @@ from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger, progress
 from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.crystals import at_least, with_cell
-from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, covalent_radius
+from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.units import BAR_PER_EV_A3
 
 Fit = TypeVar("Fit")
@@ -36,7 +35,6 @@ SMALLEST_BOX = 10.0  # Å
 SETTLED = 150.0  # bar, or 0.7% in the density of water
 PRESSURE_TOLERANCE = 50.0  # bar
 VOLUME_STEP = 0.005
-IN_RIGID_MOLECULES = MOLECULAR_ELEMENTS - {"B", "Si", "P", "Br", "I"}  # those mostly form solids
 
 
 @dataclass
@@ -122,13 +120,8 @@ def _next_target(model: ForceField, liquid: _Liquid) -> Target | None:
 
 def _swollen(frame: Frame, share: float) -> Frame:
     """Molecules keep their shape, also those of reactive atoms, which have no bonds."""
-    pairs = find_pairs(frame, 2.2)
-    radii = np.array(
-        [covalent_radius(x) if x in IN_RIGID_MOLECULES else -9.0 for x in frame.symbols]
-    )
-    bonded = (pairs.i < pairs.j) & (pairs.distance < 1.3 * (radii[pairs.i] + radii[pairs.j]))
-    bonds = np.column_stack([pairs.i, pairs.j])[bonded]
-    if len(bonds) > 1.2 * len(frame):  # a network, such as diamond
-        bonds = frame.bonds
-    whole = replace(frame, bonds=np.concatenate([frame.bonds, bonds]))
-    return replace(with_cell(whole, frame.cell * (1 + share) ** (1 / 3)), bonds=frame.bonds)
+    makeup, factor = Makeup(frame), (1 + share) ** (1 / 3)
+    whole = makeup.frame.unlabelled()
+    centres = np.array([whole.positions[atoms].mean(axis=0) for atoms in makeup.units])
+    positions = whole.positions + (factor - 1) * centres[makeup.unit_of_atom]
+    return replace(whole, positions=positions, cell=factor * frame.cell)

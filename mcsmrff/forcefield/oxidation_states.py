@@ -8,8 +8,7 @@ from mcsmrff.arrays import Floats, Mask
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System, typed_system
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.order import is_crystalline
-from mcsmrff.structures.solutions import is_solution
+from mcsmrff.structures.makeup import Makeup
 
 LARGEST_PLAUSIBLE_SHIFT = 0.5  # e, from the listed charge of an OPLS-AA type
 
@@ -30,13 +29,15 @@ def atom_charges(model: ForceField, system: System) -> Floats:
     return np.array(formal_charges(model))[system.type_indices]
 
 
-def holds_solution(model: ForceField, frame: Frame, may_look_ordered: bool = False) -> bool:
-    """A small box has so few molecules that it may look like a crystal."""
-    if not (model.molecules and frame.periodic):
-        return False
+def makeup_of(model: ForceField, frame: Frame, declared_solution: bool = False) -> Makeup:
+    """Returns what a structure is made of, under the model's types, bonds and formal charges."""
     system = typed_system(model, frame)
-    mixed = is_solution(system.frame, atom_charges(model, system))
-    return mixed and (may_look_ordered or not is_crystalline(frame))
+    return Makeup(system.frame, atom_charges(model, system), declared_solution)
+
+
+def holds_solution(model: ForceField, frame: Frame, may_look_ordered: bool = False) -> bool:
+    """Says whether the structure is a solution under that model."""
+    return bool(model.molecules) and makeup_of(model, frame, may_look_ordered).is_solution
 
 
 def beyond_fixed_charges(model: ForceField, systems: Sequence[System]) -> Mask:

@@ -16,7 +16,7 @@ from mcsmrff.generation.jobs import Job
 from mcsmrff.generation.moves import reach
 from mcsmrff.generation.recipes import Recipe
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.solutions import units_of
+from mcsmrff.structures.makeup import Makeup
 
 RELAXED_FORCE = 0.01  # eV/Å
 MOST_RELAXATION_STEPS = 300
@@ -61,7 +61,9 @@ def relaxation_job(labeller: Labeller, seed: Frame) -> Job:
 
 def _is_loose(seed: Frame) -> bool:
     """Typed molecules among other things have many shallow minima, and any is a good seed."""
-    return bool(seed.types and len(seed.bonds)) and not seed.periodic and len(units_of(seed)) > 1
+    return (
+        bool(seed.types and len(seed.bonds)) and not seed.periodic and len(Makeup(seed).units) > 1
+    )
 
 
 def _most_steps(seed: Frame) -> int:

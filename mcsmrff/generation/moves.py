@@ -15,9 +15,9 @@ from scipy.spatial.transform import Rotation
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.generation.electrons import electron_count, multiplicity, total_charge
-from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.elements import contact_radius
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.neighbours import Pairs
 
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -32,12 +32,12 @@ def reach(step: int) -> float:
     return 1 - step * GOLDEN % 1
 
 
-def rattle(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame:
+def rattle(seed: Makeup, size: float, step: int, rng: Generator) -> Frame:
     noise = _noise(seed, size * (0.1 + 0.9 * reach(step)), rng)
     return replace(seed.frame, positions=seed.frame.positions + noise)
 
 
-def rigid(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame:
+def rigid(seed: Makeup, size: float, step: int, rng: Generator) -> Frame:
     """Shifts and turns every molecule. On every other step, one of them takes any orientation."""
     positions = seed.frame.positions.copy()
     amplitude = size * reach(step) / math.sqrt(3)
@@ -56,7 +56,7 @@ def rigid(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Fra
     return replace(seed.frame, positions=positions)
 
 
-def separate(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
+def separate(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     """Pushes two fragments into each other, or pulls one away, by turns."""
     owner = seed.unit_of_atom if len(seed.units) > 1 else np.arange(len(seed.frame))
     between = seed.pairs.select(owner[seed.pairs.i] != owner[seed.pairs.j])
@@ -96,7 +96,7 @@ def _pulled(frame: Frame, owner: Ints, between: Pairs, distance: float, rng: Gen
     return _shifted(frame, np.flatnonzero(moved), distance * away / np.linalg.norm(away))
 
 
-def bond(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
+def bond(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     """Stretches or compresses one bond, taking each kind of bond in turn."""
     links = _scanned_links(seed)
     if not len(links):
@@ -109,7 +109,7 @@ def bond(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Fram
     return _shifted(seed.frame, atoms, links.vector[link] * (factor - 1))
 
 
-def angle(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
+def angle(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     """Opens or closes one angle, taking each kind of angle in turn."""
     links, symbols = _scanned_links(seed), seed.frame.symbols
     corners = [
@@ -134,7 +134,7 @@ def angle(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Fra
     return _shifted(seed.frame, atoms, turn.apply(arms) - arms)
 
 
-def strain(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
+def strain(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     if not seed.frame.periodic:
         return None
     tensor = rng.normal(size=(3, 3))
@@ -143,14 +143,14 @@ def strain(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Fr
     return replace(frame, positions=frame.positions + _noise(seed, STRAIN_RATTLE, rng))
 
 
-def volume(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
+def volume(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     if not seed.frame.periodic:
         return None
     ratio = 1 - size * reach(step // 2) * (-1) ** step
     return _deformed(seed, np.eye(3) * (ratio ** (1 / sum(seed.frame.pbc)) - 1))
 
 
-def vacancy(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> Frame | None:
+def vacancy(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     """Removes one formula unit, whose charge is known without guessing that of any ion."""
     frame = seed.frame
     by_formula: dict[tuple[str, ...], list[Ints]] = {}
@@ -176,7 +176,7 @@ def vacancy(seed: SeedConnectivity, size: float, step: int, rng: Generator) -> F
     return replace(rest, multiplicity=frame.multiplicity and unpaired + 1)
 
 
-def _noise(seed: SeedConnectivity, amplitude: float, rng: Generator) -> Floats:
+def _noise(seed: Makeup, amplitude: float, rng: Generator) -> Floats:
     """Random displacements, corrected so that each stiff bond changes by less."""
     bonds = seed.stiff
     softness = np.minimum(bonds.distance / SOFT_BOND, 1.0)
@@ -192,7 +192,7 @@ def _noise(seed: SeedConnectivity, amplitude: float, rng: Generator) -> Floats:
     return noise
 
 
-def _deformed(seed: SeedConnectivity, tensor: Floats) -> Frame:
+def _deformed(seed: Makeup, tensor: Floats) -> Frame:
     """Strains the periodic directions. Molecules follow their centres and keep their shape."""
     frame = seed.frame
     lattice = frame.cell[list(frame.pbc)]
@@ -203,7 +203,7 @@ def _deformed(seed: SeedConnectivity, tensor: Floats) -> Frame:
     return replace(frame, positions=positions, cell=frame.cell + frame.cell @ tensor)
 
 
-def _scanned_links(seed: SeedConnectivity) -> Pairs:
+def _scanned_links(seed: Makeup) -> Pairs:
     """Returns the links to scan.
 
     In a crystal with molecules those are the bonds, as `separate` covers the ions.

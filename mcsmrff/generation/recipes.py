@@ -10,10 +10,10 @@ from mcsmrff.generation import moves
 from mcsmrff.generation.cache import digest, structure_digest
 from mcsmrff.generation.screening import Fingerprint, OverlapTest
 from mcsmrff.settings.generate import RecipeSettings
-from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 
-Move = Callable[[SeedConnectivity, float, int, np.random.Generator], Frame | None]
+Move = Callable[[Makeup, float, int, np.random.Generator], Frame | None]
 
 MOVES: dict[str, Move] = {
     "rattle": moves.rattle,
@@ -62,7 +62,7 @@ class Recipe:
         return np.random.default_rng([int(self.stream, 16), step])
 
 
-def kind_of(seed: SeedConnectivity) -> str:
+def kind_of(seed: Makeup) -> str:
     if not seed.frame.periodic and len(seed.units) == 1:
         return "molecule" if seed.has_molecules else "atom"
     kind = "crystal" if seed.frame.periodic else "cluster"
@@ -70,7 +70,7 @@ def kind_of(seed: SeedConnectivity) -> str:
 
 
 def choose_recipes(
-    seed: SeedConnectivity, random_seed: int, *choices: Mapping[str, RecipeSettings]
+    seed: Makeup, random_seed: int, *choices: Mapping[str, RecipeSettings]
 ) -> dict[str, Recipe]:
     """The defaults for this kind of seed, overruled by each of `choices` in turn.
 
@@ -89,7 +89,7 @@ def choose_recipes(
     return recipes
 
 
-def candidates(seed: SeedConnectivity, recipe: Recipe) -> Iterator[Frame]:
+def candidates(seed: Makeup, recipe: Recipe) -> Iterator[Frame]:
     """Structures free of overlaps, with enough to spare for the duplicates among them."""
     overlaps = OverlapTest(seed)
     for step in range(TRIES_PER_STRUCTURE * recipe.count + SPARE_TRIES):

@@ -18,9 +18,9 @@ from mcsmrff.progress import logger
 from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import Project
-from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 
 Seen = dict[str, list[Fingerprint]]  # by recipe
 
@@ -28,7 +28,7 @@ Seen = dict[str, list[Fingerprint]]  # by recipe
 @dataclass(frozen=True)
 class _Plan:
     seed: Seed
-    connectivity: SeedConnectivity
+    connectivity: Makeup
     recipes: dict[str, Recipe]
     jobs: dict[str, list[Job]]  # of the recipes that run MD
 
@@ -42,7 +42,7 @@ def sample(
     """
     plans = []
     for seed in _relaxed(project, section, seeds, sampler):
-        connectivity = SeedConnectivity(seed.frame)
+        connectivity = Makeup(seed.frame)
         choices = section.recipes, seed.settings.recipes
         recipes = choose_recipes(connectivity, project.settings.seed, *choices)
         jobs = ab_initio_md.md_jobs(sampler, seed.frame, recipes["md"])

@@ -7,9 +7,9 @@ from ase.data import covalent_radii
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.generation.electrons import multiplicity
-from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.elements import atomic_number, contact_radius
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.neighbours import Pairs, find_pairs
 
 CLOSEST = 0.75  # of the usual distance
@@ -31,7 +31,7 @@ def collapsed_pair(frame: Frame) -> tuple[int, int, float] | None:
 class OverlapTest:
     """Judges by the seed, because radii alone cannot tell a bond from a clash of two ions."""
 
-    def __init__(self, seed: SeedConnectivity) -> None:
+    def __init__(self, seed: Makeup) -> None:
         self._seed = seed
         elements, self._kind = np.unique(seed.frame.symbols, return_inverse=True)
         radii = np.array([contact_radius(element) for element in elements])

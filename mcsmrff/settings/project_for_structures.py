@@ -36,13 +36,12 @@ from mcsmrff.settings.project_for_liquid import is_counted_solution, is_ionic_li
 from mcsmrff.settings.project_for_solvates import solvate_files
 from mcsmrff.settings.project_parts import LABELS_PER_STATE, ROUNDS, crystal_seed, plain
 from mcsmrff.settings.states import MADE_FROM_A_CRYSTAL
-from mcsmrff.structures.connectivity import NONMETALS, SeedConnectivity
-from mcsmrff.structures.crystals import LABELLED_BOX, is_bulk, repeats_for
+from mcsmrff.structures.crystals import LABELLED_BOX, repeats_for
 from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
 from mcsmrff.structures.formulas import chemical_name, composition
 from mcsmrff.structures.frame import NO_TYPE, Frame
-from mcsmrff.structures.order import is_crystalline
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.stated_species import OXIDATION_STATES, stated
 
 MOST_LABELLED_ATOMS = 100
@@ -93,7 +92,7 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
             f"{charged.source} is charged, and SevenNet, which labels crystals, knows no charge. "
             "Leave it out, and add it to the project later with `method: cp2k`."
         )
-    ordered = {name: x for name, x in frames.items() if is_bulk(x) and is_crystalline(x)}
+    ordered = {name: x for name, x in frames.items() if Makeup(x).is_ordered}
     first_of = {composition(frame): name for name, frame in reversed(ordered.items())}
     further_phases = set(ordered) - set(first_of.values())
     seeds, states, largest = [], [], 0
@@ -190,7 +189,7 @@ def _liquid_files(
 def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:
     for name, frame in crystals.items():
         left_out = []
-        if _is_molecular(frame):
+        if Makeup(frame).is_molecular:
             left_out += ["melt"]
             logger.info("%s gets no melt, in which its molecules would boil or break.", name)
         if DISORDERED in frame.info:
@@ -199,16 +198,6 @@ def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:
         for kind in (x for x in MADE_FROM_A_CRYSTAL if x not in left_out):
             entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"
             yield f"  {json.dumps(f'{name} {kind}')}: {entry}"
-
-
-def _is_molecular(crystal: Frame) -> bool:
-    """Whether it has molecules, other than the reactive complex ions of a salt without hydrogen.
-
-    Such a salt needs its melt, which alone shows the fit how those ions must not react.
-    """
-    elements = set(crystal.symbols)
-    is_salt = elements - set(NONMETALS) and "H" not in elements and not len(crystal.bonds)
-    return not is_salt and SeedConnectivity(crystal).has_molecules
 
 
 def _form_for(frames: Sequence[Frame]) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 from ase.geometry import get_distances
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.crystals import at_least, without
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import supercell
 
@@ -35,7 +35,7 @@ def with_vacancies(crystal: Frame) -> Frame | None:
 
 def vacant_units(crystal: Frame) -> list[Ints]:
     """The atoms of each ion or molecule of one formula unit, from sites that lie far apart."""
-    units, kinds = SeedConnectivity(crystal).units, dict[tuple[str, ...], list[int]]()
+    units, kinds = Makeup(crystal).units, dict[tuple[str, ...], list[int]]()
     for number, atoms in enumerate(units):
         kinds.setdefault(tuple(sorted(crystal.symbols[n] for n in atoms)), []).append(number)
     if (formulas := gcd(*map(len, kinds.values()))) < 2:
@@ -68,7 +68,7 @@ def lowest_cuts(crystal: Frame, charges: Floats, count: int) -> list[Cut]:
 
 def best_cut(crystal: Frame, charges: Floats, plane: Plane) -> Cut | None:
     """Returns the cut that breaks fewest contacts, of those that leave no dipole."""
-    whole, inverse = SeedConnectivity(crystal), np.linalg.inv(crystal.cell)
+    whole, inverse = Makeup(crystal), np.linalg.inv(crystal.cell)
     normal, unit_of = inverse @ plane, whole.unit_of_atom
     spacing, heights = 1 / np.linalg.norm(normal), whole.frame.positions @ normal
     centres = (np.bincount(unit_of, heights) / np.bincount(unit_of))[unit_of]
@@ -99,13 +99,13 @@ def _shares(unit_of: Ints, values: Floats) -> Floats:
 
 def slab(crystal: Frame, cut: Cut, width: float) -> Frame:
     """Cuts a slab at least that wide, whose cell's third vector spans the slab and its vacuum."""
-    whole = SeedConnectivity(crystal)
+    whole = Makeup(crystal)
     cell = _cell_along(crystal.cell, cut.plane)
     normal = np.linalg.inv(cell)[:, 2]
     layers = int(np.ceil(THICKNESS * np.linalg.norm(normal)))
     stack = supercell(replace(whole.frame, cell=cell), (1, 1, layers))
     # Each molecule is made whole in the stack, and then moves as one to its place above the cut.
-    stack, unit_of = (whole := SeedConnectivity(stack)).frame, whole.unit_of_atom
+    stack, unit_of = (whole := Makeup(stack)).frame, whole.unit_of_atom
     centres = (np.bincount(unit_of, stack.positions @ normal) / np.bincount(unit_of))[unit_of]
     positions = stack.positions - np.outer((centres - cut.height) // layers, stack.cell[2])
     up = normal / np.linalg.norm(normal)

@@ -3,12 +3,16 @@
 import math
 import re
 
+import numpy as np
 from ase.data import atomic_masses, atomic_numbers, chemical_symbols, covalent_radii, vdw_radii
 
+from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
 
 HALOGENS = frozenset(("F", "Cl", "Br", "I"))
 MOLECULAR_ELEMENTS = frozenset(("H", "B", "C", "N", "O", "Si", "P", "S")) | HALOGENS  # of OPLS-AA
+# The elements that bond covalently to each other.
+NONMETALS = MOLECULAR_ELEMENTS | {"Ge", "As", "Se", "Sb", "Te", "Kr", "Xe"}
 _SYMBOLS = {symbol.lower(): symbol for symbol in chemical_symbols[1:]}
 
 
@@ -44,6 +48,18 @@ def mass(element: str) -> float:
 
 def covalent_radius(element: str) -> float:
     return float(covalent_radii[atomic_numbers[element]])
+
+
+def longest_bond(radii: Floats | float, stretch: float = 1.3, slack: float = 0.55) -> Floats:
+    """Returns the distance in Å within which two atoms are bonded. This is the one rule for a bond.
+
+    Args:
+        radii: The sum of their covalent radii, in Å.
+        stretch: The factor on that sum, which leaves room for a hot bond's vibration.
+        slack: The most Å that the factor may add. More would join large atoms that only touch,
+            as the molecules of solid iodine do.
+    """
+    return np.asarray(np.minimum(stretch * radii, radii + slack))
 
 
 def contact_radius(element: str) -> float:

@@ -11,12 +11,11 @@ import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.errors import McsmrffError, first_few
-from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, covalent_radius
+from mcsmrff.structures.elements import MOLECULAR_ELEMENTS, covalent_radius, longest_bond
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology
 
-LONGEST_BOND = 1.3  # times the sum of the covalent radii
 OPPOSITE = -0.87  # the cosine of 150°
 OPPOSITE_LABEL = re.compile(r"_[0-9a-f]{4}_\d+t\d")
 
@@ -151,11 +150,13 @@ def components(frame: Frame, bonds: Ints) -> list[tuple[list[int], tuple[tuple[i
 
 
 def covalent_bonds(frame: Frame, untyped: Any, joined: Collection[frozenset[str]]) -> Ints:
+    """Finds the bonds of the `untyped` atoms between `joined` elements. A hydrogen gets one."""
     radii = np.array([covalent_radius(symbol) for symbol in frame.symbols])
     longest = max((sum(map(covalent_radius, [*pair, *pair][:2])) for pair in joined), default=0)
-    pairs = find_pairs(frame, LONGEST_BOND * longest)
-    stretch = pairs.distance / (radii[pairs.i] + radii[pairs.j])
-    close = (pairs.i < pairs.j) & untyped[pairs.i] & untyped[pairs.j] & (stretch < LONGEST_BOND)
+    pairs = find_pairs(frame, float(longest_bond(longest)))
+    lengths = radii[pairs.i] + radii[pairs.j]
+    stretch, bonded = pairs.distance / lengths, pairs.distance < longest_bond(lengths)
+    close = (pairs.i < pairs.j) & untyped[pairs.i] & untyped[pairs.j] & bonded
     candidates = np.column_stack([pairs.i, pairs.j])[close][np.argsort(stretch[close])]
     bonds = []
     full: set[int] = set()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.structures.crystals import is_bulk, selected
+from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import Topology
 
@@ -17,14 +17,6 @@ LARGEST_CHARGE = 2  # a cluster with more would shed an electron or an ion in va
 def units_of(frame: Frame) -> list[Ints]:
     """The atoms of each molecule, and each atom that is in none."""
     return [np.array([site[0] for site in x]) for x in Topology(frame).molecules]
-
-
-def is_solution(frame: Frame, charges: Floats) -> bool:
-    """Whether it is mostly neutral molecules, and holds ions. `charges` are the formal ones."""
-    if not len(frame.bonds) or not is_bulk(frame):
-        return False
-    neutral = [len(x) > 1 and abs(charges[x].sum()) < 0.2 for x in units_of(frame)]
-    return bool(0.5 < np.mean(neutral) < 1)
 
 
 def cutout(frame: Frame, charges: Floats, centre: int, most_atoms: int) -> Frame | None:

@@ -21,8 +21,8 @@ from mcsmrff.generation.recipes import (
 )
 from mcsmrff.generation.screening import Fingerprint, OverlapTest, collapsed_pair
 from mcsmrff.settings.generate import SIZE_LIMITS, RecipeSettings
-from mcsmrff.structures.connectivity import SeedConnectivity
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.topology import supercell
 
 ETHANOL = Frame.from_atoms(molecule("CH3CH2OH"))
@@ -33,7 +33,7 @@ SQUARE = Frame(
 
 
 def made(seed, name, count, random_seed=0, size=None):
-    connectivity = SeedConnectivity(seed)
+    connectivity = Makeup(seed)
     choice = {name: RecipeSettings(count=count, size=size)}
     recipe = choose_recipes(connectivity, random_seed, choice)[name]
     return first_distinct(candidates(connectivity, recipe), count, [Fingerprint.of(seed)])
@@ -51,9 +51,9 @@ def test_every_recipe_of_the_project_file_exists():
 def test_kinds_of_seed_are_told_apart_without_bonds(salt):
     bare_salt = replace(salt, bonds=np.zeros((0, 2), dtype=int))
     seeds = [Frame(("Cs",), np.zeros((1, 3))), ETHANOL, SQUARE, SILICON, bare_salt]
-    assert [
-        kind_of(SeedConnectivity(seed)) for seed in [*seeds, supercell(SILICON, (3, 3, 3))]
-    ] == [*("atom", "molecule", "cluster", "crystal", "crystal with molecules", "crystal")]
+    assert [kind_of(Makeup(seed)) for seed in [*seeds, supercell(SILICON, (3, 3, 3))]] == [
+        *("atom", "molecule", "cluster", "crystal", "crystal with molecules", "crystal")
+    ]
 
 
 @given(st.sampled_from(sorted(MOVES)), st.integers(0, 2**32), st.integers(1, 4), st.booleans())
@@ -72,7 +72,7 @@ def test_a_larger_count_keeps_the_earlier_structures(salt, name, random_seed, co
 
 
 def test_rattling_spares_the_bonds_that_it_perceives():
-    stiff = SeedConnectivity(ETHANOL).stiff
+    stiff = Makeup(ETHANOL).stiff
     bonds = list(zip(stiff.i, stiff.j, strict=True))
     frames = made(ETHANOL, "rattle", 30)
     stretches = np.array([lengths(frame, bonds) for frame in frames]) - stiff.distance
@@ -141,7 +141,7 @@ def test_a_vacancy_leaves_a_spin_that_the_electrons_allow(copper):
 
 
 def test_ions_overlap_long_before_their_covalent_radii_do():
-    overlaps, squeezed = OverlapTest(SeedConnectivity(SQUARE)), SQUARE.positions.copy()
+    overlaps, squeezed = OverlapTest(Makeup(SQUARE)), SQUARE.positions.copy()
     squeezed[2:] = [[2.3, 0.7, 0], [0.7, 2.3, 0]]
     assert not overlaps(SQUARE)
     assert overlaps(replace(SQUARE, positions=squeezed))

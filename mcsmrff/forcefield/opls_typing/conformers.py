@@ -12,8 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.errors import McsmrffError
-from mcsmrff.structures.elements import covalent_radius
-from mcsmrff.structures.molecules import LONGEST_BOND
+from mcsmrff.structures.elements import covalent_radius, longest_bond
 from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
 
 METHODS = (
@@ -120,8 +119,8 @@ def quantum_conformers(molecule: Any) -> tuple[list[Floats], QuantumMolecule]:
             with one_thread(), suppress(McsmrffError):
                 # The rattle takes it off a saddle.
                 energy, positions = surface.relaxed(start + rng.normal(0, 0.02, start.shape))
-                stretch = cdist(positions, positions)[tuple(bonds.T)] / lengths
-                found += [(energy, positions)] * bool((stretch < LONGEST_BOND).all())
+                kept = cdist(positions, positions)[tuple(bonds.T)] < longest_bond(lengths)
+                found += [(energy, positions)] * bool(kept.all())
         if found:
             return [x for _, x in sorted(found, key=lambda x: round(x[0], 3))], surface
     raise McsmrffError("xTB finds no shape in which it keeps its bonds")
