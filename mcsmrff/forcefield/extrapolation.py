@@ -16,6 +16,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField, TrainedRanges
 from mcsmrff.forcefield.moments import moment_sizes
 from mcsmrff.forcefield.oxidation_states import holds_solution
+from mcsmrff.forcefield.pair_blocks import pair_blocks
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.term import key_name
 from mcsmrff.forcefield.terms.corrections import CHANNELS_PER_ORDER, ORDERS, Multipoles
@@ -127,12 +128,16 @@ def _neighbour_counts(
     model: ForceField, system: System, elements: list[str]
 ) -> Iterator[tuple[str, Floats]]:
     """Counts neighbours for each bare or reactive type, as (elements, its atoms, radii)."""
-    pairs, atoms = system.pairs(RADII[-1] + BLUR), len(system.frame)
-    partner = np.searchsorted(elements, system.frame.symbols)[pairs.j]
-    inside = np.clip((RADII[:, None] - pairs.distance) / (2 * BLUR) + 0.5, 0, 1)
-    places = partner * atoms + pairs.i
-    columns = [np.bincount(places, row, len(elements) * atoms) for row in inside]
-    counts = np.array(columns, float).T.reshape(len(elements), atoms, len(RADII))
+    element_of = np.searchsorted(elements, system.frame.symbols)
+    counts = np.empty((len(elements), len(system.frame), len(RADII)))
+    for own, pairs in pair_blocks(system, RADII[-1] + BLUR):
+        atoms = own.stop - own.start
+        places = element_of[pairs.j] * atoms + pairs.i - own.start
+        for n, radius in enumerate(RADII):
+            inside = np.clip((radius - pairs.distance) / (2 * BLUR) + 0.5, 0, 1)
+            counts[:, own, n] = np.bincount(places, inside, len(elements) * atoms).reshape(
+                -1, atoms
+            )
     for index, (name, kind) in enumerate(model.types.items()):
         members = system.type_indices == index
         if members.any() and (kind.label is None or name in model.reactive_types):

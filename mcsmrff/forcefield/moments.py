@@ -1,12 +1,13 @@
 """The multipole moments of each atom, in NumPy, for the reference engine and for the grade."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from mcsmrff.arrays import Floats, Mask
+from mcsmrff.forcefield.pair_blocks import pair_blocks
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.term import Key, Term
 from mcsmrff.forcefield.terms.corrections import CHANNELS, CHANNELS_PER_ORDER, Multipoles
@@ -28,8 +29,8 @@ class Moment:
 
 
 def pairs_by_entry(term: Term, system: System, pairs: Pairs) -> Iterator[tuple[Key, Mask]]:
-    names, kinds = np.unique(system.type_names, return_inverse=True)
-    row_p = term.row_table(names.tolist())[kinds[pairs.i], kinds[pairs.j]]
+    _, firsts, kinds = np.unique(system.type_indices, return_index=True, return_inverse=True)
+    row_p = term.row_table([system.type_names[n] for n in firsts])[kinds[pairs.i], kinds[pairs.j]]
     for row in np.unique(row_p[row_p >= 0]):
         yield term.keys[row], row_p == row
 
@@ -57,6 +58,9 @@ def moments(pairs: Pairs, w_pk: Floats, atoms: int) -> Iterator[Moment]:
 
 def moment_sizes(term: Multipoles, system: System) -> Floats:
     """Returns each moment's size |M|, as (atoms, channels)."""
-    pairs = system.pairs(term.cutoff())
-    found = moments(pairs, radial_functions(term, system, pairs), len(system.frame))
-    return np.sqrt(np.column_stack([moment.square for moment in found]))
+    sizes = np.empty((len(system.frame), len(CHANNELS)))
+    for own, pairs in pair_blocks(system, term.cutoff()):
+        w_pk = radial_functions(term, system, pairs)
+        found = moments(replace(pairs, i=pairs.i - own.start), w_pk, own.stop - own.start)
+        sizes[own] = np.sqrt(np.column_stack([moment.square for moment in found]))
+    return sizes

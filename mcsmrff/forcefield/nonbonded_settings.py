@@ -8,7 +8,6 @@ from mcsmrff.arrays import Floats, Mask
 from mcsmrff.structures.frame import Frame
 
 NO_CUTOFF = 1e8  # Å; the shifted Coulomb energy then differs from 1/r by 1e-7 eV
-LARGEST_VACUUM_CLUSTER = 2000  # atoms; a larger one is dense matter, and all pairs would be slow
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Nonbonded:
     def for_frame(self, frame: Frame) -> "Nonbonded":
         """Damping stands in for the lattice sum of dense matter, and is just wrong in vacuum."""
         own = replace(self, vacuum_clusters=False, tail=self.tail and all(frame.pbc))
-        if self.vacuum_clusters and not frame.periodic and len(frame) <= LARGEST_VACUUM_CLUSTER:
+        if self.vacuum_clusters and not frame.periodic:
             return replace(own, alpha=0.0, r_inner=0.0, r_outer=NO_CUTOFF)
         return own
 

@@ -5,6 +5,7 @@ neighbours are taken once, and a fit's cost does not depend on the cutoff.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,7 +13,9 @@ import numpy as np
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Totals
 from mcsmrff.engines.fast.compiling import kernel
+from mcsmrff.forcefield.pair_blocks import pair_blocks
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
+from mcsmrff.structures.neighbours import Pairs
 from mcsmrff.units import COULOMB
 
 REPULSION, DISPERSION, ELECTROSTATIC = range(3)
@@ -36,17 +39,34 @@ def _pair_sums(batch: Batch) -> PairSums:
         )
         for frame, system in enumerate(batch.systems):
             settings = system.nonbonded
-            pairs = batch.pairs(frame, settings.r_outer)
-            _sum_over_pairs(
-                *(pairs.i, pairs.j, pairs.vector, pairs.separation, system.type_indices),
-                *(settings.lj_weights, settings.coulomb_weights),
-                *(float(settings.alpha), float(settings.switch_start), float(settings.r_outer)),
-                *(frame, batch.first_atom[frame], sums),
-            )
+            _add_self_energy(batch, frame, sums)
+            for pairs in _neighbour_lists(batch, frame):
+                _sum_over_pairs(
+                    *(pairs.i, pairs.j, pairs.vector, pairs.separation, system.type_indices),
+                    *(settings.lj_weights, settings.coulomb_weights),
+                    *(float(settings.alpha), float(settings.switch_start), float(settings.r_outer)),
+                    *(frame, batch.first_atom[frame], sums),
+                )
             if settings.tail:
                 _add_tail(batch, frame, sums)
         batch.shared["pair sums"] = sums
     return cast(PairSums, batch.shared["pair sums"])
+
+
+def _neighbour_lists(batch: Batch, frame: int, small: int = 1000) -> Iterable[Pairs]:
+    """A cluster of over `small` atoms gives all its pairs in parts. Any other list is shared."""
+    system = batch.systems[frame]
+    if system.nonbonded.uncut and len(system.frame) > small:
+        return (pairs for _, pairs in pair_blocks(system, system.nonbonded.r_outer))
+    return [batch.pairs(frame, system.nonbonded.r_outer)]
+
+
+def _add_self_energy(batch: Batch, frame: int, sums: PairSums) -> None:
+    settings = batch.systems[frame].nonbonded
+    peak, edge, edge_force = _at_the_edge(float(settings.alpha), float(settings.r_outer))
+    atoms = np.arange(batch.first_atom[frame], batch.first_atom[frame + 1])
+    own = edge + settings.r_outer * edge_force + peak
+    sums.atom[ELECTROSTATIC, atoms, batch.types[atoms], 0] = -own / 2
 
 
 def _add_tail(batch: Batch, frame: int, sums: PairSums) -> None:
@@ -99,18 +119,20 @@ class CoulombKernel:
 
 
 @kernel
+def _at_the_edge(alpha: float, outer: float) -> tuple[float, float, float]:
+    """Returns 2α/√π, and the damped potential and its force at the cutoff."""
+    peak = 2 * alpha / math.sqrt(math.pi)
+    edge = math.erfc(alpha * outer) / outer
+    return peak, edge, (edge + peak * math.exp(-((alpha * outer) ** 2))) / outer
+
+
+@kernel
 def _sum_over_pairs(
     first: Ints, second: Ints, vectors: Floats, separations: Ints, types: Ints,
     lj_weights: Floats, coulomb_weights: Floats, alpha: float, inner: float, outer: float,
     frame: int, first_atom: int, sums: PairSums,
 ) -> None:  # fmt: skip
-    peak = 2 * alpha / math.sqrt(math.pi)
-    edge = math.erfc(alpha * outer) / outer
-    edge_force = (edge + peak * math.exp(-((alpha * outer) ** 2))) / outer
-    for atom in range(len(types)):
-        own = edge + outer * edge_force + peak
-        sums.atom[ELECTROSTATIC, first_atom + atom, types[atom], 0] = -own / 2
-
+    peak, edge, edge_force = _at_the_edge(alpha, outer)
     for pair in range(len(first)):
         i, partner = first[pair], types[second[pair]]
         r = math.sqrt(vectors[pair, 0] ** 2 + vectors[pair, 1] ** 2 + vectors[pair, 2] ** 2)

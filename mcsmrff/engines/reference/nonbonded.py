@@ -8,6 +8,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.engines.reference.lookup import parameters
 from mcsmrff.engines.reference.tally import Tally
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.pair_blocks import pair_blocks
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
 from mcsmrff.structures.neighbours import Pairs
@@ -15,13 +16,13 @@ from mcsmrff.units import COULOMB
 
 
 def add_lennard_jones(term: LennardJones, system: System, tally: Tally) -> None:
-    pairs = system.pairs(system.nonbonded.r_outer)
-    lj = parameters(term, system, pairs.i, pairs.j)
-    depth_p = 4 * lj.epsilon * system.nonbonded.lj_weights[pairs.separation]
-    sixth_p = (lj.sigma / pairs.distance) ** 6
-    energy_p = depth_p * (sixth_p**2 - sixth_p)
-    slope_p = depth_p * (6 * sixth_p - 12 * sixth_p**2) / pairs.distance
-    _add_switched(system.nonbonded, pairs, energy_p, slope_p, tally)
+    for _, pairs in pair_blocks(system, system.nonbonded.r_outer):
+        lj = parameters(term, system, pairs.i, pairs.j)
+        depth_p = 4 * lj.epsilon * system.nonbonded.lj_weights[pairs.separation]
+        sixth_p = (lj.sigma / pairs.distance) ** 6
+        energy_p = depth_p * (sixth_p**2 - sixth_p)
+        slope_p = depth_p * (6 * sixth_p - 12 * sixth_p**2) / pairs.distance
+        _add_switched(system.nonbonded, pairs, energy_p, slope_p, tally)
     if system.nonbonded.tail:
         _add_tail(term, system, tally)
 
@@ -56,15 +57,15 @@ def add_coulomb(term: Coulomb, system: System, tally: Tally) -> None:
         value = erfc(alpha * r) / r
         return value, -(value + 2 * alpha / np.sqrt(np.pi) * np.exp(-((alpha * r) ** 2))) / r
 
-    pairs = system.pairs(outer)
-    r_p = pairs.distance
-    v_p, dv_p = damped(r_p)
     v_outer, dv_outer = damped(np.array(outer))
-    excluded_p = 1 - system.nonbonded.coulomb_weights[pairs.separation]
-    strength_p = COULOMB * charge[pairs.i] * charge[pairs.j]
-    energy_p = strength_p * (v_p - v_outer - dv_outer * (r_p - outer) - excluded_p / r_p)
-    slope_p = strength_p * (dv_p - dv_outer + excluded_p / r_p**2)
-    _add_switched(system.nonbonded, pairs, energy_p, slope_p, tally)
+    for _, pairs in pair_blocks(system, outer):
+        r_p = pairs.distance
+        v_p, dv_p = damped(r_p)
+        excluded_p = 1 - system.nonbonded.coulomb_weights[pairs.separation]
+        strength_p = COULOMB * charge[pairs.i] * charge[pairs.j]
+        energy_p = strength_p * (v_p - v_outer - dv_outer * (r_p - outer) - excluded_p / r_p)
+        slope_p = strength_p * (dv_p - dv_outer + excluded_p / r_p**2)
+        _add_switched(system.nonbonded, pairs, energy_p, slope_p, tally)
 
     self_potential = (v_outer - outer * dv_outer) / 2 + alpha / np.sqrt(np.pi)
     tally.energy(-COULOMB * charge**2 * self_potential, atoms)
