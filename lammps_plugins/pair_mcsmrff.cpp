@@ -62,6 +62,7 @@ void PairMCSMRFF::init_style()
   single_enable = longest_reach == 0.0 && modify->get_fix_by_style("^gcmc").empty() &&
       modify->get_fix_by_style("^widom").empty();
   check_charges();
+  check_constraints();
   charge_of_type = majority_charges();
 }
 

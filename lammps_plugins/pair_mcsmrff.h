@@ -74,6 +74,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   std::vector<double> stated_charges;
   bool mends_charges = false, has_warned_of_charges = false;
 
+  bool may_lack_constraints = false;    // from `read_restart` until it has been checked
   bool has_specials = false;    // once any atom has had a bonded partner
   NeighList *full_list = nullptr;
   std::vector<int> listed_types;
@@ -92,6 +93,7 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   void state_charges(const std::string &);
   bool is_left_over(int, double) const;
   void check_charges();
+  void check_constraints();
   std::vector<double> majority_charges() const;
   bool follow_new_charges();
   bool copy_atoms();

@@ -8,6 +8,9 @@
 #include "atom.h"
 #include "comm.h"
 #include "error.h"
+#include "force.h"
+#include "modify.h"
+#include "update.h"
 
 #include <algorithm>
 #include <iomanip>
@@ -19,6 +22,7 @@ using namespace mcsmrff;
 namespace {
 constexpr int LIST_OF_TERMS = -1;    // in the first restart format, this number was never negative
 const std::string CHARGES = "charges";    // a restart file lists them as one more term
+constexpr double HEAVIEST_HYDROGEN = 3.5, LONGEST_FREE_STEP = 1.5;    // u, and fs
 }
 
 // LAMMPS keeps this object when `pair_style` is repeated, as when a second force field is included.
@@ -55,6 +59,9 @@ void PairMCSMRFF::read_term(int narg, char **arg)
   if (comm->me == 0) {
     const PotentialFile file(arg[3], lmp);
     if (!file.found) error->one(FLERR, std::string(arg[3]) + ": cannot be opened");
+    if (file.cut_short)
+      error->one(FLERR, std::string(arg[3]) + " was cut short: its last line, `# END`, is missing. "
+                        "Copy it again, or if you removed that line yourself, put it back");
     given.text = file.text, given.energy_unit = file.energy_unit;
   }
   int size = given.text.size();
@@ -114,6 +121,7 @@ void PairMCSMRFF::write_restart(FILE *file)
 void PairMCSMRFF::read_restart(FILE *file)
 {
   PairLJCutCoulInOut::read_restart(file);
+  may_lack_constraints = true;
   const auto read = [this, file] {
     int number;
     read_and_share(file, &number, sizeof number);
@@ -130,6 +138,26 @@ void PairMCSMRFF::read_restart(FILE *file)
     read_and_share(file, &given.energy_unit, sizeof(double));
     word == CHARGES ? state_charges(given.text) : add_term(word, std::move(given), "The restart file");
   }
+}
+
+// A restart file keeps the long time step of a solution, but not the fix that allowed it.
+void PairMCSMRFF::check_constraints()
+{
+  const bool runs_md = update->whichflag == 1;
+  if (!may_lack_constraints || !runs_md || atom->molecular != Atom::MOLECULAR) return;
+  if (update->dt <= LONGEST_FREE_STEP * force->femtosecond) return;
+  for (const char *style : {"^shake", "^rattle", "^rigid"})
+    if (!modify->get_fix_by_style(style).empty()) return;
+  int own = 0, has_bonded_hydrogen = 0;
+  for (int i = 0; i < atom->nlocal; i++) {
+    const double mass = atom->rmass ? atom->rmass[i] : atom->mass[atom->type[i]];
+    own |= mass < HEAVIEST_HYDROGEN && atom->nspecial[i][0] > 0;
+  }
+  MPI_Allreduce(&own, &has_bonded_hydrogen, 1, MPI_INT, MPI_MAX, world);
+  if (has_bonded_hydrogen && comm->me == 0)
+    error->warning(FLERR, "This time step needs rigid bonds to hydrogen, and a restart file does not keep "
+                          "them. Include constraints.lmp before the run, or set a step of 1 fs or less");
+  may_lack_constraints = false;
 }
 
 // It holds each type's element, and the 14 numbers of each Tersoff entry.

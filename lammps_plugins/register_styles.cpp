@@ -6,8 +6,8 @@
 #include "pair_mff.h"
 
 #include "error.h"
-#include "force.h"
 #include "lammps.h"
+#include "library.h"
 
 #include <cstdlib>
 #include <string>
@@ -71,7 +71,7 @@ extern "C" void lammpsplugin_init(void *lammps, void *library, void *register_st
 {
   // Every export loads the plugin, and LAMMPS would warn of each style that it already has.
   auto *lmp = static_cast<LAMMPS *>(lammps);
-  if (suits(lmp) && lmp->force->pair_map->count("mcsmrff")) return;
+  if (suits(lmp) && lammps_has_style(lammps, "pair", "mcsmrff")) return;
 
   StyleRecord styles[] = {
       {LAMMPS_VERSION, "pair", "mcsmrff", "MCSMRFF and its corrections", "mcsmrff",

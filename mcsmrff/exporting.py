@@ -88,6 +88,9 @@ def export(
     else:
         name = Path(output).resolve().name
         files = kim_files(forcefield, name) if format == "kim" else legacy_files(forcefield)
+        # Either format's first file takes comments, after its first line.
+        first, scope = next(iter(files)), scope_comments(forcefield, corrected)
+        files[first] = files[first].replace("\n", "\n".join(["", *scope, ""]), 1)
         if frame is not None or chosen_units != forcefield.default_units:
             logger.warning("The format %s holds no structure, and has units of its own.", format)
     written = write_folder(Path(output), files, force)
@@ -106,9 +109,15 @@ def export(
     return written
 
 
-def _warn_of_doubts(model: ForceField, frame: Frame) -> None:
-    """A structure that the fit does not know runs in LAMMPS all the same."""
+def _warn_of_doubts(model: ForceField, frame: Frame, costly: int = 2000) -> None:
+    """Warns of what LAMMPS runs all the same. A cluster of over `costly` atoms is slow in it."""
     system = build_system(model, frame)
+    if system.nonbonded.uncut and len(frame) > costly:
+        logger.warning(
+            "%s is a cluster in vacuum, so LAMMPS lists all its %.2g pairs, in about %.2g GB. For "
+            "quicker MD with damped Coulomb and another zero of energy, give it a periodic cell.",
+            *(frame.source, len(frame) ** 2 / 2, 2e-9 * len(frame) ** 2),
+        )
     if doubt := slab_field_doubt(model, system):
         logger.warning("%s: %s. %s", frame.source, doubt, SLAB_REMEDY)
     if model.trained_on:

@@ -8,6 +8,7 @@ from mcsmrff.forcefield.terms.bonded import Angles, Bonds
 from mcsmrff.units import LammpsUnits
 
 CONSTRAINTS_FILE = "constraints.lmp"
+CONSTRAINTS_FIX = "mcsmrff_constraints"
 CONSTRAINED_STEP = 2.0  # fs
 MOST_HYDROGENS = 3  # that LAMMPS's SHAKE can hold on one atom
 
@@ -29,7 +30,8 @@ def constraint_files(model: ForceField, units: LammpsUnits, *more: str) -> dict[
     lines = [
         "# Makes the bonds to hydrogen rigid, and water as a whole. Solutions are validated so.",
         "# Include it after `minimize` and `fix langevin`, and before `fix npt`.",
-        f"fix mcsmrff_constraints all shake 1e-6 50 0 {' '.join(map(str, words))}",
+        "# A restart file keeps the time step and not the fix, so include it again after one.",
+        f"fix {CONSTRAINTS_FIX} all shake 1e-6 50 0 {' '.join(map(str, words))}",
         f"timestep {CONSTRAINED_STEP * units.per_femtosecond:g}",
         *more,
     ]

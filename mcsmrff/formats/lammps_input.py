@@ -13,6 +13,7 @@ from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.forcefield.terms.pair import PairTerm
 from mcsmrff.formats.lammps_constraints import constraint_files
 from mcsmrff.formats.lammps_data import Box, atom_style, bonded_sections
+from mcsmrff.formats.lammps_guards import constraints_guard, masses_guard, units_guard
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.formats.lammps_tables import (
     TABLE_FILE,
@@ -34,7 +35,6 @@ LONG_STEP_SKIN = 1.5  # times the usual skin, as atoms cross it in fewer steps o
 COMMANDS_FILE = "forcefield.lmp"
 DATA_FILE = "system.data"
 INPUT_FILE = "in.lammps"
-LONGEST_STEP_IN_PS = 0.02  # and so the shortest in fs
 
 
 def quoted(path: Path) -> str:
@@ -99,7 +99,11 @@ def forcefield_files(
         lines += ["# This is for periodic systems. For a cluster, export with it as --structure."]
     lines += scope_comments(model)
     if model.molecular:
-        lines += ["", *_units_guard(units)]
+        lines += ["", *units_guard(units)]
+    lines += ["", *masses_guard(model)]
+    rigid = constraint_files(model, units, _neighbour_command(model, tabulated, LONG_STEP_SKIN))
+    if rigid:
+        lines += ["", *constraints_guard(units)]
     if plugin and plugin_style(model):
         lines += [
             "",
@@ -123,21 +127,7 @@ def forcefield_files(
         lines.append(f"special_bonds lj {in_full(*lj)} coul {in_full(*coulomb)}")
     if settings.uncut:
         lines.append(_neighbour_command(model, tabulated))
-    files |= constraint_files(model, units, _neighbour_command(model, tabulated, LONG_STEP_SKIN))
-    return {COMMANDS_FILE: "\n".join(lines) + "\n", **files}
-
-
-def _units_guard(units: LammpsUnits) -> list[str]:
-    """Stops a script in other units, in which LAMMPS would convert the potential files alone."""
-    other = f"{'<=' if units.name == 'real' else '>'} {LONGEST_STEP_IN_PS}"
-    message = (
-        f"This force field needs units {units.name}. Export it with your --units, or if they are "
-        "right, set the timestep after including it"
-    )
-    return [
-        "# A script cannot ask for its units, but the time step gives them away.",
-        f'if "$(dt) {other}" then "STOP: {message}"',
-    ]
+    return {COMMANDS_FILE: "\n".join(lines) + "\n", **files, **rigid}
 
 
 def _pair_section(
@@ -244,7 +234,8 @@ def _molecular_lines(model: ForceField, units: LammpsUnits, kokkos: bool) -> lis
 
 def input_text(model: ForceField, frame: Frame, units: LammpsUnits, tabulated: bool) -> str:
     reach = model.cutoff() + neighbour_skin(model, tabulated)
-    room = max(2000, round(2 * refuse_crowding(frame, reach)))
+    neighbours = len(frame) if model.nonbonded.uncut else refuse_crowding(frame, reach)
+    room = max(2000, round(2 * neighbours))
     lines = [
         "# Run as `lmp -in in.lammps` in this folder, or include it in a script and go on.",
         f"units {units.name}",

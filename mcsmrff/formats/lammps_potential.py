@@ -10,6 +10,7 @@ import numpy as np
 from mcsmrff.errors import file_error
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN
 from mcsmrff.forcefield.term import MOST_TYPES, Key, Term
+from mcsmrff.forcefield.terms.corrections import Correction
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.forcefield.terms.tersoff import Tersoff
@@ -33,15 +34,17 @@ def potential_text(term: Term, units: LammpsUnits) -> str:
         *term.single_fields(),
         *(f"{name}[{length}]" for name, length in term.series.items()),
     ]
+    # Any entry of a correction may be left out, so only a last line shows that its file is whole.
+    closed = isinstance(term, Correction)
     lines = [
-        f"# UNITS: {units.name} COMMENT: written by mcsmrff",
+        f"# UNITS: {units.name} {'LAST_LINE: END ' * closed}COMMENT: written by mcsmrff",
         f"# {' '.join('ijkl'[: term.arity])}  {' '.join(headings)}",
     ]
     lines += [
         f"{' '.join(key)}  {in_full(*row)}"
         for key, row in zip(converted.keys, converted.values, strict=True)
     ]
-    return "\n".join(lines) + "\n"
+    return "\n".join(lines + ["# END"] * closed) + "\n"
 
 
 def read_potential(path: Path, text: str, default_units: str = "metal") -> Term:

@@ -37,11 +37,12 @@ def files_with_verdict(folder: Path, model: ForceField, plugin: Path) -> dict[st
 
 
 def _same_terms(path: Path, text: str) -> bool:
-    return path.exists() and _terms(read_text(path)) == _terms(text)
+    return path.exists() and _terms(path, read_text(path)) == _terms(path, text)
 
 
-def _terms(text: str) -> list[list[str]]:
+def _terms(path: Path, text: str) -> list[list[str]]:
     """The words of each line that bears on the energy."""
-    lines = (line.partition("#")[0] for line in text.splitlines())
-    inert = re.compile(r"\s*($|if |plugin |pair_coeff \* \* charges )")
-    return [line.split() for line in lines if not inert.match(line)]
+    commands = r"(?!pair_coeff \* \* charges )(\w+_(style|coeff|modify)|set|special_bonds)\s"
+    wanted = re.compile(commands if path.name == COMMANDS_FILE else r"\S")
+    lines = (line.partition("#")[0].strip() for line in text.splitlines())
+    return [line.split() for line in lines if wanted.match(line)]

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import yaml
 from commands import lmp, mcsmrff
-from samples import ionic_model, perovskite, with_corrections, write_model
+from samples import ionic_model, known_mcsmrff, perovskite, with_corrections, write_model
 
 from mcsmrff import export, load_model, validate
 from mcsmrff.engines.lammps.plugin import plugin_path
@@ -101,3 +101,11 @@ def test_an_edited_run_gets_the_verdict_on_its_edit(tmp_path, bare_report):
     assert (run / "forcefield.lmp").read_text() == script
     text = header(run, tmp_path / "out")
     assert "# Not fit for: " in text and "# Failed: " in text and "# Fit for" not in text
+
+
+def test_every_other_format_gives_its_scope_too(tmp_path):
+    export("si-sw-1985", tmp_path / "kim", format="kim")
+    assert "\n# Not validated: " in (tmp_path / "kim/CMakeLists.txt").read_text()
+    (path,) = export(known_mcsmrff().restricted(["Pb", "Cl"]), tmp_path, format="mcsmrff-2016")
+    assert "\n# Not validated: " in path.read_text()
+    assert load_model(path).charge("Pb") == 1.5

@@ -105,10 +105,10 @@ def test_files_in_other_units_are_converted(deck, tmp_path):
 @pytest.mark.parametrize(
     ("suffix", "damage", "message"),
     [
-        ("curves", lambda text: text.rsplit(" ", 1)[0], "needs 35 numbers"),
+        ("curves", lambda text: re.sub(r" \S+(?=\n# END)", "", text), "needs 35 numbers"),
         ("curves", lambda text: text + text.replace("Pb Cl", "Cl Pb"), "given twice"),
         ("curves", lambda text: text.replace("Cs", "Rb"), "no entry names Cs"),
-        ("multipoles", lambda text: text.rsplit(" ", 1)[0], "needs 205 numbers"),
+        ("multipoles", lambda text: re.sub(r" \S+(?=\n# END)", "", text), "needs 205 numbers"),
         ("multipoles", lambda text: re.sub(r"Pb Cl  \S+", "Pb Cl 0", text), "a cutoff above 0"),
         ("multipoles", lambda text: re.sub(r"(Pb Cl  \S+) \S+", r"\1 1", text), "own entry"),
     ],

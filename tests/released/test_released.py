@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from commands import lmp, thermo
 
-from mcsmrff import evaluate, fit, read_frames, validate
+from mcsmrff import evaluate, export, fit, load_model, read_frames, validate
 from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.settings.project import load_project
 
 HERE = Path(__file__).parent
-VERSIONS = sorted(HERE.glob("[0-9]*"))
+VERSIONS = sorted(run.parent for run in HERE.glob("[0-9]*/run"))
 MODELS = [path for path in sorted(HERE.glob("*/*/forcefield.*")) if path.parent.name != "run"]
 
 
@@ -22,6 +23,24 @@ def test_models_predict_what_they_did(model):
     for before, now in zip(stored, evaluate(model, stored), strict=True):
         assert now.get_potential_energy() == pytest.approx(before.get_potential_energy(), abs=1e-9)
         np.testing.assert_allclose(now.get_forces(), before.get_forces(), atol=1e-9)
+
+
+def test_a_stored_verdict_still_belongs_to_its_terms():
+    model = load_model(HERE / "4/mcsmrff+")
+    assert [(x.verdict, x.failed) for x in model.fit_for] == [
+        ("fit", ()),
+        ("not fit", ("Forces, melt",)),
+    ]
+    assert not model.verdict_in_doubt
+
+
+def test_stored_corrections_run_in_lammps(tmp_path):
+    stored = HERE / "4/mcsmrff+"
+    cell, _ = read_frames(stored / "predicted.extxyz")
+    export(stored, tmp_path, structure=cell, units="metal")
+    for suffix in ("curves", "multipoles"):
+        shutil.copy(stored / f"exported.{suffix}", tmp_path / f"forcefield.{suffix}")
+    assert thermo(lmp(tmp_path), "PotEng") == pytest.approx([cell.get_potential_energy()], abs=1e-7)
 
 
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)

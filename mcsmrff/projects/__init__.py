@@ -1,1 +1,0 @@
-"""`init`: writes a project, and guesses what it needs from the given structures."""
