@@ -12,21 +12,20 @@ from scipy import sparse
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.structures.frame import VOIGT, Frame
-from mcsmrff.structures.origins import SHIFTED, shifted_atoms
+from mcsmrff.structures.sources import Source, classical_atoms, with_source
 from mcsmrff.structures.topology import Topology
 from mcsmrff.structures.true_forces import unknown_atoms
 
 Bodies = list[tuple[Ints, Floats]]  # by size: atoms (molecules, size), and arms from their centres
 
 _BODIES: WeakKeyDictionary[Frame, Bodies] = WeakKeyDictionary()
-DEFORMING = 0.5  # the factor on such forces, whose errors are twice the others' or more
-LINEAR = 1e-3  # a turn that moves a molecule's atoms less than this, beside the others, is none
 
 
-def independent_forces(frame: Frame) -> sparse.csr_array | None:
-    """Orthonormal rows for each rigid body's net force and torque, and each other atom's force.
+def independent_forces(frame: Frame, linear: float = 1e-3) -> sparse.csr_array | None:
+    """Returns orthonormal rows for each rigid body's net force and torque, and each other force.
 
-    None if all forces count.
+    It is None if all forces count. A turn that moves a molecule's atoms by less than `linear`
+    times its other moves is none, as about the axis of a linear molecule.
     """
     unknown, bodies = unknown_atoms(frame), _rigid_bodies(frame)
     if not (unknown or bodies):
@@ -38,7 +37,7 @@ def independent_forces(frame: Frame) -> sparse.csr_array | None:
         moves += [np.cross(axis, arms) for axis in np.eye(3)]
         by_move = np.stack(moves, axis=-1).reshape(len(atoms), -1, 6)
         directions, sizes, _ = np.linalg.svd(by_move, full_matrices=False)
-        body, move = np.nonzero(sizes > LINEAR * sizes[:, :1])
+        body, move = np.nonzero(sizes > linear * sizes[:, :1])
         columns = (3 * atoms[..., None] + np.arange(3)).reshape(len(atoms), -1)[body]
         places = np.indices(columns.shape)[0].ravel(), columns.ravel()
         values = directions[body, :, move].ravel()
@@ -53,13 +52,14 @@ def compared_forces(frame: Frame) -> sparse.csr_array | None:
     return None if rows is None else sparse.csr_array(rows.T @ rows)
 
 
-def forces_between_molecules(frame: Frame) -> sparse.csr_array | None:
-    """The rows of `independent_forces`, weighted for terms that cannot act within a molecule.
+def forces_between_molecules(frame: Frame, deforming: float = 0.5) -> sparse.csr_array | None:
+    """Weighs the rows of `independent_forces` for terms that cannot act within a molecule.
 
-    Such terms must not chase the errors of its bonded terms. So what would deform it counts less,
-    and its net force counts once more, as an atom's does.
+    Such terms must not chase the errors of its bonded terms, which are twice the others' or more.
+    So what would deform it gets the factor `deforming`, and its net force counts once more, as an
+    atom's does.
     """
-    rows, shifted = independent_forces(frame), shifted_atoms(frame)
+    rows, shifted = independent_forces(frame), classical_atoms(frame)
     if not len(frame.bonds):
         return rows
     molecules = [[site[0] for site in x] for x in Topology(frame).molecules if len(x) > 1]
@@ -68,9 +68,10 @@ def forces_between_molecules(frame: Frame) -> sparse.csr_array | None:
     members, one = np.zeros((len(molecules), len(frame))), sparse.eye_array(3 * len(frame))
     for row, atoms in zip(members, molecules, strict=True):
         row[atoms] = 1
-    rigid = compared_forces(replace(frame, info={SHIFTED: np.flatnonzero(members.any(axis=0))}))
+    as_rigid = Source(classical_atoms=tuple(np.flatnonzero(members.any(axis=0)).tolist()))
+    rigid = compared_forces(with_source(replace(frame, info={}), as_rigid))
     assert rigid is not None
-    weighted = (one if rows is None else rows) @ (DEFORMING * one + (1 - DEFORMING) * rigid)
+    weighted = (one if rows is None else rows) @ (deforming * one + (1 - deforming) * rigid)
     net = sparse.kron(members, sparse.eye_array(3)) @ (one if rows is None else rows.T @ rows)
     return sparse.vstack([weighted, net], "csr")
 
@@ -93,10 +94,10 @@ def internal_virial(frame: Frame) -> sparse.csr_array:
 
 
 def _rigid_bodies(frame: Frame) -> Bodies:
-    if SHIFTED not in frame.info:
-        return []
     if frame not in _BODIES:
-        topology, shifted, by_size = Topology(frame), shifted_atoms(frame), dict[int, list[Ints]]()
+        if not (shifted := classical_atoms(frame)).any():
+            return []
+        topology, by_size = Topology(frame), dict[int, list[Ints]]()
         for molecule in topology.molecules:
             atoms = np.array([site[0] for site in molecule])
             if len(atoms) > 1 and shifted[atoms].any():

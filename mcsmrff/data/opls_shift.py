@@ -22,14 +22,16 @@ from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import SHIFTED
+from mcsmrff.structures.sources import OPLS_MOLECULES, with_correction
 
 SHIFT_KEY = "opls_shift"  # the energy's in eV, and then each force's in eV/Å
 SOLVENT_KEY = "solvent_alone"  # the same for its labels, and then the stress in eV/Å³
 KEYS = (SHIFT_KEY, SOLVENT_KEY)
+SOFTER_SHELLS = "without any excess repulsion of OPLS-AA within an ion's shell"
 
 
 def with_shift(frame: Frame, energy: float, forces: Floats) -> Frame:
+    """Stores in a cluster's info what takes its labels to those with OPLS-AA's molecules."""
     return replace(frame, info=frame.info | {SHIFT_KEY: np.append(energy, forces).round(6)})
 
 
@@ -42,7 +44,7 @@ def with_solvent_labels(frame: Frame, atoms: list[int], alone: Frame) -> Frame:
 
 
 def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
-    """Returns the frames with the labels that the fit aims at.
+    """Returns the frames with the labels that the fit aims at, and each correction in their source.
 
     To refit all bonded terms, it needs the method's.
     """
@@ -59,7 +61,8 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
             for frame, opls in zip(cells, _by_opls(model, solvents), strict=True)
         }
         shifts = without_excess_repulsion(shifts, atoms, model.opls.load(solvents))
-        results |= {x: _applied(x, shift, atoms[x]) for x, shift in shifts.items()}
+        for frame, shift in shifts.items():
+            results[frame] = with_correction(_applied(frame, shift, atoms[frame]), SOFTER_SHELLS)
     return [results.get(frame, frame) for frame in frames]
 
 
@@ -96,13 +99,13 @@ def _atoms_in(frame: Frame, values: Floats) -> Ints:
 
 def _applied(frame: Frame, shift: Floats, atoms: Ints) -> Frame:
     (energy,), forces, stress = np.split(shift, [1, 1 + 3 * len(frame)])
-    return replace(
-        frame,
+    corrected = replace(
+        _without_keys(frame),
         energy=None if frame.energy is None else frame.energy + float(energy),
         forces=None if frame.forces is None else frame.forces + forces.reshape(-1, 3),
         stress=frame.stress + stress if frame.stress is not None and len(stress) else frame.stress,
-        info=_without_keys(frame).info | {SHIFTED: atoms},
     )
+    return with_correction(corrected, OPLS_MOLECULES, atoms)
 
 
 def _without_keys(frame: Frame) -> Frame:

@@ -16,7 +16,7 @@ class Prediction:
 
     def onto(self, frame: Frame) -> Frame:
         return replace(
-            frame,
+            frame.unlabelled(),
             energy=float(self.energies.sum()),
             energies=self.energies,
             forces=self.forces,

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from functools import partial
 
 from mcsmrff.data.reactions import Reaction, named_reactions
+from mcsmrff.data.whole_sources import WholeSources
 from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.fitting.bond_order_trials import with_earned_bond_orders
 from mcsmrff.fitting.corrections.plan import plan_corrections
@@ -22,7 +23,7 @@ from mcsmrff.fitting.targets import (
     property_targets,
     resting_targets,
 )
-from mcsmrff.fitting.weights import automatic_weights, emphasis, group_weights
+from mcsmrff.fitting.weights import automatic_weights, group_weights
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.guesses import parametrise, types_and_distances
@@ -78,7 +79,7 @@ def build_problem(
 
     space = space_with(())
     model = space.model(space.centre)
-    systems = [build_system(model, frame) for frame in frames]
+    systems = WholeSources().of(model, [build_system(model, frame) for frame in frames])
     fit, formal = project.settings.fit, _formal_charges(request, model)
     automatic, remarks = automatic_weights(fit.weights, model, systems, formal)
     with_energy = [system for system in systems if system.frame.energy is not None]
@@ -89,7 +90,7 @@ def build_problem(
             f"directions of a pair equal: {first_few(changed, 6)}."
         )
     factors = (automatic * [weights[x] for x in frames]).tolist()
-    examples = list(map(TrainingFrame, systems, factors, emphasis(systems)))
+    examples = list(map(TrainingFrame, systems, factors))
     targets = [*_property_targets(project, model), *_reaction_targets(model, reactions)]
     for sets in resting_sets([x.frame for x in systems]).values() if fit.weights.stress else ():
         targets += [y for frames in sets for y in resting_targets(frames, 1 / len(sets))]

@@ -17,13 +17,14 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import IN_CELL, Offsets, own_offset_name, with_offsets
 from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
 from mcsmrff.forcefield.system import System
-
-# eV/atom. With one zero of energy, a cluster lies above its crystal by less than any cohesion.
-CLUSTER_ABOVE_CRYSTAL = (-1.0, 9.0)
+from mcsmrff.structures.sources import source_of
 
 
 class OffsetDesign:
-    """`matrix` (frames, offsets) counts how often each offset enters each frame's energy."""
+    """Lays out the offsets of frames with whole sources, and solves for them.
+
+    `matrix` (frames, offsets) counts how often each offset enters each frame's energy.
+    """
 
     def __init__(self, model: ForceField, systems: Sequence[System], mode: str) -> None:
         self._mode, self._systems = mode, systems
@@ -110,32 +111,25 @@ class OffsetDesign:
                 "the clusters and the periodic frames have different zeros of energy, as from two "
                 "codes. Each set gets its own offsets, so energies between the two are not fitted."
             )
+        for kind, periodic in (("clusters", False), ("periodic frames", True)):
+            if len(zeros := sorted(_zeros(self._systems, periodic))) > 1:
+                yield (
+                    f"the {kind} have different zeros of energy, {first_few(zeros, 4)}, and yet "
+                    "share their offsets. To fit their energies, label them with one method."
+                )
+
+
+def _zeros(systems: Sequence[System], periodic: bool) -> set[str]:
+    return {source_of(x.frame).zero for x in systems if x.frame.periodic == periodic}
 
 
 def _apart_in_cells(model: ForceField, systems: Sequence[System], has_own: Mask) -> set[str]:
     """The types whose offset in a periodic frame cannot be that in a cluster."""
     shared = [system for system, own in zip(systems, has_own, strict=True) if not own]
-    cells, clusters = ([x for x in shared if x.frame.periodic == kind] for kind in (True, False))
+    cells, clusters = _zeros(shared, True), _zeros(shared, False)
     if not (cells and clusters):
         return set()
-    if not _share_their_zero(model, cells, clusters):
+    if cells != clusters:
         return set(model.types)
     # Damping adds a constant to each molecule, as its excluded pairs cannot cancel their part.
     return {name for name, kind in model.types.items() if kind.label}
-
-
-def _share_their_zero(
-    model: ForceField, cells: Sequence[System], clusters: Sequence[System]
-) -> bool:
-    """Fits the energies per atom by composition, with one constant more for the clusters."""
-    systems = [*cells, *clusters]
-    shares = [
-        np.bincount(x.type_indices, minlength=len(model.types)) / len(x.frame) for x in systems
-    ]
-    design = np.column_stack([shares, [not x.frame.periodic for x in systems]])
-    energies = np.array([(x.frame.energy or 0.0) / len(x.frame) for x in systems])
-    if np.linalg.matrix_rank(design) == np.linalg.matrix_rank(design[:, :-1]):
-        return True  # the compositions alone tell the two apart
-    solution = np.linalg.lstsq(design, energies)[0]
-    low, high = CLUSTER_ABOVE_CRYSTAL
-    return bool(low < solution[-1] < high and np.abs(design @ solution - energies).max() < 2 * high)

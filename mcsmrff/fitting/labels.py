@@ -10,28 +10,20 @@ from mcsmrff.arrays import Floats
 from mcsmrff.data.compared_forces import compared_forces, internal_virial
 from mcsmrff.engines.fast.engine import ATOMS_IN_A_BATCH, in_batches
 from mcsmrff.forcefield.system import System
-from mcsmrff.formats.stated_weights import stated_weights
 from mcsmrff.settings.fit import FitSettings
-from mcsmrff.structures.origins import SHIFTED
-
-QUANTITIES = ("energy", "forces", "stress")
-# A solvent yields to pressure many times more than a solid, so its stress gets this factor.
-SOLVENT_SOFTNESS = 25.0
+from mcsmrff.structures.sources import source_of
 
 
 @dataclass(frozen=True)
 class TrainingFrame:
-    """A typed frame, and the factor on its squared residuals."""
+    """A typed frame with a whole source, and the factor on all its squared residuals."""
 
     system: System
     weight: float
-    emphasis: float = 1.0  # a further factor on those of its energy and stress
 
     def weight_of(self, quantity: str) -> float:
-        emphasis = 1.0 if quantity == "forces" else self.emphasis
-        if quantity == "stress" and SHIFTED in self.system.frame.info:
-            emphasis *= SOLVENT_SOFTNESS
-        return self.weight * emphasis * stated_weights(self.system.frame)[quantity]
+        """Returns the factor on the squared errors of its energy, forces or stress."""
+        return self.weight * float(getattr(source_of(self.system.frame).trust, quantity))
 
 
 def batches_of(

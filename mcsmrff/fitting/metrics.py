@@ -14,7 +14,7 @@ from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
 from mcsmrff.forcefield.system import submodel_for, typed_system
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import SHIFTED
+from mcsmrff.structures.sources import classical_atoms
 from mcsmrff.structures.true_forces import unknown_atoms
 from mcsmrff.units import GPA_PER_EV_A3, LAMMPS_UNITS, LammpsUnits
 
@@ -46,7 +46,7 @@ class Comparison:
             return np.zeros(0)
         if label == "forces":
             return as_compared(self.reference, found - wanted)
-        if SHIFTED not in self.reference.info:
+        if not classical_atoms(self.reference).any():
             return found - wanted
         forces = np.subtract(self.predicted.forces, self.reference.forces).ravel()  # type: ignore[arg-type]
         return found - wanted - internal_virial(self.reference) @ forces / self.reference.volume

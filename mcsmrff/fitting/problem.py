@@ -9,13 +9,14 @@ from mcsmrff.arrays import Floats
 from mcsmrff.data.holdout import stratified_order
 from mcsmrff.fitting.corrections.plan import CorrectionPlan
 from mcsmrff.fitting.fingerprint import fingerprint
-from mcsmrff.fitting.labels import QUANTITIES, TrainingFrame
+from mcsmrff.fitting.labels import TrainingFrame
 from mcsmrff.fitting.objective import Map, Objective
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.targets import Target
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.settings.fit import FitSettings
+from mcsmrff.structures.sources import source_of
 
 SEARCH_ATOMS = 1500  # a larger training set is searched on a sample of about this size
 QUICK_SEARCH_ATOMS = 1000
@@ -113,7 +114,7 @@ class Problem:
             (parametrisation.base.nonbonded, sorted(parametrisation.reach_limits.items())),
             [(x.frames, x.asked, x.weight, x.from_user) for x in self.targets],
             [
-                (x.system.frame, x.system.type_indices, list(map(x.weight_of, QUANTITIES)))
+                (x.system.frame, x.system.type_indices, x.weight, source_of(x.system.frame))
                 for x in self.examples
             ],
         )

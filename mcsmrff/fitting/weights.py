@@ -16,10 +16,9 @@ from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.formulas import chemical_name, group_name
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import SHIFTED, is_at_rest, lowest_clusters
+from mcsmrff.structures.sources import QUANTITIES, classical_atoms, source_of
 
 OTHER_STATE_WEIGHT = 0.01
-RESTING_SIZE = 1.5  # a resting cluster's energy error counts as if it were shared by so many atoms
 # In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
 # and such frames would only spoil the ones that MD visits.
 OPLS_WINDOW = 0.3
@@ -44,9 +43,10 @@ def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, floa
         weight
         and getattr(by_quantity, quantity)
         and stated[frame][quantity]
+        and getattr(source_of(frame).trust, quantity)
         and getattr(frame, quantity) is not None
         for frame, weight in weights.items()
-        for quantity in ("energy", "forces", "stress")
+        for quantity in QUANTITIES
     )
     if not any(counted):
         raise project.error(("fit", "weights"), "no label of the data has a weight. Raise one.")
@@ -74,7 +74,7 @@ def automatic_weights(
     ]
     if window := _window(settings, model):
         factors *= [(window / max(height, window)) ** 3 for height in _heights(frames)]
-    shifted = [SHIFTED in frame.info for frame in frames]
+    shifted = [classical_atoms(frame).any() for frame in frames]
     # A shifted label holds the molecules' own wall already.
     clashes = [
         _worst_clash(model, system) if model.molecules and not is_shifted else 0.0
@@ -105,27 +105,6 @@ def energy_ceilings(
         top = (frame.energy or 0.0) + (window or 0.0) * len(frame)
         ceilings[frame.species] = min(top, ceilings.get(frame.species, top))
     return ceilings
-
-
-def emphasis(systems: Sequence[System]) -> list[float]:
-    """The factor on the energy and stress of a solution's frames, which are taken per atom.
-
-    In a cell, hydrogens do not count, as they add little to the error. In a cluster, a molecule
-    whose own energy is not fitted counts as one atom. And each cluster's lowest frame decides the
-    reactions, as long as no false minimum lies below it.
-    """
-    if not any(SHIFTED in system.frame.info for system in systems):
-        return [1.0] * len(systems)
-    lowest = set(lowest_clusters([system.frame for system in systems]).values())
-
-    def size(system: System) -> float:
-        frame = system.frame
-        if frame.periodic:
-            return len(frame) - frame.symbols.count("H") * (SHIFTED in frame.info)
-        resting = frame in lowest or is_at_rest(frame)
-        return RESTING_SIZE if resting else len(system.topology.molecules)
-
-    return [(len(system.frame) / size(system)) ** 2 for system in systems]
 
 
 def _other_oxidation_states(model: ForceField, systems: Sequence[System], formal: Floats) -> Mask:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import shifted_atoms
+from mcsmrff.structures.sources import classical_atoms
 
 IN_CELL = " in a cell"
 
@@ -20,7 +20,7 @@ def with_offsets(frame: Frame, names: Sequence[str]) -> list[str]:
     The solvent in a cell's shifted labels has OPLS-AA's own zero. An offset for it would let the
     solution drift from the energy scale of its crystal.
     """
-    shifted = shifted_atoms(frame) & frame.periodic
+    shifted = classical_atoms(frame) & frame.periodic
     return [name for name, skipped in zip(names, shifted, strict=True) if not skipped]
 
 

@@ -23,14 +23,16 @@ from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.sources import with_source
 
 JOBS_FOLDER, WAITING_LIST = "jobs", "waiting.txt"
 
 
 def label(project: Project, structures: Sequence[Frame]) -> Reading:
-    """The labelled frames in the order given, and the failures. Only new ones are calculated.
+    """Labels the structures in order, with the method as their source, and lists the failures.
 
-    For a code that the user runs, writes the job folders and raises until each has a result.
+    Only new ones are calculated. For a code that the user runs, it writes the job folders and
+    raises until each has a result.
     """
     settings = project.settings
     if settings.generate and settings.generate.interactions_only:
@@ -57,7 +59,7 @@ def _widened(project: Project, table: OplsTable, width: float | None, frame: Fra
 
 def _label_each(project: Project, structures: Sequence[Frame]) -> list[Frame | LeftOut]:
     labeller = labeller_of(project)
-    keys = [labeller.key(frame) for frame in structures]
+    keys, source = [labeller.key(frame) for frame in structures], labeller.source()
     by_key = dict(zip(keys, structures, strict=True))
     if isinstance(labeller, FolderCode) and labeller.run_by_user:
         records = _from_folders(project, labeller, by_key)
@@ -67,7 +69,7 @@ def _label_each(project: Project, structures: Sequence[Frame]) -> list[Frame | L
     return [
         LeftOut(frame.source, record["failure"])
         if "failure" in record
-        else _with_labels(frame, record)
+        else with_source(_with_labels(frame, record), source)
         for frame, record in zip(structures, map(records.__getitem__, keys), strict=True)
     ]
 

@@ -15,6 +15,7 @@ from mcsmrff.errors import McsmrffError
 NO_TYPE = "-"
 TYPE_COLUMN = "opls_type"
 TYPE_NAMES_KEY = "type_names"  # in info, where one element has several: S1,S2, or #1,#2 by number
+LABEL_SOURCE = "label_source"  # in info: see `sources`
 VOIGT = ([0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1])
 FARTHEST_COORDINATE = 1e6  # Å
 
@@ -74,7 +75,9 @@ class Frame:
         return any(label is not None for label in (self.energy, self.forces, self.stress))
 
     def unlabelled(self) -> Self:
-        return replace(self, energy=None, forces=None, stress=None, energies=None)
+        """Returns the structure alone, with neither labels nor their source."""
+        info = {key: value for key, value in self.info.items() if key != LABEL_SOURCE}
+        return replace(self, energy=None, forces=None, stress=None, energies=None, info=info)
 
     def fault(self) -> str | None:
         """Why no calculation can use this frame, or None."""

@@ -7,19 +7,24 @@ import numpy as np
 
 from mcsmrff.arrays import Mask
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.sources import OPLS_MOLECULES, with_correction
 
 STATE, TRAJECTORY, AT_REST, PROPERTY = "state", "trajectory", "at_rest", "property"
-SHIFTED = "opls_shifted"  # the atoms whose energy among themselves is OPLS-AA's in the labels
 SOLID = "solid_atoms"  # [n, N]: of every N atoms, the first n began as a solid in the liquid
 # Before those keys, `refine` told its frames apart by their recipes.
 _EARLIER_RECIPES = {
     "refine": False, "cutout": False, "minimum": False, "relaxation": False,
     "modulus": True, "false_minimum": True,
 }  # fmt: skip
+_EARLIER_CLASSICAL_ATOMS = "opls_shifted"  # before labels had a source
 
 
 def with_origin(frame: Frame) -> Frame:
-    """Gives a frame that an earlier release sampled the keys that it would have now."""
+    """Gives a frame that an earlier release stored the keys that it would have now."""
+    if _EARLIER_CLASSICAL_ATOMS in frame.info:
+        info = dict(frame.info)
+        atoms = np.isin(np.arange(len(frame)), info.pop(_EARLIER_CLASSICAL_ATOMS))
+        frame = with_correction(replace(frame, info=info), OPLS_MOLECULES, np.flatnonzero(atoms))
     recipe = str(frame.info.get("recipe"))
     if STATE in frame.info or recipe not in _EARLIER_RECIPES or "seed" not in frame.info:
         return frame
@@ -44,10 +49,6 @@ def property_of(frame: Frame) -> str | None:
 def is_at_rest(frame: Frame) -> bool:
     """Whether it is a minimum of a force field, whose labels then say how true that minimum is."""
     return bool(frame.info.get(AT_REST, False))
-
-
-def shifted_atoms(frame: Frame) -> Mask:
-    return np.isin(np.arange(len(frame)), frame.info.get(SHIFTED, ()))
 
 
 def solid_atoms(frame: Frame) -> Mask:

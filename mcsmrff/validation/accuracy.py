@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from mcsmrff.data.whole_sources import WholeSources
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.fitting.cross_validation import cross_validate
@@ -95,7 +96,7 @@ def _with_offsets(run: Run, model: ForceField) -> ForceField:
     predicted = np.array([[frame.energy] for frame in predict(model, frames)], dtype=float)
     gaps = np.array([[frame.energy] for frame in frames], dtype=float) - predicted
     typed = with_solvent_types(model, frames)
-    systems = [typed_system(typed, frame) for frame in frames]
+    systems = WholeSources().of(typed, [typed_system(typed, frame) for frame in frames])
     design = OffsetDesign(typed, systems, run.project.settings.fit.offsets)
     weights = np.array([len(frame) ** -2.0 for frame in frames])
     return replace(model, offsets=design.named(design.solve(gaps, weights)[:, 0]))

@@ -18,7 +18,6 @@ from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import (
     AT_REST,
-    SHIFTED,
     STATE,
     is_at_rest,
     lowest_clusters,
@@ -45,7 +44,7 @@ def own_minima(model: ForceField, seeds: dict[str, Frame]) -> list[Frame]:
     with open_session(model) as session:
         for name, seed in seeds.items():
             with suppress(Collapse, LammpsError):
-                info = {x: y for x, y in seed.info.items() if x != SHIFTED}
+                info = seed.unlabelled().info
                 frame = replace(
                     seed.unlabelled(),
                     positions=relaxed(session, seed.unlabelled()).positions,

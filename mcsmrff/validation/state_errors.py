@@ -10,8 +10,8 @@ from mcsmrff.forcefield.system import build_system
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import SHIFTED
 from mcsmrff.structures.solutions import units_of
+from mcsmrff.structures.sources import classical_atoms
 from mcsmrff.units import BOLTZMANN, GPA_PER_EV_A3
 from mcsmrff.validation.binding_sites import BindingSites
 from mcsmrff.validation.checks import Check, Status, judged
@@ -66,7 +66,7 @@ def state_errors(
         own = compared[state.name]
         size = rms_force([x.reference for x in own])
         cut = state.frame.periodic and not own[0].reference.periodic
-        rigid = SHIFTED in own[0].reference.info and not cut
+        rigid = classical_atoms(own[0].reference).any() and not cut
         usual = max((NET_FORCE_SHARE if rigid else FORCE_SHARE) * size, SMALL_FORCE_ERROR)
         limit = state.declared.max_force_error or settings.max_force_error or usual
         errors = StateErrors(len(own), summarise(own)["force_rmse"] or 0.0, size, limit, cut)

@@ -11,6 +11,7 @@ from mcsmrff import McsmrffError
 from mcsmrff.generation.labelling import label
 from mcsmrff.settings.project import load_project
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.sources import Source, source_of, with_source
 
 STEP = 1e-3
 
@@ -35,7 +36,7 @@ def assert_forces_are_the_slope(path, frame):
 def test_xtb_is_the_default_and_its_forces_are_the_slope(tmp_path, water):
     (tmp_path / "project.yaml").write_text("seed: 0\n")
     cation = replace(water, charge=1.0, info={"step": 7})
-    assert assert_forces_are_the_slope(tmp_path, cation).info == {"step": 7}
+    assert assert_forces_are_the_slope(tmp_path, cation).unlabelled().info == {"step": 7}
 
 
 def test_xtb_stress_is_the_slope_wherever_the_atoms_lie(project, salt):
@@ -127,3 +128,13 @@ def test_a_force_field_labels_as_it_evaluates(project, tmp_path):
     path = project(method={"code": "model", "model": "forcefield.yaml"})
     for found, expected in zip(labelled(path, *frames), frames, strict=True):
         assert found.forces == pytest.approx(expected.forces, abs=1e-8)
+
+
+def test_each_label_names_its_method_and_each_method_has_its_own_zero(project, water):
+    earlier = with_source(water, Source(method="another", classical_atoms=(0,)))
+    first, second, again = (
+        source_of(label(load_project(project(method=level)), [earlier]).frames[0])
+        for level in ("GFN1-xTB", "GFN2-xTB", "GFN1-xTB")
+    )
+    assert (first.method, first.settings) == ("GFN1-xTB", {"level": "GFN1-xTB"})
+    assert first == again and first.zero != second.zero and not first.classical_atoms

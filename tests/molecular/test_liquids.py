@@ -40,7 +40,8 @@ from mcsmrff.structures.complex_names import complex_name, molecule_name
 from mcsmrff.structures.crystals import selected, with_cell
 from mcsmrff.structures.molecules import Molecule
 from mcsmrff.structures.neighbours import find_pairs
-from mcsmrff.structures.origins import SHIFTED, SOLID, solid_atoms
+from mcsmrff.structures.origins import SOLID, solid_atoms
+from mcsmrff.structures.sources import Source, with_source
 from mcsmrff.structures.topology import Topology
 from mcsmrff.validation.solution_checks import shell_checks, solid_check
 from mcsmrff.validation.speciation import speciation
@@ -150,7 +151,7 @@ def test_constraints_are_left_out_where_shake_cannot_hold_every_hydrogen(tmp_pat
 
 
 def test_the_virial_of_rigid_molecules_is_that_of_moving_their_centres(brine):
-    model, frame = rough(brine), replace(brine, info={SHIFTED: np.arange(90)})
+    model, frame = rough(brine), with_source(brine, Source(classical_atoms=range(90)))
     (here,) = predict(model, [frame])
     rigid = here.stress * frame.volume - internal_virial(frame) @ here.forces.ravel()
     for component, axes in ((0, (0, 0)), (3, (1, 2))):

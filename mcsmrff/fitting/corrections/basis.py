@@ -18,7 +18,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.splines import Splines
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
-from mcsmrff.structures.origins import SHIFTED
+from mcsmrff.structures.sources import classical_atoms
 
 BENDING = 0.3
 TYPICAL_DISTANCE = 3.0  # Å; it sets how pair curves, in eV, weigh against products of two moments
@@ -84,7 +84,7 @@ def basis_for(
     }
     if centres is not None:
         counts[~centres] = 0
-    solution = any(SHIFTED in x.frame.info and x.frame.periodic for x in systems)
+    solution = any(x.frame.periodic and classical_atoms(x.frame).any() for x in systems)
     primitives = _primitives(counts, reach, orders, MOST_IN_SOLUTION if solution else MOST_PRODUCTS)
     curves = {pair: functions for pair, functions in curves.items() if functions.size}
     return Basis(model.type_names, primitives, curve_cutoff, curves)

@@ -55,6 +55,7 @@ class External(FolderCode):
             )
         hashes = {name: hashlib.sha256(text).hexdigest() for name, text in self._templates.items()}
         self.identity = ["external", hashes]
+        self.settings = {name: text[:8] for name, text in hashes.items()}
 
     def fault(self, frame: Frame) -> str | None:
         # VASP pairs the two files by position, whatever elements the POSCAR names.

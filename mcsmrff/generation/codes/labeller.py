@@ -7,6 +7,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.generation.cache import digest, structure_digest
 from mcsmrff.generation.electrons import electron_fault
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.sources import Source
 
 
 class Unconverged(McsmrffError):
@@ -22,6 +23,7 @@ class Labeller(ABC):
 
     name: str  # for messages
     identity: Any  # all that determines a result, apart from the structure, as plain data
+    settings: dict[str, str] = {}  # the choices in it that a reader would compare
     reads_topology = False
     takes_cells = True
     poor_for_solids = False
@@ -56,6 +58,11 @@ class Labeller(ABC):
         if fault := labelled.fault():
             raise McsmrffError(f"{self.name} gave {fault}")
         return labelled
+
+    def source(self) -> Source:
+        """Returns the source of its labels. Any change of method gives another zero of energy."""
+        zero = f"{self.name} {digest(self.identity)[:8]}"
+        return Source(method=self.name, settings=self.settings, zero=zero)
 
     def key(self, frame: Frame) -> str:
         """The name of this frame's result in the cache."""

@@ -43,6 +43,7 @@ class SevenNet(Labeller):
         self.name = f"SevenNet {level}" + (f" and {dispersion}" if dispersion else "")
         # The last part keeps out cached labels with a three-body term or a wrapped slab.
         self.identity = ["sevennet", level, *([dispersion, "two-body"] if dispersion else [])]
+        self.settings = {"level": level, "dispersion": dispersion or "none"}
         self._level, self._dispersion = level, dispersion
 
     def fault(self, frame: Frame) -> str | None:

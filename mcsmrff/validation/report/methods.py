@@ -7,7 +7,7 @@ from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.generation.codes import UNNAMED, described
-from mcsmrff.structures.origins import SHIFTED
+from mcsmrff.structures.sources import OPLS_MOLECULES, source_of
 from mcsmrff.units import LAMMPS_UNITS
 from mcsmrff.validation.accuracy import FRESH
 from mcsmrff.validation.checks import Verdict
@@ -42,7 +42,7 @@ def paragraph(run: Run, verdict: Verdict) -> str | None:
         f"the {_listed(labels)} of {counted(len(run.dataset.train), 'structure')}, computed with "
         f"{'[your method]' if method == UNNAMED else method}.",
     ]
-    if any(SHIFTED in frame.info for frame in run.dataset.train):
+    if any(OPLS_MOLECULES in source_of(frame).corrections for frame in run.dataset.train):
         sentences.append(
             "In these labels the energy of the molecules without the ions was replaced by that of "
             "OPLS-AA, and each molecule's forces count by their sum and torque."
