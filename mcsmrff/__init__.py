@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from mcsmrff.formats.models import load_model
     from mcsmrff.formats.solvents import add_molecules
     from mcsmrff.generation.workflow import generate
+    from mcsmrff.projects.new_project import init_project
     from mcsmrff.refinement.workflow import refine
-    from mcsmrff.settings.new_project import init_project
     from mcsmrff.validation.workflow import validate
 
 # Loaded on first use, so that `mcsmrff --help` and `import lammps` stay quick.
@@ -33,7 +33,7 @@ _HOMES = {
     "export": "exporting",
     "fit": "fitting.workflow",
     "generate": "generation.workflow",
-    "init_project": "settings.new_project",
+    "init_project": "projects.new_project",
     "load_model": "formats.models",
     "read_frames": "formats.frames",
     "refine": "refinement.workflow",

@@ -46,6 +46,11 @@ class Component:
     def charge(self) -> int:
         return round(self.frame.charge or 0)
 
+    @property
+    def is_molecule(self) -> bool:
+        """Whether it is neutral and has bonds, and so can be a solvent."""
+        return not self.charge and bool(len(self.frame.bonds))
+
 
 def split_count(text: PathName) -> tuple[int | None, str]:
     counted = re.fullmatch(r"\s*([-+]?[0-9.]+)\s*:(.*)", os.fspath(text), re.S)

@@ -19,7 +19,6 @@ from mcsmrff.structures.elements import contact_radius, covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import molecules_of
 
-FEWEST_SOLVENT = 5  # copies of a neutral molecule
 SOLVATE_ATOMS = 50  # larger solvates are left to `refine`, as they are slow to relax
 PARTNERS_IN_SOLVATE = 5  # partners of a metal in a solvate
 TRIED_PLACES = 300
@@ -33,18 +32,6 @@ class SolutionSeed:
     name: str
     frame: Frame
     kind: str
-
-
-def is_solution(components: Sequence[Component]) -> bool:
-    return any(map(_is_solvent, components)) and not all(map(_is_molecule, components))
-
-
-def _is_molecule(component: Component) -> bool:
-    return not component.charge and bool(len(component.frame.bonds))
-
-
-def _is_solvent(component: Component) -> bool:
-    return _is_molecule(component) and component.copies >= FEWEST_SOLVENT
 
 
 def _name(parts: Sequence[Component]) -> str:
@@ -96,7 +83,7 @@ def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
     metals = [x for x in components if x.charge > 0 and len(x.frame) == 1]
     cations = [x for x in components if x.charge > 0 and x not in metals]
     anions = [x for x in components if x.charge < 0]
-    neutral = [x for x in components if _is_molecule(x)]
+    neutral = [x for x in components if x.is_molecule]
     yield from ([x] for x in (*anions, *cations, *neutral))
 
     def solvated(core: list[Component], count: int) -> Iterator[list[Component]]:

@@ -17,7 +17,7 @@ from mcsmrff.cli.console import PATH, force_option, repeat_option
     help="Write a project for these structure files or SMILES strings. A count, as in "
     "60:CN(C)C=O, makes a solution.",
 )  # fmt: skip
-@click.option("--clusters", is_flag=True, help="Train a solution on xTB's clusters, not on boxes.")
+@click.option("--clusters", is_flag=True, help="Train on the complexes in the gas phase, by xTB.")
 @force_option
 def init(
     folder: Path, further: tuple[str, ...], example: str | None, structures: tuple[str, ...],

@@ -22,6 +22,7 @@ from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import load_project
 
+needs_sevennet = pytest.mark.skipif(not sevennet.is_installed(), reason="no `sevennet` extra")
 CASES = Path(__file__).parents[1] / "cases"
 PF6 = "F[P-](F)(F)(F)(F)F"
 
@@ -127,12 +128,9 @@ def test_an_oxide_ion_beside_carboxylates(tmp_path):
 @pytest.mark.parametrize(
     "components",
     [
-        ["10:CN(C)C=O", "1:[Pb+2].[I-].[I-]"],
+        pytest.param(["10:CN(C)C=O", "1:[Pb+2].[I-].[I-]"], marks=needs_sevennet),
         ["20:Cn1cc[n+](C)c1", "22:[I-]", "2:[Li+]"],
-        pytest.param(
-            ["3:COCCOCCOCCOCCOC", "2:[Li+]", "2:[I-]"],
-            marks=pytest.mark.skipif(not sevennet.is_installed(), reason="no `sevennet` extra"),
-        ),
+        pytest.param(["3:COCCOCCOCCOCCOC", "2:[Li+]", "2:[I-]"], marks=needs_sevennet),
     ],
 )
 def test_counts_make_a_box(tmp_path, components):

@@ -16,19 +16,12 @@ from mcsmrff.building.solution_seeds import with_complexes
 from mcsmrff.building.workflow import structure_text
 from mcsmrff.errors import McsmrffError
 from mcsmrff.progress import logger
+from mcsmrff.projects.project_parts import BOX_FILE, crystal_seed, label_budget, plain
 from mcsmrff.settings.project import FILE_NAME
-from mcsmrff.settings.project_parts import BOX_FILE, LABELS_PER_STATE, ROUNDS, crystal_seed, plain
 from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
-FIRST_FRAMES = 9
-ROOM_FOR_SHELLS = 8.0  # molecules for each ion. With fewer, ions start as complexes
-CHAIN_ROOM = 2.7  # Å, between a molecule and its image
-LIQUID_DEPTH = 13.0  # Å, between the faces of a slab
-# A salt flows where kT is about a fiftieth of the Coulomb energy of two neighbours.
-SALT_KELVIN_TIMES_ANGSTROM = 3700.0
-IONIC_LIQUID_TEMPERATURE = 400.0  # K
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -55,17 +48,21 @@ validate: {properties: []}           # no labels go to the dry solids' defects a
 
 @dataclass
 class _Parts:
+    """A project as it is gathered. Each liquid's rough MD gives `first_frames`, to start a fit."""
+
     files: dict[str, str] = field(default_factory=dict)
     seeds: list[str] = field(default_factory=list)
     states: dict[str, str] = field(default_factory=dict)
     largest: int = 0
+    first_frames: int = 9
 
     def add_liquid(
         self, name: str, box: Frame, mixture: Sequence[Component], kelvin: float = 300.0
     ) -> str:
         """Makes it a seed, and returns its path."""
         path = f"seeds/{plain(name)}.extxyz"
-        recipe = f"{{count: {FIRST_FRAMES}, size: {kelvin:g}}}" if kelvin != 300 else FIRST_FRAMES
+        count = self.first_frames
+        recipe = f"{{count: {count}, size: {kelvin:g}}}" if kelvin != 300 else count
         self.files[path] = structure_text(box, mixture)
         self.seeds.append(f"{{path: {path}, md: false, recipes: {{liquid: {recipe}}}}}")
         self.largest = max(self.largest, len(box))
@@ -74,21 +71,9 @@ class _Parts:
         return path
 
 
-def is_ionic_liquid(components: Sequence[Component]) -> bool:
-    """Counted ions of both signs, with nothing else."""
-    signs = {np.sign(x.charge) if x.count else 0 for x in components}
-    return signs == {-1, 1}
-
-
-def is_counted_solution(components: Sequence[Component]) -> bool:
-    """Counted ions of both signs among counted molecules, however few, such as polymer chains."""
-    signs = {np.sign(x.charge) for x in components}
-    return all(x.count for x in components) and signs == {-1, 0, 1}
-
-
 def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> dict[str, bytes]:
-    """The project file, the given box, and the small boxes that get labels."""
-    parts, molten = _Parts(), is_ionic_liquid(liquid)
+    """Returns by name the project file, the given box, and the small boxes that get labels."""
+    parts, molten = _Parts(), not dilution_of(liquid)
     box, packed = _box(liquid)
     parts.files[BOX_FILE] = structure_text(box, packed)
     logger.info("%s has %d atoms, at %.2f g/cm³ before NPT.", BOX_FILE, len(box), density_of(box))
@@ -105,7 +90,7 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
         while name in (*parts.states, *DILUTIONS):
             name += "_crystal"
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
-    batch = LABELS_PER_STATE * (len(parts.states) + 1)
+    batch, budget = label_budget(len(parts.states))
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
         method="{code: sevennet" + ", dispersion: D3BJ" * _needs_dispersion(liquid, solids) + "}",
@@ -114,27 +99,43 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
         states="\n".join(f"  {json.dumps(name)}: {x}" for name, x in parts.states.items()),
         validate=WITHOUT_DEFECTS * bool(solids),
         batch=batch,
-        budget=ROUNDS * batch,
+        budget=budget,
         largest=parts.largest,
     )
     return {name: text.encode() for name, text in parts.files.items()}
 
 
-def _box(mixture: Sequence[Component]) -> tuple[Frame, Sequence[Component]]:
-    # Free ions can still find each other, but a metal may hold a wrong partner for microseconds.
-    crowded = 0 < dilution_of(mixture) < ROOM_FOR_SHELLS
+def _box(
+    mixture: Sequence[Component], room_for_shells: float = 8.0, chain_room: float = 2.7
+) -> tuple[Frame, Sequence[Component]]:
+    """Packs a cube, and returns it with the components as they were packed.
+
+    Args:
+        mixture: What it holds.
+        room_for_shells: With fewer molecules for each ion, ions start as complexes. Otherwise they
+            start free, as a metal may hold a wrong partner for microseconds.
+        chain_room: The Å that keep a molecule from touching its image.
+    """
+    crowded = 0 < dilution_of(mixture) < room_for_shells
     packed = with_complexes(mixture) if crowded else mixture
     packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
     # A few long chains start in a wider box, which NPT then shrinks.
-    side = max(side, *(width_of(x.frame) + CHAIN_ROOM for x in packed))
+    side = max(side, *(width_of(x.frame) + chain_room for x in packed))
     box = packed_cube(packed, side, seed=0)
     return replace(box, info=box.info | {ESTIMATED: True}), packed
 
 
 def _add_solid(
-    parts: _Parts, crystal: Component, liquid: Sequence[Component], kelvin: float
+    parts: _Parts,
+    crystal: Component,
+    liquid: Sequence[Component],
+    kelvin: float,
+    depth: float = 13.0,
 ) -> None:
-    """The crystal as a state, and a slab of it in a concentrated liquid as another."""
+    """Adds the crystal as a state, and a slab of it in a concentrated liquid as another.
+
+    The liquid is `depth` Å deep, which gives each face of the slab two layers of its own.
+    """
     path = f"seeds/{crystal.name}.extxyz"
     heat = f", temperature: {kelvin:g}, required: false" * (kelvin != 300)
     parts.files[path] = structure_text(crystal.frame, [crystal])
@@ -146,19 +147,28 @@ def _add_solid(
     except McsmrffError:
         logger.warning("%s gets no interface, as its simple faces are all polar.", crystal.name)
         return
-    volume = LIQUID_DEPTH * abs(np.linalg.det(solid.frame.cell[:2, :2]))
+    volume = depth * abs(np.linalg.det(solid.frame.cell[:2, :2]))
     dilution = min(dilution_of(liquid), DILUTIONS["concentrated"])
     mixture, name = small_mixture(liquid, dilution, volume), f"{crystal.name} interface"
     path = parts.add_liquid(name, in_liquid(solid, mixture, None, 0), [solid, *mixture], kelvin)
     parts.states[name] = f"{{path: {path}{heat}}}"
 
 
-def _flowing_temperature(ions: Sequence[Component]) -> float:
-    """Estimates a temperature in K at which the ions flow, from their charges and sizes."""
+def _flowing_temperature(
+    ions: Sequence[Component], kelvin_times_angstrom: float = 3700.0, organic: float = 400.0
+) -> float:
+    """Estimates a temperature in K at which the ions flow, from their charges and sizes.
+
+    Args:
+        ions: The salt.
+        kelvin_times_angstrom: That temperature times the ions' spacing, for unit charges. A salt
+            flows where kT is about a fiftieth of the Coulomb energy of two neighbours.
+        organic: The temperature with an organic cation, whose salts melt far lower.
+    """
     spacing = (liquid_volume(ions) / sum(x.copies for x in ions)) ** (1 / 3)
-    kelvin = round(SALT_KELVIN_TIMES_ANGSTROM * min(abs(x.charge) for x in ions) / spacing, -1)
+    kelvin = round(kelvin_times_angstrom * min(abs(x.charge) for x in ions) / spacing, -1)
     if any("C" in x.frame.symbols and x.charge > 0 for x in ions):
-        kelvin = IONIC_LIQUID_TEMPERATURE
+        kelvin = organic
     logger.info("The liquid is made for %g K. If you know better, edit %s.", kelvin, FILE_NAME)
     return float(kelvin)
 

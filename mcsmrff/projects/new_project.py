@@ -8,13 +8,14 @@ from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.output import write_folder
 from mcsmrff.locations import shipped_folder
+from mcsmrff.projects.project_for_structures import project_files
 from mcsmrff.settings.project import FILE_NAME
-from mcsmrff.settings.project_for_structures import project_files
 
 BLANK_PROJECT = Path(__file__).with_name("blank_project.yaml")
 
 
 def examples() -> dict[str, Path]:
+    """Returns the folder of each shipped example, by its name."""
     projects = sorted(shipped_folder("training_sets").glob(f"*/{FILE_NAME}"))
     return {project.parent.name: project.parent for project in projects}
 
@@ -34,14 +35,15 @@ def init_project(
         example: The name of a shipped example, such as `cspbcl3`.
         structures: Structure files or SMILES strings. Counts, as in `60:CN(C)C=O`, make a liquid,
             and a crystal file among them is its solid.
-        clusters: Whether a solution is trained on clusters with xTB, as it is without SevenNet.
+        clusters: Whether to train on the mixture's complexes in the gas phase, with xTB.
         force: Whether existing files may be replaced.
 
     Returns:
         The path of the project file.
 
     Raises:
-        McsmrffError: For an unknown example, a component that cannot be read, or files in the way.
+        McsmrffError: For an unknown example, a component that cannot be read, files in the way,
+            or a solution where SevenNet is not installed.
     """
     if example and structures:
         raise McsmrffError("Give either --example or --from.")

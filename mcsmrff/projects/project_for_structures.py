@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +15,8 @@ from mcsmrff.building.components import (
     split_count,
 )
 from mcsmrff.building.packing import refuse_charge
+from mcsmrff.building.small_boxes import dilution_of
 from mcsmrff.building.solids import split_solids
-from mcsmrff.building.solution_seeds import is_solution
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.common_charges import (
     ANIONS,
@@ -29,13 +28,15 @@ from mcsmrff.forcefield.common_charges import (
 from mcsmrff.formats.crystal_cells import arrangements, only_structure, partly_occupied
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName
+from mcsmrff.generation.codes import sevennet
 from mcsmrff.progress import logger
+from mcsmrff.projects.project_for_liquid import liquid_files
+from mcsmrff.projects.project_for_solvates import solvate_files
+from mcsmrff.projects.project_parts import crystal_seed, label_budget, plain
 from mcsmrff.settings.guessed_keys import ORGANIC
 from mcsmrff.settings.project import FILE_NAME
-from mcsmrff.settings.project_for_liquid import is_counted_solution, is_ionic_liquid, liquid_files
-from mcsmrff.settings.project_for_solvates import solvate_files
-from mcsmrff.settings.project_parts import LABELS_PER_STATE, ROUNDS, crystal_seed, plain
 from mcsmrff.settings.states import MADE_FROM_A_CRYSTAL
+from mcsmrff.settings.validate import RefineSettings
 from mcsmrff.structures.crystals import LABELLED_BOX, repeats_for
 from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
@@ -44,9 +45,7 @@ from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.stated_species import OXIDATION_STATES, stated
 
-MOST_LABELLED_ATOMS = 100
 CLUSTER_LABELS = 360
-ARRANGEMENTS, MOST_ARRANGED_ATOMS = 3, 160
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -69,7 +68,12 @@ refine:
 
 
 def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str, bytes]:
-    """The project file, and a copy of each structure under `seeds/`."""
+    """Returns by name the project file, and a copy of each structure under `seeds/`.
+
+    Args:
+        paths: The components. With counts they make a liquid, unless all are neutral molecules.
+        clusters: Whether to train on that liquid's complexes in the gas phase instead.
+    """
     frames: dict[str, Frame] = {}
     rearranged: dict[Frame, list[Frame]] = {}
     if all(is_file(path) and split_count(path)[0] is None for path in paths):
@@ -79,8 +83,8 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     else:
         components = merged(read_components(paths))
         _refuse_uncharged_atoms(components)
-        solids, liquid = split_solids(components)
-        if is_ionic_liquid(liquid) or is_solution(components) or is_counted_solution(liquid):
+        if any(x.count for x in components) and not all(x.is_molecule for x in components):
+            solids, liquid = split_solids(components)
             return _liquid_files(liquid, solids, clusters)
         given = [(x.name if x.from_file else chemical_name(x.frame), x.frame) for x in components]
     for stem, frame in given:
@@ -112,14 +116,14 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
             seeds.append(f"    - {crystal_seed(path, other)}")
             states.append(f"  {json.dumps(f'{name}, arrangement {number}')}: {{path: {path}}}")
     states += _states_of_crystals({x: y for x, y in ordered.items() if x not in further_phases})
-    batch = LABELS_PER_STATE * (len(states) + 1)
+    batch, budget = label_budget(len(states))
     refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
-    refine.append(f"  budget: {ROUNDS * batch:<26} # the most labels in all rounds")
+    refine.append(f"  budget: {budget:<26} # the most labels in all rounds")
     method = "sevennet                   # or cp2k, for DFT"
     if not crystals:
         method = f"xtb\n  labels: {CLUSTER_LABELS}                        # the most calculations"
         refine = ["  heating: 3                         # MD explores up to 900 K"]
-    if largest > MOST_LABELLED_ATOMS:
+    if largest > RefineSettings().max_atoms:
         refine.append(f"  max_atoms: {largest}")
     text = PROJECT.format(
         seeds="\n".join(seeds),
@@ -131,12 +135,15 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     return {FILE_NAME: text.encode(), **files}
 
 
-def _versions(path: Path) -> list[Frame]:
-    """Returns its structure, or several arrangements of its partly occupied sites."""
+def _versions(path: Path, count: int = 3, most_atoms: int = 160) -> list[Frame]:
+    """Returns its structure, or `count` arrangements of its partly occupied sites.
+
+    Several keep the fit from learning one by heart. `most_atoms` keeps their labels affordable.
+    """
     frame = only_structure(path)
     if sites := partly_occupied(path, frame):
-        repeats = sites.repeats(LABELLED_BOX, MOST_ARRANGED_ATOMS)
-        return arrangements(sites, repeats, range(ARRANGEMENTS))
+        repeats = sites.repeats(LABELLED_BOX, most_atoms)
+        return arrangements(sites, repeats, range(count))
     return [frame]
 
 
@@ -173,17 +180,17 @@ def _liquid_files(
     if not any(x.charge for x in liquid):
         raise McsmrffError("The liquid has no ions. Add the solid's, as in 3:[Na+] 3:[Cl-].")
     refuse_charge(liquid)
-    needs_boxes = bool(solids) or is_ionic_liquid(liquid)
-    if clusters and needs_boxes:
+    has_complexes = not solids and dilution_of(liquid) > 0
+    if clusters and not has_complexes:
         raise McsmrffError("--clusters is for a solution with no crystal. Leave it out.")
-    if not (clusters or needs_boxes or find_spec("sevenn")):
-        clusters = True
-        logger.warning(
-            "SevenNet is not installed, so the project trains on clusters in vacuum, and its "
-            "liquid will be unproven. For periodic boxes, run `pip install sevenn` and then this "
-            "command again."
+    if clusters:
+        return solvate_files(liquid)
+    if has_complexes and not sevennet.is_installed():
+        raise McsmrffError(
+            f"A solution is labelled by SevenNet. Install it: {sevennet.INSTALL}. For its "
+            "complexes in the gas phase alone, add --clusters."
         )
-    return solvate_files(liquid) if clusters else liquid_files(liquid, solids)
+    return liquid_files(liquid, solids)
 
 
 def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:

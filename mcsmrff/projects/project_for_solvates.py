@@ -1,15 +1,15 @@
-"""`init --from --clusters` for ions in a solvent: a box, and the seeds of its complexes."""
+"""`init --from --clusters` for ions in a solvent: their complexes in the gas phase."""
 
 from collections.abc import Sequence
 
 from mcsmrff.building.components import Component
 from mcsmrff.building.packing import liquid_density, packed_box
-from mcsmrff.building.solution_seeds import solution_seeds, with_complexes
+from mcsmrff.building.solution_seeds import SolutionSeed, solution_seeds, with_complexes
 from mcsmrff.building.workflow import structure_text
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.progress import logger
+from mcsmrff.projects.project_parts import BOX_FILE
 from mcsmrff.settings.project import FILE_NAME
-from mcsmrff.settings.project_parts import BOX_FILE
 
 FOLDERS = {"lone": "lone", "complex": "complexes", "solvate": "solvates"}
 RECIPES = {
@@ -18,9 +18,9 @@ RECIPES = {
     "solvate": "{rattle: 0, rigid: 6, separate: 8, bond: 0, angle: 0, md: 0}",
 }
 PROJECT = """\
-# `mcsmrff refine` takes this project to a force field for the complexes of the solution in {box}.
+# `mcsmrff refine` takes this project to a force field for complexes in the gas phase.
 generate:
-  seeds:                             # `md: false` leaves the MD checks to the solution
+  seeds:                             # each is also a state, unless it has `md: false`
 {seeds}
   relax: true
   method: xtb                        # or pyscf or orca, for DFT
@@ -30,29 +30,29 @@ model:
   form: mcsmrff+                     # the ions react, and the atoms that bind to them
   charges: {charges}
 
+# No label shows the fit this liquid, so the verdict calls it unproven.
 states:
-  solution: {{path: {box}}}        # at 300 K. `refine` labels clusters cut from its MD
+  solution: {{path: {box}, required: false}}
 
 refine: {{min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}}
 """
 
 
 def solvate_files(components: Sequence[Component]) -> dict[str, bytes]:
+    """Returns by name the project file, the seeds of the complexes, and a box of the mixture."""
     density = liquid_density(components)
     packed = with_complexes(components)
     box = packed_box(packed, density, seed=0)
     seeds = solution_seeds(components)
     files = {BOX_FILE: structure_text(box, packed)}
-    for seed in seeds:
-        files[f"seeds/{FOLDERS[seed.kind]}/{seed.name}.extxyz"] = extxyz_text([seed.frame])
+    entries = {}
+    for seed in sorted(seeds, key=lambda x: list(FOLDERS).index(x.kind)):
+        folder, entries[folder] = _folder_and_entry(seed)
+        files[f"{folder}/{seed.name}.extxyz"] = extxyz_text([seed.frame])
     ions = [x for x in components if len(x.frame) == 1]
     files[FILE_NAME] = PROJECT.format(
         box=BOX_FILE,
-        seeds="\n".join(
-            f"    - path: seeds/{FOLDERS[kind]}/*.extxyz\n      md: false\n      recipes: {recipes}"
-            for kind, recipes in RECIPES.items()
-            if any(seed.kind == kind for seed in seeds)
-        ),
+        seeds="\n".join(entries.values()),
         charges="{" + ", ".join(f"{x.frame.symbols[0]}: {x.charge}" for x in ions) + "}",
     )
     logger.info(
@@ -60,3 +60,14 @@ def solvate_files(components: Sequence[Component]) -> dict[str, bytes]:
         *(BOX_FILE, len(box), density, len(seeds), ", ".join(seed.name for seed in seeds)),
     )
     return {name: text.encode() for name, text in files.items()}
+
+
+def _folder_and_entry(seed: SolutionSeed) -> tuple[str, str]:
+    """Returns a seed's folder, and that folder's entry under `generate.seeds`.
+
+    Only neutral complexes and solvates are run in MD, as a charged one may rightly shed an ion.
+    """
+    charged = bool(seed.frame.charge) and seed.kind != "lone"
+    folder = f"seeds/{'charged_' * charged}{FOLDERS[seed.kind]}"
+    md = "\n      md: false" * (charged or seed.kind == "lone")
+    return folder, f"    - path: {folder}/*.extxyz{md}\n      recipes: {RECIPES[seed.kind]}"

@@ -6,8 +6,19 @@ from mcsmrff.structures.crystals import LABELLED_BOX, repeats_for
 from mcsmrff.structures.frame import Frame
 
 BOX_FILE = "box.extxyz"
-LABELS_PER_STATE, ROUNDS = 11, 10  # strains and properties take about as many as MD does
 FIRST_FRAMES = "{rattle: 10, separate: 6, strain: 6, volume: 4, vacancy: 0}"  # MD gives the rest
+
+
+def label_budget(states: int, per_state: int = 11, rounds: int = 10) -> tuple[int, int]:
+    """Returns the labels of MD in one round of `refine`, and the most labels in all rounds.
+
+    Args:
+        states: The number of states. One more share is added, as a liquid takes two.
+        per_state: Each state's share of a round.
+        rounds: The budget in rounds. Strains and properties take about as many labels as MD does.
+    """
+    batch = per_state * (states + 1)
+    return batch, rounds * batch
 
 
 def plain(name: str) -> str:

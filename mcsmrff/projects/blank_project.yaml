@@ -23,9 +23,6 @@ model:
 #   solid: {path: crystal.cif, temperature: 400}
 #   melt: {of: solid, kind: melt}    # or hot, vacancies, surface
 
-# structures:                        # validation runs MD on these, and the fit aims at their values
-#   crystal: {path: crystal.cif, lattice: 5.6, temperature: 400}
-
 # fit:
 #   weights: {energy: 1000, forces: 1}
 #   loss: soft_l1                    # less sensitive to a few bad frames

@@ -1,0 +1,1 @@
+"""`init`: writes a project, and guesses what it needs from the given structures."""
