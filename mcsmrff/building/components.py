@@ -24,7 +24,6 @@ from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import molecules_of, typed_like
 from mcsmrff.structures.stated_species import OXIDATION_STATES, stated
 
-MOST_COPIES = 100_000
 FILE_LIKE = re.compile(r".*\.(cif|xyz|extxyz|cml|pdb|data|lmp|vasp|gz|out|log)|.*(POSCAR|CONTCAR)")
 
 
@@ -52,12 +51,17 @@ class Component:
         return not self.charge and bool(len(self.frame.bonds))
 
 
-def split_count(text: PathName) -> tuple[int | None, str]:
+def split_count(text: PathName, *, most_copies: int = 100_000) -> tuple[int | None, str]:
+    """Splits a component such as `60:O` into its count, or None, and its name.
+
+    Args:
+        most_copies: A higher count is more than packmol can place, and most likely a slip.
+    """
     counted = re.fullmatch(r"\s*([-+]?[0-9.]+)\s*:(.*)", os.fspath(text), re.S)
     if not counted or os.path.exists(text):  # noqa: PTH110 - Path.exists raises on a long name
         return None, os.fspath(text)
-    if not re.fullmatch(r"[0-9]{1,6}", counted[1]) or not 0 < int(counted[1]) <= MOST_COPIES:
-        raise McsmrffError(f"{text}: the count must be a whole number from 1 to {MOST_COPIES}.")
+    if not re.fullmatch(r"[0-9]{1,6}", counted[1]) or not 0 < int(counted[1]) <= most_copies:
+        raise McsmrffError(f"{text}: the count must be a whole number from 1 to {most_copies}.")
     return int(counted[1]), counted[2].strip()
 
 

@@ -22,13 +22,8 @@ from mcsmrff.structures.topology import Topology
 from mcsmrff.units import G_PER_CM3
 
 FILLED = 0.59  # the share of a liquid's volume that lies within its atoms' van der Waals radii
-DENSEST, THINNEST = 0.78, 1e-4  # as such shares; a molecular crystal has about 0.7
-MOST_ATOMS = 1_000_000
 # In Å, half the closest approach of two molecules. Larger than packmol's own, so that MD can start.
 HYDROGEN_RADIUS, HEAVY_RADIUS, ION_RADIUS = 0.95, 1.3, 1.6
-ACCEPTED = 0.8  # of those distances, where packmol does not reach them
-LOOPS = 60
-SALT_VOLUME = 1.55  # of an ion in a molten salt, over the cube of two unlike covalent radii
 ESTIMATED = "estimated_density"  # in the info of a box that was packed at such a one
 
 
@@ -52,15 +47,21 @@ def liquid_density(components: Sequence[Component]) -> float:
     return _total_mass(components) * G_PER_CM3 / liquid_volume(components)
 
 
-def liquid_volume(components: Sequence[Component], density: float | None = None) -> float:
-    """Returns the Å³ at that density, or else as estimated. A molten salt's may be a third off."""
+def liquid_volume(
+    components: Sequence[Component], density: float | None = None, *, salt_volume: float = 1.55
+) -> float:
+    """Returns the Å³ at that density, or else as estimated. A molten salt's may be a third off.
+
+    Args:
+        salt_volume: That of an ion in a molten salt, over the cube of two unlike covalent radii.
+    """
     if density is not None:
         _refuse_density(density, liquid_density(components))
         return _total_mass(components) * G_PER_CM3 / density
     sides = [[x for x in components if x.charge * sign > 0] for sign in (1, -1)]
     if all(sides) and all(len(x.frame) == 1 and x.charge for x in components):
         contact = sum(np.mean([covalent_radius(x.frame.symbols[0]) for x in y]) for y in sides)
-        return float(SALT_VOLUME * contact**3 * sum(x.copies for x in components))
+        return float(salt_volume * contact**3 * sum(x.copies for x in components))
     return _total_volume(components) / FILLED
 
 
@@ -81,11 +82,19 @@ def refuse_charge(components: Sequence[Component]) -> None:
         )
 
 
-def _refuse_density(density: float, usual: float) -> None:
-    if not THINNEST < FILLED * density / usual < DENSEST:
+def _refuse_density(
+    density: float, usual: float, *, densest: float = 0.78, thinnest: float = 1e-4
+) -> None:
+    """Refuses a density that no packing reaches, given the `usual` one of the liquid.
+
+    Args:
+        densest: As the share within van der Waals radii. A molecular crystal has about 0.7.
+        thinnest: The least such share, that of a thin gas.
+    """
+    if not thinnest < FILLED * density / usual < densest:
         raise McsmrffError(
             f"A density of {density:g} g/cm³ is impossible for these components. As a liquid they "
-            f"have about {usual:.2f} g/cm³, and pack to at most {usual * DENSEST / FILLED:.2f}."
+            f"have about {usual:.2f} g/cm³, and pack to at most {usual * densest / FILLED:.2f}."
         )
 
 
@@ -155,14 +164,27 @@ def _radii(component: Component) -> list[float]:
 
 
 def _packed(
-    components: Sequence[Component], box: str, region: str, middle: float, seed: int
+    components: Sequence[Component],
+    box: str,
+    region: str,
+    middle: float,
+    seed: int,
+    *,
+    most_atoms: int = 1_000_000,
+    loops: int = 60,
 ) -> Frame:
+    """Runs packmol, and returns the components as it placed them.
+
+    Args:
+        most_atoms: Beyond, replicating a smaller box is far quicker.
+        loops: packmol's attempts. A packing that needs more is too dense.
+    """
     from packmol.cli import get_binary_path
 
-    if (atoms := sum(x.copies * len(x.frame) for x in components)) > MOST_ATOMS:
+    if (atoms := sum(x.copies * len(x.frame) for x in components)) > most_atoms:
         raise McsmrffError(f"{atoms} atoms are too many. Build a part, and `replicate` in LAMMPS.")
     lines = ["tolerance 2.0", "filetype xyz", "output packed.xyz", f"seed {seed % 10**8}", box]
-    lines += [f"nloop {LOOPS}", "precision 0.05"]
+    lines += [f"nloop {loops}", "precision 0.05"]
     solute = next((x for x in components if x.from_file and x.copies == 1), None)
     with tempfile.TemporaryDirectory() as scratch:
         for number, component in enumerate(components):
@@ -205,10 +227,15 @@ def joined(parts: Sequence[Frame], positions: Floats) -> Frame:
     )
 
 
-def _overlaps(components: Sequence[Component], frame: Frame) -> bool:
+def _overlaps(components: Sequence[Component], frame: Frame, *, accepted: float = 0.8) -> bool:
+    """Says whether two molecules lie too close for MD to start.
+
+    Args:
+        accepted: The share of the wanted distances that will do, where packmol falls short.
+    """
     copies = [x for x in components for _ in range(x.copies)]
     radii = np.concatenate([_radii(x) * x.copies for x in components])
     owner = np.repeat(np.arange(len(copies)), [len(x.frame) for x in copies])
     pairs = find_pairs(frame, 2 * ION_RADIUS)
-    close = pairs.distance < ACCEPTED * (radii[pairs.i] + radii[pairs.j])
+    close = pairs.distance < accepted * (radii[pairs.i] + radii[pairs.j])
     return bool((close & (owner[pairs.i] != owner[pairs.j])).any())

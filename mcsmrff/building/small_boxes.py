@@ -8,11 +8,8 @@ import numpy as np
 from mcsmrff.building.components import Component
 from mcsmrff.building.packing import liquid_volume
 
-BOX_VOLUME = 1700.0  # Å³, a cube of 12 Å
-LARGEST_GROWTH = 1.5  # of that volume, for a dilute box to hold one of each ion
 # Molecules of solvent for each ion. Few salts dissolve as far as the last.
 DILUTIONS = {"dilute": 12.0, "concentrated": 5.0, "supersaturated": 2.0}
-DISTINCT = 1.4  # the least factor between the dilutions of two boxes
 
 
 def dilution_of(mixture: Sequence[Component]) -> float:
@@ -22,9 +19,18 @@ def dilution_of(mixture: Sequence[Component]) -> float:
 
 
 def small_mixture(
-    mixture: Sequence[Component], dilution: float, volume: float = BOX_VOLUME
+    mixture: Sequence[Component],
+    dilution: float,
+    volume: float = 1700.0,
+    *,
+    largest_growth: float = 1.5,
 ) -> list[Component]:
-    """Returns a neutral mixture of about that volume and dilution, with every component."""
+    """Returns a neutral mixture of about that volume and dilution, with every component.
+
+    Args:
+        volume: In Å³. The default is a cube of 12 Å, which holds an ion with its shells.
+        largest_growth: The factor by which a dilute box may grow, to hold one of each ion.
+    """
     ions, molecules = ([x for x in mixture if bool(x.charge) == kind] for kind in (True, False))
     of_molecule = liquid_volume(molecules) / max(sum(x.copies for x in molecules), 1)
     of_ion = (liquid_volume(mixture) - liquid_volume(molecules)) / sum(x.copies for x in ions)
@@ -32,17 +38,21 @@ def small_mixture(
     if not molecules:
         return ions
     count = sum(x.copies for x in ions)
-    room = (LARGEST_GROWTH * volume - of_ion * count) / of_molecule
+    room = (largest_growth * volume - of_ion * count) / of_molecule
     return _scaled(molecules, min(dilution * count, max(room, count + 1))) + ions
 
 
-def ladder(mixture: Sequence[Component]) -> dict[str, list[Component]]:
-    """Returns the small boxes' mixtures by name. The one nearest the given has the empty name."""
+def ladder(mixture: Sequence[Component], *, distinct: float = 1.4) -> dict[str, list[Component]]:
+    """Returns the small boxes' mixtures by name. The one nearest the given has the empty name.
+
+    Args:
+        distinct: The least factor between two dilutions. A nearer box would teach nothing new.
+    """
     found = {"": small_mixture(mixture, dilution_of(mixture))}
     for name, dilution in DILUTIONS.items():
         small = small_mixture(mixture, dilution)
         ratios = np.array([dilution_of(x) for x in found.values()]) / dilution_of(small)
-        if np.abs(np.log(ratios)).min() > np.log(DISTINCT):
+        if np.abs(np.log(ratios)).min() > np.log(distinct):
             found[name] = small
     return found
 

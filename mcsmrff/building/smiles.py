@@ -12,8 +12,6 @@ from mcsmrff.structures.elements import NONMETALS, mass
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.stated_species import isotope_info
 
-MOST_ATOMS = 1000
-
 
 def frames_of(smiles: str) -> list[Frame]:
     """A metal's inorganic complex, such as `I[Pb]I`, gets no types, as its atoms are to react."""
@@ -36,11 +34,16 @@ def frames_of(smiles: str) -> list[Frame]:
         return [_frame_of(part) for part in Chem.GetMolFrags(whole, asMols=True)]
 
 
-def _frame_of(molecule: Any) -> Frame:
+def _frame_of(molecule: Any, *, most_atoms: int = 1000) -> Frame:
+    """Builds a typed frame of one of RDKit's molecules.
+
+    Args:
+        most_atoms: Beyond, RDKit takes too long to find a shape.
+    """
     from rdkit import Chem
 
     smiles = Chem.MolToSmiles(Chem.RemoveHs(molecule))
-    if molecule.GetNumAtoms() > MOST_ATOMS:
+    if molecule.GetNumAtoms() > most_atoms:
         raise McsmrffError(f"{smiles[:40]}... is too large to build. Give it as a structure file.")
     masses = [x.GetMass() if x.GetIsotope() else mass(x.GetSymbol()) for x in molecule.GetAtoms()]
     if min(masses) < 0.5 or max(masses) > 300:

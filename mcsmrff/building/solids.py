@@ -16,11 +16,6 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import SOLID
 from mcsmrff.structures.topology import Topology
 
-WIDTHS_PER_SPAN = 2.4  # LAMMPS needs a box over twice as wide as a 1-4 distance
-WETTING_GAP = 2.7  # Å, from the solid's outermost atoms to the liquid's
-THINNEST_LIQUID = 6.0  # Å, between a solid and its image
-LARGEST_PARTICLE = 150.0  # Å
-
 
 def split_solids(components: Sequence[Component]) -> tuple[list[Component], list[Component]]:
     """The crystal files that have no count, and the rest."""
@@ -29,9 +24,19 @@ def split_solids(components: Sequence[Component]) -> tuple[list[Component], list
 
 
 def slab_of(
-    crystal: Component, liquid: Sequence[Component], plane: Plane | None, width: float
+    crystal: Component,
+    liquid: Sequence[Component],
+    plane: Plane | None,
+    width: float,
+    *,
+    widths_per_span: float = 2.4,
 ) -> Component:
-    """Cuts a slab at least that wide, facing z. With no plane, it breaks the fewest bonds."""
+    """Cuts a slab at least that wide, facing z. With no plane, it breaks the fewest bonds.
+
+    Args:
+        widths_per_span: The least width over the liquid's longest 1-4 distance. LAMMPS needs over
+            two.
+    """
     if plane and (gcd(*plane) != 1 or max(map(abs, plane)) > 6):
         raise McsmrffError("Give Miller indices up to 6 with no common factor, as in 1 1 0.")
     frame, charges = crystal.frame, crystal.charges
@@ -47,21 +52,25 @@ def slab_of(
         for x in liquid
         for i, j, *_ in Topology(x.frame).separations
     ]
-    cut = slab(frame, cuts[0], max(width, LABELLED_BOX, WIDTHS_PER_SPAN * max(spans, default=0)))
+    cut = slab(frame, cuts[0], max(width, LABELLED_BOX, widths_per_span * max(spans, default=0)))
     rotation = Box.around(cut).rotation
     positions = Topology(cut).whole_positions() @ rotation
     positions[:, 2] -= positions[:, 2].min()
     return _part_of(crystal, replace(cut, positions=positions, cell=np.tril(cut.cell @ rotation)))
 
 
-def particle_of(crystal: Component, diameter: float) -> Component:
-    """Whole formula units, as many as a ball of that many Å holds."""
+def particle_of(crystal: Component, diameter: float, *, largest: float = 150.0) -> Component:
+    """Cuts a particle of whole formula units, as many as a ball of that many Å holds.
+
+    Args:
+        largest: The largest diameter in Å, beyond which packing would take too long.
+    """
     cell_formulas = gcd(*map(len, constituents(crystal.frame)))
     smallest = (6 / pi * crystal.frame.volume / cell_formulas) ** (1 / 3)
-    if not smallest <= diameter <= LARGEST_PARTICLE:
+    if not smallest <= diameter <= largest:
         raise McsmrffError(
             f"A particle of {crystal.name} takes a diameter from {smallest + 0.05:.1f} to "
-            f"{LARGEST_PARTICLE:g} Å."
+            f"{largest:g} Å."
         )
     block = at_least(crystal.frame, diameter + 2 * smallest)
     positions, kinds = Topology(block).whole_positions(), constituents(block)
@@ -80,36 +89,51 @@ def particle_of(crystal: Component, diameter: float) -> Component:
 
 
 def in_liquid(
-    solid: Component, liquid: Sequence[Component], density: float | None, seed: int
+    solid: Component,
+    liquid: Sequence[Component],
+    density: float | None,
+    seed: int,
+    gap: float = 2.7,
 ) -> Frame:
-    """The solid's atoms come first. `density` is the liquid's, and by default an estimate."""
+    """Packs the liquid around the solid, whose atoms come first.
+
+    `density` is the liquid's, and by default an estimate. `gap` is the Å from the solid's outermost
+    atoms to the liquid's, about those of a contact.
+    """
     volume = liquid_volume(liquid, density)
-    box = (_with_slab if solid.frame.periodic else _with_particle)(solid, liquid, volume, seed)
+    box = (_with_slab if solid.frame.periodic else _with_particle)(solid, liquid, volume, gap, seed)
     return replace(box, info=box.info | {SOLID: np.array([len(solid.frame), len(box)])})
 
 
-def _with_slab(solid: Component, liquid: Sequence[Component], volume: float, seed: int) -> Frame:
+def _with_slab(
+    solid: Component, liquid: Sequence[Component], volume: float, gap: float, seed: int
+) -> Frame:
     face, top = solid.frame.cell[:2, :2], solid.frame.positions[:, 2].max()
     _refuse_little(solid, volume / abs(np.linalg.det(face)))
     layer = packed_layer(liquid, face, volume, seed)
-    lifted = layer.positions + np.array([0, 0, top + WETTING_GAP - layer.positions[:, 2].min()])
-    cell = np.array([*solid.frame.cell[:2], [0, 0, lifted[:, 2].max() + WETTING_GAP]])
+    lifted = layer.positions + np.array([0, 0, top + gap - layer.positions[:, 2].min()])
+    cell = np.array([*solid.frame.cell[:2], [0, 0, lifted[:, 2].max() + gap]])
     both = joined([solid.frame, layer], np.vstack([solid.frame.positions, lifted]))
     return replace(both, cell=cell, pbc=(True,) * 3)
 
 
 def _with_particle(
-    solid: Component, liquid: Sequence[Component], volume: float, seed: int
+    solid: Component, liquid: Sequence[Component], volume: float, gap: float, seed: int
 ) -> Frame:
     positions = solid.frame.positions
     radius = np.sqrt(5 / 3 * positions.var(axis=0).sum())  # of the ball with the same spread
-    side = (volume + 4 / 3 * pi * (radius + WETTING_GAP / 2) ** 3) ** (1 / 3)
+    side = (volume + 4 / 3 * pi * (radius + gap / 2) ** 3) ** (1 / 3)
     _refuse_little(solid, side - np.ptp(positions, axis=0).max())
     return packed_cube([solid, *liquid], side, seed)
 
 
-def _refuse_little(solid: Component, thickness: float) -> None:
-    if thickness < THINNEST_LIQUID:
+def _refuse_little(solid: Component, thickness: float, *, thinnest: float = 6.0) -> None:
+    """Refuses a layer of liquid that is too thin, between a solid and its image.
+
+    Args:
+        thinnest: In Å, about one layer of molecules for each face.
+    """
+    if thickness < thinnest:
         raise McsmrffError(
             f"Only {max(thickness, 0):.1f} Å of liquid would lie between {solid.name} and its "
             "image. Raise the counts."

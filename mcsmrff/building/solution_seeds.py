@@ -19,11 +19,6 @@ from mcsmrff.structures.elements import contact_radius, covalent_radius
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import molecules_of
 
-SOLVATE_ATOMS = 50  # larger solvates are left to `refine`, as they are slow to relax
-PARTNERS_IN_SOLVATE = 5  # partners of a metal in a solvate
-TRIED_PLACES = 300
-HYDROGEN_BOND = 1.0  # Å, beyond the covalent radii
-
 
 @dataclass(frozen=True)
 class SolutionSeed:
@@ -78,8 +73,15 @@ def with_complexes(components: Sequence[Component]) -> list[Component]:
     return [replace(x, count=count) for x, count in left.items() if count] + made
 
 
-def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
-    """Yields each cluster's parts, in the order in which they are put on."""
+def _recipes(
+    components: Sequence[Component], *, solvate_atoms: int = 50, partners: int = 5
+) -> Iterator[list[Component]]:
+    """Yields each cluster's parts, in the order in which they are put on.
+
+    Args:
+        solvate_atoms: The most atoms of a solvate. Larger ones are slow to relax.
+        partners: Those of a metal in a full solvate, which is about its first shell.
+    """
     metals = [x for x in components if x.charge > 0 and len(x.frame) == 1]
     cations = [x for x in components if x.charge > 0 and x not in metals]
     anions = [x for x in components if x.charge < 0]
@@ -87,7 +89,7 @@ def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
     yield from ([x] for x in (*anions, *cations, *neutral))
 
     def solvated(core: list[Component], count: int) -> Iterator[list[Component]]:
-        room = SOLVATE_ATOMS - sum(len(x.frame) for x in core)
+        room = solvate_atoms - sum(len(x.frame) for x in core)
         return (core + [x] * max(1, min(count, room // len(x.frame))) for x in neutral)
 
     for metal, anion in product(metals, anions):
@@ -95,27 +97,31 @@ def _recipes(components: Sequence[Component]) -> Iterator[list[Component]]:
         for count in range(1, balance + (3 if metal.charge > 1 else 2)):
             yield (core := [metal, *[anion] * count])
             yield from solvated(core, 1) if abs(count - balance) <= 1 else ()
-            yield from solvated(core, PARTNERS_IN_SOLVATE - count)
+            yield from solvated(core, partners - count)
         for extra in (0, 1):
             yield [metal, anion, anion, metal, *[anion] * (2 * balance - 2 + extra)]
         yield from solvated([metal, anion, anion, metal, *[anion] * (2 * balance - 2)], 2)
         weaker = [x for x in metals if x is not metal and x.charge <= metal.charge]
         yield from ([metal, *[anion] * (balance + 1), cation] for cation in (*cations, *weaker))
     for ion in (*metals, *anions, *cations):
-        yield from solvated([ion], PARTNERS_IN_SOLVATE if ion in metals else 2)
+        yield from solvated([ion], partners if ion in metals else 2)
     for cation, anion in product(cations, anions):
         yield [cation, anion]
         yield from solvated([cation, anion], 2)
 
 
-def _cluster(parts: Sequence[Component]) -> Frame:
-    """Puts each part on where it meets most opposite charge, and touches nothing."""
+def _cluster(parts: Sequence[Component], *, places: int = 300) -> Frame:
+    """Puts each part on where it meets most opposite charge, and touches nothing.
+
+    Args:
+        places: The random places that each part tries, enough to find a gap in a full shell.
+    """
     rng = np.random.default_rng(0)
     positions, charges = parts[0].frame.positions, parts[0].charges
     symbols = list(parts[0].frame.symbols)
     for part in parts[1:]:
         own = _binding_atom(part)
-        tried = [_placed(part, own, positions, charges, symbols, rng) for _ in range(TRIED_PLACES)]
+        tried = [_placed(part, own, positions, charges, symbols, rng) for _ in range(places)]
         best = min(tried, key=lambda x: _rough_energy(part, x, positions, charges, symbols))
         positions, charges = np.vstack([positions, best]), np.append(charges, part.charges)
         symbols += part.frame.symbols
@@ -136,16 +142,26 @@ def _binding_atom(part: Component) -> int:
 
 
 def _placed(
-    part: Component, own: int, positions: Floats, charges: Floats, symbols: list[str],
+    part: Component,
+    own: int,
+    positions: Floats,
+    charges: Floats,
+    symbols: list[str],
     rng: np.random.Generator,
-) -> Floats:  # fmt: skip
-    """Places a part at random, with its atom `own` bound to the most strongly opposite charge."""
+    *,
+    hydrogen_bond: float = 1.0,
+) -> Floats:
+    """Places a part at random, with its atom `own` bound to the most strongly opposite charge.
+
+    Args:
+        hydrogen_bond: The Å by which such a bond is longer than the two covalent radii.
+    """
     appeal = -np.sign(part.charges[own]) * charges
     if part.charges[own] < 0 and appeal.max() < 1:  # an ammonium's H, and not its carbon
         appeal = appeal + 0.5 * (np.array(symbols) == "H") * (appeal > 0)
     anchor = rng.choice(np.flatnonzero(appeal > appeal.max() - 0.05))
     pair = symbols[anchor], part.frame.symbols[own]
-    length = sum(map(covalent_radius, pair)) + (HYDROGEN_BOND if "H" in pair else 0.15)
+    length = sum(map(covalent_radius, pair)) + (hydrogen_bond if "H" in pair else 0.15)
     if appeal.max() <= 0:  # a solvent beside an anion
         length = sum(map(contact_radius, pair)) + 2.0
     bond, turn = Rotation.random(2, rng=rng).as_matrix()

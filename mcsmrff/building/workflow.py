@@ -25,8 +25,6 @@ from mcsmrff.formats.output import refuse_to_overwrite, write_file
 from mcsmrff.structures.defects import Plane
 from mcsmrff.structures.frame import Frame
 
-SLAB_WIDTH = 0.75  # at least, beside the edge of a cube of its liquid
-
 
 def build(
     components: PathName | Sequence[PathName],
@@ -84,9 +82,19 @@ def build(
 
 
 def _with_solid(
-    parts: list[Component], density: float | None, slab: Plane | None, particle: float | None
+    parts: list[Component],
+    density: float | None,
+    slab: Plane | None,
+    particle: float | None,
+    *,
+    slab_width: float = 0.75,
 ) -> list[Component]:
-    """The part that is cut from the crystal, and then the liquid's."""
+    """Returns the part that is cut from the crystal, and then the liquid's.
+
+    Args:
+        slab_width: A slab's least width over the edge of a cube of its liquid, so that the box is
+            about as wide as deep.
+    """
     solids, liquid = split_solids(parts)
     if len(solids) != 1 or not liquid or (slab is not None and particle is not None):
         raise McsmrffError(
@@ -95,7 +103,7 @@ def _with_solid(
         )
     if particle is not None:
         return [particle_of(solids[0], particle), *liquid]
-    width = SLAB_WIDTH * liquid_volume(liquid, density) ** (1 / 3)
+    width = slab_width * liquid_volume(liquid, density) ** (1 / 3)
     return [slab_of(solids[0], liquid, slab, width), *liquid]
 
 

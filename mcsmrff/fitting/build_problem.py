@@ -153,7 +153,7 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
 
 def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame]) -> ModelRequest:
     molecular = FORMS[settings.form].molecular
-    examples = typed_molecules(project, frames) if molecular else []
+    examples = typed_molecules(project, frames)
     start, nonbonded = _starting_model(settings), settings.nonbonded.model_dump(exclude_unset=True)
     if start is not None and start.molecular and Nonbonded(**nonbonded) == Nonbonded():
         nonbonded = asdict(start.nonbonded)

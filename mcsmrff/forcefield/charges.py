@@ -7,8 +7,6 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.structures.molecules import Molecule
 
-RELUCTANCE = 1e-6  # a type with so little weight moves only if no other can
-
 
 def type_counts(molecules: Sequence[Molecule], names: Sequence[str]) -> Floats:
     """(molecules, types)"""
@@ -27,19 +25,26 @@ def hydrogens_on_carbon(molecules: Sequence[Molecule]) -> set[str]:
 
 
 def shares(
-    molecules: Sequence[Molecule], charges: Mapping[str, float], changes: Sequence[float]
+    molecules: Sequence[Molecule],
+    charges: Mapping[str, float],
+    changes: Sequence[float],
+    *,
+    least_weight: float = 1e-6,
 ) -> dict[str, float]:
-    """The least change to the types in `charges` that changes each molecule's total as given.
+    """Finds the least change to `charges`, by type, that changes each molecule's total as given.
 
     Polar atoms take most. Hydrogen on carbon, and the types of a molecule that is to stay as it
     is, keep their charge if they can, as other solvents share them.
+
+    Args:
+        least_weight: That of the types which are to stay, so that they move only if no other can.
     """
     names = list(charges)
     counts = type_counts(molecules, names)
     aliphatic = hydrogens_on_carbon(molecules)
     staying = counts[np.array(changes) == 0].any(axis=0) | np.isin(names, list(aliphatic))
     polarity = np.abs(list(charges.values())) + 0.05
-    for reluctance in (0.0, RELUCTANCE):
+    for reluctance in (0.0, least_weight):
         root = np.sqrt(polarity * np.where(staying, reluctance, 1.0))
         moves = root * np.linalg.lstsq(counts * root, np.array(changes, dtype=float))[0]
         if np.allclose(counts @ moves, changes, atol=1e-10):

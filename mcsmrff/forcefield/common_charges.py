@@ -36,7 +36,6 @@ _CATIONS = {
     "He Ne Ar Kr Xe": (0,),
 }
 CATIONS = {element: states for group, states in _CATIONS.items() for element in group.split()}
-MOST_GUESSED = 7  # elements
 
 
 @dataclass(frozen=True)
@@ -49,13 +48,19 @@ class Composition:
     frames: int
 
 
-def common_charges(compositions: Sequence[Composition], partners: Sequence[str]) -> dict[str, int]:
-    """The likeliest states that add up in most frames. `partners` have their charges already."""
+def common_charges(
+    compositions: Sequence[Composition], partners: Sequence[str], *, most_elements: int = 7
+) -> dict[str, int]:
+    """Finds the likeliest states that add up in most frames. `partners` have theirs already.
+
+    Args:
+        most_elements: With more, many choices add up by chance, and the search grows long.
+    """
     elements = sorted({element for each in compositions for element in each.counts})
     present = {*elements, *partners}
     if len(present) == 1 and not any(each.charge for each in compositions):
         return dict.fromkeys(elements, 0)
-    if len(elements) > MOST_GUESSED:
+    if len(elements) > most_elements:
         raise McsmrffError(
             f"{len(elements)} elements are too many to guess at. {_question(elements)}"
         )

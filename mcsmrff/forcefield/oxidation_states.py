@@ -10,8 +10,6 @@ from mcsmrff.forcefield.system import System, typed_system
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.makeup import Makeup
 
-LARGEST_PLAUSIBLE_SHIFT = 0.5  # e, from the listed charge of an OPLS-AA type
-
 
 def formal_charges(model: ForceField) -> list[float]:
     """Returns the formal charges by type.
@@ -53,10 +51,15 @@ def beyond_fixed_charges(model: ForceField, systems: Sequence[System]) -> Mask:
     return (np.abs(totals - expected) > 0.2) | (periodic & (totals != 0))
 
 
-def implausible_charges(model: ForceField) -> Iterator[str]:
+def implausible_charges(model: ForceField, *, largest_shift: float = 0.5) -> Iterator[str]:
+    """Yields a sentence for each fitted charge that is far from its formal one.
+
+    Args:
+        largest_shift: In e, from the listed charge of an OPLS-AA type. Polarisation moves less.
+    """
     for (name, kind), formal in zip(model.types.items(), formal_charges(model), strict=True):
         charge = model.charge(name)
-        if kind.label and abs(charge - formal) > LARGEST_PLAUSIBLE_SHIFT:
+        if kind.label and abs(charge - formal) > largest_shift:
             yield f"{name} has a charge of {charge:+.2f}, far from OPLS-AA's {formal:+.2f}"
         elif not kind.label and formal and not -1e-9 <= charge / formal <= 1 + 1e-9:
             yield f"{name} has a charge of {charge:+.2f}, where its formal one is {formal:+g}"

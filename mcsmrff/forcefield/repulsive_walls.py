@@ -14,7 +14,6 @@ from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.units import COULOMB
 
 SHORTEST_BOND = 0.75  # of the sum of the covalent radii; the triple bond of N2 has 0.77
-BOND_WELL = 3.0  # between a trained bond and that, a well may be this many times deeper
 # The universal screening function of Ziegler, Biersack and Littmark: each term's share and decay.
 ZBL_SCREENING = ((0.18175, 3.1998), (0.50986, 0.94229), (0.28022, 0.4029), (0.02817, 0.20162))
 
@@ -32,10 +31,15 @@ class Wall:
     def name(self) -> str:
         return key_name(self.types)
 
-    def leniency(self, r: float) -> float:
-        """A dimer's bond is shorter than a crystal's, so some fall there is no hole."""
+    def leniency(self, r: float, *, bond_well: float = 3.0) -> float:
+        """Returns the factor by which a well at `r` may be deeper than elsewhere.
+
+        Args:
+            bond_well: That factor between a trained bond and the shortest one. A dimer's bond is
+                shorter than a crystal's, so some fall there is no hole.
+        """
         bonded = self.start < 1.25 * self.covalent
-        return BOND_WELL if bonded and r > SHORTEST_BOND * self.covalent else 1.0
+        return bond_well if bonded and r > SHORTEST_BOND * self.covalent else 1.0
 
 
 def walls_of(model: ForceField) -> list[Wall]:

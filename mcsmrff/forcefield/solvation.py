@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from mcsmrff.structures.molecules import Molecule
 
 Charge = Callable[[str], float]  # of a label
-DONOR_CHARGE = -0.3  # or below
 ACIDIC_CHARGE = 0.25  # or above
 DONOR_ELEMENTS = ("N", "O", "S")
 
@@ -19,16 +18,19 @@ def solvents(molecules: Iterable[Molecule], charge: Charge) -> list[Molecule]:
     return [x for x in molecules if x.bonds and abs(total_charge(x, charge)) < 0.2]
 
 
-def donor_atoms(molecule: Molecule, charge: Charge) -> list[int]:
+def donor_atoms(molecule: Molecule, charge: Charge, *, donor_charge: float = -0.3) -> list[int]:
     """Returns the atoms with a free lone pair, the likeliest first.
 
     An amide's or ammonium's N has none.
+
+    Args:
+        donor_charge: An atom with a less negative charge binds ions too weakly to count.
     """
     bonds = Counter(atom for bond in molecule.bonds for atom in bond)
     polar = [
         atom
         for atom, (element, label) in enumerate(zip(molecule.symbols, molecule.labels, strict=True))
-        if element in DONOR_ELEMENTS and charge(label) <= DONOR_CHARGE
+        if element in DONOR_ELEMENTS and charge(label) <= donor_charge
     ]
     exposed = [atom for atom in polar if bonds[atom] <= 2]
     if not exposed and total_charge(molecule, charge) < 0.2:

@@ -17,8 +17,6 @@ from mcsmrff.structures.molecules import typed_like
 from mcsmrff.structures.neighbours import Pairs, find_pairs, refuse_crowding
 from mcsmrff.structures.topology import Topology
 
-SAME_PLACE = 1e-4  # Å
-
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -31,11 +29,15 @@ class System:
     def topology(self) -> Topology:
         return Topology(self.frame)
 
-    def pairs(self, cutoff: float) -> Pairs:
-        """The neighbour list as LAMMPS would build it: without the excluded pairs."""
+    def pairs(self, cutoff: float, *, same_place: float = 1e-4) -> Pairs:
+        """Returns the neighbour list as LAMMPS would build it: without the excluded pairs.
+
+        Args:
+            same_place: Atoms within so many Å are one atom given twice, and are refused.
+        """
         bonded = len(self.frame.bonds) > 0
         pairs = find_pairs(self.frame, cutoff, self.topology if bonded else None)
-        if len(pairs) and pairs.distance.min() < SAME_PLACE:
+        if len(pairs) and pairs.distance.min() < same_place:
             closest = pairs.distance.argmin()
             raise McsmrffError(
                 f"{self.frame.source}: atoms {pairs.i[closest] + 1} and {pairs.j[closest] + 1} "
@@ -56,7 +58,7 @@ def build_system(model: ForceField, frame: Frame) -> System:
 def refuse_long_reach(model: ForceField, frame: Frame) -> None:
     """A many-body term's work grows with the square or the cube of an atom's neighbours."""
     for term in model.terms:
-        if term.most_neighbours and (frame.periodic or len(frame) > term.most_neighbours):
+        if term.most_neighbours:
             refuse_crowding(frame, term.cutoff(), term.most_neighbours)
 
 

@@ -15,7 +15,6 @@ from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 Key = tuple[str, ...]
 
 MOST_TYPES = 24  # of a many-body term, whose table grows with their third or fourth power
-ROUNDING = 2e-4  # published files give some numbers to four digits
 
 
 def key_name(key: Key) -> str:
@@ -141,7 +140,10 @@ class Term:
 
 def differing(
     one: Mapping[str, float], other: Mapping[str, float], names: Iterable[str],
-    tolerance: float = ROUNDING,
+    tolerance: float = 2e-4,
 ) -> list[str]:  # fmt: skip
-    """Returns those of `names` in which two entries differ by more than a relative tolerance."""
+    """Returns those of `names` in which two entries differ by more than a relative tolerance.
+
+    The default forgives published files, which give some numbers to four digits.
+    """
     return [name for name in names if not math.isclose(one[name], other[name], rel_tol=tolerance)]

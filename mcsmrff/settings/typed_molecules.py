@@ -15,8 +15,13 @@ from mcsmrff.structures.molecules import lone_elements, molecules_of, typed_like
 
 
 def typed_molecules(project: Project, frames: Sequence[Frame] = ()) -> list[Frame]:
-    """Returns the typed molecules of `model.molecules` and the seeds, and types any others."""
+    """Returns the typed molecules of `model.molecules` and the seeds, and types any others.
+
+    A form with no OPLS-AA types has none.
+    """
     settings, examples = project.settings, []
+    if settings.model and not FORMS[settings.model.form].molecular:
+        return []
     for number, path in enumerate(settings.model.molecules if settings.model else []):
         try:
             examples += as_frames(path)
@@ -32,7 +37,7 @@ def typed_molecules(project: Project, frames: Sequence[Frame] = ()) -> list[Fram
 def _by_rules(project: Project, frames: Sequence[Frame]) -> list[Frame]:
     """Types each formula in its frame of lowest energy, whose bonds are the least stretched."""
     model = project.settings.model
-    if model is None or model.opls.table or not FORMS[model.form].molecular:
+    if model is None or model.opls.table:
         return []
     named, found = {*model.reactive, *model.charges}, list[Frame]()
     by_energy = sorted(frames, key=lambda frame: -(frame.energy or 0.0))
@@ -49,9 +54,9 @@ def _by_rules(project: Project, frames: Sequence[Frame]) -> list[Frame]:
 def typing_by_molecules(project: Project) -> Callable[[Frame], Frame]:
     """Gives an untyped structure the types and bonds of the project's molecules."""
     model = project.settings.model
-    if model is not None and not FORMS[model.form].molecular:
-        return lambda frame: frame
     molecules = [molecule for molecule in molecules_of(typed_molecules(project)) if molecule.bonds]
+    if not molecules:
+        return lambda frame: frame
     covalent = {symbol for molecule in molecules for symbol in molecule.symbols}
     named = {*model.reactive, *model.charges} if model else set()
 

@@ -19,7 +19,6 @@ from mcsmrff.structures.topology import Topology, supercell
 from mcsmrff.units import G_PER_CM3
 
 LABELLED_BOX = 7.5  # Å; a smaller cell allows few distortions, and is poor for one k-point
-EMPTY_CELL = 250.0  # Å, beyond twice any cutoff
 CRYSTALS = (
     *("sc", "fcc", "bcc", "diamond", "zincblende", "rocksalt", "cesiumchloride", "fluorite"),
     *("hcp", "wurtzite"),
@@ -144,15 +143,18 @@ def constituents(frame: Frame) -> list[list[list[int]]]:
     return list(kinds.values())
 
 
-def isolated_parts(frame: Frame) -> list[tuple[Frame, int]]:
-    """One of each constituent alone, as it is in the frame, and how many the frame holds.
+def isolated_parts(frame: Frame, *, empty_cell: float = 250.0) -> list[tuple[Frame, int]]:
+    """Returns one of each constituent alone, as it is in the frame, and how many it holds.
 
     A crystal's molecule stays in a cell, as damping adds a constant to it that must cancel.
+
+    Args:
+        empty_cell: That cell's edge in Å, beyond twice any cutoff.
     """
     whole = Topology(frame).whole_positions()
     loose = replace(frame, positions=whole, cell=np.zeros((3, 3)), pbc=(False,) * 3)
     boxed = (
-        replace(loose, cell=EMPTY_CELL * np.eye(3), pbc=(True,) * 3) if frame.periodic else loose
+        replace(loose, cell=empty_cell * np.eye(3), pbc=(True,) * 3) if frame.periodic else loose
     )
     return [(selected(boxed if x[0][1:] else loose, x[0]), len(x)) for x in constituents(frame)]
 

@@ -16,10 +16,6 @@ from mcsmrff.structures.topology import supercell
 
 Plane = tuple[int, int, int]
 
-THICKNESS, VACUUM = 9.0, 14.0  # Å
-ONE_LAYER = 0.05  # Å; no cut passes between atoms that differ less in height
-LARGEST_DIPOLE = 0.01  # e/Å, of one repeat over its area
-LONGEST_CONTACT = 1.6  # times the shortest
 _SIGNS = (0, 1, -1)
 SIMPLE_PLANES = sorted(
     (x for x in product(_SIGNS, _SIGNS, _SIGNS) if x > (0, 0, 0)),
@@ -66,8 +62,22 @@ def lowest_cuts(crystal: Frame, charges: Floats, count: int) -> list[Cut]:
     return sorted(distinct.values(), key=lambda cut: cut.broken)[:count]
 
 
-def best_cut(crystal: Frame, charges: Floats, plane: Plane) -> Cut | None:
-    """Returns the cut that breaks fewest contacts, of those that leave no dipole."""
+def best_cut(
+    crystal: Frame,
+    charges: Floats,
+    plane: Plane,
+    *,
+    one_layer: float = 0.05,
+    largest_dipole: float = 0.01,
+    longest_contact: float = 1.6,
+) -> Cut | None:
+    """Returns the cut that breaks fewest contacts, of those that leave no dipole.
+
+    Args:
+        one_layer: Atoms that differ by fewer Å in height are one layer, which no cut splits.
+        largest_dipole: In e/Å, of one repeat over its area. It forgives rounded charges.
+        longest_contact: As a multiple of the shortest. Longer ones add little to the binding.
+    """
     whole, inverse = Makeup(crystal), np.linalg.inv(crystal.cell)
     normal, unit_of = inverse @ plane, whole.unit_of_atom
     spacing, heights = 1 / np.linalg.norm(normal), whole.frame.positions @ normal
@@ -79,13 +89,13 @@ def best_cut(crystal: Frame, charges: Floats, plane: Plane) -> Cut | None:
     inside = (unit_of[pairs.i] == unit_of[pairs.j]) & (np.abs(steps) < 1e-6)
     binding = (totals[pairs.i] * totals[pairs.j] <= 0) & ~inside
     shortest = pairs.distance[binding].min(initial=5.0)
-    binding &= pairs.distance < LONGEST_CONTACT * shortest
+    binding &= pairs.distance < longest_contact * shortest
     strengths, area = (shortest / pairs.distance[binding]) ** 6, crystal.volume / spacing
     levels, cuts = np.sort(centres % 1), []
     for level, gap in zip(levels, np.diff(levels, append=levels[0] + 1), strict=True):
         above = (centres - level - gap / 2) % 1
-        if gap * spacing > ONE_LAYER and abs(totals @ _shares(unit_of, above)) * spacing < (
-            LARGEST_DIPOLE * area
+        if gap * spacing > one_layer and abs(totals @ _shares(unit_of, above)) * spacing < (
+            largest_dipole * area
         ):
             crossings = np.abs(np.floor(above[pairs.i[binding]] + steps[binding]))
             cuts.append(Cut(plane, float(level + gap / 2), float(strengths @ crossings / area)))
@@ -97,12 +107,19 @@ def _shares(unit_of: Ints, values: Floats) -> Floats:
     return values / np.bincount(unit_of)[unit_of]
 
 
-def slab(crystal: Frame, cut: Cut, width: float) -> Frame:
-    """Cuts a slab at least that wide, whose cell's third vector spans the slab and its vacuum."""
+def slab(
+    crystal: Frame, cut: Cut, width: float, *, thickness: float = 9.0, vacuum: float = 14.0
+) -> Frame:
+    """Cuts a slab at least that wide, whose cell's third vector spans the slab and its vacuum.
+
+    Args:
+        thickness: The least, in Å, so that its middle is like the bulk.
+        vacuum: In Å, so that its faces hardly feel each other.
+    """
     whole = Makeup(crystal)
     cell = _cell_along(crystal.cell, cut.plane)
     normal = np.linalg.inv(cell)[:, 2]
-    layers = int(np.ceil(THICKNESS * np.linalg.norm(normal)))
+    layers = int(np.ceil(thickness * np.linalg.norm(normal)))
     stack = supercell(replace(whole.frame, cell=cell), (1, 1, layers))
     # Each molecule is made whole in the stack, and then moves as one to its place above the cut.
     stack, unit_of = (whole := Makeup(stack)).frame, whole.unit_of_atom
@@ -110,8 +127,8 @@ def slab(crystal: Frame, cut: Cut, width: float) -> Frame:
     positions = stack.positions - np.outer((centres - cut.height) // layers, stack.cell[2])
     up = normal / np.linalg.norm(normal)
     heights = positions @ up
-    positions += (VACUUM / 2 - heights.min()) * up
-    cell = np.array([*cell[:2], (np.ptp(heights) + VACUUM) * up])
+    positions += (vacuum / 2 - heights.min()) * up
+    cell = np.array([*cell[:2], (np.ptp(heights) + vacuum) * up])
     return at_least(replace(stack, positions=positions, cell=cell), width)
 
 

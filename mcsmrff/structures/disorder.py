@@ -19,13 +19,6 @@ from mcsmrff.structures.topology import supercell
 from mcsmrff.units import BOLTZMANN, COULOMB
 
 DISORDERED = "disordered"  # in the info of one arrangement
-FULL = 0.99  # occupancies that add up to this leave no vacancy
-CLOSEST, CLOSEST_OF_ALL = 0.5, 0.55  # of two covalent radii, and in Å; nearer atoms overlap
-# An arrangement freezes in while the solid is made, under a screened Coulomb force.
-FREEZING, PERMITTIVITY, SCREENING, REACH = 1500.0, 20.0, 0.25, 8.0  # K, none, 1/Å and Å
-OVERLAP_ENERGY = 20.0  # eV
-SWAPS_PER_SITE, FEWEST_SWAPS = 100, 20_000
-SHARE_ERROR, SMALL_SHARE_ERROR = 0.1, 0.005  # of an occupancy, relative and absolute
 
 
 @dataclass(frozen=True)
@@ -95,8 +88,12 @@ class Sites:
         shares = np.array([self.shares[n][element] for n, element in keys])
         return keys, shares, cells * np.bincount(self.orbits).astype(float)
 
-    def _counts(self, cells: int) -> list[dict[str, int]] | None:
-        """Returns, by orbit, the neutral numbers of atoms that lie nearest to the occupancies."""
+    def _counts(self, cells: int, *, full: float = 0.99) -> list[dict[str, int]] | None:
+        """Returns, by orbit, the neutral numbers of atoms that lie nearest to the occupancies.
+
+        Args:
+            full: Occupancies that add up to this leave no vacancy, as files round them.
+        """
         keys, shares, sizes = self._wanted(cells)
         member = np.equal.outer(np.arange(len(sizes)), [n for n, _ in keys]).astype(float)
         wanted, one = shares * (sizes @ member), np.eye(len(keys))
@@ -105,7 +102,7 @@ class Sites:
         # The variables are the counts, and then how far each is from what is wanted.
         constraints = [
             LinearConstraint(
-                np.hstack([member, 0 * member]), sizes * (member @ shares >= FULL), sizes
+                np.hstack([member, 0 * member]), sizes * (member @ shares >= full), sizes
             ),
             LinearConstraint(np.append(charges, 0 * charges), 0, 0),
             LinearConstraint(np.block([[one, one], [-one, one]]), np.append(wanted, -wanted)),
@@ -119,20 +116,33 @@ class Sites:
             counts[orbit][element] = round(count)
         return counts
 
-    def _error(self, cells: int) -> float:
-        """The worst of an occupancy or of its vacancies, in units of what is allowed."""
+    def _error(self, cells: int, *, relative: float = 0.1, absolute: float = 0.005) -> float:
+        """Returns the worst error of an occupancy or its vacancies, in units of what is allowed.
+
+        Args:
+            relative: The error allowed, as a share of the occupancy or of its vacancies.
+            absolute: The error that is always allowed, so that a trace needs no huge cell.
+        """
         (keys, shares, sizes), counts = self._wanted(cells), self._counts(cells)
         if counts is None:
             return np.inf
         found = np.array([counts[n][element] / sizes[n] for n, element in keys])
-        allowed = np.maximum(SHARE_ERROR * np.minimum(shares, 1 - shares), SMALL_SHARE_ERROR)
+        allowed = np.maximum(relative * np.minimum(shares, 1 - shares), absolute)
         return float((np.abs(found - shares) / allowed).max().round(6))
 
 
-def _overlapping(frame: Frame) -> tuple[Ints, Ints, Floats]:
+def _overlapping(
+    frame: Frame, *, closest: float = 0.5, closest_of_all: float = 0.55
+) -> tuple[Ints, Ints, Floats]:
+    """Finds the pairs that are too close for any bond, and their distances.
+
+    Args:
+        closest: As a share of the two covalent radii, far below the shortest bond.
+        closest_of_all: In Å, for hydrogens, whose radii are too small for that.
+    """
     radii = np.array([covalent_radius(symbol) for symbol in frame.symbols])
-    pairs = find_pairs(frame, max(2 * CLOSEST * radii.max(), 2.0))
-    limits = np.maximum(CLOSEST * (radii[pairs.i] + radii[pairs.j]), CLOSEST_OF_ALL)
+    pairs = find_pairs(frame, max(2 * closest * radii.max(), 2.0))
+    limits = np.maximum(closest * (radii[pairs.i] + radii[pairs.j]), closest_of_all)
     close = pairs.select(pairs.distance < limits)
     return close.i, close.j, close.distance
 
@@ -175,22 +185,44 @@ class _Field:
 
 
 def _annealed(
-    frame: Frame, orbits: Ints, species: Any, charges: dict[str, float], rng: np.random.Generator
+    frame: Frame,
+    orbits: Ints,
+    species: Any,
+    charges: dict[str, float],
+    rng: np.random.Generator,
+    *,
+    freezing: float = 1500.0,
+    permittivity: float = 20.0,
+    screening: float = 0.25,
+    reach: float = 8.0,
+    overlap_energy: float = 20.0,
+    swaps_per_site: int = 100,
+    fewest_swaps: int = 20_000,
 ) -> Ints:
-    """Cools by Monte Carlo. Returns for each site the one whose occupant it has then."""
-    pairs, (first, second, _) = find_pairs(frame, REACH), _overlapping(frame)
-    coulomb = COULOMB / PERMITTIVITY * erfc(SCREENING * pairs.distance) / pairs.distance
+    """Cools by Monte Carlo. Returns for each site the one whose occupant it has then.
+
+    Args:
+        freezing: The K at which an arrangement freezes in, while the solid is made.
+        permittivity: Relative, as in a typical ionic solid.
+        screening: In 1/Å. It damps the Coulomb sum, so that it converges within `reach`.
+        reach: The cutoff in Å.
+        overlap_energy: In eV, high enough that no two overlapping sites stay taken.
+        swaps_per_site: The length of the cooling.
+        fewest_swaps: In all, since a small cell can afford a slower cooling.
+    """
+    pairs, (first, second, _) = find_pairs(frame, reach), _overlapping(frame)
+    coulomb = COULOMB / permittivity * erfc(screening * pairs.distance) / pairs.distance
     fields = [_Field(pairs.i, pairs.j, coulomb, np.array([charges.get(x, 0.0) for x in species]))]
     if len(first):
         fields.append(
-            _Field(first, second, np.full(len(first), OVERLAP_ENERGY), 1.0 * (species != ""))
+            _Field(first, second, np.full(len(first), overlap_energy), 1.0 * (species != ""))
         )
     groups = [np.flatnonzero(orbits == n) for n in np.unique(orbits)]
     groups = [x for x in groups if any(np.ptp(y.values[x]) for y in fields)]
     order, names = list(range(len(frame))), species.tolist()
     sites = sum(map(len, groups))
-    sweeps = max(SWAPS_PER_SITE, FEWEST_SWAPS // max(sites, 20))
-    for kelvin in np.geomspace(10 * FREEZING, FREEZING, sweeps) if groups else ():
+    sweeps = max(swaps_per_site, fewest_swaps // max(sites, 20))
+    for kelvin in np.geomspace(10 * freezing, freezing, sweeps) if groups else ():
         for group in groups:
             allowed = rng.exponential(BOLTZMANN * kelvin, len(group)).tolist()
             for (a, b), rise in zip(

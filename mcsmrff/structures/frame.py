@@ -17,7 +17,6 @@ TYPE_COLUMN = "opls_type"
 TYPE_NAMES_KEY = "type_names"  # in info, where one element has several: S1,S2, or #1,#2 by number
 LABEL_SOURCE = "label_source"  # in info: see `sources`
 VOIGT = ([0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1])
-FARTHEST_COORDINATE = 1e6  # Å
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +78,12 @@ class Frame:
         info = {key: value for key, value in self.info.items() if key != LABEL_SOURCE}
         return replace(self, energy=None, forces=None, stress=None, energies=None, info=info)
 
-    def fault(self) -> str | None:
-        """Why no calculation can use this frame, or None."""
+    def fault(self, *, farthest: float = 1e6) -> str | None:
+        """Says why no calculation can use this frame, or returns None.
+
+        Args:
+            farthest: In Å. A coordinate beyond it is from a run that blew up, or a misread file.
+        """
         if not self.symbols:
             return "it has no atoms"
         for name in ("positions", "cell", "energy", "forces", "stress", "charge"):
@@ -89,8 +92,8 @@ class Frame:
                 atoms = np.flatnonzero(~np.isfinite(np.atleast_2d(value)).all(axis=1))
                 place = f" of atom {atoms[0] + 1}" if name in ("positions", "forces") else ""
                 return f"NaN or infinity in the {name}{place}"
-        if max(np.abs(self.positions).max(), np.abs(self.cell).max()) > FARTHEST_COORDINATE:
-            return f"a coordinate is beyond {FARTHEST_COORDINATE:g} Å"
+        if max(np.abs(self.positions).max(), np.abs(self.cell).max()) > farthest:
+            return f"a coordinate is beyond {farthest:g} Å"
         lattice = self.cell[list(self.pbc)]
         if len(lattice) and np.linalg.det(lattice @ lattice.T) < 1e-12:
             return "it is periodic, but its cell vectors are missing or lie in one plane"

@@ -16,7 +16,6 @@ from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology
 
-OPPOSITE = -0.87  # the cosine of 150°
 OPPOSITE_LABEL = re.compile(r"_[0-9a-f]{4}_\d+t\d")
 
 
@@ -112,10 +111,16 @@ def _end_atoms(frame: Frame) -> Iterator[tuple[list[int], Floats]]:
             yield [x[0] for x in sites], arms @ arms.T
 
 
-def opposite_pairs(frame: Frame) -> Iterator[tuple[int, tuple[int, int]]]:
-    """The like end atoms that face each other across a centre, as in PF6⁻, numbered at each."""
+def opposite_pairs(
+    frame: Frame, *, opposite: float = -0.87
+) -> Iterator[tuple[int, tuple[int, int]]]:
+    """Yields the like end atoms that face each other across a centre, as in PF6⁻, numbered.
+
+    Args:
+        opposite: The cosine beyond which they do. That of 150° leaves room for a bent molecule.
+    """
     for atoms, cosines in _end_atoms(frame):
-        pairs = ((atoms[i], atoms[j]) for i, j in np.argwhere(np.triu(cosines < OPPOSITE)))
+        pairs = ((atoms[i], atoms[j]) for i, j in np.argwhere(np.triu(cosines < opposite)))
         yield from enumerate(x for x in pairs if frame.symbols[x[0]] == frame.symbols[x[1]])
 
 

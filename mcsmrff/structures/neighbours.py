@@ -13,7 +13,6 @@ from mcsmrff.structures.neighbour_library import NeighborList
 from mcsmrff.structures.topology import Topology
 
 LARGE_FRAME = 20_000  # atoms; beyond, the search's several copies of the vectors would fill memory
-MOST_NEIGHBOURS = 20_000  # for each atom; diamond has 2,500 within 15 Å
 
 
 @dataclass(frozen=True)
@@ -36,8 +35,6 @@ class Pairs:
 
 def periodic_basis(frame: Frame) -> Floats:
     """The cell, with each open direction replaced by a unit vector normal to the others."""
-    if all(frame.pbc):
-        return frame.cell.copy()
     return np.array(complete_cell(frame.cell * np.array(frame.pbc)[:, None]))
 
 
@@ -87,14 +84,16 @@ def _measure(frame: Frame, i: Ints, j: Ints, shifts: Ints) -> tuple[Floats, Floa
     return vector, distance
 
 
-def refuse_crowding(frame: Frame, cutoff: float, most: int = MOST_NEIGHBOURS) -> float:
-    """Estimates the neighbours of one atom from the density, and refuses an absurd number."""
+def refuse_crowding(frame: Frame, cutoff: float, most: int = 20_000) -> float:
+    """Estimates the neighbours of one atom from the density, and refuses over `most`.
+
+    The default is absurd for any matter: diamond has 2,500 within 15 Å.
+    """
     ball = (1.0, 2 * cutoff, np.pi * cutoff**2, 4 / 3 * np.pi * cutoff**3)[sum(frame.pbc)]
     basis = periodic_basis(frame)
     neighbours = float(len(frame) * ball / abs(np.linalg.det(basis)))
-    if not all(frame.pbc):
-        depths = np.ptp(frame.positions @ basis[~np.array(frame.pbc)].T, axis=0)
-        neighbours *= float(np.prod(2 * cutoff / np.maximum(depths, 2 * cutoff)))
+    depths = np.ptp(frame.positions @ basis[~np.array(frame.pbc)].T, axis=0)  # along open axes
+    neighbours *= float(np.prod(2 * cutoff / np.maximum(depths, 2 * cutoff)))
     if neighbours > most:
         raise McsmrffError(
             f"{frame.source}: each atom has about {neighbours:.0f} neighbours within {cutoff:g} Å, "

@@ -10,30 +10,38 @@ from mcsmrff.arrays import Floats, Ints
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import Topology
 
-# A cell is a crystal by its repetition if it has fewer molecules or lone atoms than the first, and
-# fewer atoms of any kind than the second.
-FEWEST_UNITS, FEWEST_ALIKE = 24, 30
-FINEST_SPACING = 1.3  # Å, between lattice planes
-MOST_ATOMS = 2000  # of one kind
-# In |Σ exp(ik·r)|² / N. The third of a liquid's highest peaks stays below about 10, and each
-# further kind of atom in the sum adds about 3.
-LIQUID_PEAK, PER_KIND, BRAGG_SHARE = 12.0, 3.0, 0.2
-PEAKS = ((3, 1.15), (10, 0.65))  # so many above that share of it. Heat makes them low
-SYMMETRY_TOLERANCE = 0.02  # Å
+PEAKS = ((3, 1.15), (10, 0.65))  # so many above that share of a liquid's peak. Heat makes them low
 LOST_ORDER = 0.3  # of `remaining_order`
 
 
-def is_crystalline(frame: Frame) -> bool:
-    """Whether it is small, has Bragg peaks in three directions, or has any symmetry."""
+def is_crystalline(
+    frame: Frame,
+    *,
+    fewest_units: int = 24,
+    fewest_alike: int = 30,
+    liquid_peak: float = 12.0,
+    per_kind: float = 3.0,
+    bragg_share: float = 0.2,
+) -> bool:
+    """Says whether it is small, has Bragg peaks in three directions, or has any symmetry.
+
+    Args:
+        fewest_units: A cell with fewer molecules or lone atoms may be a crystal by its repetition.
+        fewest_alike: It is one if it also has fewer atoms than this of each kind.
+        liquid_peak: A height in |Σ exp(ik·r)|² / N. The third of a liquid's highest peaks stays
+            below about 10.
+        per_kind: What each further kind of atom in the sum adds to that height by chance.
+        bragg_share: The least share of N in a peak, since Bragg peaks grow with the cell.
+    """
     indices, kinds = _miller_indices(frame), _atoms_by_kind(frame)
-    if len(Topology(frame).molecules) < FEWEST_UNITS and max(map(len, kinds)) < FEWEST_ALIKE:
+    if len(Topology(frame).molecules) < fewest_units and max(map(len, kinds)) < fewest_alike:
         return True
     heights = [np.abs(_amplitudes(frame, atoms, indices)) ** 2 * len(atoms) for atoms in kinds]
-    together = (sum(heights), sum(map(len, kinds)), LIQUID_PEAK + PER_KIND * (len(kinds) - 1))
-    alone = [(x, len(atoms), LIQUID_PEAK) for x, atoms in zip(heights, kinds, strict=True)]
+    together = (sum(heights), sum(map(len, kinds)), liquid_peak + per_kind * (len(kinds) - 1))
+    alone = [(x, len(atoms), liquid_peak) for x, atoms in zip(heights, kinds, strict=True)]
     for height, count, chance in (*alone, together):
         for fewest, share in PEAKS:
-            peaks = indices[height > max(share * chance, BRAGG_SHARE * count)]
+            peaks = indices[height > max(share * chance, bragg_share * count)]
             if len(peaks) >= fewest and np.linalg.matrix_rank(peaks) == 3:
                 return True
     return _has_symmetry(frame)
@@ -74,14 +82,23 @@ def order_across(start: Frame, later: Sequence[Frame]) -> float:
     return float(max(kept))
 
 
-def _atoms_by_kind(frame: Frame) -> list[Ints]:
+def _atoms_by_kind(frame: Frame, *, most_atoms: int = 2000) -> list[Ints]:
+    """Lists the atoms of each element and type.
+
+    Args:
+        most_atoms: Of one kind. More would cost time and show no further peak.
+    """
     names = np.char.add(frame.symbols, frame.types or frame.symbols)
-    return [np.flatnonzero(names == name)[:MOST_ATOMS] for name in np.unique(names)]
+    return [np.flatnonzero(names == name)[:most_atoms] for name in np.unique(names)]
 
 
-def _miller_indices(frame: Frame) -> Ints:
-    """One of each pair of opposite reflections."""
-    orders = np.clip(np.linalg.norm(frame.cell, axis=1) / FINEST_SPACING, 1, 40).astype(int)
+def _miller_indices(frame: Frame, *, finest_spacing: float = 1.3) -> Ints:
+    """Lists one of each pair of opposite reflections.
+
+    Args:
+        finest_spacing: In Å, between lattice planes. Heat blurs finer ones.
+    """
+    orders = np.clip(np.linalg.norm(frame.cell, axis=1) / finest_spacing, 1, 40).astype(int)
     every = np.indices(2 * orders + 1).reshape(3, -1).T - orders
     return every[len(every) // 2 + 1 :]
 
@@ -96,13 +113,18 @@ def _amplitudes(frame: Frame, atoms: Ints, indices: Ints) -> Floats:
     return np.array([(row * y) @ z.T for row in x])[tuple((indices + orders).T)] / len(atoms)
 
 
-def _has_symmetry(frame: Frame) -> bool:
+def _has_symmetry(frame: Frame, *, tolerance: float = 0.02) -> bool:
+    """Says whether any operation but the identity maps the cell onto itself.
+
+    Args:
+        tolerance: In Å. It forgives rounded coordinates, and no thermal motion.
+    """
     numbers = np.unique(frame.symbols, return_inverse=True)[1]
     cell = (frame.cell, frame.positions @ np.linalg.inv(frame.cell), numbers)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # on how it will report failures
         try:
-            found = spglib.get_symmetry(cell, symprec=SYMMETRY_TOLERANCE)
+            found = spglib.get_symmetry(cell, symprec=tolerance)
         except spglib.SpglibError:
             return False
     return found is not None and len(found["rotations"]) > 1

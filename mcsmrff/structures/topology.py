@@ -120,7 +120,7 @@ def supercell(frame: Frame, repeats: tuple[int, ...]) -> Frame:
 def _shifts(frame: Frame, bonds: Ints) -> Ints:
     """The image of each bond's second atom that is nearest to its first."""
     shifts = np.zeros((len(bonds), 3), dtype=np.int64)
-    if frame.periodic and len(bonds):
+    if len(bonds):
         direct = frame.positions[bonds[:, 1]] - frame.positions[bonds[:, 0]]
         nearest, _ = find_mic(direct, frame.cell, frame.pbc)
         periodic = list(frame.pbc)

@@ -16,11 +16,7 @@ from mcsmrff.forcefield.terms.tersoff import Tersoff
 
 BOND_ORDER_FIELDS = ("gamma", "lambda3", "c", "d", "costheta0", "n", "beta", "m")
 SHELL_PER_BOND_LENGTH = 1.3  # times the length of the bond
-CONTACT_REACH = 1.1  # times the length of a contact that has no bond order of its own
-LONGEST_TOUCH = 4.3  # Å; the van der Waals radii of large cations are those of their atoms
-COMMON = 0.2  # the share of the atoms that must have a contact for it to be tried
 NEW_BOND = 5  # triplets, for the time that a further pair's bond order takes in LAMMPS
-LEAST_GAIN = 1.03  # of each further triplet; short trials differ by as much
 
 
 def choose_triplets(request: ModelRequest, distances: PairDistances) -> tuple[set[Key], list[Key]]:
@@ -52,13 +48,20 @@ def _among(pairs: Collection[tuple[str, str]]) -> set[Key]:
     return {(i, j, k) for (i, j), (centre, k) in product(pairs, repeat=2) if i == centre}
 
 
-def _possible_triplets(distances: PairDistances) -> list[Key]:
-    """A bond with a contact of its centre, either way round, and the bonds of the other types."""
+def _possible_triplets(
+    distances: PairDistances, *, common: float = 0.2, longest_touch: float = 4.3
+) -> list[Key]:
+    """Lists each bond with a contact of its centre, either way round, and the others' bonds.
+
+    Args:
+        common: The share of the atoms that must have a contact, for it to be worth a trial.
+        longest_touch: In Å. The van der Waals radii of large cations are those of their atoms.
+    """
     bonds, nearest = _bonding_pairs(distances), distances.nearest_partners()
     contacts = {*nearest, *(pair[::-1] for pair in nearest)}
     for i, j in product(distances.reactive, repeat=2):
         pair = distances.pair(i, j)
-        if pair.share > COMMON and pair.typical < min(1.1 * pair.contact, LONGEST_TOUCH):
+        if pair.share > common and pair.typical < min(1.1 * pair.contact, longest_touch):
             contacts.add((i, j))
     possible = [x for x in _among(contacts) if x[:2] in bonds or x[::2] in bonds]
     possible += [(i, j, j) for i, j in nearest if (i, j) not in bonds]
@@ -84,22 +87,42 @@ def _named(patterns: Sequence[str], distances: PairDistances, chosen: set[Key]) 
 
 
 def bond_order_reach(
-    tradeoff: Tradeoff, distances: PairDistances, centre: str, partner: str, is_bond: bool
+    tradeoff: Tradeoff,
+    distances: PairDistances,
+    centre: str,
+    partner: str,
+    is_bond: bool,
+    *,
+    contact_reach: float = 1.1,
 ) -> float:
     """Returns a bond order's reach in Å.
 
     It ends at the pair's next shell, where it costs much and tells little.
+
+    Args:
+        contact_reach: Times the length of a contact with no bond order of its own, so that it just
+            covers that.
     """
     bond = distances.bond_length(centre, partner)
     shell = SHELL_PER_BOND_LENGTH * bond
     if not is_bond:
-        return CONTACT_REACH * bond
+        return contact_reach * bond
     beyond = distances.radius_holding(centre, partner, shell, tradeoff.extra_partners)
     return max(min(beyond, tradeoff.bond_lengths * bond), shell)
 
 
-def price_of(tradeoff: Tradeoff, distances: PairDistances, further: Iterable[Key]) -> float:
-    """The factor by which the `further` triplets must lower the squared error."""
+def price_of(
+    tradeoff: Tradeoff,
+    distances: PairDistances,
+    further: Iterable[Key],
+    *,
+    least_gain: float = 1.03,
+) -> float:
+    """Returns the factor by which the `further` triplets must lower the squared error.
+
+    Args:
+        least_gain: The least factor for each triplet, as short trials differ by as much.
+    """
 
     def partners(centre: str, partner: str) -> float:
         shell = SHELL_PER_BOND_LENGTH * distances.bond_length(centre, partner)
@@ -111,5 +134,5 @@ def price_of(tradeoff: Tradeoff, distances: PairDistances, further: Iterable[Key
         if (i, j) not in _bonding_pairs(distances):
             others += NEW_BOND
         per_atom = distances.abundance(i) * partners(i, j) * others
-        price *= LEAST_GAIN * math.exp((tradeoff.triplet_price or 0.0) * per_atom)
+        price *= least_gain * math.exp((tradeoff.triplet_price or 0.0) * per_atom)
     return price

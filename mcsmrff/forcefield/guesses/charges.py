@@ -26,11 +26,6 @@ from mcsmrff.progress import logger
 from mcsmrff.structures.molecules import formula_of
 
 SCALE = "charge_scale"
-LARGEST_SHIFT = 0.4  # of a type's charge
-# Electrons screen a dissolved ion by about 1/n of its solvent. A covalent solid in the same fit
-# would take the scale lower, and leave like ions free to meet.
-LEAST_IN_SOLUTION = 0.7
-MOST_SHARED = 0.6  # of an ion's formal charge
 
 
 def add_charges(
@@ -57,12 +52,21 @@ def add_charges(
         template.set((name,), parametrisation.add("coulomb", (name,), {"charge": charge}))
 
 
-def _scale(base: ForceField, distances: PairDistances) -> Parameter:
-    """Dense matter screens its ions. In vacuum nothing does, and they part with whole charges."""
+def _scale(
+    base: ForceField, distances: PairDistances, *, least_in_solution: float = 0.7
+) -> Parameter:
+    """Returns the parameter that scales the formal charges.
+
+    Dense matter screens its ions. In vacuum nothing does, and they part with whole charges.
+
+    Args:
+        least_in_solution: Electrons screen a dissolved ion by about 1/n of its solvent. A covalent
+            solid in the same fit would take the scale lower, and leave like ions free to meet.
+    """
     if _all_in_vacuum(base, distances):
         return linear(0.97, (0.0, 1.0), 0.05, (0.9, 1.0))
     if distances.solvent and not distances.clusters_only:
-        return linear(0.8, (LEAST_IN_SOLUTION, 1.0), 0.3, (LEAST_IN_SOLUTION, 1.0))
+        return linear(0.8, (least_in_solution, 1.0), 0.3, (least_in_solution, 1.0))
     return linear(0.8, (0.0, 1.0), 0.3, (0.5, 1.0))
 
 
@@ -71,9 +75,20 @@ def _all_in_vacuum(base: ForceField, distances: PairDistances) -> bool:
 
 
 def _shifts(
-    base: ForceField, request: ModelRequest, distances: PairDistances, formal: dict[str, float]
+    base: ForceField,
+    request: ModelRequest,
+    distances: PairDistances,
+    formal: dict[str, float],
+    *,
+    largest_shift: float = 0.4,
+    most_shared: float = 0.6,
 ) -> dict[str, tuple[dict[str, float], Parameter]]:
-    """Returns, for each independent type, how all charges move with it, and its parameter."""
+    """Returns, for each independent type, how all charges move with it, and its parameter.
+
+    Args:
+        largest_shift: In e, of a type's charge, which keeps it near its listed one.
+        most_shared: The share of its formal charge that an ion in a complex may give up.
+    """
     names = list(formal)
     frames: Floats = np.unique(
         [np.bincount(x.type_indices, minlength=len(names)) for x in distances.systems], axis=0
@@ -83,7 +98,7 @@ def _shifts(
     shifts = {}
     for free, moves in _moves_keeping(kept, names, _movable_types(base, request, distances)):
         spread = 0.3 if base.types[free].label is None else 0.2
-        shifts[free] = moves, linear(0.0, (-LARGEST_SHIFT, LARGEST_SHIFT), spread)
+        shifts[free] = moves, linear(0.0, (-largest_shift, largest_shift), spread)
     named = any(name.startswith(("charge", "coulomb")) for name in request.overrides)
     if request.fit_charges == "auto" and not named and _all_in_vacuum(base, distances):
         # Ions that never part share their charge, as lead and chlorine do within PbCl3⁻.
@@ -91,7 +106,7 @@ def _shifts(
         for free, moves in _moves_keeping(frames, names, ions):
             shares_moved = [move / formal[name] for name, move in moves.items()]
             if min(shares_moved) * max(shares_moved) > 0:  # all shrink together
-                limit = -MOST_SHARED / max(shares_moved, key=abs)
+                limit = -most_shared / max(shares_moved, key=abs)
                 low, high = sorted((0.0, limit))
                 shifts[free] = moves, linear(limit / 2, (low, high), abs(limit) / 2, (low, high))
     return shifts

@@ -15,10 +15,6 @@ from mcsmrff.structures.elements import contact_radius, covalent_radius
 from mcsmrff.structures.neighbours import Pairs
 
 LONGEST_CONTACT = 6.0  # Å
-ONE_SHELL = 1.15  # distances within this factor belong to one shell
-RARE = 0.05  # a share of the atoms, as for a contact that only a defect or a collision makes
-SAMPLED_ATOMS = 2000
-FELT_UP_TO = 8.0  # Å; beyond it a pair's dispersion leaves no trace in the data
 
 
 @dataclass(frozen=True)
@@ -56,8 +52,10 @@ class DistanceRange:
 class PairDistances:
     def __init__(
         self, model: ForceField, systems: Sequence[System], reactive: Sequence[str],
-        solvent: Collection[str] = (),
+        solvent: Collection[str] = (), sampled_atoms: int = 2000,
     ) -> None:  # fmt: skip
+        """Measures the frames. Shells come from `sampled_atoms`, which is enough for a median."""
+        self._sampled_atoms = sampled_atoms
         self.solvent = set(solvent)
         self.systems = systems
         self.clusters_only = not any(system.frame.periodic for system in systems)
@@ -98,12 +96,19 @@ class PairDistances:
     def pair(self, first: str, second: str) -> DistanceRange:
         return self._pairs[first, second]
 
-    def nearest_partners(self) -> list[tuple[str, str]]:
-        """Each reactive type with the reactive types of its first shell, the closest pair first."""
-        pairs = [x for x in product(self.reactive, repeat=2) if self.pair(*x).share > RARE]
+    def nearest_partners(
+        self, *, one_shell: float = 1.15, rare: float = 0.05
+    ) -> list[tuple[str, str]]:
+        """Lists each reactive type with those of its first shell, the closest pair first.
+
+        Args:
+            one_shell: Distances within this factor belong to one shell.
+            rare: A contact of a smaller share of the atoms is from a defect or a collision.
+        """
+        pairs = [x for x in product(self.reactive, repeat=2) if self.pair(*x).share > rare]
         pairs.sort(key=lambda x: self.pair(*x).typical)
         nearest = {i: self.pair(i, j).typical for i, j in reversed(pairs)}
-        return [(i, j) for i, j in pairs if self.pair(i, j).typical < ONE_SHELL * nearest[i]]
+        return [(i, j) for i, j in pairs if self.pair(i, j).typical < one_shell * nearest[i]]
 
     def bond_length(self, first: str, second: str) -> float:
         """The median over the first shell. In a warm crystal the nearest partner is closer."""
@@ -138,7 +143,7 @@ class PairDistances:
 
     @cached_property
     def _sample(self) -> list[tuple[np.ndarray, Pairs]]:
-        every = sum(len(system.frame) for system in self.systems) // SAMPLED_ATOMS + 1
+        every = sum(len(system.frame) for system in self.systems) // self._sampled_atoms + 1
         return [(x.type_indices, x.pairs(LONGEST_CONTACT + 1)) for x in self.systems[::every]]
 
     def _kept_apart(self, key: tuple[str, str]) -> bool:
@@ -180,12 +185,16 @@ def _nearest(system: System, type_count: int, cutoffs: tuple[float, float]) -> n
 
 
 def _nearest_and_longest(
-    systems: Sequence[System], type_count: int
+    systems: Sequence[System], type_count: int, *, felt_up_to: float = 8.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(atoms, types) and (types, types), from one neighbour search of each system."""
+    """Returns (atoms, types) and (types, types), from one neighbour search of each system.
+
+    Args:
+        felt_up_to: In Å. Beyond it a pair's dispersion leaves no trace in the data.
+    """
     nearest, longest = [], np.zeros((type_count, type_count))
     for system in systems:
-        pairs, types = system.pairs(FELT_UP_TO), system.type_indices
+        pairs, types = system.pairs(felt_up_to), system.type_indices
         nearest.append(_nearest_among(pairs, system, type_count))
         close = np.where(pairs.distance < LONGEST_CONTACT, pairs.distance, 0.0)
         np.maximum.at(longest.ravel(), types[pairs.i] * type_count + types[pairs.j], close)

@@ -5,8 +5,6 @@ from dataclasses import replace
 
 from mcsmrff.forcefield.parameters import Parameter, Parametrisation
 
-OVERSHOOT = 1.1  # the bounds leave this much room, for data that the model can match exactly
-
 
 def apply_reach_limits(parametrisation: Parametrisation, defaults: Mapping[str, Parameter]) -> None:
     """A cutoff that differs from `defaults` was set by the user or a start, and has no limit."""
@@ -21,9 +19,16 @@ def apply_reach_limits(parametrisation: Parametrisation, defaults: Mapping[str, 
             parameters[name] = _shortened(parameters[name], min(limit / farthest, 1.0), limit)
 
 
-def _shortened(parameter: Parameter, factor: float, limit: float) -> Parameter:
+def _shortened(
+    parameter: Parameter, factor: float, limit: float, *, overshoot: float = 1.1
+) -> Parameter:
+    """Scales a cutoff by `factor`, and bounds it near its `limit`.
+
+    Args:
+        overshoot: The room that the bounds leave, for data that the model can match exactly.
+    """
     low, high = parameter.bounds
     value, search = factor * parameter.value, parameter.search
     search = search and (factor * search[0], factor * search[1])
-    bounds = min(low, value, *(search or ())), min(high, OVERSHOOT * limit)
+    bounds = min(low, value, *(search or ())), min(high, overshoot * limit)
     return replace(parameter, value=value, search=search, bounds=bounds)

@@ -49,10 +49,6 @@ BOND_ORDER = {
 # Below n = 1 the force sets in sharply as a neighbour enters, too fast for an H's time step.
 GENTLE_BOND_ORDER = BOND_ORDER | {"n": logarithmic(1.3, (1.0, 25.0), 0.3, (1.05, 2.0))}
 DIMER = ("D0", "r0", "stiffness", "S")
-NARROWEST_TAPER = 0.8  # of the widest, in a solution
-# In eV. A deeper well between two metals, cancelled by bond orders, makes a solution clot.
-DEEPEST_CONTACT = 3.0
-NEVER_BROKEN = 1.25  # bond lengths, where no frame has the pair any further apart
 
 
 def _lambda1(depth: complex, r0: complex, stiffness: complex, s: complex) -> complex:
@@ -107,7 +103,7 @@ def add_tersoff(
         else:
             bonds[i, j] = bonds[j, i] = _add_pair(parametrisation, (i, j), distances, unbound)
 
-    if parametrisation.base.molecular and distances.clusters_only and not request.mixing:
+    if distances.clusters_only and not request.mixing:
         for (i, j), names in bonds.items():
             if (i, j) not in unbound:
                 _fix_unseen_taper(parametrisation, names, distances.pair(i, j))
@@ -175,14 +171,15 @@ def _unbound_pairs(base: ForceField, request: ModelRequest, distances: PairDista
 
     A well between like charges, as of Pb and an ammonium's H, would rest on no evidence.
     """
-    if not base.molecular or request.mixing or request.start:
-        return {x for x in product(distances.reactive, repeat=2) if set(x) <= distances.solvent}
-    charges = {name: request.formal_charge(base.types[name]) for name in distances.reactive}
+
+    def repel(pair: Key) -> bool:
+        kinds = [base.types[name] for name in pair]
+        return any(x.label for x in kinds) and math.prod(map(request.formal_charge, kinds)) > 0
+
     return {
-        (i, j)
-        for i, j in product(charges, repeat=2)
-        if {i, j} <= distances.solvent
-        or ((base.types[i].label or base.types[j].label) and charges[i] * charges[j] > 0)
+        pair
+        for pair in product(distances.reactive, repeat=2)
+        if set(pair) <= distances.solvent or (not (request.mixing or request.start) and repel(pair))
     }
 
 
@@ -206,9 +203,19 @@ def _reach(
 
 
 def _add_pair(
-    parametrisation: Parametrisation, key: tuple[str, str], distances: PairDistances,
+    parametrisation: Parametrisation,
+    key: tuple[str, str],
+    distances: PairDistances,
     unbound: set[Key],
-) -> dict[str, str]:  # fmt: skip
+    *,
+    deepest_contact: float = 3.0,
+) -> dict[str, str]:
+    """Adds a pair's parameters, and returns their names.
+
+    Args:
+        deepest_contact: In eV. A deeper well between two metals, cancelled by bond orders, makes a
+            solution clot.
+    """
     pair = distances.pair(*key)
     if not pair.seen or key in unbound:
         wall = _repulsive_default(pair)
@@ -219,7 +226,7 @@ def _add_pair(
     if distances.solvent and distances.clusters_only:
         own["D"] = _wide_taper(own["D"])
         if not pair.bonded:
-            own["D0"] = replace(own["D0"], bounds=(own["D0"].bounds[0], DEEPEST_CONTACT))
+            own["D0"] = replace(own["D0"], bounds=(own["D0"].bounds[0], deepest_contact))
     names = parametrisation.add("tersoff", key, own)
     inputs = tuple(names[name] for name in DIMER)
     derived = {name: item.taken_from(Formula(f, inputs)) for name, (f, item) in FROM_DIMER.items()}
@@ -291,21 +298,34 @@ def _dimer_and_cutoff(pair: DistanceRange, overlay: bool) -> dict[str, Parameter
     }
 
 
-def _wide_taper(width: Parameter) -> Parameter:
+def _wide_taper(width: Parameter, *, least_share: float = 0.8) -> Parameter:
     """Returns the parameter of a wide taper.
 
     In a solution bonds form through it, and a narrow one leaves a false barrier.
+
+    Args:
+        least_share: Of the widest taper that the pair allows.
     """
     widest = width.bounds[1]
-    narrowest = NARROWEST_TAPER * widest
+    narrowest = least_share * widest
     return logarithmic((narrowest + widest) / 2, (narrowest, widest), 0.7)
 
 
 def _fix_unseen_taper(
-    parametrisation: Parametrisation, names: dict[str, str], pair: DistanceRange
+    parametrisation: Parametrisation,
+    names: dict[str, str],
+    pair: DistanceRange,
+    *,
+    never_broken: float = 1.25,
 ) -> None:
-    """A free taper would creep up to the longest bond, and bend the curve just beyond the data."""
-    if pair.seen and pair.bonded and pair.longest < NEVER_BROKEN * pair.typical:
+    """Fixes the taper of a bond that never breaks in the data, beyond its longest length.
+
+    A free taper would creep up to the longest bond, and bend the curve just beyond the data.
+
+    Args:
+        never_broken: In bond lengths. With no frame beyond it, the data shows only vibrations.
+    """
+    if pair.seen and pair.bonded and pair.longest < never_broken * pair.typical:
         width, parameters = 0.25 * pair.typical, parametrisation.parameters
         for name, value in ((names["R"], 1.1 * pair.longest + width), (names["D"], width)):
             parameters[name] = replace(parameters[name].starting_at(value), fixed=True)

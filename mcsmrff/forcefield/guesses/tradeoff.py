@@ -16,7 +16,7 @@ from mcsmrff.forcefield.guesses.pair_distances import PairDistances
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.order import is_crystalline
+from mcsmrff.structures.makeup import Makeup
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,6 @@ TRADEOFFS = {
 }
 # The cutoffs of `accuracy` under corrections, which gain far more from the time that these save.
 UNDER_CORRECTIONS = replace(BALANCED, neighbours=120, outer_range=(9.0, 12.0))
-SWITCH_WIDTH = 1.0  # Å
-DAMPING = 1.4  # α times the outer cutoff
-# As a dense crystal swells, whole shells of like charge cross the switch. With those two values
-# that would ripple its bulk modulus by as much as the modulus itself.
-DENSE = 0.06  # atoms/Å³
-DENSE_SWITCH_WIDTH, DENSE_DAMPING = 2.5, 2.0
 
 
 def tradeoff_for(name: str, frames: Sequence[Frame]) -> Tradeoff | None:
@@ -58,12 +52,29 @@ def tradeoff_for(name: str, frames: Sequence[Frame]) -> Tradeoff | None:
 
 
 def nonbonded_for(
-    tradeoff: Tradeoff | None, frames: Sequence[Frame], has_molecules: bool, named: dict[str, Any],
+    tradeoff: Tradeoff | None,
+    frames: Sequence[Frame],
+    has_molecules: bool,
+    named: dict[str, Any],
     corrected: bool = False,
-) -> Nonbonded:  # fmt: skip
-    """Cutoffs and damping for the data's density, around what the project has `named`.
+    *,
+    switch_width: float = 1.0,
+    usual_damping: float = 1.4,
+    dense: float = 0.06,
+    dense_switch_width: float = 2.5,
+    dense_damping: float = 2.0,
+) -> Nonbonded:
+    """Chooses cutoffs and damping for the data's density, around what the project has `named`.
 
     Molecules in a form that is `corrected` get a tail correction, which allows a shorter cutoff.
+
+    Args:
+        switch_width: In Å, over which the pair terms fade out.
+        usual_damping: α times the outer cutoff, which leaves little Coulomb energy there.
+        dense: In atoms/Å³. As a denser crystal swells, whole shells of like charge cross the
+            switch, which would ripple its bulk modulus by as much as the modulus itself.
+        dense_switch_width: The wider switch that smooths this out.
+        dense_damping: The stronger damping that goes with it.
     """
     # A damping or cutoff that the project names holds for its clusters too.
     vacuum = not {"alpha", "r_inner", "r_outer"} & named.keys()
@@ -75,15 +86,17 @@ def nonbonded_for(
         tradeoff = tradeoff or BALANCED  # clusters of molecules are fitted for their liquid
     elif tradeoff is None or not densities:
         if given.r_inner > given.r_outer:  # only the outer cutoff was named
-            return replace(given, r_inner=max(given.r_outer - SWITCH_WIDTH, given.r_outer / 2))
+            return replace(given, r_inner=max(given.r_outer - switch_width, given.r_outer / 2))
         return given
-    outer, width, damping = tradeoff.molecular_outer[given.tail], SWITCH_WIDTH, DAMPING
+    outer, width, damping = tradeoff.molecular_outer[given.tail], switch_width, usual_damping
     if not has_molecules:
         radius = (tradeoff.neighbours / (4 / 3 * math.pi * np.median(densities))) ** (1 / 3)
         outer = round(2 * float(np.clip(radius, *tradeoff.outer_range))) / 2
-        if np.median(densities) > DENSE and any(map(is_crystalline, cells[:: len(cells) // 5 + 1])):
-            width, damping = DENSE_SWITCH_WIDTH, DENSE_DAMPING
-    outer = named.get("r_outer", max(outer, named.get("r_inner", 0.0) + SWITCH_WIDTH))
+        if np.median(densities) > dense and any(
+            Makeup(x).is_ordered for x in cells[:: len(cells) // 5 + 1]
+        ):
+            width, damping = dense_switch_width, dense_damping
+    outer = named.get("r_outer", max(outer, named.get("r_inner", 0.0) + switch_width))
     inner = named.get("r_inner", max(outer - width, outer / 2))
     alpha = named.get("alpha", min(round(damping / outer, 3), 1.0))
     return replace(given, alpha=alpha, r_inner=inner, r_outer=outer)

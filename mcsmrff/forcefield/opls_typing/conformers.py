@@ -19,10 +19,7 @@ METHODS = (
     "GFN2-xTB",
     "GFN1-xTB",
 )  # the first under which it keeps its bonds; ClO4⁻ needs the second
-CONFORMERS = 5
 MOST_ATOMS = 150  # beyond, that method takes hours for a molecule's parameters
-SMALL_MOLECULE = 40  # atoms; of a larger one, only one conformer is relaxed
-FORCE_LEFT, MOST_STEPS = 0.005, 400  # eV/Å
 
 
 def bonds_of(molecule: Any) -> Ints:
@@ -66,8 +63,16 @@ class QuantumMolecule:
         gradient = result["gradient"].ravel() * EV_PER_HARTREE / ANGSTROM_PER_BOHR
         return float(result["energy"]) * EV_PER_HARTREE, gradient
 
-    def relaxed(self, positions: Floats) -> tuple[float, Floats]:
-        options = {"gtol": FORCE_LEFT, "ftol": 0, "maxfun": MOST_STEPS, "maxcor": 50}
+    def relaxed(
+        self, positions: Floats, *, force_left: float = 0.005, most_steps: int = 400
+    ) -> tuple[float, Floats]:
+        """Returns the energy and positions of the nearest minimum.
+
+        Args:
+            force_left: In eV/Å, far below the error of the terms that are fitted there.
+            most_steps: Ends the search on the flat surface of a floppy molecule.
+        """
+        options = {"gtol": force_left, "ftol": 0, "maxfun": most_steps, "maxcor": 50}
         found = minimize(
             self.energy_and_gradient,
             positions.ravel(),
@@ -86,11 +91,15 @@ def one_thread() -> Any:
     return threadpool_limits(1)
 
 
-def mmff_conformers(molecule: Any) -> tuple[list[Floats], bool]:
-    """The lowest first, and whether MMFF could relax them."""
+def mmff_conformers(molecule: Any, *, count: int = 5) -> tuple[list[Floats], bool]:
+    """Returns conformers, the lowest first, and whether MMFF could relax them.
+
+    Args:
+        count: How many to embed. A few find a low one, and each may cost a run of xTB.
+    """
     tried = Chem.Mol(molecule)  # MMFF may bring its own aromaticity
     with rdBase.BlockLogs():
-        conformers = list(rdDistGeom.EmbedMultipleConfs(tried, CONFORMERS, randomSeed=1))
+        conformers = list(rdDistGeom.EmbedMultipleConfs(tried, count, randomSeed=1))
         conformers = conformers or list(
             rdDistGeom.EmbedMultipleConfs(tried, 1, randomSeed=1, useRandomCoords=True)
         )
@@ -104,8 +113,14 @@ def mmff_conformers(molecule: Any) -> tuple[list[Floats], bool]:
     return [tried.GetConformer(conformers[n]).GetPositions() for n in order], known
 
 
-def quantum_conformers(molecule: Any) -> tuple[list[Floats], QuantumMolecule]:
-    """The minima that keep the molecule's bonds, the lowest first, and the surface they lie on."""
+def quantum_conformers(
+    molecule: Any, *, small_molecule: int = 40
+) -> tuple[list[Floats], QuantumMolecule]:
+    """Returns the minima that keep the molecule's bonds, the lowest first, and their surface.
+
+    Args:
+        small_molecule: With more atoms, only one conformer is relaxed, to save time.
+    """
     starts, known = mmff_conformers(molecule)
     bonds, rng = bonds_of(molecule), np.random.default_rng(0)
     radii = np.array([covalent_radius(x.GetSymbol()) for x in molecule.GetAtoms()])
@@ -115,7 +130,7 @@ def quantum_conformers(molecule: Any) -> tuple[list[Floats], QuantumMolecule]:
         starts = [*(_spread_out(x, bonds, lengths) for x in scattered), *starts[:2]]
     for method in METHODS:
         found, surface = [], QuantumMolecule(molecule, method)
-        for start in starts[: CONFORMERS if len(radii) <= SMALL_MOLECULE else 1]:
+        for start in starts[: None if len(radii) <= small_molecule else 1]:
             with one_thread(), suppress(McsmrffError):
                 # The rattle takes it off a saddle.
                 energy, positions = surface.relaxed(start + rng.normal(0, 0.02, start.shape))

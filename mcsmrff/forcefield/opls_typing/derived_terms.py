@@ -19,13 +19,8 @@ from mcsmrff.structures.topology import Topology
 from mcsmrff.structures.torsions import side_beyond, turned
 from mcsmrff.units import COULOMB
 
-RATTLES, RATTLE = 8, 0.03  # pairs of opposite moves, of so many Å
 TURNS = np.radians(np.arange(30, 360, 30))
 STRAIGHT, FLAT = np.radians(170), np.radians(355)  # an angle, and the sum of a centre's three
-# Each row is divided by the error that it may have: a force in eV/Å, and an energy in eV near the
-# minimum. An energy's grows by as much for each FAR_UP above it.
-FORCE_ERROR, ENERGY_ERROR, FAR_UP, HIGHEST = 0.15, 0.01, 0.15, 1.5
-REFITS, DRIFT = 4, 0.03  # the fit's own minimum is labelled too, while it is so many eV too high
 # For each coefficient of a term, its usual value, how far it may be from that, and its least value.
 PRIORS = {
     "bond": [(15.0, 20.0, 0.5), (0.0, 1.0, -np.inf)],
@@ -33,7 +28,6 @@ PRIORS = {
     "dihedral": [(0.0, 0.1, -np.inf)] * 3,
     "improper": [(0.1, 0.5, 0.0)],
 }
-STEP = 1e-5  # Å
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +70,20 @@ def _coordinate(positions: Floats) -> Floats:
 
 
 def derived_terms(
-    frame: Frame, surface: QuantumMolecule, minima: Sequence[Floats], table: OplsTable
+    frame: Frame,
+    surface: QuantumMolecule,
+    minima: Sequence[Floats],
+    table: OplsTable,
+    *,
+    refits: int = 4,
+    drift: float = 0.03,
 ) -> Rules:
-    """The terms that `table` lacks for the typed `frame`, which is at the first of the minima."""
+    """Fits the terms that `table` lacks for the typed `frame`, which is at the first minimum.
+
+    Args:
+        refits: The most fits. After each, the fit's own minimum is labelled too.
+        drift: The eV above the true minimum, about kT, within which that one will do.
+    """
     listed, entries = table.by_label, list(_entries(frame))
     fixed = [x for x in entries if x.kind == "dihedral" and x.key in listed.get(x.kind, {})]
     # Listed bonds and angles are fitted too, or the new terms would make up for their errors.
@@ -102,14 +107,14 @@ def derived_terms(
 
     labels[:, 0] -= (lowest := labels[0, 0])
     heights, (given, columns) = labels[:, 0], rows(shapes)
-    for _ in range(REFITS):
+    for _ in range(refits):
         solution = _solution(free, columns, labels - given, heights, with_forces)
         shape = minimize(
             energy_and_gradient, frame.positions.ravel(), (solution,), "L-BFGS-B", jac=True,
             options={"maxfun": 40},
         ).x.reshape(1, -1, 3)  # fmt: skip
         energy, gradient = surface.energy_and_gradient(shape)
-        if energy - lowest < DRIFT:
+        if energy - lowest < drift:
             break
         # Its energy counts as if it were low, since MD would go there.
         labels, heights = np.vstack([labels, [energy - lowest, *gradient]]), np.append(heights, 0)
@@ -126,12 +131,28 @@ def derived_terms(
 
 
 def _solution(
-    entries: Sequence[_Entry], columns: Floats, wanted: Floats, heights: Floats, with_forces: Floats
+    entries: Sequence[_Entry],
+    columns: Floats,
+    wanted: Floats,
+    heights: Floats,
+    with_forces: Floats,
+    *,
+    force_error: float = 0.15,
+    energy_error: float = 0.01,
+    far_up: float = 0.15,
+    highest: float = 1.5,
 ) -> Floats:
-    """The entries' coefficients, and then a constant."""
+    """Solves for the entries' coefficients, and then a constant.
+
+    Args:
+        force_error: The error in eV/Å that a force may have, by which its row is divided.
+        energy_error: The same for an energy near the minimum, in eV.
+        far_up: That error grows by as much for each so many eV above it, as MD is seldom there.
+        highest: Energies over so many eV are clashes, and are left out.
+    """
     is_force, heights = np.arange(wanted.shape[1]) > 0, heights[:, None]
-    errors = np.where(is_force, FORCE_ERROR, ENERGY_ERROR * (1 + np.abs(heights) / FAR_UP))
-    used = np.where(is_force, with_forces[:, None], heights < HIGHEST)
+    errors = np.where(is_force, force_error, energy_error * (1 + np.abs(heights) / far_up))
+    used = np.where(is_force, with_forces[:, None], heights < highest)
     priors = [x for entry in entries for x in PRIORS[entry.kind]] + [(0.0, 1e3, -np.inf)]
     usual, spread, least = np.array(priors).T
     matrix = np.vstack([columns[used] / errors[used][:, None], np.diag(1 / spread)])
@@ -171,10 +192,21 @@ def _passes_a_straight_angle(frame: Frame, entry: _Entry) -> bool:
 
 
 def _samples(
-    frame: Frame, surface: QuantumMolecule, minima: Sequence[Floats], entries: Sequence[_Entry]
+    frame: Frame,
+    surface: QuantumMolecule,
+    minima: Sequence[Floats],
+    entries: Sequence[_Entry],
+    *,
+    rattles: int = 8,
+    rattle: float = 0.03,
 ) -> tuple[Floats, Floats, Floats]:
-    """Shapes, their rows of [energy, gradient], and whether that gradient is to be fitted."""
-    moves = np.random.default_rng(0).normal(0, RATTLE, (RATTLES, *frame.positions.shape))
+    """Returns shapes, their rows of [energy, gradient], and whether to fit that gradient.
+
+    Args:
+        rattles: The pairs of opposite moves, in which the odd terms of the surface cancel.
+        rattle: Their size in Å, within which the terms are harmonic.
+    """
+    moves = np.random.default_rng(0).normal(0, rattle, (rattles, *frame.positions.shape))
     near = [*minima, *(frame.positions + moves), *(frame.positions - moves)]
     found = []
     for n, shape in enumerate([*near, *_torsion_scans(frame, entries)]):
@@ -195,16 +227,22 @@ def _torsion_scans(frame: Frame, entries: Sequence[_Entry]) -> Iterator[Floats]:
         yield from (turned(frame.positions, first, second, side, angle) for angle in TURNS)
 
 
-def _rows(functions: Callable[[Floats], Floats], chains: Ints, shapes: Floats) -> Floats:
-    """Sums functions and their gradients over chains, as (shapes, 1 + 3 atoms, coefficients)."""
+def _rows(
+    functions: Callable[[Floats], Floats], chains: Ints, shapes: Floats, *, step: float = 1e-5
+) -> Floats:
+    """Sums functions and their gradients over chains, as (shapes, 1 + 3 atoms, coefficients).
+
+    Args:
+        step: Of the central differences in Å, between rounding and curvature.
+    """
     positions = shapes[:, chains, None].swapaxes(2, 3)  # with an axis for the steps
-    steps = STEP * np.eye(3 * chains.shape[1]).reshape(-1, chains.shape[1], 3)
+    steps = step * np.eye(3 * chains.shape[1]).reshape(-1, chains.shape[1], 3)
     values = functions(positions + np.concatenate([0 * steps[:1], steps, -steps]))
     here, ahead, behind = np.split(values, [1, 1 + len(steps)], axis=2)
     rows = np.zeros((len(shapes), 1 + shapes[0].size, values.shape[-1]))
     rows[:, 0] = here.sum(axis=(1, 2))
     places = 1 + (3 * chains[..., None] + np.arange(3)).reshape(len(chains), -1)
-    np.add.at(np.moveaxis(rows, 0, -1), places, np.moveaxis(ahead - behind, 0, -1) / (2 * STEP))
+    np.add.at(np.moveaxis(rows, 0, -1), places, np.moveaxis(ahead - behind, 0, -1) / (2 * step))
     return rows
 
 

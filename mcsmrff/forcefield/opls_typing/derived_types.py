@@ -31,8 +31,6 @@ SIZES = {
     "P": "381", "S": "144", "Cl": "800", "Br": "805", "I": "838",
 }  # fmt: skip
 POLAR_HYDROGEN = "97"
-OTHER_DEPTH = 0.005  # eV
-CHARGE_PER_DIPOLE = 0.5  # 1/Å; how far the charges may move from Mulliken's, to give the dipole
 _DERIVED: dict[tuple[str, str], Molecule] = {}  # each takes seconds
 
 
@@ -140,24 +138,39 @@ def _new_types(
     return tuple(labels), OplsTable("", atoms)
 
 
-def _charges(positions: Floats, surface: QuantumMolecule, classes: Any, total: int) -> Floats:
-    """Mulliken's, averaged over each class, and moved a little to give the method's dipole."""
+def _charges(
+    positions: Floats,
+    surface: QuantumMolecule,
+    classes: Any,
+    total: int,
+    *,
+    charge_per_dipole: float = 0.5,
+) -> Floats:
+    """Returns Mulliken's charges, averaged by class and moved towards the method's dipole.
+
+    Args:
+        charge_per_dipole: In 1/Å. It restrains that move, so that buried atoms keep sound charges.
+    """
     result, same = surface.result(positions), np.equal.outer(classes, classes)
     averaging = same / same.sum(axis=1)
     charges = averaging @ result["charges"]
     missing = result["dipole"] * ANGSTROM_PER_BOHR - charges @ positions
     arms = averaging @ (positions - positions.mean(axis=0))
-    charges += arms @ np.linalg.solve(arms.T @ arms + np.eye(3) * CHARGE_PER_DIPOLE**2, missing)
+    charges += arms @ np.linalg.solve(arms.T @ arms + np.eye(3) * charge_per_dipole**2, missing)
     charges = charges.round(4)[np.argmax(same, axis=1)]
     return np.asarray(charges + (total - charges.sum()) / len(charges)).round(12)
 
 
-def _size(atom: Any, table: OplsTable) -> tuple[float, float]:
-    """Lennard-Jones's ε and σ."""
+def _size(atom: Any, table: OplsTable, *, other_depth: float = 0.005) -> tuple[float, float]:
+    """Returns Lennard-Jones's ε and σ.
+
+    Args:
+        other_depth: The ε in eV of an element that OPLS-AA lacks, which is typical of those it has.
+    """
     element = atom.GetSymbol()
     label = SIZES.get(f"{element}{atom.GetDegree()}") or SIZES.get(element)
     if element == "H" and {x.GetSymbol() for x in atom.GetNeighbors()} & {"N", "O", "F"}:
         label = POLAR_HYDROGEN
     if label is None:
-        return OTHER_DEPTH, round(2 ** (5 / 6) * contact_radius(element), 3)
+        return other_depth, round(2 ** (5 / 6) * contact_radius(element), 3)
     return table.atom(label).epsilon, table.atom(label).sigma

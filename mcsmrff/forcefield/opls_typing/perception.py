@@ -35,8 +35,6 @@ JOINED = {
         *product(HALOGENS, "C"),
     )
 } - {frozenset("H")}
-CHARGES_TRIED = (0, 1, -1, 2, -2, 3, -3)
-MOST_BOND_ORDER_TRIALS = 100_000
 
 
 def typed_molecule(molecule: Any, positions: Floats, table: OplsTable) -> Frame:
@@ -119,8 +117,15 @@ def _groups(frame: Frame, untyped: Any) -> Iterator[Frame]:
             yield replace(group, source=first_few([str(atom + 1) for atom in atoms], 12))
 
 
-def _with_bond_orders(group: Frame) -> Any:
-    """Takes the smallest total charge that leaves no radical and no charge on carbon."""
+def _with_bond_orders(
+    group: Frame, *, charges: tuple[int, ...] = (0, 1, -1, 2, -2, 3, -3), most_trials: int = 100_000
+) -> Any:
+    """Takes the smallest total charge that leaves no radical and no charge on carbon.
+
+    Args:
+        charges: The total charges to try, the likeliest first.
+        most_trials: Ends RDKit's search, which can take hours on a broken molecule.
+    """
     from rdkit import Chem, rdBase
     from rdkit.Chem import rdDetermineBonds
 
@@ -136,12 +141,12 @@ def _with_bond_orders(group: Frame) -> Any:
     for i, j in group.bonds.tolist():
         skeleton.AddBond(i, j, Chem.BondType.SINGLE)
     skeleton.AddConformer(conformer)
-    for charge in CHARGES_TRIED:
+    for charge in charges:
         molecule = Chem.Mol(skeleton)
         try:
             with rdBase.BlockLogs():
                 rdDetermineBonds.DetermineBondOrders(
-                    molecule, charge=charge, embedChiral=False, maxIterations=MOST_BOND_ORDER_TRIALS
+                    molecule, charge=charge, embedChiral=False, maxIterations=most_trials
                 )
                 Chem.SanitizeMol(molecule)
         except (ValueError, RuntimeError, IndexError):
