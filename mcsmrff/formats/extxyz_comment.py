@@ -29,6 +29,12 @@ def parse_comment(line: str) -> dict[str, Any]:
     return values
 
 
+def take_value(values: dict[str, Any], name: str) -> Any:
+    """Takes out the value whose key is `name` in any case, or gives None."""
+    found = [values.pop(key) for key in list(values) if key.lower() == name]
+    return found[-1] if found else None
+
+
 def _typed(key: str, text: str) -> Any:
     if text.startswith(_JSON):
         try:

@@ -26,6 +26,11 @@ _OTHER_MEANING = re.compile(
     r"|mae|max|min|per|atom|local|site|kin(etic)?|fermi|homo|lumo|band|hull|zero|shift|offset"
     r"|calculate|has|mask"
 )
+# Differences between totals. One is a label only where no total stands beside it.
+_DIFFERENCE = re.compile(
+    r"bind(ing)?|form(ation)?|ads(orption)?|coh(esive)?|atomi[sz]ation|int(eraction)?|reaction"
+    r"|rel(ative)?|surf(ace)?|activation|barrier|ioni[sz]ation|dissociation|solvation|mixing"
+)
 
 
 class LabelKey(NamedTuple):
@@ -42,6 +47,12 @@ def label_key(key: str) -> LabelKey | None:
         return None
     words.remove(naming[0])
     return LabelKey(_QUANTITIES[naming[0]], naming[0], "_".join(words))
+
+
+def is_difference(key: str) -> bool:
+    """Whether a key such as `binding_energy` names a difference between total energies."""
+    parts = label_key(key)
+    return parts is not None and any(map(_DIFFERENCE.fullmatch, parts.family.split("_")))
 
 
 @lru_cache(maxsize=4096)

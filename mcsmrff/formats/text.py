@@ -1,6 +1,5 @@
 """The one place where users' files become text, and their words become numbers."""
 
-import codecs
 import gzip
 import math
 import re
@@ -18,11 +17,8 @@ LARGEST_SETTINGS_FILE = 16 * MEBIBYTE
 LARGEST_EXPANSION = 200  # of a gzipped file
 HEAD = 2**17  # bytes; job scripts and echoed inputs may come before a program's banner
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+NOT_TEXT = (
+    "it is binary, or UTF-16 that is cut short or has no byte-order mark. Save it as UTF-8 text."
 )
 _LOOKALIKES = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\u00a0": " ", "\u2212": "-", "\ufeff": ""}
 _NUMBER = re.compile(r"[+-]?((\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.I | re.A)
@@ -30,24 +26,22 @@ _DECIMAL_COMMA = re.compile(r"[+-]?[\d.]*\d,\d[\d,.]*([ed][+-]?\d+)?", re.I)
 
 
 def read_text(path: Path, limit: int = LARGEST_DATA_FILE) -> str:
-    """Unzips, decodes UTF-8, UTF-16 or Latin-1, and gives every line the same ending."""
-    raw = read_bytes(path, limit)
-    encoding = _wide_encoding(raw)
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise file_error(path, None, "it is not a text file, or it is cut short.") from None
-        text = raw.decode("latin-1")
-    del raw
-    return _as_meant(text)
+    """Reads a file as text, unzipped and with the same ending on every line."""
+    text = _decoded(read_bytes(path, limit))
+    if not is_text(text):
+        raise file_error(path, None, NOT_TEXT)
+    return text
 
 
 def read_head(path: Path) -> str:
     """The start of any file, binary ones too, as text to tell its format by."""
     with _opened(path) as stream:
-        raw = stream.read(HEAD)
-    return _as_meant(raw.decode(_wide_encoding(raw) or "utf-8", errors="replace"))
+        return _decoded(stream.read(HEAD))
+
+
+def is_text(text: str) -> bool:
+    """Whether it starts as text does. A crashed job may leave zeros further on."""
+    return "\0" not in text[:8]
 
 
 def read_bytes(path: Path, limit: int = LARGEST_DATA_FILE) -> bytes:
@@ -79,17 +73,11 @@ def _opened(path: Path) -> Iterator[BufferedIOBase]:
         raise file_error(path, None, f"cannot be read: {error.strerror}.") from None
 
 
-def _wide_encoding(raw: bytes) -> str | None:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    head = raw[:200]
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    # Unmarked UTF-16 has its zeros on one side. Binary files have them on both.
-    if encoding is None and abs(odd - even) > len(head) // 3:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return encoding
+def _decoded(raw: bytes) -> str:
+    from bs4.dammit import UnicodeDammit
 
-
-def _as_meant(text: str) -> str:
+    # A byte-order mark counts first. Latin-1 takes any bytes, so nothing is left to a guess.
+    text = UnicodeDammit(raw, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup or ""
     for typed, meant in _LOOKALIKES.items():
         text = text.replace(typed, meant)
     if "\x1b" in text:  # a terminal's colours, in output that was saved or pasted from one

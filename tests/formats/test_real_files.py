@@ -30,7 +30,7 @@ LOADED = {
     "vasp/OUTCAR.h2o_md": (3, -28.38622624, -0.141986, (1, 1)),
     "potfit/Si.config": (1, -4.6575851700265787, -2.5102740765579340e-01, (128, 1)),
     "extxyz/REF_keys_B.xyz": (5, -29.22760157, -4.73854626, (1, 1)),
-    "extxyz/energy_forces_stress_virial_P.xyz": (4, -41.27828251, 0.0, (1, 1)),
+    "extxyz/energy_forces_stress_virial_P.xyz": (4, -41.28320567, 0.0, (1, 1)),
     "extxyz/kliff_MoS2_stress.xyz": (1, -5.302666, -0.425324, (1, 1)),
     "extxyz/kliff_SiC.xyz": (1, -272.98168, 1.51360e-01, (1, 1)),
     "extxyz/xtb_keys_isolated_atoms.xyz": (6, -10.707211383396714, 0.0, (1, 1)),
@@ -113,7 +113,7 @@ def test_cp2k_prints_a_pressure(formats):
 
 def test_choosing_the_energy_chooses_its_family(formats):
     path = formats / "extxyz/dft_keys_Si.xyz"
-    with pytest.raises(McsmrffError, match="dft_energy, gap_energy, energy"):
+    with pytest.raises(McsmrffError, match="dft_energy, gap_energy, free_energy"):
         read_frames(path)
     frames = read_frames(path, energy_key="dft_energy")
     assert len(frames) == len(as_frames(path)) == 8

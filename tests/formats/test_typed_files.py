@@ -10,13 +10,13 @@ from formats.outputs import TYPED, write
 
 from mcsmrff import McsmrffError, read_frames
 from mcsmrff.formats.frames import as_frames, read_paths
-from mcsmrff.formats.text import LARGEST_DATA_FILE
+from mcsmrff.formats.text import LARGEST_DATA_FILE, read_text
 
 FORMS = {
     "as written": str.encode,
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.encode("utf-16"),
-    "unmarked UTF-16": lambda text: text.encode("utf-16-be"),
+    "big-endian UTF-16": lambda text: f"\ufeff{text}".encode("utf-16-be"),
     "Latin-1": lambda text: text.replace("hydrogen", "hydrogène Å").encode("latin-1"),
     "CRLF": lambda text: text.replace("\n", "\r\n"),
     "tabs": lambda text: text.replace(" ", "\t"),
@@ -62,6 +62,21 @@ def test_a_decimal_comma_is_named(tmp_path, kind):
         if typed in TYPED[kind]:
             with pytest.raises(McsmrffError, match="decimal comma"):
                 only(tmp_path, TYPED[kind].replace(typed, mistyped))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_names_keep_their_letters(tmp_path, encoding):
+    text = '1\ngroup="Ångström’s – €" energy=-1.5\nH\u00a00 0 0\n'
+    assert only(tmp_path, text.encode(encoding)).group == "Ångström’s – €"
+
+
+@pytest.mark.parametrize(
+    "content", [TYPED["xyz"].encode("utf-16-be"), TYPED["xyz"].encode("utf-16")[:-1]], ids=range(2)
+)
+def test_unmarked_or_cut_utf_16_is_named(tmp_path, content):
+    for read in (read_frames, read_text):
+        with pytest.raises(McsmrffError, match=r"UTF-16 .* Save it as UTF-8"):
+            read(write(tmp_path, {"file": content}))
 
 
 def test_cif_symmetry_is_applied(tmp_path):

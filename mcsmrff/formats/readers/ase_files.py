@@ -1,10 +1,11 @@
-"""ASE's trajectories and SQLite databases."""
+"""ASE's trajectories, and its databases in SQLite and JSON."""
 
+import re
 import sqlite3
 from collections.abc import Iterable
 from contextlib import closing
 from functools import partial
-from io import BytesIO
+from io import BytesIO, StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,7 +15,7 @@ from ase import Atoms
 
 from mcsmrff.arrays import Mask
 from mcsmrff.errors import McsmrffError, file_error
-from mcsmrff.formats.readers.labels import LabelReader
+from mcsmrff.formats.readers.labels import LabelReader, with_summed_charge
 from mcsmrff.formats.readers.source import Source, read_by_ase
 from mcsmrff.formats.text import at_line, read_bytes
 from mcsmrff.structures.elements import element_symbol
@@ -28,6 +29,20 @@ def is_trajectory(head: str) -> bool:
 
 def is_database(head: str) -> bool:
     return head.startswith("SQLite format 3")
+
+
+def is_json(head: str) -> bool:
+    return re.match(r'\s*\{\s*"(\d+"\s*:\s*\{|ids"|nextid")', head) is not None and (
+        re.search(r'"(numbers|positions|unique_id|ctime)"\s*:', head) is not None
+    )
+
+
+def read_json(source: Source) -> list[Frame]:
+    from ase.db.jsondb import JSONDatabase
+
+    with read_by_ase(source.path, "ASE database in JSON"):
+        rows = JSONDatabase(StringIO(source.text), use_lock_file=False).select()
+        return _frames(source, ((f"row {row.id}", _row_atoms(row)) for row in rows))
 
 
 def read_trajectory(source: Source) -> list[Frame]:
@@ -103,6 +118,7 @@ def _frames(source: Source, images: Iterable[tuple[str, Atoms]]) -> list[Frame]:
             values = {name: value for name, value in values.items() if name not in per_atom}
             vectors = {name: partial(np.array, value, float) for name, value in per_atom.items()}
             frame = label_reader.label(structure, values, vectors)
+            frame = with_summed_charge(frame, atoms.get_initial_charges(), source)
             frames.append(with_unknown(frame, zeroed_atoms(frame, _fixed_components(atoms))))
     label_reader.finish()
     return frames

@@ -12,7 +12,7 @@ from ase.geometry import cellpar_to_cell
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError, file_error, first_few
 from mcsmrff.forcefield.common_charges import Composition, common_charges
-from mcsmrff.formats.readers.cif_sites import has_multiplicities, sites_of
+from mcsmrff.formats.readers.cif_sites import has_multiplicities, sites_of, with_elements_settled
 from mcsmrff.formats.readers.cif_symmetry import Symmetry, symmetries
 from mcsmrff.formats.readers.cif_tags import ListedAtom, Tags, listed_atoms
 from mcsmrff.formats.readers.source import Source, read_by_ase
@@ -73,12 +73,20 @@ def read_sites(source: Source) -> list[Sites]:
 def _block_sites(tags: Tags, source: Source, name: str) -> Sites:
     atoms, cell = listed_atoms(tags), _cell(tags)
     if cell is None:
+        atoms = with_elements_settled(atoms, None, None)
         frame = Frame(tuple(x.element for x in atoms), np.array([x.position for x in atoms]))
         shares = [{x.element: 1.0} for x in atoms]
         return Sites(replace(frame, source=name), np.arange(len(atoms)), [], shares)
     if "_atom_site_fract_x" not in tags:
         atoms = [replace(x, position=x.position @ np.linalg.inv(cell)) for x in atoms]
-    symmetry, sites = _only_reading(atoms, cell, tags, name)
+    symmetry, sites, settled = _only_reading(atoms, cell, tags, name)
+    if changed := [
+        f"{x.label} as {x.element}"
+        for x, y in zip(settled, atoms, strict=True)
+        if x.element != y.element
+    ]:
+        source.note(f"the distances to their neighbours show {first_few(changed, 6)}")
+    atoms = settled
     sites = _filled(sites, source)
     _refuse_disordered_molecules(sites)
     contents = sites.contents()
@@ -119,14 +127,15 @@ def _cell(tags: Tags) -> Floats | None:
 
 def _only_reading(
     atoms: list[ListedAtom], cell: Floats, tags: Tags, name: str
-) -> tuple[Symmetry, Sites]:
+) -> tuple[Symmetry, Sites, list[ListedAtom]]:
     """Chooses, of a group's two origins, the one that passes the checks."""
     readings, faults = [], []
     for symmetry in symmetries(tags, cell):
         if len(atoms) > MOST_SITES and len(symmetry.shifts) > 1:
             raise McsmrffError(f"symmetry is applied up to {MOST_SITES} sites. Save it in P1.")
         try:
-            readings.append((symmetry, sites_of(atoms, symmetry, cell, tags, name)))
+            settled = with_elements_settled(atoms, symmetry, cell)
+            readings.append((symmetry, sites_of(settled, symmetry, cell, tags, name), settled))
         except McsmrffError as error:
             faults.append(error)
     if not readings:
@@ -134,7 +143,7 @@ def _only_reading(
     if len(readings) > 1:
         readings = [x for x in readings if has_multiplicities(atoms, x[0], cell)] or readings
     if len(readings) > 1:
-        first, second = (f"{written_formula(x.contents())} in {y.name}" for y, x in readings[:2])
+        first, second = (f"{written_formula(x.contents())} in {y.name}" for y, x, _ in readings[:2])
         raise McsmrffError(
             f"it states no origin, and may be {first} or {second}. Put :1 or :2 after the space "
             "group's name, or list its operations."

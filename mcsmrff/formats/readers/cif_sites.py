@@ -1,6 +1,7 @@
 """Applies symmetry to the atoms of a CIF file, and checks the result against its formula."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -41,6 +42,39 @@ def sites_of(
     _check_overlaps(sites)
     _check_formula(sites.contents(), tags, symmetry)
     return sites
+
+
+def with_elements_settled(
+    atoms: Sequence[ListedAtom], symmetry: Symmetry | None, cell: Floats | None, near: float = 0.7
+) -> list[ListedAtom]:
+    """Reads a label such as HO1 by its first letter, where holmium would have no room.
+
+    `near` is the share of two covalent radii below which atoms make no bond. Without a cell, the
+    positions are in Å.
+    """
+    if not any(x.or_else for x in atoms):
+        return list(atoms)
+    if symmetry is None or cell is None:
+        images = [x.position[None] for x in atoms]
+        every = Frame(("H",) * len(atoms), np.concatenate(images))
+    else:
+        images = [_images(x, symmetry, cell) for x in atoms]
+        _check_density(cell, images, atoms, symmetry)
+        positions = np.concatenate(images) @ cell
+        every = Frame(("H",) * len(positions), positions, cell, (True,) * 3)
+    owners = np.repeat(np.arange(len(atoms)), list(map(len, images)))
+    pairs = find_pairs(every, 2.0)
+    i, j = owners[pairs.i], owners[pairs.j]
+    own = np.array([covalent_radius(x.element) for x in atoms])
+    least = np.array([covalent_radius(x.or_else or x.element) for x in atoms])
+    shares = np.array([x.occupancy or 1 for x in atoms])
+    # Atoms that share a site, or halves of a split one, are never there together.
+    together = (pairs.distance > SAME_SITE) & (shares[i] + shares[j] > FULLEST)
+    cramped = set(i[together & (pairs.distance < near * (own[i] + least[j]))].tolist())
+    return [
+        replace(x, element=x.or_else) if x.or_else and n in cramped else x
+        for n, x in enumerate(atoms)
+    ]
 
 
 def has_multiplicities(atoms: Sequence[ListedAtom], symmetry: Symmetry, cell: Floats) -> bool:

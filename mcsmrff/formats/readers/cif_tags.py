@@ -70,6 +70,7 @@ class ListedAtom:
     isotope_mass: float | None
     multiplicity: float | None
     is_water: bool  # or hydroxide, by its label
+    or_else: str | None = None  # the other element that a label such as HO1 or CA may mean
 
 
 def listed_atoms(tags: Tags) -> list[ListedAtom]:
@@ -107,6 +108,7 @@ def listed_atoms(tags: Tags) -> list[ListedAtom]:
             HYDROGEN_ISOTOPES.get(symbol),
             multiplicity,
             symbol == "O" and bool(_WATER.match(label) or _WATER.match(kind)),
+            None if row["type_symbol"] else _first_letter(label, symbol, formula),
         )
         atoms += [atom] * (occupancy != 0)
     return atoms
@@ -156,6 +158,12 @@ def _symbol(name: str, formula: Mapping[str, float], is_type: bool) -> str:
             return symbol
     reason = f"reads as {found[0]}, which the formula lacks" if found else "is no element"
     raise McsmrffError(f"the label {name[:20]} {reason}. Add a column _atom_site_type_symbol.")
+
+
+def _first_letter(label: str, symbol: str, formula: Mapping[str, float]) -> str | None:
+    """The element of a label's first letter, if its second may only say what it is bonded to."""
+    first = find_element(label[:1]) if len(symbol) == 2 and label[:2] != symbol else None
+    return first if not formula or first in formula else None
 
 
 def _charge(kind: str) -> float | None:

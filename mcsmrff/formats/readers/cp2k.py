@@ -21,6 +21,7 @@ from mcsmrff.units import EV_PER_HARTREE
 _ENERGY = r"ENERGY\| Total FORCE_EVAL.*energy [\[(]([\w./]+)[\])]:? +(\S+)"
 _FORCES = r"(?:ATOMIC FORCES in|FORCES\| Atomic forces) \[(.+)\]"
 _STRESS = r"(?:^ STRESS TENSOR|STRESS\| \w+ stress tensor) \[(\w+)\]"
+_COORDINATES = re.compile(r"ATOMIC COORDINATES IN (\w+)")
 _NEXT_SCF = "SCF WAVEFUNCTION OPTIMIZATION"
 _PROJECT = r"GLOBAL\| Project name +(\S+)"
 _CHANGING_CELL = r"Run type +CELL_OPT|Ensemble [Tt]ype +(NP|MSST)"
@@ -68,7 +69,7 @@ def read_output(source: Source) -> list[Outcome]:
     for number, run in enumerate(runs, 1):
         name = f"{source.path}, run {number}" if len(runs) > 1 else str(source.path)
         try:
-            outcomes += _steps(source, run, replace(_structure(run), source=name))
+            outcomes += _steps(source, run, replace(_structure(source, run), source=name))
         except McsmrffError as error:
             outcomes.append(Failed(name, str(error)))
     return outcomes
@@ -85,25 +86,27 @@ def _steps(source: Source, run: out.Step, given: Frame) -> list[Outcome]:
         reason = out.UNCONVERGED if unconverged else "CP2K stopped before the final energy"
         return [Failed(given.source, reason, given)]
     replayed = re.search(r"Ensemble [Tt]ype +REFTRAJ", run.text) is not None
-    path = _positions_file(source.path, run.text) if energies[1:] or replayed else None
+    has_input = not replayed and _COORDINATES.search(run.text) is not None
+    path = _positions_file(source.path, run.text) if energies[1:] or not has_input else None
     snapshots = cp2k_md.snapshots(path, source) if path else []
     known = np.array([x.hartrees for x in snapshots])
     lengths, edges = re.findall(_CELL_LENGTHS, run.text), np.linalg.norm(given.cell, axis=1)
     changing = re.search(_CHANGING_CELL, run.text) or any(
         np.abs(np.resize(out.decimals(line), 3) - edges).max() > 2e-3 for line in lengths
     )
-    outcomes: list[Outcome] = []
+    outcomes: dict[int, Outcome] = {}  # by place in the trajectory; the input's is -1
     unplaced = 0
     for number, energy in enumerate(energies):
         name = f"{given.source}, step {number + 1}" if energies[1:] else given.source
-        frame = replace(given, source=name)
+        frame, place = replace(given, source=name), -1
         try:
             same = np.flatnonzero(
                 np.abs(known - _energy(energy) / EV_PER_HARTREE) < cp2k_md.SAME_ENERGY
             )
-            at_input = number == 0 and not replayed
+            at_input = number == 0 and has_input
             if len(same) and (snapshots[same[0]].frame.symbols == given.symbols):
-                found = snapshots[same[0]].frame
+                place = next((int(x) for x in same if x not in outcomes), int(same[-1]))
+                found = snapshots[place].frame
                 if changing and not at_input and not found.periodic:
                     raise McsmrffError("its cell changes, and no .cell file beside it gives it")
                 cell = found.cell if found.periodic else given.cell
@@ -115,32 +118,48 @@ def _steps(source: Source, run: out.Step, given: Frame) -> list[Outcome]:
             ended = number + 1 < len(energies) or "PROGRAM ENDED" in run.text[energy.end() :]
             frame = _labelled(run.text, earlier, energy, frame, ended)
             # A long run is too dear to repeat without its constraints, so its other atoms count.
-            outcomes.append(with_unknown(frame, zeroed_atoms(frame)) if snapshots[1:] else frame)
+            outcome: Outcome = with_unknown(frame, zeroed_atoms(frame)) if snapshots[1:] else frame
         except McsmrffError as error:
-            outcomes.append(Failed(name, str(error), frame.unlabelled()))
-    if unplaced:
-        outcomes.append(Failed(f"{given.source}, {counted(unplaced, 'later step')}", _NO_GEOMETRY))
-    return outcomes
+            outcome = Failed(name, str(error), frame.unlabelled())
+        # A line search computes one geometry several times, and not always its forces.
+        outcomes[place] = max(outcomes.get(place, outcome), outcome, key=_completeness)
+    lost = Failed(f"{given.source}, {counted(unplaced, 'later step')}", _NO_GEOMETRY)
+    return [*outcomes.values(), *([lost] if unplaced else [])]
+
+
+def _completeness(outcome: Outcome) -> int:
+    if isinstance(outcome, Failed):
+        return -1
+    return (outcome.forces is not None) + (outcome.stress is not None)
 
 
 def _energy(found: re.Match[str]) -> float:
     return to_number(found[2]) * ReadOptions(energy_unit=found[1]).energy
 
 
-def _structure(run: out.Step) -> Frame:
-    heading = re.search(r"ATOMIC COORDINATES IN (\w+)", run.text)
-    if not heading:
-        raise McsmrffError("it has no coordinates, which CP2K prints from PRINT_LEVEL MEDIUM")
-    rows, positions = out.table_after(heading, "coordinates", 3)
-    volume = out.required(re.search(r"^ CELL\| Volume \[(\w+)", run.text, re.M), "cell")
-    _, cell = out.table_after(volume, "cell", 3, 3)
+def _structure(source: Source, run: out.Step) -> Frame:
+    """The first geometry. Below PRINT_LEVEL MEDIUM, only the trajectory has it."""
+    if heading := _COORDINATES.search(run.text):
+        rows, positions = out.table_after(heading, "coordinates", 3)
+        symbols = tuple(map(element_of_label, out.column(rows, 2)))
+        frame = Frame(symbols, positions * ReadOptions(length_unit=heading[1]).length)
+    elif (path := _positions_file(source.path, run.text)) and (
+        snapshots := cp2k_md.snapshots(path, source)
+    ):
+        frame = snapshots[0].frame.unlabelled()
+        if "DFT| Charge" not in run.text:
+            source.warn("at this print level CP2K gives no charge, so it is taken as neutral")
+    else:
+        raise McsmrffError(
+            "it has no coordinates, which CP2K prints from PRINT_LEVEL MEDIUM, and no -pos- file "
+            "lies beside it"
+        )
+    if not frame.periodic:
+        volume = re.search(r"^ CELL\| Volume \[(\w+)", run.text, re.M)
+        unit = ReadOptions(length_unit=out.required(volume, "cell")[1]).length
+        frame = replace(frame, cell=out.table_after(volume, "cell", 3, 3)[1] * unit)
     periodic = re.search(r"(?:POISSON|CELL)\| Periodicity +(\w+)", run.text)
-    frame = Frame(
-        symbols=tuple(map(element_of_label, out.column(rows, 2))),
-        positions=positions * ReadOptions(length_unit=heading[1]).length,
-        cell=cell * ReadOptions(length_unit=volume[1]).length,
-        pbc=tuple(not periodic or axis in periodic[1] for axis in "XYZ"),
-    )
+    frame = replace(frame, pbc=tuple(not periodic or axis in periodic[1] for axis in "XYZ"))
     state = (
         out.Mentions(rf"DFT\| {name} +(-?\d{{1,9}})", run.text).number_before(len(run.text))
         for name in ("Charge", "Multiplicity")

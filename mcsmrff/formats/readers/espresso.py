@@ -62,6 +62,7 @@ def read_output(source: Source) -> list[Outcome]:
             return frame
         kinds, numbers = out.table_after(listed, "species", 2)
         valence = dict(zip(out.column(kinds, 0), numbers[:, 0].tolist(), strict=True))
+        out.refuse_pseudo_atoms(list(valence), list(valence.values()))
         total = sum(valence.get(name, np.nan) for name in names)
         return replace(frame, charge=out.excess_charge(total, present))
 

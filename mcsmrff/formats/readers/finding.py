@@ -4,18 +4,21 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.formats.readers import cp2k, cp2k_md, deepmd, orca
 from mcsmrff.formats.readers.table import CP2K, DEEPMD, READERS, Holds, Reader, reader_for
-from mcsmrff.formats.text import read_head
+from mcsmrff.formats.text import NOT_TEXT, is_text, read_head
 
 PathName = str | PathLike[str]
 _EMPTY = "the file is empty."
-_OUTPUT_NAME = re.compile(r"(?!slurm-)(.*\.(out|log|pwo|nwo|extxyz)|OUTCAR.*|vasprun.*)(\.gz)?")
+_OUTPUT_NAME = re.compile(
+    r"(?!slurm-)(.*\.(out|log|pwo|nwo|extxyz|castep|abo|outmol)|OUTCAR.*|vasprun.*)(\.gz)?"
+)
+_ENERGY = re.compile(r"\b(total|final|scf|free) +energy\b[^\n\d]{0,60}-\d+\.\d{4}", re.I)
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Found:
     named: bool  # by the user, and not met in a folder or through a glob
     reader: Reader | None = None
     problem: str = ""  # why there is no reader
+    quotes_energy: bool = False  # it has no reader, and yet reads like a program's output
+    passed_over: bool = False  # it has no reader, and nothing suggests that it holds frames
 
     @property
     def holds(self) -> Holds | None:
@@ -55,10 +60,11 @@ def find_files(patterns: Iterable[PathName]) -> list[Found]:
             found += (
                 _in_folder(path) if path.is_dir() else [_identified(path, path == Path(pattern))]
             )
-        if not found:
+        if all(file.passed_over for file in found):
             raise file_error(str(pattern), None, f"it holds no file of frames. {_formats()}")
         for file in found:
-            files.setdefault(file.path.resolve(), file)
+            known = files.get(path := file.path.resolve())
+            files[path] = known if known and not known.passed_over else file
     unzipped = {path.with_name(f"{path.name}.gz") for path in files}
     return [file for path, file in files.items() if path not in unzipped]
 
@@ -79,11 +85,12 @@ def _in_folder(top: Path) -> Iterator[Found]:
         has_job = any(file.holds is Holds.CALCULATION for file in files)
         for file in files:
             # A job's other logs are of no interest. What may be a job that died at once is.
-            unknown = file.problem.endswith(_formats())
-            if file.reader or (
-                _OUTPUT_NAME.fullmatch(file.path.name) and not (unknown and has_job)
-            ):
+            may_be_output = _OUTPUT_NAME.fullmatch(file.path.name) is not None
+            is_log = has_job and file.problem.endswith(_formats())
+            if file.reader or file.quotes_energy or (may_be_output and not is_log):
                 yield file
+            elif may_be_output or not has_job:
+                yield replace(file, passed_over=True)
 
 
 def _identified(path: Path, named: bool) -> Found:
@@ -102,8 +109,10 @@ def _identified(path: Path, named: bool) -> Found:
         return Found(output, named, CP2K)
     if reader := reader_for(head):
         return Found(path, named, reader)
-    unknown = f"the format is not recognised. {_formats()}"
-    return Found(path, named, problem=unknown if head.strip() else _EMPTY)
+    if not is_text(head):
+        return Found(path, named, problem=f"{NOT_TEXT} {_formats()}")
+    unknown = f"the format is not recognised. {_formats()}" if head.strip() else _EMPTY
+    return Found(path, named, problem=unknown, quotes_energy=_ENERGY.search(head) is not None)
 
 
 def _formats() -> str:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mcsmrff.errors import McsmrffError, file_error
+from mcsmrff.errors import McsmrffError, counted, file_error, first_few
 from mcsmrff.formats.read_options import IGNORE, ReadOptions
 from mcsmrff.formats.readers.finding import Found
 from mcsmrff.formats.readers.labels import ChoiceNeeded
+from mcsmrff.formats.readers.placeholders import without_placeholders
 from mcsmrff.formats.readers.source import Failed, Outcome, Source
 from mcsmrff.formats.readers.table import READERS, Holds, Reader
 from mcsmrff.formats.reading import LeftOut, Reading
@@ -46,7 +47,7 @@ def gather(
     """
     jobs = {file.folder for file in found if file.holds is Holds.CALCULATION}
     files = []
-    for entry in found:
+    for entry in (x for x in found if not x.passed_over):
         in_job = entry.folder in jobs and entry.holds is not Holds.CALCULATION
         if in_job and entry.holds is Holds.STRUCTURE and not entry.named:
             continue
@@ -61,7 +62,11 @@ def gather(
     _drop_repeats(files)
     for file in files if options.every > 1 else ():
         file.outcomes = file.outcomes[:: options.every]
-    return _reading(files, needs_labels)
+    reading = _reading(files, needs_labels)
+    if others := [str(file.path) for file in found if file.passed_over]:
+        count = counted(len(others), "file")
+        reading.notes.append(f"passed over {count} in no known format: {first_few(others, 8)}")
+    return reading
 
 
 def _is_bare(outcome: Outcome) -> bool:
@@ -75,6 +80,8 @@ def _read(found: Found, source: Source, strict: bool) -> _File:
             raise file_error(path, None, found.problem)
         with np.errstate(all="ignore"):  # an overflow becomes a fault of its frame
             outcomes = [_vetted(x, source, strict) for x in found.reader.read(source)]
+            if found.holds is Holds.DATA:
+                outcomes = without_placeholders(outcomes, source)
             if source.needs_labels:
                 outcomes = [_with_true_forces(x, source, found.reader) for x in outcomes]
         if not outcomes and source.belongs_to_another:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError, file_error, suggest
-from mcsmrff.formats.label_keys import SETTLED, label_key, plain_key, unit_key
+from mcsmrff.formats.label_keys import SETTLED, is_difference, label_key, plain_key, unit_key
 from mcsmrff.formats.read_options import ENERGY_UNITS, IGNORE, ReadOptions
 from mcsmrff.formats.readers.source import Source
 from mcsmrff.formats.text import to_number
@@ -51,6 +51,16 @@ def numbers(value: Any, name: str, *sizes: int) -> Floats:
     return array.astype(float)
 
 
+def with_summed_charge(frame: Frame, charges: Floats, source: Source) -> Frame:
+    """Gives a frame that states no total charge the sum of its atoms', if that is whole."""
+    total = float(charges.sum())
+    whole = np.isfinite(total) and round(total) and abs(total - round(total)) < 0.01
+    if frame.charge is not None or not whole:
+        return frame
+    source.note("the total charge is the sum of initial_charges")
+    return replace(frame, charge=float(round(total)))
+
+
 def in_our_units(frame: Frame, options: ReadOptions) -> Frame:
     factors = {
         "positions": options.length,
@@ -69,10 +79,15 @@ def in_our_units(frame: Frame, options: ReadOptions) -> Frame:
 
 
 class LabelReader:
-    """Labels the frames of one file."""
+    """Labels the frames of one file.
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    Args:
+        most_smearing: In eV per atom, how far a free energy may lie from its twin. Beyond it, one
+            of them was shifted, or the free energy is a thermochemical one.
+    """
+
+    def __init__(self, source: Source, most_smearing: float = 0.1) -> None:
+        self._source, self._most_smearing = source, most_smearing
         options = source.options
         self._asked = {
             quantity: [key.strip() for key in keys.split(",")]
@@ -85,6 +100,7 @@ class LabelReader:
         }
         self._unmet = {name for name, keys in self._asked.items() if keys != [IGNORE]}
         self._offered: set[str] = set()
+        self._energy_keys: dict[bool, str] = {}  # those chosen, by whether they are differences
 
     def label(self, frame: Frame, values: Mapping[str, Any], vectors: Vectors) -> Frame:
         """Returns `frame` in our units, with its labels, charge and bonds.
@@ -98,6 +114,7 @@ class LabelReader:
         for name, unit in stated.items():
             self._source.note(f"{name.replace('_', ' ')} {unit}, as the file states")
         labels = _state(info)
+        self._drop_md_pressure(info)
         try:
             chosen = self._choose(info, vectors, settled)
             labels |= self._labels(chosen, frame, info, vectors, options)
@@ -125,6 +142,17 @@ class LabelReader:
             else:
                 stated = _unit_system(key, str(unit)) | stated
         return stated
+
+    def _drop_md_pressure(self, info: dict[str, Any]) -> None:
+        """Takes out the `Stress` of LAMMPS's `dump extxyz`, unless the user names that key."""
+        if not {"Timestep", "Stress"} <= info.keys() or self._asked.get("stress") == [IGNORE]:
+            return
+        meaning = "LAMMPS's 'Stress' is a pressure, positive in compression, with its kinetic part"
+        if "Stress" in _spelled(self._asked.get("stress", ()), info):
+            self._source.warn(f"{meaning}. Read it only from a run without velocities")
+        else:
+            del info["Stress"]
+            self._source.note(f"{meaning}, and is not read")
 
     def _warn_of_unread(
         self, chosen: Mapping[str, str], info: Mapping[str, Any], vectors: Vectors
@@ -174,11 +202,14 @@ class LabelReader:
                 chosen[quantity] = found[0]
         if open_choices:
             raise _choice_needed(open_choices)
+        if "energy" in chosen and "energy" not in self._asked:
+            self._energy_keys[is_difference(chosen["energy"])] = chosen["energy"]
+            if len(self._energy_keys) > 1:  # some frames lack the total
+                raise _choice_needed({"energy": [self._energy_keys[x] for x in (False, True)]})
         for quantity, key in chosen.items():
             if key != quantity:
-                self._source.note(f"{quantity} from the key '{key}'")
-        if "free_energy" in info and chosen.get("energy") == "energy" and not settled:
-            self._source.note("energy from the key 'energy', not 'free_energy'")
+                why = ", whose gradient the forces are" if _is_free(key) else ""
+                self._source.note(f"{quantity} from the key '{key}'{why}")
         return chosen
 
     def _labels(
@@ -191,7 +222,14 @@ class LabelReader:
     ) -> dict[str, Any]:
         labels: dict[str, Any] = {}
         if key := chosen.get("energy"):
-            labels["energy"] = float(numbers(info[key], key, 1)[0])
+            energy = labels["energy"] = float(numbers(info[key], key, 1)[0])
+            for twin in [] if "energy" in self._asked else _twins_of_free_energy(key, info):
+                gap = abs(energy - numbers(info[twin], twin, 1)[0]) * options.energy / len(frame)
+                if gap > self._most_smearing:
+                    raise ChoiceNeeded(
+                        f"'{key}' and '{twin}' differ by {gap:.3g} eV per atom, which is more "
+                        f"than smearing explains. Choose with --energy-key {twin} or {key}."
+                    )
         if key := chosen.get("forces"):
             named_gradient = _word(key).startswith("gradient") and not options.gradients
             labels["forces"] = -vectors[key]() if named_gradient else vectors[key]()
@@ -257,7 +295,21 @@ def _word(key: str) -> str:
 
 
 def _family(key: str) -> str | None:
-    return parts.family if (parts := label_key(key)) else None
+    """The calculation that a key belongs to: `dft` for `dft_forces` and for `dft_free_energy`."""
+    parts = label_key(key)
+    return "_".join(x for x in parts.family.split("_") if x != "free") if parts else None
+
+
+def _is_free(key: str) -> bool:
+    parts = label_key(key)
+    return parts is not None and parts.quantity == "energy" and "free" in parts.family.split("_")
+
+
+def _twins_of_free_energy(free_key: str, keys: Collection[str]) -> list[str]:
+    if not _is_free(free_key):
+        return []
+    plain = (key for key in keys if _word(key) == "energy" and not _is_free(key))
+    return [key for key in plain if _family(key) == _family(free_key)]
 
 
 def _virials_of(stress_key: str, keys: Collection[str]) -> list[str]:
@@ -270,9 +322,12 @@ def _candidates(quantity: str, keys: Collection[str], energy_key: str | None) ->
     found = [key for key in keys if (parts := label_key(key)) and parts.quantity == quantity]
     if len(found) < 2:
         return found
-    # A free energy or a virial comes from the same calculation as its twin, so it is no conflict.
+    found = [key for key in found if not is_difference(key)] or found
+    # Twins come from one calculation, so they are no conflict. With smearing, the forces are the
+    # gradient of the free energy. One without a twin is a leftover of another calculation.
     twins = {twin for key in found for twin in _virials_of(key, found)}
-    twins |= {key for key in found if "free" in str(_family(key)).split("_")}
+    twins |= {twin for key in found for twin in _twins_of_free_energy(key, found)}
+    twins |= {key for key in found if _is_free(key) and not _twins_of_free_energy(key, found)}
     found = [key for key in found if key not in twins] or found
     # Having chosen `dft_energy`, a user means `dft_forces` too.
     related = [key for key in found if energy_key and _family(key) == _family(energy_key)]

@@ -127,6 +127,16 @@ def with_spin(frame: Frame, charge: float | None, multiplicity: float | None) ->
     return replace(frame, charge=charge, multiplicity=int(multiplicity) if multiplicity else None)
 
 
+def refuse_pseudo_atoms(names: Sequence[str], valences: Sequence[float]) -> None:
+    """Raises for a species with a fraction of a nuclear charge, as on a passivated surface."""
+    for name, valence in zip(names, valences, strict=False):
+        if abs(valence % 1 - 0.5) < 0.499:
+            raise McsmrffError(
+                f"{name} is a pseudo-atom with a valence of {valence:g}, so its labels are those "
+                "of no element"
+            )
+
+
 def excess_charge(valence: float, electrons: float) -> float | None:
     """The total charge of a plane-wave cell, or None if it is neutral."""
     return round(valence - electrons, 4) or None

@@ -25,7 +25,17 @@ def is_poscar(head: str) -> bool:
 
 
 def is_xdatcar(head: str) -> bool:
-    return is_poscar(head) and _CONFIGURATION.search(head[:4000]) is not None
+    return bool(_marks(_body(head[:4000]) or []))
+
+
+def valence_in_name(name: str) -> float | None:
+    """The valence of one of VASP's pseudo-hydrogens, such as H1.25 or H.75."""
+    found = re.fullmatch(r"H(\d?\.\d+)([_/].*)?", name)
+    return float(found[1]) if found else None
+
+
+def _marks(lines: list[Line]) -> list[int]:
+    return [n for n, (_, words) in enumerate(lines) if _CONFIGURATION.search(" ".join(words))]
 
 
 def _body(text: str) -> list[Line] | None:
@@ -35,7 +45,7 @@ def _body(text: str) -> list[Line] | None:
         counts = [sum(bool(_NUMERIC.fullmatch(x)) for x in row) for _, row in lines[start:][:4]]
         vectors = [len(row) for _, row in lines[start + 1 : start + 4]]
         if counts[1:] == vectors == [3, 3, 3] and counts[0] and len(lines) > start + 4:
-            return _unwrapped(lines[start:])
+            return _with_headings(_unwrapped(lines[start:]))
     return None
 
 
@@ -51,6 +61,31 @@ def _unwrapped(lines: list[Line]) -> list[Line]:
     return joined
 
 
+def _with_headings(lines: list[Line]) -> list[Line]:
+    """Writes out the heading of each frame for which VASP has left only a blank line."""
+    counts = next((x for _, x in lines[4:6] if all(y.isdecimal() and len(y) < 9 for y in x)), [])
+    first = next((n + 1 for n, (_, words) in enumerate(lines[:6]) if words is counts), len(lines))
+    following = lines[first : first + 1]
+    # After a POSCAR's own heading, what follows a blank line is velocities.
+    if not following or not (_is_row(following[0][1]) or _marks(following)):
+        return lines
+    filled, count, start = lines[:first], sum(map(int, counts)), first
+    for n, (line, words) in enumerate(lines[first:], first):
+        if _marks([(line, words)]):
+            start = n + 1 + count
+        elif n == start and _is_row(words) and line > lines[n - 1][0] + 1:
+            filled.append((line - 1, ["Direct", "configuration="]))
+            start = n + count
+        elif n > start and words == counts:  # a changing cell repeats the header
+            start = n + 1
+        filled.append((line, words))
+    return filled
+
+
+def _is_row(words: list[str]) -> bool:
+    return len(words) >= 3 and all(map(_NUMERIC.fullmatch, words[:3]))
+
+
 def _are_alike(words: list[str]) -> bool:
     """Whether they are all counts, or all names of elements."""
     names = (find_element(re.split("[_/]", x)[0]) for x in words)
@@ -64,7 +99,7 @@ def read_poscar(source: Source) -> list[Frame]:
 def read_xdatcar(source: Source) -> Iterator[Frame]:
     """Reads an XDATCAR. Each frame follows the last header, which a changing cell repeats."""
     lines = _body(source.text) or []
-    marks = [n for n, (_, words) in enumerate(lines) if _CONFIGURATION.search(" ".join(words))]
+    marks = _marks(lines)
     header, count = lines[: marks[0]], 0
     for mark, following in zip(marks, [*marks[1:], len(lines)], strict=True):
         count = count or sum(source.atom_count(word, header[-1][0]) for word in header[-1][1])
@@ -97,6 +132,9 @@ def _structure(source: Source, body: list[Line]) -> Frame:
         names, (line, words) = words, take("counts")
     if len(names) != len(words):
         raise file_error(path, line, f"{len(names)} elements need as many counts.")
+    for name in filter(valence_in_name, names):
+        message = f"{name} is a pseudo-hydrogen, and no element. Write H if that is what you mean."
+        raise file_error(path, line - 1, message)
     counts = [source.atom_count(word, line) for word in words]
     total = source.atom_count(str(sum(counts)), line)
     with at_line(path, line - 1):

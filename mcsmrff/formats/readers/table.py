@@ -57,6 +57,7 @@ READERS = (
     Reader("vasprun.xml", Holds.CALCULATION, vasp.is_vasprun, vasp.read_vasprun),
     Reader("ASE trajectory", Holds.DATA, ase_files.is_trajectory, ase_files.read_trajectory, True),
     Reader("ASE database", Holds.DATA, ase_files.is_database, ase_files.read_database, True),
+    Reader("ASE JSON", Holds.DATA, ase_files.is_json, ase_files.read_json, True),
     Reader("CML", Holds.STRUCTURE, cml.is_cml, cml.read_cml),
     Reader("CIF", Holds.STRUCTURE, cif.is_cif, cif.read_cif),
     Reader("potfit", Holds.DATA, potfit.is_potfit, potfit.read_potfit, True),

@@ -1,7 +1,9 @@
 """VASP's OUTCAR and vasprun.xml. Forces are raw, and the energy is the one they belong to."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.read_options import PRESSURE_UNITS
 from mcsmrff.formats.readers import output_text as out
+from mcsmrff.formats.readers.poscar import read_poscar, valence_in_name
 from mcsmrff.formats.readers.source import MOST_ATOMS, Outcome, Source
 from mcsmrff.formats.text import to_number
 from mcsmrff.structures.elements import element_of_label
@@ -45,7 +48,9 @@ def read_outcar(source: Source) -> list[Outcome]:
     if not steps or (not response and re.search(r"- Iteration +\d", rest.text)):
         steps.append(rest)
     header = steps[0].text
-    symbols, charge = _outcar_atoms(header)
+    symbols, charge = _outcar_atoms(source, header)
+    title = re.search(r"^ *POSCAR *[=:](.*)", header, re.M)
+    _compare_with_poscar(source, symbols, title[1] if title else "")
     cells = out.Mentions("direct lattice vectors", text)
     most_cycles = _setting(r"NELM += *(\d+);", header, np.inf)
     tolerance = _setting(r"EDIFF += *(\S+) +stopping", header, 1e-4)
@@ -88,24 +93,68 @@ def read_outcar(source: Source) -> list[Outcome]:
     return out.judge_steps(source, steps, structure, labelled)
 
 
-def _outcar_atoms(header: str) -> tuple[tuple[str, ...], float | None]:
-    listed = re.search(r"(?:\s{0,9}ions per type =(?:\s+\d{1,9}(?=\s))+)+", header)  # it may wrap
+def _outcar_atoms(source: Source, header: str) -> tuple[tuple[str, ...], float | None]:
+    listed = re.search(r"(?:ions per type =(?:\s++\d{1,9}(?=\s))+\s*+)+", header)  # it may wrap
     if not listed:
         raise McsmrffError("VASP stopped before listing the atoms")
     counts = [int(word) for word in listed[0].split() if word.isdecimal()]
-    names = re.findall(r"POTCAR: +\S+ +(\S+)", header)[: len(counts)]
+    names = re.findall(r"POTCAR: +\S+ +(\S+)", header)  # all of them twice
     total = _setting(r"NIONS *= *(\d+)", header, sum(counts))
+    if sum(counts) < total <= MOST_ATOMS:  # some versions print only the first ten counts
+        known = [n for _, n in _runs(_poscar_symbols(source))]
+        if len(counts) + 1 == len(names) / 2:
+            counts.append(int(total) - sum(counts))
+        elif len(known) == len(names) / 2 and known[: len(counts)] == counts:
+            counts = known
+    names = names[: len(counts)]
     if len(names) < len(counts) or total != sum(counts) or total > MOST_ATOMS:
-        raise McsmrffError("the POTCAR lines and `ions per type` do not add up to the atoms")
+        raise McsmrffError(
+            "the POTCAR lines and `ions per type` do not add up to the atoms. Put the job's POSCAR "
+            "beside it, or read its vasprun.xml"
+        )
     symbols = tuple(np.repeat([element_of_label(name) for name in names], counts).tolist())
     line = out.last_match(r"^ +ZVAL +=([\s\d.]*)", header)  # it runs on over several lines
     valences = out.decimals(line[1]) if line else []
     if len(valences) != len(counts):
         valences = list(map(to_number, re.findall(r"; +ZVAL += *([\d.]+) +mass and", header)))
     if len(valences) != len(counts):
+        out.refuse_pseudo_atoms(names, [valence_in_name(name) or 0 for name in names])
         return symbols, None
+    out.refuse_pseudo_atoms(names, valences)
     valence = float(np.dot(valences, counts))
     return symbols, out.excess_charge(valence, _setting(r"NELECT = +(\S+) +total", header, valence))
+
+
+def _compare_with_poscar(source: Source, symbols: tuple[str, ...], title: str = "") -> None:
+    """Warns if the POSCAR, or else its title, names other elements than VASP took."""
+    named: tuple[str, ...] = ()
+    if re.fullmatch(r"(\s*+[A-Z][a-z]?\d{1,6})+\s*", title):
+        parts = re.findall(r"([A-Za-z]+)(\d+)", title)
+        if sum(int(count) for _, count in parts) == len(symbols):
+            named = tuple(name for name, count in parts for _ in range(int(count)))
+            named = symbols if sorted(named) == sorted(symbols) else named  # a title has no order
+    listed = _poscar_symbols(source)
+    if [n for _, n in _runs(listed)] == [n for _, n in _runs(symbols)]:  # else another job's
+        named = listed
+    if named and named != symbols:
+        meant, taken = ("".join(f"{x}{n}" for x, n in _runs(each)) for each in (named, symbols))
+        source.warn(
+            f"the POSCAR names {meant}, but VASP follows the POTCAR and computed {taken}, which "
+            "is what is read. If that was not meant, reorder the POTCAR and repeat the job"
+        )
+
+
+def _poscar_symbols(source: Source) -> tuple[str, ...]:
+    """The atoms of the POSCAR beside an output, or none if it is missing or unreadable."""
+    for name in ("POSCAR", "POSCAR.gz"):
+        with suppress(McsmrffError):
+            if (path := source.path.with_name(name)).is_file():
+                return read_poscar(Source(path))[0].symbols
+    return ()
+
+
+def _runs(symbols: tuple[str, ...]) -> list[tuple[str, int]]:
+    return [(symbol, len(list(run))) for symbol, run in groupby(symbols)]
 
 
 def _setting(pattern: str, text: str, default: float) -> float:
@@ -127,6 +176,7 @@ def read_vasprun(source: Source) -> list[Outcome]:
     steps = out.steps_from("<calculation>", text) or [out.Step(text)]
     header = text[: steps[0].start or None]
     symbols, charge = _vasprun_atoms(header)
+    _compare_with_poscar(source, symbols)
     most_cycles = _setting(_item("NELM"), header[max(header.find("<parameters>"), 0) :], np.inf)
     tolerance = _setting(_item("EDIFF"), header, 1e-4)
     pressure = _setting(_item("PSTRESS"), header, 0) * _KBAR
@@ -193,12 +243,13 @@ def _array(name: str, text: str, count: int) -> Floats | None:
 
 def _vasprun_atoms(header: str) -> tuple[tuple[str, ...], float | None]:
     atoms, _, kinds = header.partition("</atominfo>")[0].partition('name="atomtypes"')
+    rows = re.findall(r"<rc><c>([^<]*)</c><c>([^<]*)</c><c>[^<]*</c><c>([^<]*)</c>", kinds)
+    out.refuse_pseudo_atoms([x[1].strip() for x in rows], [to_number(x[2]) for x in rows])
     names = re.findall(r"<rc> *<c> *(\w+) *</c> *<c>", atoms.partition("<atominfo>")[2])
     if not names or "</atominfo>" not in header:
         raise McsmrffError("VASP stopped before listing the atoms")
     # Some versions cut these two symbols short.
     symbols = tuple(element_of_label({"X": "Xe", "r": "Zr"}.get(name, name)) for name in names)
-    rows = re.findall(r"<rc><c>([^<]*)</c>(?:<c>[^<]*</c>){2}<c>([^<]*)</c>", kinds)
-    valence = sum(to_number(count) * to_number(each) for count, each in rows)
+    valence = sum(to_number(count) * to_number(each) for count, _, each in rows)
     electrons = _setting(_item("NELECT"), header, valence)
     return symbols, out.excess_charge(valence, electrons) if rows else None

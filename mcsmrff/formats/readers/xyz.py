@@ -11,11 +11,12 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError, file_error
 from mcsmrff.formats.extxyz import PLAIN_COLUMNS
-from mcsmrff.formats.extxyz_comment import parse_comment
+from mcsmrff.formats.extxyz_comment import parse_comment, take_value
 from mcsmrff.formats.label_keys import plain_key
 from mcsmrff.formats.read_options import ENERGY_UNITS
-from mcsmrff.formats.readers.labels import LabelReader, numbers
+from mcsmrff.formats.readers.labels import LabelReader, with_summed_charge
 from mcsmrff.formats.readers.source import Source
+from mcsmrff.formats.readers.xyz_cell import take_cell
 from mcsmrff.formats.text import at_line, is_number, to_number
 from mcsmrff.structures.elements import element_of_label
 from mcsmrff.structures.frame import TYPE_COLUMN, TYPE_NAMES_KEY, Frame
@@ -31,6 +32,7 @@ _UNIT_AFTER_ENERGY = re.compile(
     rf"energy\s*=\s*[-+.\de]+\s+\(?({'|'.join(map(re.escape, ENERGY_UNITS))})s?\)?(?![\w/]|\s*=)",
     re.I,
 )
+_OPENMX = re.compile(r"\s*time=\s*\S+\s+\(fs\)\s+Energy=\s*\S+\s+\(Hartree\).*Cell_Vectors=")
 _ATOM_ROW = re.compile(r"\s*+(?:[A-Za-z][\w+-]*+|\d{1,3})[ \t,;]++[-+.\d][^=]*$")
 _element = lru_cache(maxsize=1024)(element_of_label)
 
@@ -63,8 +65,11 @@ def read_xyz(source: Source) -> Iterator[Frame]:
             raise file_error(source.path, start + 1, message)
         with at_line(source.path, comment + 1):
             values = _comment_values(lines[comment])
-            layout = _take(values, "properties")
-            cell, pbc = _lattice(values)
+            layout = take_value(values, "properties")
+            if layout is None and _OPENMX.match(lines[comment]):
+                layout = _openmx_layout(lines[rows[0]])
+                values["force_unit"] = "hartree/bohr"
+            cell, pbc = take_cell(values, lines[comment], source)
         table = _Table(source, lines, rows, layout, comment + 1)
         frame = table.structure(cell, pbc, f"{source.path}, line {start + 1}")
         with at_line(source.path, comment + 1):
@@ -100,20 +105,10 @@ def _comment_values(comment: str) -> dict[str, Any]:
     return values
 
 
-def _take(values: dict[str, Any], name: str) -> Any:
-    found = [values.pop(key) for key in list(values) if key.lower() == name]
-    return found[-1] if found else None
-
-
-def _lattice(values: dict[str, Any]) -> tuple[Floats, tuple[bool, ...]]:
-    lattice, pbc = _take(values, "lattice"), _take(values, "pbc")
-    cell = np.zeros((3, 3)) if lattice is None else numbers(lattice, "Lattice", 9).reshape(3, 3)
-    if pbc is None:
-        return cell, (bool(cell.any()),) * 3
-    flags = pbc.tolist() if isinstance(pbc, np.ndarray) else [pbc] * 3 if pbc in (0, 1) else pbc
-    if not isinstance(flags, list) or len(flags) != 3 or any(x not in (0, 1) for x in flags):
-        raise McsmrffError('pbc must be three flags, as in pbc="T T F".')
-    return cell, tuple(map(bool, flags))
+def _openmx_layout(first_atom: str) -> str:
+    """The columns of OpenMX's `.md` file: the forces, and then velocities, charges and spins."""
+    more = len(first_atom.split()) - 7
+    return f"{PLAIN_COLUMNS}:forces:R:3" + (f":velocities_and_spins:R:{more}" if more > 0 else "")
 
 
 @lru_cache(maxsize=64)
@@ -176,10 +171,7 @@ class _Table:
         if len(set(frame.symbols)) < len({x.lower() for x in names}) <= MOST_NAMED_TYPES:
             frame = replace(frame, info=frame.info | {TYPE_NAMES_KEY: ",".join(names)})
         if frame.charge is None and len(self._spans.get("initial_charges", ())) == 1:
-            total = float(self._numbers("initial_charges").sum())
-            if np.isfinite(total) and round(total) and abs(total - round(total)) < 0.01:
-                self._source.note("the total charge is the sum of initial_charges")
-                frame = replace(frame, charge=float(round(total)))
+            frame = with_summed_charge(frame, self._numbers("initial_charges"), self._source)
         for name, span in self._spans.items():
             if (means_free := _FIXING_COLUMNS.get(plain_key(name))) is not None and len(span) in (
                 1,
