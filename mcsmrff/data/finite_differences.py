@@ -10,10 +10,6 @@ from mcsmrff.arrays import Floats
 from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.structures.neighbours import periodic_basis
 
-LONGEST_MOVE = 1.2  # Å, of any one atom
-LARGEST_STRAIN = 0.12
-CANDIDATES = 12  # frames before and after, among which the most similar is sought
-
 
 @dataclass(frozen=True)
 class Difference:
@@ -60,27 +56,42 @@ class Difference:
         return float(virial @ strain)
 
 
-def nearest_differences(frames: Sequence[Frame], starts: Sequence[Frame]) -> list[Difference]:
-    """From each of `starts` to a similar one of `frames`, if there is any."""
+def nearest_differences(
+    frames: Sequence[Frame],
+    starts: Sequence[Frame],
+    candidates: int = 12,
+    longest_move: float = 1.2,
+    largest_strain: float = 0.12,
+) -> list[Difference]:
+    """Finds the step from each of `starts` to a similar one of `frames`, if there is any.
+
+    Args:
+        candidates: The frames before and after, among which the most similar is sought.
+        longest_move: In Å, of any one atom. Over a longer step the trapezoid rule says little.
+        largest_strain: The same limit for the cell.
+    """
     alike = defaultdict(list)
     for frame in frames:
         alike[frame.symbols, frame.charge or 0, frame.multiplicity, frame.pbc].append(frame)
     wanted, found = set(starts), {}
     for members in alike.values():
         for index in (index for index, frame in enumerate(members) if frame in wanted):
-            around = members[max(index - CANDIDATES, 0) : index + CANDIDATES + 1]
-            if best := min(_steps(members[index], around), key=lambda x: x.size, default=None):
+            around = members[max(index - candidates, 0) : index + candidates + 1]
+            steps = _steps(members[index], around, longest_move, largest_strain)
+            if best := min(steps, key=lambda x: x.size, default=None):
                 found[frozenset((best.first, best.second))] = best
     return list(found.values())
 
 
-def _steps(first: Frame, others: Sequence[Frame]) -> Iterator[Difference]:
+def _steps(
+    first: Frame, others: Sequence[Frame], longest_move: float, largest_strain: float
+) -> Iterator[Difference]:
     if len(first) == 1 and not first.periodic:
         return
     steps = _in_cell(first, others) if first.periodic else [_superposed(first, x) for x in others]
     for step in steps:
-        small = np.square(step.moves).sum(axis=1).max() < LONGEST_MOVE**2
-        if small and np.abs(step.strain).max() < LARGEST_STRAIN and step.size > 1e-8:
+        small = np.square(step.moves).sum(axis=1).max() < longest_move**2
+        if small and np.abs(step.strain).max() < largest_strain and step.size > 1e-8:
             yield step
 
 

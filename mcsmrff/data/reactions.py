@@ -23,8 +23,6 @@ from mcsmrff.structures.formulas import SUPERSCRIPTS, chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import lowest_clusters
 
-MOST_FORMULAS, MOST_REACTIONS = 200, 60
-
 
 @dataclass(frozen=True)
 class Reaction:
@@ -52,9 +50,14 @@ def _has_fixed_charges(model: ForceField, frame: Frame) -> bool:
     return not beyond_fixed_charges(model, [typed_system(model, frame)])[0]
 
 
-def _balanced(formulas: Sequence[Frame]) -> Iterator[Reaction]:
-    """Every split into two, and then the exchanges that those do not add up to."""
-    formulas = formulas[:MOST_FORMULAS]
+def _balanced(
+    formulas: Sequence[Frame], most_formulas: int = 200, most_reactions: int = 60
+) -> Iterator[Reaction]:
+    """Lists every split into two, and then the exchanges that those do not add up to.
+
+    The work grows with the square of `most_formulas`, and no one reads over `most_reactions`.
+    """
+    formulas = formulas[:most_formulas]
     sides: dict[tuple[tuple[str, ...], float], list[tuple[int, ...]]] = {}
     for size in (1, 2):
         for side in combinations_with_replacement(range(len(formulas)), size):
@@ -80,7 +83,7 @@ def _balanced(formulas: Sequence[Frame]) -> Iterator[Reaction]:
         ):
             taken, parts = more, [(x, float(n)) for x, n in zip(formulas, row, strict=True) if n]
             yield Reaction(_equation(parts), parts, _labelled_energy(parts))
-        if len(taken) == MOST_REACTIONS:
+        if len(taken) == most_reactions:
             return
 
 

@@ -18,8 +18,6 @@ from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.topology import Topology
 from mcsmrff.units import COULOMB
 
-IN_SHELL = 0.8  # Å beyond the covalent radii
-
 
 @dataclass(frozen=True)
 class Shell:
@@ -38,14 +36,18 @@ class Shell:
 
 
 def without_excess_repulsion(
-    shifts: Mapping[Frame, Floats], solvents: Mapping[Frame, Ints], table: OplsTable
+    shifts: Mapping[Frame, Floats],
+    solvents: Mapping[Frame, Ints],
+    table: OplsTable,
+    margin: float = 0.8,
 ) -> dict[Frame, Floats]:
     """Mends each frame's shift, which holds the energy, the flat forces and then the stress.
 
     The mean energy of a bound molecule and the stress are kept, as the solvent beyond offsets them.
+    A molecule is bound if it comes within `margin` Å of the sum of the covalent radii.
     """
     mended = {frame: shift.copy() for frame, shift in shifts.items()}
-    shells = [shell for frame in shifts for shell in _shells(frame, solvents[frame], table)]
+    shells = [shell for frame in shifts for shell in _shells(frame, solvents[frame], table, margin)]
     for element in sorted({x.element for x in shells}):
         own = [x for x in shells if x.element == element]
         share = _excess_share(own, shifts)
@@ -74,12 +76,12 @@ def _net(shell: Shell, forces: Floats) -> Floats:
     return np.add.reduceat(forces, np.cumsum([0, *map(len, shell.molecules[:-1])]))
 
 
-def _shells(frame: Frame, solvent: Ints, table: OplsTable) -> Iterator[Shell]:
+def _shells(frame: Frame, solvent: Ints, table: OplsTable, margin: float) -> Iterator[Shell]:
     units, radii = Makeup(frame).units, np.array(list(map(covalent_radius, frame.symbols)))
     unit_of = {atom: number for number, atoms in enumerate(units) for atom in atoms.tolist()}
-    whole, pairs = Topology(frame).whole_positions(), find_pairs(frame, 2 * radii.max() + IN_SHELL)
+    whole, pairs = Topology(frame).whole_positions(), find_pairs(frame, 2 * radii.max() + margin)
     partner = np.isin(pairs.j, solvent) & (np.array(frame.symbols)[pairs.j] != "H")
-    pairs = pairs.select(partner & (pairs.distance < radii[pairs.i] + radii[pairs.j] + IN_SHELL))
+    pairs = pairs.select(partner & (pairs.distance < radii[pairs.i] + radii[pairs.j] + margin))
     for ion in (int(x[0]) for x in units if len(x) == 1):
         own = pairs.select(pairs.i == ion)
         places = {

@@ -15,10 +15,10 @@ from mcsmrff.fitting.labels import TrainingFrame
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.targets import (
-    REACTION_TOLERANCE,
+    Guard,
     Target,
+    Tolerances,
     energy_target,
-    guard,
     labelled_target,
     property_targets,
     resting_targets,
@@ -47,20 +47,25 @@ from mcsmrff.settings.project import Project
 from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.frame import Frame
 
-MOST_ELASTIC_ATOMS = 64
-# Ionic clusters show each pair over a short range only, and a pair curve can buy their binding
-# energies with an odd shape outside it.
-CLUSTER_PRIOR = 5.0
-FEW_PARAMETERS = 20  # their thorough search is quick anyway
-
 
 def build_problem(
-    project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = ()
-) -> Problem:
-    """Sets up the fit.
+    project: Project, frames: Sequence[Frame], held_out: Sequence[Frame] = (), *,
+    tolerances: Tolerances | None = None, cluster_prior: float = 5.0, few_parameters: int = 20,
+    most_elastic_atoms: int = 64,
+) -> Problem:  # fmt: skip
+    """Sets up the fit of a project's model to those frames.
 
-    `held_out` frames only say which types of atom and which formulas there are.
+    Args:
+        held_out: Frames that only say which types of atom and which formulas there are.
+        tolerances: Those of the targets, if not the usual ones.
+        cluster_prior: The factor on the prior for ionic clusters alone. They show each pair over a
+            short range only, and a pair curve can buy their binding energies with an odd shape
+            outside it.
+        few_parameters: So many always get the thorough search, which is then quick anyway.
+        most_elastic_atoms: The largest cell for a target on moduli, which takes six frames for
+            each atom.
     """
+    tolerances = tolerances or Tolerances()
     project = with_guessed_keys(project, [*frames, *held_out], quiet=True)
     settings = project.settings.model
     if settings is None:
@@ -91,17 +96,20 @@ def build_problem(
         )
     factors = (automatic * [weights[x] for x in frames]).tolist()
     examples = list(map(TrainingFrame, systems, factors))
-    targets = [*_property_targets(project, model), *_reaction_targets(model, reactions)]
+    targets = _property_targets(project, model, tolerances, most_elastic_atoms)
+    targets += _reaction_targets(model, reactions, tolerances.reaction)
     for sets in resting_sets([x.frame for x in systems]).values() if fit.weights.stress else ():
-        targets += [y for frames in sets for y in resting_targets(frames, 1 / len(sets))]
+        targets += [
+            y for frames in sets for y in resting_targets(frames, 1 / len(sets), tolerances)
+        ]
     labelled = stored_properties([x.frame for x in systems])
-    targets += [labelled_target(x, 1.0) for x in labelled.values()]
+    targets += [labelled_target(x, 1.0, tolerances.labelled) for x in labelled.values()]
     has_start, tradeoff = request.start is not None, request.tradeoff
-    thorough = tradeoff is None or len(space.names) <= FEW_PARAMETERS
+    thorough = tradeoff is None or len(space.names) <= few_parameters
     seed = project.settings.seed
     if model.molecular and not model.molecules and distances.clusters_only:
-        fit = fit.model_copy(update={"prior": CLUSTER_PRIOR * fit.prior})
-    guarded = [*guard(model, fit.guard), *targets]
+        fit = fit.model_copy(update={"prior": cluster_prior * fit.prior})
+    guarded = [*Guard(fit.guard).targets(model), *targets]
     problem = Problem(space, examples, fit, seed, has_start, guarded, thorough, remarks=remarks)
     if FORMS[settings.form].corrects:
         lean = partial(space_with, (), bond_orders=False)
@@ -125,13 +133,17 @@ def _as_project_error(project: Project) -> Iterator[None]:
         raise project.error(("model", *error.place), str(error)) from None
 
 
-def _reaction_targets(model: ForceField, reactions: Sequence[Reaction]) -> Iterator[Target]:
+def _reaction_targets(
+    model: ForceField, reactions: Sequence[Reaction], tolerance: float
+) -> Iterator[Target]:
     for reaction in (x for x in reactions if x.weight):
         parts = [(build_system(model, frame).frame, n) for frame, n in reaction.parts]
-        yield energy_target(parts, reaction.reference, REACTION_TOLERANCE, reaction.weight)
+        yield energy_target(parts, reaction.reference, tolerance, reaction.weight)
 
 
-def _property_targets(project: Project, model: ForceField) -> list[Target]:
+def _property_targets(
+    project: Project, model: ForceField, tolerances: Tolerances, most_elastic_atoms: int
+) -> list[Target]:
     entries, frames = project.settings.structures, named_structures(project)
     compared = {other for entry in entries.values() for other in entry.energy_above}
     typed = {}
@@ -142,13 +154,13 @@ def _property_targets(project: Project, model: ForceField) -> list[Target]:
                 typed[name] = build_system(model, frame).frame
             except McsmrffError as error:
                 raise project.error(("structures", name), str(error)) from None
-        if entry.moduli and entry.weight and len(frame) > MOST_ELASTIC_ATOMS:
+        if entry.moduli and entry.weight and len(frame) > most_elastic_atoms:
             message = (
-                f"a target on moduli takes a cell of up to {MOST_ELASTIC_ATOMS} atoms. Give the "
+                f"a target on moduli takes a cell of up to {most_elastic_atoms} atoms. Give the "
                 "unit cell, or `weight: 0` to check them without fitting."
             )
             raise project.error(("structures", name), message)
-    return list(property_targets(typed, entries))
+    return list(property_targets(typed, entries, tolerances))
 
 
 def _request(project: Project, settings: ModelSettings, frames: Sequence[Frame]) -> ModelRequest:

@@ -28,13 +28,28 @@ from mcsmrff.units import BAR_PER_EV_A3
 
 Fit = TypeVar("Fit")
 
-MOST_TURNS = 8
-MD_TIME = 12.0  # ps, of which the first sixth is not counted
-SNAPSHOTS = 8
-SMALLEST_BOX = 10.0  # Å
-SETTLED = 150.0  # bar, or 0.7% in the density of water
-PRESSURE_TOLERANCE = 50.0  # bar
-VOLUME_STEP = 0.005
+
+@dataclass(frozen=True)
+class DensityTurns:
+    """Says how the turns of MD and refitting run, and when they end.
+
+    Attributes:
+        most: The turns after which the best one is taken.
+        time: In ps, of each turn's MD. Its first sixth is not counted.
+        smallest_box: In Å. A narrower cell is repeated, as its pressure would be noisy.
+        settled: In bar, the excess pressure that ends the turns: 0.7% in the density of water.
+        snapshots: How many frames of the MD stand for it in a refit.
+        tolerance: In bar, of that refit's target.
+        volume_step: The share by which a snapshot is swollen and shrunk, to give its pressure.
+    """
+
+    most: int = 8
+    time: float = 12.0
+    smallest_box: float = 10.0
+    settled: float = 150.0
+    snapshots: int = 8
+    tolerance: float = 50.0
+    volume_step: float = 0.005
 
 
 @dataclass
@@ -51,9 +66,10 @@ class _Liquid:
 
 def with_fitted_densities(
     project: Project, x: Fit, model_of: Callable[[Fit], ForceField],
-    refit: Callable[[Fit, list[Target]], Fit],
+    refit: Callable[[Fit, list[Target]], Fit], turns: DensityTurns | None = None,
 ) -> Fit:  # fmt: skip
     """Refits until the density targets hold. `refit` goes on from a fit, with further targets."""
+    turns = turns or DensityTurns()
     entries, checks = project.settings.structures, project.settings.validation
     liquids = []
     for name, frame in named_structures(project).items():
@@ -63,32 +79,32 @@ def with_fitted_densities(
                 "NVT",
                 temperature,
                 checks.pressure,
-                MD_TIME,
+                turns.time,
                 checks.timestep,
                 project.settings.seed,
                 averages_pressure=True,
             )
             liquids.append(
-                _Liquid(name, at_least(frame, SMALLEST_BOX), conditions, entries[name].weight)
+                _Liquid(name, at_least(frame, turns.smallest_box), conditions, entries[name].weight)
             )
     if not liquids:
         return x
     tried: list[tuple[float, Fit]] = []
-    with progress("Fitting the density", MOST_TURNS) as advance:
-        for _ in range(MOST_TURNS):
-            targets = [_next_target(model_of(x), liquid) for liquid in liquids]
+    with progress("Fitting the density", turns.most) as advance:
+        for _ in range(turns.most):
+            targets = [_next_target(model_of(x), liquid, turns) for liquid in liquids]
             if not all(targets):
                 break
             tried.append((max(abs(liquid.excess) for liquid in liquids), x))
             advance(f"the pressure is off by {tried[-1][0]:.0f} bar")
-            if tried[-1][0] < SETTLED:
+            if tried[-1][0] < turns.settled:
                 return x
             x = refit(x, [target for target in targets if target])
     logger.warning("The density did not settle. `validate` says how far off it is.")
     return min(tried, key=lambda turn: turn[0])[1] if tried else x
 
 
-def _next_target(model: ForceField, liquid: _Liquid) -> Target | None:
+def _next_target(model: ForceField, liquid: _Liquid, turns: DensityTurns) -> Target | None:
     """Runs the liquid on from where it was. None if it does not hold."""
     if with_solvent_types(model, [liquid.frame]) is not model:
         logger.warning("%s has molecules that no training frame has.", liquid.name)
@@ -101,21 +117,22 @@ def _next_target(model: ForceField, liquid: _Liquid) -> Target | None:
     counted = len(trajectory.frames) // 6
     excess = float(np.mean(trajectory.pressures[counted:])) - liquid.conditions.pressure
     # The liquid's structure answers a change, so the pressure moves by less or more than asked.
-    response = (excess - liquid.excess) / liquid.asked if abs(liquid.asked) > 3 * SETTLED else 1.0
+    telling = abs(liquid.asked) > 3 * turns.settled
+    response = (excess - liquid.excess) / liquid.asked if telling else 1.0
     liquid.excess, liquid.asked = excess, -excess / float(np.clip(response, 0.4, 2.0))
     liquid.frame = trajectory.frames[-1]
 
     late = trajectory.frames[counted:]
-    snapshots = late[:: -max(1, len(late) // SNAPSHOTS)][:SNAPSHOTS]
-    per_energy = BAR_PER_EV_A3 / (2 * VOLUME_STEP * liquid.frame.volume * len(snapshots))
+    snapshots = late[:: -max(1, len(late) // turns.snapshots)][: turns.snapshots]
+    per_energy = BAR_PER_EV_A3 / (2 * turns.volume_step * liquid.frame.volume * len(snapshots))
     parts = [
-        (build_system(model, _swollen(frame, sign * VOLUME_STEP)).frame, -sign * per_energy)
+        (build_system(model, _swollen(frame, sign * turns.volume_step)).frame, -sign * per_energy)
         for frame in snapshots
         for sign in (1, -1)
     ]
     energies = predict(model, [frame for frame, _ in parts])
     now = sum(factor * (x.energy or 0.0) for x, (_, factor) in zip(energies, parts, strict=True))
-    return energy_target(parts, now + liquid.asked, PRESSURE_TOLERANCE, liquid.weight)
+    return energy_target(parts, now + liquid.asked, turns.tolerance, liquid.weight)
 
 
 def _swollen(frame: Frame, share: float) -> Frame:

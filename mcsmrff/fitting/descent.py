@@ -8,8 +8,6 @@ from scipy.optimize import least_squares
 from mcsmrff.arrays import Floats
 from mcsmrff.fitting.objective import Objective
 
-TOLERANCE = 1e-6  # a step that gains less than this share of the cost ends the descent
-
 
 @dataclass(frozen=True)
 class Point:
@@ -18,11 +16,11 @@ class Point:
     settled: bool = True  # more steps would gain nothing
 
 
-def descend(objective: Objective, x: Floats, steps: int, tolerance: float = TOLERANCE) -> Point:
-    """Hands scipy a square system with the same JᵀJ, Jᵀr and |r| as the full one.
+def descend(objective: Objective, x: Floats, steps: int, tolerance: float = 1e-6) -> Point:
+    """Lowers the cost from `x`, until a step gains less than the share `tolerance` of it.
 
-    The Cholesky factor of the Gram matrix of [r J] is such a system. Its residual is
-    (|r|, 0, 0, ...), so a trial step costs no Jacobian.
+    scipy gets a square system with the same JᵀJ, Jᵀr and |r| as the full one: the Cholesky factor
+    of the Gram matrix of [r J]. Its residual is (|r|, 0, 0, ...), so a trial costs no Jacobian.
     """
     space = objective.space
     # scipy sizes its first step by the start, and takes 1 for a start of zero. It would move one

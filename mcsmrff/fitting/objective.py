@@ -25,12 +25,9 @@ from mcsmrff.settings.fit import FitSettings
 
 Map = Callable[..., Iterable[Any]]
 
-# Beyond three spreads the prior's pull grows no further, so that clear evidence overcomes it.
-PRIOR_TAILS = Loss("soft_l1", 3.0)
 # The model's errors on a force's components go together, so they count as one piece of evidence.
 ROWS_PER_LABEL = 3
 QUANTITIES = ("force", "stress", "energy_per_atom")
-REACH_TOLERANCE = 0.2  # Å; a cutoff so far beyond its limit doubles the cost
 
 
 def gram_of(residuals: Floats, jacobian: Floats) -> Floats:
@@ -78,11 +75,21 @@ class _Block:
 
 
 class Objective:
+    """Gives the cost of a fit's variables, and its Gram matrix.
+
+    Args:
+        prior_tails: In spreads. Beyond so many the prior's pull grows no further, so that clear
+            evidence overcomes it.
+        reach_tolerance: In Å. A cutoff so far beyond its limit doubles the cost.
+    """
+
     def __init__(
         self, space: ParameterSpace, examples: Sequence[TrainingFrame], settings: FitSettings,
-        targets: Sequence[Target] = (), over_batches: Map = map,
+        targets: Sequence[Target] = (), over_batches: Map = map, prior_tails: float = 3.0,
+        reach_tolerance: float = 0.2,
     ) -> None:  # fmt: skip
         self.space, self._map = space, over_batches
+        self._prior_tails, self._reach_tolerance = Loss("soft_l1", prior_tails), reach_tolerance
         self._loss = Loss(settings.loss, settings.loss_scale)
         self._prior = ROWS_PER_LABEL * settings.prior
         model, batches = space.widest_model(), batches_of(examples)
@@ -171,10 +178,12 @@ class Objective:
 
     def _penalties(self, x: Floats, derivatives: bool) -> Floats:
         """Rows of [residual, its derivatives by the variables]."""
-        distances, slopes = PRIOR_TAILS.soften(self.space.prior_matrix @ (x - self.space.centre))
+        distances, slopes = self._prior_tails.soften(
+            self.space.prior_matrix @ (x - self.space.centre)
+        )
         rates = [slopes[:, None] * self.space.prior_matrix] if derivatives else []
         blocks = [np.sqrt(self._prior / self.rows) * np.column_stack([distances, *rates])]
-        overshoots = self.space.overshoots(x) / REACH_TOLERANCE
+        overshoots = self.space.overshoots(x) / self._reach_tolerance
         blocks.append(overshoots if derivatives else overshoots[:, :1])
         if self._targets:
             tables, layout = self.space.tables(x), self.space.layout if derivatives else None

@@ -12,7 +12,6 @@ from mcsmrff.forcefield.parameters import Formula, Parameter, Parametrisation
 
 # f(x + ih) = f(x) + ih f'(x) to the last bit for so small an h, and nothing is subtracted.
 IMAGINARY_STEP = 1e-100
-FOLLOWING = 0.3  # a follower's spread around its leader, relative to its own
 
 
 def _coordinate(parameter: Parameter, value: float) -> float:
@@ -20,10 +19,17 @@ def _coordinate(parameter: Parameter, value: float) -> float:
 
 
 class ParameterSpace:
-    """All numbers form one vector of nodes: free, fixed and computed parameters, then constants."""
+    """Maps the optimiser's variables to the terms' tables, with exact derivatives.
 
-    def __init__(self, parametrisation: Parametrisation) -> None:
-        self.parametrisation = parametrisation
+    All numbers form one vector of nodes: free, fixed and computed parameters, then constants.
+
+    Args:
+        following: A follower's spread around its leader, relative to its own. It parts from the
+            leader only on good evidence.
+    """
+
+    def __init__(self, parametrisation: Parametrisation, following: float = 0.3) -> None:
+        self.parametrisation, self._following = parametrisation, following
         parameters = parametrisation.parameters
         used = [name for name in parametrisation.used() if parametrisation.root(name) == name]
         self.names = [name for name in used if parameters[name].free]
@@ -125,7 +131,9 @@ class ParameterSpace:
         difference = (
             np.eye(len(self.names)) - np.eye(len(self.names))[self._leaders] * follower[:, None]
         )
-        self.prior_matrix = difference / (self.spread * np.where(follower, FOLLOWING, 1.0))[:, None]
+        self.prior_matrix = (
+            difference / (self.spread * np.where(follower, self._following, 1.0))[:, None]
+        )
 
     def starts(self, count: int, rng: np.random.Generator) -> Floats:
         """The central guess, then a Latin hypercube. Followers start with their leader."""

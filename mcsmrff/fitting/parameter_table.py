@@ -7,17 +7,18 @@ from mcsmrff.arrays import Floats
 from mcsmrff.fitting.problem import Problem
 
 UNDETERMINED, AT_BOUND = "undetermined", "at a bound"
-# The data must narrow a parameter to this share of its prior's spread to count as telling.
-NARROWING = 0.5
 
 
-def parameter_table(problem: Problem, x: Floats) -> pd.DataFrame:
-    """Every name that `model.parameters` can refer to."""
+def parameter_table(problem: Problem, x: Floats, narrowing: float = 0.5) -> pd.DataFrame:
+    """Tabulates every name that `model.parameters` can refer to, with its value and error.
+
+    A parameter is undetermined unless the data cuts it to `narrowing` times its prior's spread.
+    """
     space = problem.space
     parametrisation, fitted, certainty = (
         space.parametrisation,
         space.named_values(x),
-        _certainty(problem, x),
+        _certainty(problem, x, narrowing),
     )
     rows = []
     for name in parametrisation.in_order([*parametrisation.used(), *space.names]):
@@ -41,7 +42,7 @@ def _listing_order(text: str) -> str:
     return {"fitted": "0", "fixed": "1"}.get(text, "2" if " " in text else text)
 
 
-def _certainty(problem: Problem, x: Floats) -> dict[str, dict[str, float | str]]:
+def _certainty(problem: Problem, x: Floats, narrowing: float) -> dict[str, dict[str, float | str]]:
     """Standard errors from the curvature of the cost, with the residuals taken as noise."""
     space, objective = problem.space, problem.objective()
     gram = objective.data_gram(x)
@@ -55,13 +56,13 @@ def _certainty(problem: Problem, x: Floats) -> dict[str, dict[str, float | str]]
     return {
         name: {
             "error": error,
-            "remark": _remark(held, width),
+            "remark": _remark(held, width, narrowing),
         }
         for name, error, width, held in zip(space.names, errors, widths, pinned, strict=True)
     }
 
 
-def _remark(at_bound: bool, width: float) -> str:
+def _remark(at_bound: bool, width: float, narrowing: float) -> str:
     if at_bound:
         return AT_BOUND
-    return UNDETERMINED if width > NARROWING else ""
+    return UNDETERMINED if width > narrowing else ""

@@ -18,12 +18,17 @@ from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.settings.fit import FitSettings
 from mcsmrff.structures.sources import source_of
 
-SEARCH_ATOMS = 1500  # a larger training set is searched on a sample of about this size
-QUICK_SEARCH_ATOMS = 1000
-
 
 @dataclass
 class Problem:
+    """Holds a fit's parameters, frames and targets, and makes its objective.
+
+    Attributes:
+        search_atoms: A set of over twice so many atoms is searched on a sample of about this size,
+            as the search only has to find the right valley.
+        quick_search_atoms: That sample's size, if the search is not `thorough`.
+    """
+
     space: ParameterSpace
     examples: list[TrainingFrame]
     settings: FitSettings
@@ -34,6 +39,8 @@ class Problem:
     earlier: dict[str, float] = field(default_factory=dict)  # a fit's values, to start from too
     remarks: list[str] = field(default_factory=list)  # for the user
     corrections: CorrectionPlan | None = None  # for a form that adds them to the plain fit
+    search_atoms: int = 1500
+    quick_search_atoms: int = 1000
     _objectives: dict[bool, Objective] = field(default_factory=dict)
     _map: Map = map
 
@@ -72,7 +79,7 @@ class Problem:
 
     @property
     def sampled(self) -> bool:
-        return self.atoms > 2 * SEARCH_ATOMS and len(self.examples) >= 8
+        return self.atoms > 2 * self.search_atoms and len(self.examples) >= 8
 
     def objective(self, whole: bool = True) -> Objective:
         whole = whole or not self.sampled
@@ -91,7 +98,7 @@ class Problem:
 
     def _sample(self) -> list[TrainingFrame]:
         order = stratified_order([example.system.frame for example in self.examples], self.seed)
-        atoms = SEARCH_ATOMS if self.thorough else QUICK_SEARCH_ATOMS
+        atoms = self.search_atoms if self.thorough else self.quick_search_atoms
         count = max(4, round(len(order) * atoms / self.atoms))
         return [self.examples[order[int((n + 0.5) * len(order) / count)]] for n in range(count)]
 
@@ -110,6 +117,7 @@ class Problem:
         return fingerprint(
             self.settings.model_copy(update={"time_budget": None}),
             (self.seed, self.has_start, self.thorough, self.earlier),
+            (self.search_atoms, self.quick_search_atoms),
             (space.names, space.parameters, space.tables(space.centre)),
             (parametrisation.base.nonbonded, sorted(parametrisation.reach_limits.items())),
             [(x.frames, x.asked, x.weight, x.from_user) for x in self.targets],

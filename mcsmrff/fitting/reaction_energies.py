@@ -10,8 +10,6 @@ from mcsmrff.fitting.covariance import SIGMAS, Covariance, error_bar
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.units import LAMMPS_UNITS
 
-MOST_PRINTED = 12
-
 
 class ReactionEnergy(TypedDict):
     """In eV. The error bar holds 95%."""
@@ -53,11 +51,13 @@ def reaction_energies(
     return rows
 
 
-def reaction_rows(reactions: Sequence[ReactionEnergy], units: str) -> list[list[str]]:
-    """A table, headings first. If there are many, it has those with the largest errors."""
+def reaction_rows(
+    reactions: Sequence[ReactionEnergy], units: str, most: int = 12
+) -> list[list[str]]:
+    """Makes a table, headings first, of at `most` so many reactions with the largest errors."""
     unit, per_ev = LAMMPS_UNITS[units].energy_label, LAMMPS_UNITS[units].per_ev
     digits = 1 if per_ev > 1 else 2
-    worst = sorted(reactions, key=lambda x: -abs(x["fit"] - x["reference"]))[:MOST_PRINTED]
+    worst = sorted(reactions, key=lambda x: -abs(x["fit"] - x["reference"]))[:most]
     title = f"Reaction, {unit}" + (
         f" (the worst of {len(reactions)})" if reactions[len(worst) :] else ""
     )

@@ -37,7 +37,6 @@ from mcsmrff.structures.origins import with_origin
 from mcsmrff.units import LAMMPS_UNITS
 
 FORMAT_VERSION = 1
-FRAMES_IN_A_SHARE = 25
 SETTINGS_FILE = "settings.yaml"
 METRICS_FILE = "metrics.json"
 PARAMETERS_FILE = "parameters.csv"
@@ -133,8 +132,11 @@ def metrics_of(model: ForceField, dataset: Dataset, cost: float, threads: int) -
     }
 
 
-def _compare_on(pool: Executor, model: ForceField, frames: list[Frame]) -> list[Comparison]:
-    shares = [frames[n : n + FRAMES_IN_A_SHARE] for n in range(0, len(frames), FRAMES_IN_A_SHARE)]
+def _compare_on(
+    pool: Executor, model: ForceField, frames: list[Frame], share_size: int = 25
+) -> list[Comparison]:
+    """Compares in shares of frames, large enough to outweigh the cost of a task."""
+    shares = [frames[n : n + share_size] for n in range(0, len(frames), share_size)]
     return [item for share in pool.map(partial(compare, model), shares) for item in share]
 
 

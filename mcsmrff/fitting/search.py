@@ -15,14 +15,9 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.checkpoint import Checkpoint
-from mcsmrff.fitting.descent import TOLERANCE, Point, descend
+from mcsmrff.fitting.descent import Point, descend
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.progress import logger, progress
-
-# The share of the starts that takes part in each round, and the steps that each then takes.
-ROUNDS = ((1.0, 20), (0.5, 25), (0.25, 50))
-POLISHING_STEPS = 50
-REDRAWN_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -53,12 +48,14 @@ RunDescents = Callable[[Sequence[Descent]], Iterable[tuple[Descent, Point]]]
 
 
 def run_descent(problem: Problem, descent: Descent) -> Point:
+    """Runs one descent of a search, on the frames and with the guard that it names."""
     objective = problem.objective(descent.whole)
     if not descent.guarded:
         objective = objective.unguarded()
+    if problem.thorough or not problem.sampled:
+        return descend(objective, descent.x, descent.steps)
     # A gain of one part in the number of residuals is one unit of χ².
-    tolerance = TOLERANCE if problem.thorough or not problem.sampled else 1 / objective.rows
-    return descend(objective, descent.x, descent.steps, tolerance)
+    return descend(objective, descent.x, descent.steps, 1 / objective.rows)
 
 
 def start_count(problem: Problem) -> int:
@@ -70,7 +67,22 @@ def start_count(problem: Problem) -> int:
 
 
 class Search:
-    def __init__(self, problem: Problem, checkpoint: Checkpoint, run_descents: RunDescents) -> None:
+    """Races a problem's starts against each other, and polishes the best.
+
+    Args:
+        rounds: For each of three rounds, the share of the starts that takes part and the steps that
+            each then takes. A poor start shows early, so few get many steps.
+        redrawn_steps: Those of a copy of the best start with some parameters drawn anew.
+        polishing_steps: Those between two checkpoints, once only the best are left.
+    """
+
+    def __init__(
+        self, problem: Problem, checkpoint: Checkpoint, run_descents: RunDescents,
+        rounds: Sequence[tuple[float, int]] = ((1.0, 20), (0.5, 25), (0.25, 50)),
+        redrawn_steps: int = 40, polishing_steps: int = 50,
+    ) -> None:  # fmt: skip
+        self._rounds, self._redrawn_steps = rounds, redrawn_steps
+        self._polishing_steps = polishing_steps
         self._problem, self._checkpoint, self._run_descents = problem, checkpoint, run_descents
         starts = problem.space.starts(start_count(problem), np.random.default_rng(problem.seed))
         if problem.earlier:
@@ -89,16 +101,19 @@ class Search:
     def _plan(self) -> list[Round]:
         count, steps = len(self._points), self._problem.settings.steps
         first, second, third = (
-            Round(math.ceil(share * count), min(n, steps)) for share, n in ROUNDS
+            Round(math.ceil(share * count), min(n, steps)) for share, n in self._rounds
         )
         plan = [first] if self._problem.sampled else []
         if count > 1:
             redrawn = len(self._redrawn(self._problem.space.centre))
-            hop = Round(redrawn, min(REDRAWN_STEPS, steps), redraws=True)
+            hop = Round(redrawn, min(self._redrawn_steps, steps), redraws=True)
             plan = [first, second, hop] if redrawn else [first, second]
             plan.append(replace(third, guarded=True))
         polished = 1 if self._problem.sampled else min(2, count)
-        descents = [min(POLISHING_STEPS, steps - done) for done in range(0, steps, POLISHING_STEPS)]
+        descents = [
+            min(self._polishing_steps, steps - done)
+            for done in range(0, steps, self._polishing_steps)
+        ]
         return [
             *plan,
             *(Round(polished, descent, guarded=True, whole=True) for descent in descents),

@@ -24,16 +24,30 @@ from mcsmrff.structures.crystals import competing_lattices, isolated_parts, same
 from mcsmrff.structures.frame import Frame
 
 PRICE = 0.01  # a miss by one tolerance raises the cost by this share
-# Bulk modulus times atomic volume is 3 to 15 eV in most solids, so this is about 0.1% in length.
-VIRIAL_TOLERANCE = 0.02  # eV/atom
-FORCE_TOLERANCE = 0.1  # eV/Å
-ENERGY_TOLERANCE = 0.01  # eV/atom
-REACTION_TOLERANCE = 0.04  # eV, about 1 kcal/mol
-MODULUS_TOLERANCE = 0.02  # of the largest modulus asked for
-PROPERTY_TOLERANCE = 0.4  # of the error that the verdict allows a labelled property
-WALL_TOLERANCE = 0.3  # eV
-WALL_HEIGHT, DEEPEST_DIP = 3.0, 0.2  # eV; both stricter than what validation asks by default
-LATTICE_MARGIN = 0.03  # eV/atom
+
+
+@dataclass(frozen=True)
+class Tolerances:
+    """Says which miss of each kind of target counts as one.
+
+    Attributes:
+        virial: In eV/atom. Bulk modulus times atomic volume is 3 to 15 eV in most solids, so this
+            is about 0.1% in length.
+        force: In eV/Å, on an atom that is to be at rest.
+        energy: In eV/atom, of a cohesive energy or one between phases.
+        reaction: In eV, about 1 kcal/mol.
+        modulus: A share of the largest modulus asked for.
+        labelled: A share of the error that the verdict allows a labelled property.
+        lattice_margin: In eV/atom, how far other lattices are to lie above a ground state.
+    """
+
+    virial: float = 0.02
+    force: float = 0.1
+    energy: float = 0.01
+    reaction: float = 0.04
+    modulus: float = 0.02
+    labelled: float = 0.4
+    lattice_margin: float = 0.03
 
 
 @dataclass(frozen=True)
@@ -85,44 +99,58 @@ def _only_below(rows: Floats) -> Floats:
     return np.where(rows[:, :1] >= 0, 0.0, rows)
 
 
-def guard(model: ForceField, weight: float, firm: bool = False) -> list[Target]:
-    """Makes the target that dimers rise to a wall, with no dip, below the trained distances.
+@dataclass(frozen=True)
+class Guard:
+    """Asks that dimers rise to a wall, with no dip, below the trained distances.
 
-    With `firm`, like charges must rise as their cores repel. Corrections can stand in for a wall
-    where there is data, and would leave a soft one where they fade.
+    Attributes:
+        weight: That of its target. 0 turns it off.
+        height: In eV, how far the energy must rise. It is more than validation asks by default.
+        deepest_dip: In eV, how far it may fall on the way, which is less than validation allows.
+        tolerance: In eV, the miss that counts as one.
     """
-    walls = [wall for wall in walls_of(model) if wall.trained]
-    if not walls or not weight:
-        return []
-    distances, floors = zip(*(_lowest_path(model, x, firm) for x in walls), strict=True)
-    frames = [
-        unbonded_atoms(model, wall.types, np.outer([0, r], [1.0, 0, 0]))
-        for wall, scan in zip(walls, distances, strict=True)
-        for r in scan
-    ]
-    misses = partial(_guard_misses, np.array(floors))
-    return [Target(frames, misses, floors, weight, from_user=False)]
 
+    weight: float
+    height: float = 3.0
+    deepest_dip: float = 0.2
+    tolerance: float = 0.3
 
-def _lowest_path(model: ForceField, wall: Wall, firm: bool) -> tuple[Floats, Floats]:
-    distances = np.linspace(wall.start, min(0.5 * wall.covalent, 0.65 * wall.start), 8)
-    leniency = np.array([wall.leniency(r) for r in distances])
-    floors = -DEEPEST_DIP * leniency
-    if firm and model.charge(wall.types[0]) * model.charge(wall.types[1]) > 0:
-        repulsion = core_repulsion(model, wall, distances)
-        floors = np.minimum(floors + (repulsion - repulsion[0]) / leniency, WALL_HEIGHT)
-    floors[-1] = WALL_HEIGHT
-    return distances, floors
+    def targets(self, model: ForceField, firm: bool = False) -> list[Target]:
+        """Makes the target for that model's pairs, or none if it has no trained pair.
 
+        With `firm`, like charges must rise as their cores repel. Corrections can stand in for a
+        wall where there is data, and would leave a soft one where they fade.
+        """
+        walls = [wall for wall in walls_of(model) if wall.trained]
+        if not walls or not self.weight:
+            return []
+        distances, floors = zip(*(self._lowest_path(model, x, firm) for x in walls), strict=True)
+        frames = [
+            unbonded_atoms(model, wall.types, np.outer([0, r], [1.0, 0, 0]))
+            for wall, scan in zip(walls, distances, strict=True)
+            for r in scan
+        ]
+        misses = partial(self._misses, np.array(floors))
+        return [Target(frames, misses, (self, floors), self.weight, from_user=False)]
 
-def _guard_misses(floors: Floats, results: Results) -> Floats:
-    scans = results.energy.reshape(*floors.shape, -1)
-    rises = (scans - scans[:, :1]).reshape(floors.size, -1)
-    return _only_below(minus(rises, floors.ravel())) / WALL_TOLERANCE
+    def _lowest_path(self, model: ForceField, wall: Wall, firm: bool) -> tuple[Floats, Floats]:
+        distances = np.linspace(wall.start, min(0.5 * wall.covalent, 0.65 * wall.start), 8)
+        leniency = np.array([wall.leniency(r) for r in distances])
+        floors = -self.deepest_dip * leniency
+        if firm and model.charge(wall.types[0]) * model.charge(wall.types[1]) > 0:
+            repulsion = core_repulsion(model, wall, distances)
+            floors = np.minimum(floors + (repulsion - repulsion[0]) / leniency, self.height)
+        floors[-1] = self.height
+        return distances, floors
+
+    def _misses(self, floors: Floats, results: Results) -> Floats:
+        scans = results.energy.reshape(*floors.shape, -1)
+        rises = (scans - scans[:, :1]).reshape(floors.size, -1)
+        return _only_below(minus(rises, floors.ravel())) / self.tolerance
 
 
 def property_targets(
-    frames: Mapping[str, Frame], entries: Mapping[str, StructureSettings]
+    frames: Mapping[str, Frame], entries: Mapping[str, StructureSettings], tolerances: Tolerances
 ) -> Iterator[Target]:
     """Returns the targets for properties. `frames` are typed, and at their reference lattices."""
     for name, frame in frames.items():
@@ -130,62 +158,67 @@ def property_targets(
         if entry.weight == 0:
             continue
         if entry.lattice:
-            yield Target([frame], _at_rest, "at rest", entry.weight)
+            yield Target([frame], partial(_at_rest, tolerances), tolerances, entry.weight)
         if entry.cohesive_energy is not None:
             parts: list[tuple[Frame, float]] = [(frame, -1), *isolated_parts(frame)]
-            wanted, tolerance = len(frame) * entry.cohesive_energy, len(frame) * ENERGY_TOLERANCE
+            wanted, tolerance = len(frame) * entry.cohesive_energy, len(frame) * tolerances.energy
             yield energy_target(parts, wanted, tolerance, entry.weight)
         for other, gap in entry.energy_above.items():
             parts = [(frame, 1), (frames[other], -len(frame) / len(frames[other]))]
             atoms = len(frame) if frame.periodic else 1
-            yield energy_target(parts, atoms * gap, atoms * ENERGY_TOLERANCE, entry.weight)
+            yield energy_target(parts, atoms * gap, atoms * tolerances.energy, entry.weight)
         if entry.moduli:
-            yield _elastic_target(frame, entry)
+            yield _elastic_target(frame, entry, tolerances.modulus)
         if entry.ground_state:
-            yield _ground_state_target(frame, entry.weight)
+            yield _ground_state_target(frame, entry.weight, tolerances)
 
 
-def _at_rest(results: Results) -> Floats:
+def _at_rest(tolerances: Tolerances, results: Results) -> Floats:
     atoms = len(results.forces) // 3
-    virial = results.strain[0] / atoms / VIRIAL_TOLERANCE
-    return np.vstack([virial, results.forces / FORCE_TOLERANCE / np.sqrt(3 * atoms)])
+    virial = results.strain[0] / atoms / tolerances.virial
+    return np.vstack([virial, results.forces / tolerances.force / np.sqrt(3 * atoms)])
 
 
-def resting_targets(frames: Sequence[Frame], weight: float) -> Iterator[Target]:
+def resting_targets(
+    frames: Sequence[Frame], weight: float, tolerances: Tolerances
+) -> Iterator[Target]:
     """Makes targets of the labelled stresses and moduli of one crystal near rest.
 
     As frames alone they would count for little, since their forces are nearly zero.
     """
     virials = np.array([np.multiply(x.stress, x.volume) for x in frames if x.stress is not None])
     sizes = np.array([len(frame) for frame in frames], dtype=float)
-    misses = partial(_stress_misses, virials, sizes)
+    misses = partial(_stress_misses, virials, sizes, tolerances.virial / 2)
     share = 2 * weight / len(frames)
-    yield Target(list(frames), misses, "stresses", share, from_user=False, measured=True)
+    yield Target(list(frames), misses, tolerances, share, from_user=False, measured=True)
     # Molecules lie in many shallow minima, and the moduli of one would bend their bonded terms.
     if not len(frames[0].bonds) and (tensor := labelled_tensor(frames)):
-        yield labelled_target(tensor, weight)
+        yield labelled_target(tensor, weight, tolerances.labelled)
 
 
-def labelled_target(labelled: Property, weight: float) -> Target:
-    """Makes the target that the force field gives that property as its labels do."""
-    misses = partial(_in_tolerances, labelled.misses())
-    asked = labelled.name, [x.info for x in labelled.frames]
+def labelled_target(labelled: Property, weight: float, share: float) -> Target:
+    """Makes the target that the force field gives that property as its labels do.
+
+    Its tolerance is that `share` of the error that the verdict allows.
+    """
+    misses = partial(_in_tolerances, labelled.misses(), share)
+    asked = labelled.name, share, [x.info for x in labelled.frames]
     return Target(labelled.frames, misses, asked, weight, from_user=False, measured=True)
 
 
-def _in_tolerances(misses: Misses, results: Results) -> Floats:
-    return misses(results) / PROPERTY_TOLERANCE
+def _in_tolerances(misses: Misses, share: float, results: Results) -> Floats:
+    return misses(results) / share
 
 
-def _stress_misses(virials: Floats, sizes: Floats, results: Results) -> Floats:
+def _stress_misses(virials: Floats, sizes: Floats, tolerance: float, results: Results) -> Floats:
     rows = minus(results.strain.reshape(virials.size, -1), virials.ravel())
-    return rows / np.repeat(sizes, 6)[:, None] / (VIRIAL_TOLERANCE / 2)
+    return rows / np.repeat(sizes, 6)[:, None] / tolerance
 
 
 def energy_target(
     parts: Sequence[tuple[Frame, float]], wanted: float, tolerance: float, weight: float
 ) -> Target:
-    """The sum of the frames' energies, each times its factor, is to be `wanted`."""
+    """Makes the target that the frames' energies, each times its factor, sum to `wanted`."""
     factors = np.array([[factor / tolerance for _, factor in parts]])
     misses = partial(_energy_misses, factors, wanted / tolerance)
     return Target([frame for frame, _ in parts], misses, (factors, wanted), weight)
@@ -195,28 +228,34 @@ def _energy_misses(factors: Floats, wanted: float, results: Results) -> Floats:
     return minus(factors @ results.energy, wanted)
 
 
-def _ground_state_target(frame: Frame, weight: float) -> Target:
+def _ground_state_target(frame: Frame, weight: float, tolerances: Tolerances) -> Target:
     frames = [frame, *competing_lattices(frame, 13)]
     sizes = np.array([[len(each)] for each in frames])
     # fcc and hcp differ by little in any metal, and by nothing in a short-ranged model.
-    margins = np.array([0.0 if same_packing(x, frame) else LATTICE_MARGIN for x in frames[1:]])
-    return Target(frames, partial(_ground_state_misses, sizes, margins), margins, weight)
+    margin = tolerances.lattice_margin
+    margins = np.array([0.0 if same_packing(x, frame) else margin for x in frames[1:]])
+    misses = partial(_ground_state_misses, sizes, margins, tolerances.energy)
+    return Target(frames, misses, (margins, tolerances), weight)
 
 
-def _ground_state_misses(sizes: Floats, margins: Floats, results: Results) -> Floats:
+def _ground_state_misses(
+    sizes: Floats, margins: Floats, tolerance: float, results: Results
+) -> Floats:
     per_atom = results.energy / sizes
-    return _only_below(minus(per_atom[1:] - per_atom[0], margins)) / ENERGY_TOLERANCE
+    return _only_below(minus(per_atom[1:] - per_atom[0], margins)) / tolerance
 
 
-def _elastic_target(frame: Frame, entry: StructureSettings) -> Target:
+def _elastic_target(frame: Frame, entry: StructureSettings, share: float) -> Target:
     tensor = ElasticTensor.displaced(frame)
-    misses = partial(_elastic_misses, tensor, entry.moduli)
-    return Target(tensor.frames, misses, entry.moduli, entry.weight)
+    misses = partial(_elastic_misses, tensor, entry.moduli, share)
+    return Target(tensor.frames, misses, (entry.moduli, share), entry.weight)
 
 
-def _elastic_misses(tensor: ElasticTensor, wanted: dict[str, float], results: Results) -> Floats:
+def _elastic_misses(
+    tensor: ElasticTensor, wanted: dict[str, float], share: float, results: Results
+) -> Floats:
     if not np.isfinite(results.gradients).all():
         return np.full((len(wanted), results.energy.shape[1]), np.inf)
     moduli, values = named_moduli(tensor.stiffness(results)), np.array(list(wanted.values()))
     rows = minus(np.array([moduli[name] for name in wanted]), values)
-    return rows / (MODULUS_TOLERANCE * np.abs(values).max())
+    return rows / (share * np.abs(values).max())

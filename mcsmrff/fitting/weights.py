@@ -18,13 +18,9 @@ from mcsmrff.structures.formulas import chemical_name, group_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.sources import QUANTITIES, classical_atoms, source_of
 
-OTHER_STATE_WEIGHT = 0.01
-# In eV/atom, the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹² walls cannot follow,
-# and such frames would only spoil the ones that MD visits.
-OPLS_WINDOW = 0.3
-
 
 def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, float]:
+    """Returns each frame's weight, from its group's and its own, and refuses a set with none."""
     groups = project.settings.fit.weights.groups
     known = sorted({name for frame in frames for name in _names(frame)})
     for name in groups:
@@ -59,17 +55,24 @@ def _names(frame: Frame) -> tuple[str, ...]:
 
 
 def automatic_weights(
-    settings: Weights, model: ForceField, systems: Sequence[System], formal: Sequence[float]
-) -> tuple[Floats, list[str]]:
-    """A factor for each frame, and what the user should hear. `formal` is by type."""
+    settings: Weights, model: ForceField, systems: Sequence[System], formal: Sequence[float],
+    other_state_weight: float = 0.01,
+) -> tuple[Floats, list[str]]:  # fmt: skip
+    """Lowers the weights of frames that the form cannot follow, and says what the user should hear.
+
+    Args:
+        formal: The formal charge of each type.
+        other_state_weight: The factor for a frame in another oxidation state, which fixed charges
+            cannot follow.
+    """
     frames = [system.frame for system in systems]
     unnamed = [settings.groups.keys().isdisjoint(_names(frame)) for frame in frames]
     doubted = _other_oxidation_states(model, systems, np.array(formal)) & unnamed
-    factors = np.where(doubted, OTHER_STATE_WEIGHT, 1.0)
+    factors = np.where(doubted, other_state_weight, 1.0)
     remarks = [
         f"the formal charges do not add up to the total charge of {count} frames of {species}. "
         f"Fixed charges cannot follow a change of oxidation state, so they get the weight "
-        f"{OTHER_STATE_WEIGHT}. Set another under fit.weights.groups."
+        f"{other_state_weight}. Set another under fit.weights.groups."
         for species, count in Counter(frames[n].species for n in np.flatnonzero(doubted)).items()
     ]
     if window := _window(settings, model):
@@ -89,8 +92,13 @@ def automatic_weights(
     return factors, remarks
 
 
-def _window(settings: Weights, model: ForceField) -> float | None:
-    return settings.window or (OPLS_WINDOW if model.molecules else None)
+def _window(settings: Weights, model: ForceField, with_molecules: float = 0.3) -> float | None:
+    """Returns the height in eV/atom above which frames lose weight.
+
+    The default `with_molecules` is the heat of about 2,300 K. Far above it, harmonic bonds and r⁻¹²
+    walls cannot follow, and such frames would only spoil the ones that MD visits.
+    """
+    return settings.window or (with_molecules if model.molecules else None)
 
 
 def energy_ceilings(

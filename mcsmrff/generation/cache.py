@@ -13,7 +13,6 @@ from mcsmrff.generation.electrons import multiplicity
 from mcsmrff.structures.frame import Frame
 
 CACHE_FOLDER = ".mcsmrff-cache"
-DECIMALS = 8  # of an Å: the last bits of a position differ between machines
 
 Record = dict[str, Any]
 
@@ -22,9 +21,12 @@ def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
-def structure_digest(frame: Frame) -> str:
-    """Covers what a quantum code sees, so not the types and bonds."""
-    lengths = np.vstack([frame.positions, frame.cell]).round(DECIMALS) + 0.0  # no −0.0
+def structure_digest(frame: Frame, decimals: int = 8) -> str:
+    """Returns a digest of what a quantum code sees, so not of the types and bonds.
+
+    Lengths count to so many `decimals` of an Å, as their last bits differ between machines.
+    """
+    lengths = np.vstack([frame.positions, frame.cell]).round(decimals) + 0.0  # no −0.0
     pbc = [bool(periodic) for periodic in frame.pbc]
     state = float(frame.charge or 0), int(multiplicity(frame))
     return digest(frame.symbols, lengths.tolist(), pbc, state)

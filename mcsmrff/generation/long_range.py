@@ -16,8 +16,6 @@ from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.units import COULOMB
 
-LARGEST_WAVE = 8.0  # a wave number times the width; the terms beyond are below 1e-7
-
 
 def coulomb_width(settings: Nonbonded) -> float:
     """Returns the width in Å of the erfc(r / width) / r with the integral of that Coulomb term."""
@@ -27,18 +25,21 @@ def coulomb_width(settings: Nonbonded) -> float:
     return float(np.sqrt(4 * settings.r_outer * np.mean(potential * r**2)))
 
 
-def with_long_range(frame: Frame, charges: Floats, width: float, wanted: float) -> Frame:
+def with_long_range(
+    frame: Frame, charges: Floats, width: float, wanted: float, largest_wave: float = 8.0
+) -> Frame:
     """Widens erfc(r / width) / r between those charges in a cell's labels, by an Ewald sum.
 
-    It goes no further than the force field's own width, as that could not follow the rest.
+    It goes no further than the force field's own width, as that could not follow the rest. The sum
+    ends where a wave number times the width is `largest_wave`, by default at terms of 1e-7.
     """
     if not all(frame.pbc) or wanted <= width:
         return frame
-    most = np.linalg.norm(frame.cell, axis=1) * LARGEST_WAVE / width / (2 * np.pi)
+    most = np.linalg.norm(frame.cell, axis=1) * largest_wave / width / (2 * np.pi)
     orders = np.ceil(most).astype(int)
     indices = np.indices(2 * orders + 1).reshape(3, -1).T - orders
     waves = 2 * np.pi * indices[len(indices) // 2 + 1 :] @ np.linalg.inv(frame.cell).T
-    waves = waves[np.linalg.norm(waves, axis=1) * width < LARGEST_WAVE]
+    waves = waves[np.linalg.norm(waves, axis=1) * width < largest_wave]
     squares = np.square(waves).sum(axis=1)
     widths = np.array([[width], [wanted]])
     of_each = 4 * np.pi * COULOMB / frame.volume * np.exp(-squares * widths**2 / 4) / squares

@@ -16,11 +16,12 @@ from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.structures.neighbours import periodic_basis
 from mcsmrff.structures.true_forces import imbalance
 
-TOLERANCE = 2e-3  # Å; some codes print only four decimals
 
+def labelled_by(structure: Frame, result: Frame, tolerance: float = 2e-3) -> Frame:
+    """Gives a structure the result's labels, in its own orientation and order of atoms.
 
-def labelled_by(structure: Frame, result: Frame) -> Frame:
-    """The structure, with the result's labels in its own orientation and order of atoms."""
+    The two must agree to `tolerance` in Å, which allows for codes that print only four decimals.
+    """
     if result.formula != structure.formula:
         raise McsmrffError(f"the result is for {result.formula}, not {structure.formula}")
     for name, found, wanted in (
@@ -36,8 +37,8 @@ def labelled_by(structure: Frame, result: Frame) -> Frame:
         )
     if reason := imbalance(result):
         raise McsmrffError(reason)
-    for turn, shift in _placements(structure, result):
-        order = _order(structure, result, turn, shift)
+    for turn, shift in _placements(structure, result, tolerance):
+        order = _order(structure, result, turn, shift, tolerance)
         if order is None:
             continue
         stress = None
@@ -48,25 +49,27 @@ def labelled_by(structure: Frame, result: Frame) -> Frame:
     raise McsmrffError("the result is for another geometry. Run a single point, not a relaxation")
 
 
-def _placements(structure: Frame, result: Frame) -> Iterator[tuple[Floats, Floats]]:
+def _placements(
+    structure: Frame, result: Frame, tolerance: float
+) -> Iterator[tuple[Floats, Floats]]:
     """Each turn and shift that might lay the result over the structure, the plainest first."""
     turn: Floats = np.eye(3)
     if structure.periodic and result.periodic:
         periodic = list(structure.pbc)
         ours, theirs = structure.cell[periodic], result.cell[periodic]
-        if not np.allclose(ours, theirs, rtol=0, atol=TOLERANCE):
+        if not np.allclose(ours, theirs, rtol=0, atol=tolerance):
             turn = orthogonal_procrustes(theirs, ours)[0]
-        if not np.allclose(ours, theirs @ turn, rtol=0, atol=TOLERANCE):
+        if not np.allclose(ours, theirs @ turn, rtol=0, atol=tolerance):
             return
     for atom in _like(structure, 0, result):
         yield turn, structure.positions[0] - result.positions[atom] @ turn
     if not structure.periodic:
         centre, their_centre = structure.positions.mean(axis=0), result.positions.mean(axis=0)
-        for turn in _turns(structure, result):
+        for turn in _turns(structure, result, tolerance):
             yield turn, centre - their_centre @ turn
 
 
-def _turns(structure: Frame, result: Frame) -> Iterator[Floats]:
+def _turns(structure: Frame, result: Frame, tolerance: float) -> Iterator[Floats]:
     """Three atoms that span the cluster fix its orientation, so each like triple is tried."""
     ours, theirs = (x.positions - x.positions.mean(axis=0) for x in (structure, result))
     yield orthogonal_procrustes(theirs, ours)[0]
@@ -76,7 +79,7 @@ def _turns(structure: Frame, result: Frame) -> Iterator[Floats]:
     anchors = [first, second, third]
     radii = np.linalg.norm(theirs, axis=1)
     choices = [
-        [x for x in _like(structure, a, result) if abs(radii[x] - radius) < 2 * TOLERANCE]
+        [x for x in _like(structure, a, result) if abs(radii[x] - radius) < 2 * tolerance]
         for a, radius in zip(anchors, np.linalg.norm(ours[anchors], axis=1), strict=True)
     ]
     for triple in product(*choices):
@@ -87,7 +90,9 @@ def _like(structure: Frame, atom: int | np.integer, result: Frame) -> Ints:
     return np.flatnonzero(np.array(result.symbols) == structure.symbols[atom])
 
 
-def _order(structure: Frame, result: Frame, turn: Floats, shift: Floats) -> Ints | None:
+def _order(
+    structure: Frame, result: Frame, turn: Floats, shift: Floats, tolerance: float
+) -> Ints | None:
     """The result's atom that lies on each of the structure's, if every one has its own."""
     placed = result.positions @ turn + shift
     # A plane-wave code puts even a cluster in a box, and may wrap its atoms.
@@ -100,5 +105,5 @@ def _order(structure: Frame, result: Frame, turn: Floats, shift: Floats) -> Ints
         distances = cdist(structure.positions, placed)
     distances[np.array(structure.symbols)[:, None] != np.array(result.symbols)] = np.inf
     order = distances.argmin(axis=1)
-    fits = distances.min(axis=1).max() < TOLERANCE and len(set(order)) == len(order)
+    fits = distances.min(axis=1).max() < tolerance and len(set(order)) == len(order)
     return order if fits else None

@@ -21,10 +21,6 @@ from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.neighbours import Pairs
 
 GOLDEN = (math.sqrt(5) - 1) / 2
-SOFT_BOND = 2.5  # Å; a shorter bond is stiffer, and is rattled less in proportion
-WALL = 0.78  # the closest approach, as a fraction of the usual distance
-COMPRESSION = 0.6  # of a stretch, which costs about as much energy
-STRAIN_RATTLE = 0.05  # Å; without it, symmetry would leave most forces at zero
 
 
 def reach(step: int) -> float:
@@ -56,25 +52,32 @@ def rigid(seed: Makeup, size: float, step: int, rng: Generator) -> Frame:
     return replace(seed.frame, positions=positions)
 
 
-def separate(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
-    """Pushes two fragments into each other, or pulls one away, by turns."""
+def separate(
+    seed: Makeup, size: float, step: int, rng: Generator, wall: float = 0.78
+) -> Frame | None:
+    """Pushes two fragments into each other, or pulls one away, by turns.
+
+    `wall` is the closest approach, as a share of the usual distance. That is nearly an overlap.
+    """
     owner = seed.unit_of_atom if len(seed.units) > 1 else np.arange(len(seed.frame))
     between = seed.pairs.select(owner[seed.pairs.i] != owner[seed.pairs.j])
     if not len(between):
         return None
     if step % 2:
         return _pulled(seed.frame, owner, between, size * reach(step // 2), rng)
-    return _pushed(seed.frame, owner, between, step // 2, rng)
+    return _pushed(seed.frame, owner, between, step // 2, wall, rng)
 
 
-def _pushed(frame: Frame, owner: Ints, between: Pairs, step: int, rng: Generator) -> Frame:
+def _pushed(
+    frame: Frame, owner: Ints, between: Pairs, step: int, wall: float, rng: Generator
+) -> Frame:
     """Takes each pair of elements in turn, like ions too, up its repulsive wall."""
     members, lap = _next_kind(_pair_kinds(frame, between), step)
     distances = between.distance[members]
     pair = rng.choice(members[distances < distances.min() + 0.3])
     i, j, distance = between.i[pair], between.j[pair], between.distance[pair]
     usual = min(distance, contact_radius(frame.symbols[i]) + contact_radius(frame.symbols[j]))
-    target = usual * (1 - (1 - WALL) * reach(lap))
+    target = usual * (1 - (1 - wall) * reach(lap))
     shift = between.vector[pair] * (target / distance - 1)
     # Another atom may be in the way, so either fragment may be the one that gives.
     share = rng.random()
@@ -96,15 +99,20 @@ def _pulled(frame: Frame, owner: Ints, between: Pairs, distance: float, rng: Gen
     return _shifted(frame, np.flatnonzero(moved), distance * away / np.linalg.norm(away))
 
 
-def bond(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
-    """Stretches or compresses one bond, taking each kind of bond in turn."""
+def bond(
+    seed: Makeup, size: float, step: int, rng: Generator, compression: float = 0.6
+) -> Frame | None:
+    """Stretches or compresses one bond, taking each kind of bond in turn.
+
+    `compression` is the share of a stretch that costs about as much energy.
+    """
     links = _scanned_links(seed)
     if not len(links):
         return None
     members, lap = _next_kind(_pair_kinds(seed.frame, links), step)
     link = rng.choice(members)
     change = size * reach(lap // 2)
-    factor = 1 / (1 + COMPRESSION * change) if lap % 2 else 1 + change
+    factor = 1 / (1 + compression * change) if lap % 2 else 1 + change
     atoms = seed.branch(int(links.i[link]), int(links.j[link]))
     return _shifted(seed.frame, atoms, links.vector[link] * (factor - 1))
 
@@ -134,13 +142,19 @@ def angle(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     return _shifted(seed.frame, atoms, turn.apply(arms) - arms)
 
 
-def strain(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
+def strain(
+    seed: Makeup, size: float, step: int, rng: Generator, noise: float = 0.05
+) -> Frame | None:
+    """Strains the cell at random, and rattles it by `noise` in Å.
+
+    Without that, symmetry would leave most forces at zero.
+    """
     if not seed.frame.periodic:
         return None
     tensor = rng.normal(size=(3, 3))
     tensor += tensor.T
     frame = _deformed(seed, tensor * size * reach(step) / np.linalg.norm(tensor, ord=2))
-    return replace(frame, positions=frame.positions + _noise(seed, STRAIN_RATTLE, rng))
+    return replace(frame, positions=frame.positions + _noise(seed, noise, rng))
 
 
 def volume(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
@@ -176,10 +190,13 @@ def vacancy(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | Non
     return replace(rest, multiplicity=frame.multiplicity and unpaired + 1)
 
 
-def _noise(seed: Makeup, amplitude: float, rng: Generator) -> Floats:
-    """Random displacements, corrected so that each stiff bond changes by less."""
+def _noise(seed: Makeup, amplitude: float, rng: Generator, soft_bond: float = 2.5) -> Floats:
+    """Draws displacements, corrected so that each stiff bond changes by less.
+
+    A bond shorter than `soft_bond`, in Å, is stiffer, and is rattled less in proportion.
+    """
     bonds = seed.stiff
-    softness = np.minimum(bonds.distance / SOFT_BOND, 1.0)
+    softness = np.minimum(bonds.distance / soft_bond, 1.0)
     freedom = np.ones(len(seed.frame))
     np.minimum.at(freedom, bonds.i, softness)
     noise = rng.normal(0, amplitude, (len(seed.frame), 3)) * freedom[:, None]

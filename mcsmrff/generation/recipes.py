@@ -48,7 +48,6 @@ COUNTS = {
     "crystal with molecules": {**_CRYSTAL, "rigid": 16, "bond": 8, "angle": 8},
 }
 CRYSTAL_SIZES = {"separate": 1.0}
-TRIES_PER_STRUCTURE, SPARE_TRIES = 10, 30
 
 
 @dataclass(frozen=True)
@@ -89,10 +88,15 @@ def choose_recipes(
     return recipes
 
 
-def candidates(seed: Makeup, recipe: Recipe) -> Iterator[Frame]:
-    """Structures free of overlaps, with enough to spare for the duplicates among them."""
+def candidates(
+    seed: Makeup, recipe: Recipe, tries: int = 10, spare_tries: int = 30
+) -> Iterator[Frame]:
+    """Makes structures free of overlaps, with enough to spare for the duplicates among them.
+
+    It gives up after so many `tries` for each one wanted, and `spare_tries` more for a small count.
+    """
     overlaps = OverlapTest(seed)
-    for step in range(TRIES_PER_STRUCTURE * recipe.count + SPARE_TRIES):
+    for step in range(tries * recipe.count + spare_tries):
         frame = MOVES[recipe.name](seed, recipe.size, step, recipe.generator(step))
         if frame is None:
             return

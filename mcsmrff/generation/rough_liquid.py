@@ -5,7 +5,7 @@ one that the force field will have.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -30,22 +30,25 @@ from mcsmrff.structures.elements import contact_radius, covalent_radius, mass
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import solid_atoms
 
-# Factors on the ions' diameters, one for each run. So the fit sees both sides of each true shell.
-SWELLINGS = (1.0, 0.85, 1.15)
-CHARGE_SCALE = 0.85
-TIME = 3.0  # ps, of which the first third is left out
 CUTOFFS = Nonbonded(alpha=0.2, r_inner=7.0, r_outer=8.0, tail=True)
 
 
 class RoughIons(Labeller):
-    """`charges` are the formal ones of the elements outside molecules."""
+    """Labels with OPLS-AA, and with ions of a rough size.
+
+    Args:
+        charges: The formal ones of the elements outside molecules.
+        charge_scale: The factor on those, which stands for the screening that fixed charges lack.
+    """
 
     name = "OPLS-AA and rough ions"
     reads_topology = True
 
-    def __init__(self, table: OplsTable, charges: Mapping[str, float]) -> None:
-        self._table, self._charges = table, charges
-        self.identity = ["rough ions", sorted(charges.items())]
+    def __init__(
+        self, table: OplsTable, charges: Mapping[str, float], charge_scale: float = 0.85
+    ) -> None:
+        self._table, self._charges, self._charge_scale = table, charges, charge_scale
+        self.identity = ["rough ions", sorted(charges.items()), charge_scale]
 
     def calculate(self, frame: Frame) -> Frame:
         return predict(self.model(frame, 1.0), [frame])[0]
@@ -57,10 +60,12 @@ class RoughIons(Labeller):
             (i, j): np.sqrt(np.multiply(sizes[i], sizes[j])).tolist()
             for i, j in combinations_with_replacement(sizes, 2)
         }
-        charges: dict[Key, list[float]] = {(x,): [CHARGE_SCALE * self._charges[x]] for x in sizes}
+        charges: dict[Key, list[float]] = {
+            (x,): [self._charge_scale * self._charges[x]] for x in sizes
+        }
         types = {x: AtomType(x, mass(x), None, size) for x, size in sizes.items()}
         terms = LennardJones.of(pairs), Coulomb.of(charges)
-        ions = ForceField("mcsmrff", types, terms, CUTOFFS, notes={SCALE: CHARGE_SCALE})
+        ions = ForceField("mcsmrff", types, terms, CUTOFFS, notes={SCALE: self._charge_scale})
         return with_molecules(ions, [frame], self._table)
 
     def _size(self, element: str) -> tuple[float, float]:
@@ -70,13 +75,26 @@ class RoughIons(Labeller):
         return TYPICAL_DEPTH, 2 * radius(element)
 
 
-def liquid_jobs(ions: RoughIons, seed: Frame, recipe: Recipe) -> list[Job]:
-    snapshots, jobs = math.ceil(recipe.count / len(SWELLINGS)), []
-    for run, swelling in enumerate(SWELLINGS[: recipe.count]):
+def liquid_jobs(
+    ions: RoughIons,
+    seed: Frame,
+    recipe: Recipe,
+    swellings: Sequence[float] = (1.0, 0.85, 1.15),
+    time: float = 3.0,
+) -> list[Job]:
+    """Makes the MD runs that give the frames of the recipe `liquid`.
+
+    Args:
+        swellings: Factors on the ions' diameters, one for each run. So the fit sees both sides of
+            each true shell.
+        time: In ps, of each run. Its first third is left out, while the packed box settles.
+    """
+    snapshots, jobs = math.ceil(recipe.count / len(swellings)), []
+    for run, swelling in enumerate(swellings[: recipe.count]):
         ensemble = "NVT" if solid_atoms(seed).any() else "NPT"
         number = int(recipe.generator(run).integers(10**8))
         conditions = Conditions(
-            ensemble, recipe.size, 1.0, TIME, None, number, "iso", constrained=True
+            ensemble, recipe.size, 1.0, time, None, number, "iso", constrained=True
         )
         key = digest("liquid", ions.key(seed), swelling, repr(conditions), snapshots)
         jobs.append(Job(key, _run, (seed, swelling, conditions, snapshots)))

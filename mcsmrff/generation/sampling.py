@@ -45,7 +45,7 @@ def sample(
         connectivity = Makeup(seed.frame)
         choices = section.recipes, seed.settings.recipes
         recipes = choose_recipes(connectivity, project.settings.seed, *choices)
-        jobs = ab_initio_md.md_jobs(sampler, seed.frame, recipes["md"])
+        jobs = ab_initio_md.Dynamics().jobs(sampler, seed.frame, recipes["md"])
         plans.append(_Plan(seed, connectivity, recipes, {"md": jobs, "liquid": []}))
     runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.jobs["md"]])
     runs = {**runs, **_liquid_runs(project, [x for x in plans if x.recipes["liquid"].count])}
@@ -90,7 +90,7 @@ def _relaxed(
     project: Project, section: GenerateSettings, seeds: list[Seed], sampler: Labeller
 ) -> Iterator[Seed]:
     jobs = {
-        seed.name: ab_initio_md.relaxation_job(sampler, seed.frame)
+        seed.name: ab_initio_md.Relaxation().job(sampler, seed.frame)
         for seed in seeds
         if seed.is_relaxed(section) and (len(seed.frame) > 1 or seed.frame.periodic)
     }

@@ -12,27 +12,29 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.neighbours import Pairs, find_pairs
 
-CLOSEST = 0.75  # of the usual distance
-COLLAPSED = 0.5  # of the sum of the covalent radii
-SAME_DISTANCE = 0.01  # Å
-RANGE_IN_CELLS, RANGE_IN_CLUSTERS = 6.0, 60.0  # Å
 LONGEST_OVERLAP = 4.5  # Å
 
 
-def collapsed_pair(frame: Frame) -> tuple[int, int, float] | None:
-    """Two atoms that are too close for any chemistry, and their distance."""
+def collapsed_pair(frame: Frame, share: float = 0.5) -> tuple[int, int, float] | None:
+    """Finds two atoms that are too close for any chemistry, and their distance.
+
+    That is within `share` of the sum of their covalent radii.
+    """
     pairs = find_pairs(frame, LONGEST_OVERLAP)
     radii = covalent_radii[_numbers(frame)]
-    for pair in np.flatnonzero(pairs.distance < COLLAPSED * (radii[pairs.i] + radii[pairs.j])):
+    for pair in np.flatnonzero(pairs.distance < share * (radii[pairs.i] + radii[pairs.j])):
         return int(pairs.i[pair]), int(pairs.j[pair]), float(pairs.distance[pair])
     return None
 
 
 class OverlapTest:
-    """Judges by the seed, because radii alone cannot tell a bond from a clash of two ions."""
+    """Says whether two atoms are within `closest` times their usual distance.
 
-    def __init__(self, seed: Makeup) -> None:
-        self._seed = seed
+    That comes from the seed, because radii alone cannot tell a bond from a clash of two ions.
+    """
+
+    def __init__(self, seed: Makeup, closest: float = 0.75) -> None:
+        self._seed, self._closest = seed, closest
         elements, self._kind = np.unique(seed.frame.symbols, return_inverse=True)
         radii = np.array([contact_radius(element) for element in elements])
         self._usual = radii[:, None] + radii
@@ -46,9 +48,9 @@ class OverlapTest:
             return collapsed_pair(frame) is not None
         pairs = find_pairs(frame, LONGEST_OVERLAP)
         usual = self._usual[self._kind[pairs.i], self._kind[pairs.j]]
-        close = pairs.select(pairs.distance < CLOSEST * usual)
+        close = pairs.select(pairs.distance < self._closest * usual)
         return any(
-            distance < CLOSEST * self._bond_length.get((i, j), np.inf)
+            distance < self._closest * self._bond_length.get((i, j), np.inf)
             for i, j, distance in zip(
                 close.i.tolist(), close.j.tolist(), close.distance, strict=True
             )
@@ -57,15 +59,20 @@ class OverlapTest:
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """The sorted distances of each pair of elements, which no turning or renumbering changes."""
+    """Holds each pair of elements' sorted distances, which no turning or renumbering changes.
+
+    Two within `tolerance`, in Å, are the same, as a second label would teach nothing.
+    """
 
     state: tuple[str, int, bool]
     distances: dict[int, Floats]
     cutoff: float
+    tolerance: float = 0.01
 
     @classmethod
-    def of(cls, frame: Frame) -> "Fingerprint":
-        cutoff = RANGE_IN_CELLS if frame.periodic else RANGE_IN_CLUSTERS
+    def of(cls, frame: Frame, in_cells: float = 6.0, in_clusters: float = 60.0) -> "Fingerprint":
+        """Takes a frame's distances, up to so many Å: a cell's first shells, or a whole cluster."""
+        cutoff = in_cells if frame.periodic else in_clusters
         pairs = find_pairs(frame, cutoff)
         kinds = _unordered_kinds(frame, pairs)
         # Each pair is listed in both directions.
@@ -73,14 +80,15 @@ class Fingerprint:
         return cls((frame.species, multiplicity(frame), frame.periodic), distances, cutoff)
 
     def resembles(self, other: "Fingerprint") -> bool:
+        """Says whether both are one structure in one electronic state."""
         kinds = {*self.distances, *other.distances}
         return self.state == other.state and all(self._agree(other, kind) for kind in kinds)
 
     def _agree(self, other: "Fingerprint", kind: int) -> bool:
         few, many = sorted((x.distances.get(kind, np.zeros(0)) for x in (self, other)), key=len)
         return bool(
-            (np.abs(many[: len(few)] - few) < SAME_DISTANCE).all()
-            and (many[len(few) :] > self.cutoff - SAME_DISTANCE).all()
+            (np.abs(many[: len(few)] - few) < self.tolerance).all()
+            and (many[len(few) :] > self.cutoff - self.tolerance).all()
         )
 
 

@@ -10,18 +10,25 @@ from mcsmrff.arrays import Floats, Ints
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 
-SHELLS = np.arange(0.8, 6.0, 0.25)  # Å
 
+def description(
+    frame: Frame,
+    kinds: Ints,
+    kind_count: int,
+    shortest: float = 0.8,
+    longest: float = 6.0,
+    step: float = 0.25,
+) -> Floats:
+    """Counts neighbours by distance, smeared, for each pair of kinds of atom.
 
-def description(frame: Frame, kinds: Ints, kind_count: int) -> Floats:
-    """For each pair of kinds of atom, a smeared count of neighbours by distance.
-
+    The distances, in Å, run from the `shortest` bond to the `longest` that a many-body term feels.
     The square root gives weight to the rare short contacts, which are what a fit lacks.
     """
-    pairs, counts = find_pairs(frame, SHELLS[-1]), []
+    shells = np.arange(shortest, longest, step)
+    pairs, counts = find_pairs(frame, shells[-1]), []
     for i, j in combinations_with_replacement(range(kind_count), 2):
         distances = pairs.distance[(kinds[pairs.i] == i) & (kinds[pairs.j] == j)]
-        counts.append(np.exp(-(((distances[:, None] - SHELLS) / 0.2) ** 2)).sum(axis=0) / SHELLS**2)
+        counts.append(np.exp(-(((distances[:, None] - shells) / 0.2) ** 2)).sum(axis=0) / shells**2)
     return np.sqrt(np.concatenate(counts) / len(frame))
 
 

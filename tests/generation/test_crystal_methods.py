@@ -141,12 +141,12 @@ def test_cp2k_writes_job_folders_on_request_and_is_missed_otherwise(tmp_path):
     assert "lack Ce" in Cp2k("PBE", None, None, True).fault(Frame.from_atoms(bulk("Ce")))
 
 
-@given(st.lists(st.floats(2.5, 25), min_size=3, max_size=3))
-def test_the_k_points_cancel_every_image_within_the_sampled_width(lengths):
-    points = cp2k_input.k_points(Frame.from_atoms(Atoms("He", cell=lengths, pbc=True)))
+@given(st.lists(st.floats(2.5, 25), min_size=3, max_size=3), st.floats(6, 12))
+def test_the_k_points_cancel_every_image_within_the_sampled_width(lengths, width):
+    points = cp2k_input.k_points(Frame.from_atoms(Atoms("He", cell=lengths, pbc=True)), width)
     for axis, length in enumerate(lengths):
-        for cells in range(1, int(cp2k_input.SAMPLED_WIDTH / length) + 2):
-            if (cells - 1) * length < cp2k_input.SAMPLED_WIDTH:
+        for cells in range(1, int(width / length) + 2):
+            if (cells - 1) * length < width:
                 assert abs(np.cos(2 * np.pi * cells * points[:, axis]).mean()) < 1e-9
 
 

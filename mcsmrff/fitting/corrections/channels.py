@@ -11,11 +11,6 @@ from mcsmrff.arrays import Floats, Ints
 from mcsmrff.fitting.corrections.linear_problem import LinearProblem
 from mcsmrff.forcefield.terms.corrections import CHANNELS_PER_ORDER, Multipoles, PairCurves
 
-# An attraction levels off where a moment's square is this many times the largest in training.
-HEADROOM = 2.0
-SLIGHTEST_ENERGY = 0.05  # eV; a weaker channel has more room, as it can do no harm
-NO_ENERGY = 1e-6  # eV
-
 
 @dataclass(frozen=True)
 class Block:
@@ -67,12 +62,24 @@ def unpacked(products: Floats, size: int) -> Floats:
 
 
 class Channels:
-    """The variables z are each block's vectors, and then the pair curves' coefficients.
+    """Maps the variables z, each block's vectors and then the curves' coefficients, to tables.
 
     `start` holds the strongest eigenvectors of a linear solution, which also settle the signs.
+
+    Args:
+        headroom: An attraction levels off where a moment's square is this many times the largest
+            in training.
+        slightest_energy: In eV. A weaker channel has more room, as it can do no harm.
     """
 
-    def __init__(self, linear: LinearProblem, solution: Floats) -> None:
+    def __init__(
+        self,
+        linear: LinearProblem,
+        solution: Floats,
+        headroom: float = 2.0,
+        slightest_energy: float = 0.05,
+    ) -> None:
+        self._headroom, self._slightest_energy = headroom, slightest_energy
         self._basis, self._moments = linear.basis, linear.moments
         basis, starts, self.blocks, used = linear.basis, [], [], 0
         edges = basis.primitives.first_column
@@ -105,15 +112,15 @@ class Channels:
         for block in self.blocks:
             largest = self._largest_energies(block, z)
             own = limits[block.centre, CHANNELS_PER_ORDER * block.order :][: len(largest)]
-            own[:] = np.maximum(HEADROOM * largest, SLIGHTEST_ENERGY)
+            own[:] = np.maximum(self._headroom * largest, self._slightest_energy)
         return limits
 
-    def pruned(self, z: Floats) -> Floats:
-        """Drops the channels that the prior has emptied, which would take time in MD."""
+    def pruned(self, z: Floats, no_energy: float = 1e-6) -> Floats:
+        """Drops the channels that give under `no_energy` in eV, which would take time in MD."""
         z = z.copy()
         for block in self.blocks:
-            block.vectors(z)[self._largest_energies(block, z) < NO_ENERGY] = 0.0
-        if not z[: self._first_curve].any() and np.abs(z).max(initial=0) < np.sqrt(NO_ENERGY):
+            block.vectors(z)[self._largest_energies(block, z) < no_energy] = 0.0
+        if not z[: self._first_curve].any() and np.abs(z).max(initial=0) < np.sqrt(no_energy):
             z[:] = 0.0
         return z
 

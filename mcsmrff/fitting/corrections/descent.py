@@ -12,13 +12,8 @@ from mcsmrff.fitting.corrections.channels import Channels, unpacked
 from mcsmrff.fitting.corrections.linear_problem import LinearProblem
 from mcsmrff.fitting.corrections.walls import EmbeddedWalls
 from mcsmrff.fitting.objective import ROWS_PER_LABEL, Map
-from mcsmrff.fitting.targets import PreparedTarget, Target
+from mcsmrff.fitting.targets import Guard, PreparedTarget, Target
 from mcsmrff.forcefield.model import ForceField
-
-FIRST_PRIOR = 100.0  # the prior's weight beside the mean squared error, until the evidence speaks
-MOST_STEPS, STEPS_BETWEEN_PRIORS = 24, 3
-SETTLED = 1e-3  # a step that gains less than this share of the cost ends the descent
-MOST_RETRIES = 12
 
 
 @dataclass(frozen=True)
@@ -30,12 +25,24 @@ class State:
 
 
 class CorrectionFit:
-    """The corrections on top of one base. `form` is that of the result."""
+    """Fits the corrections on top of one base.
+
+    Args:
+        form: That of the result.
+        first_prior: The prior's weight beside the mean squared error, until the evidence speaks.
+        prior_interval: The steps between two estimates of that weight, which cost a factorisation.
+        settled: A step that gains less than this share of the cost ends a descent.
+        most_steps: It ends after so many in any case.
+        most_retries: How often one step is tried again with more damping.
+    """
 
     def __init__(
         self, linear: LinearProblem, base: ForceField, number: int, solution: Floats, form: str,
-        guard: float, over_blocks: Map,
+        guard: Guard, over_blocks: Map, *, first_prior: float = 100.0, prior_interval: int = 3,
+        settled: float = 1e-3, most_steps: int = 24, most_retries: int = 12,
     ) -> None:  # fmt: skip
+        self._first_prior, self._prior_interval = first_prior, prior_interval
+        self._settled, self._most_steps, self._most_retries = settled, most_steps, most_retries
         self.linear, self.channels = linear, Channels(linear, solution)
         self._base, self._number, self._form, self._map = base, number, form, over_blocks
         self._walls = EmbeddedWalls(linear, base, guard)
@@ -67,16 +74,19 @@ class CorrectionFit:
         That is MacKay's rule, Neural Comput. 4, 415 (1992). With few frames the prior is strong.
         """
         z, rows = self.channels.start, self.linear.rows
-        state, damping = State(z, FIRST_PRIOR * self.misfit(z) / rows + self._least_prior), 1.0
-        for step in range(1, MOST_STEPS + 1) if len(z) else ():
+        state, damping = (
+            State(z, self._first_prior * self.misfit(z) / rows + self._least_prior),
+            1.0,
+        )
+        for step in range(1, self._most_steps + 1) if len(z) else ():
             curvature, gradient, bending = self.quadratic(state.z)
             before = state.prior
-            if step % STEPS_BETWEEN_PRIORS == 0:
+            if step % self._prior_interval == 0:
                 state = replace(state, prior=self._likeliest_prior(state, curvature, strength))
             state, damping, gain = self._step(state, curvature + bending, gradient, damping, None)
             if (
-                step % STEPS_BETWEEN_PRIORS == 0
-                and gain < SETTLED
+                step % self._prior_interval == 0
+                and gain < self._settled
                 and 0.8 < state.prior / before < 1.25
             ):
                 break
@@ -84,14 +94,14 @@ class CorrectionFit:
 
     def with_targets(self, state: State, targets: Sequence[PreparedTarget]) -> State:
         damping = 1.0
-        if self._share(state.z, self.channels.limits(state.z), targets) < SETTLED:
+        if self._share(state.z, self.channels.limits(state.z), targets) < self._settled:
             return state
-        for _ in range(MOST_STEPS):
+        for _ in range(self._most_steps):
             curvature, gradient, bending = self.quadratic(state.z)
             state, damping, gain = self._step(
                 state, curvature + bending, gradient, damping, targets
             )
-            if gain < SETTLED:
+            if gain < self._settled:
                 break
         return state
 
@@ -189,7 +199,7 @@ class CorrectionFit:
             curvature = (1 + share) * curvature + misfit * rows[:, 1:].T @ rows[:, 1:]
             gradient = (1 + share) * gradient + misfit * rows[:, 0] @ rows[:, 1:]
         cost = misfit * (1 + share) + prior * z @ z
-        for _ in range(MOST_RETRIES):
+        for _ in range(self._most_retries):
             matrix = curvature.copy()
             matrix[np.diag_indices(len(z))] += prior * (1 + damping)
             try:

@@ -24,8 +24,6 @@ from mcsmrff.progress import Advance
 from mcsmrff.settings.fit import FitSettings
 
 ATOMS_AT_ONCE = 900
-# The prior's weight beside the plain fit's mean squared error. It only has to give a fair start.
-FIRST_PRIOR = 15.0
 
 
 @dataclass(frozen=True)
@@ -67,12 +65,15 @@ class LinearProblem:
         ]
         self._add_energies(examples, np.concatenate(energies))
 
-    def first_solutions(self) -> tuple[Floats, Floats]:
-        """Solves with every channel free, for the coefficients (width, bases) and the costs."""
+    def first_solutions(self, prior: float = 15.0) -> tuple[Floats, Floats]:
+        """Solves with every channel free, for the coefficients (width, bases) and the costs.
+
+        `prior` is a weight beside the plain fit's mean squared error, and need only give a start.
+        """
         width = self.basis.width
         labels, matrix = self.gram[:width, width:], self.gram[:width, :width].copy()
         noise = self.gram[width, width] / max(self.rows, 1)
-        matrix[np.diag_indices(width)] += max(FIRST_PRIOR * noise, 1e-11 * matrix.max(initial=1))
+        matrix[np.diag_indices(width)] += max(prior * noise, 1e-11 * matrix.max(initial=1))
         solutions = cho_solve(cho_factor(matrix.T, overwrite_a=True), labels) if width else labels
         return solutions, np.diag(self.gram)[width:] - (labels * solutions).sum(axis=0)
 

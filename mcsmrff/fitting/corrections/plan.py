@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsmrff.arrays import Mask
 from mcsmrff.fitting.parameter_space import ParameterSpace
-from mcsmrff.fitting.targets import Target, guard
+from mcsmrff.fitting.targets import Guard, Target
 from mcsmrff.forcefield.guesses.bond_orders import NEW_BOND, asks_for_bond_orders
 from mcsmrff.forcefield.guesses.request import ModelRequest
 from mcsmrff.forcefield.guesses.tradeoff import UNDER_CORRECTIONS, nonbonded_for
@@ -24,9 +24,7 @@ from mcsmrff.structures.crystals import is_bulk
 if TYPE_CHECKING:
     from mcsmrff.fitting.problem import Problem
 
-SAMPLED_ATOMS = 1000
 BARELY_LISTED = 1e-20  # a special-bond weight; at 0, LAMMPS would hide the pair from every term
-MOMENT_WORK = 2.0  # for a neighbour in the moments, beside one in the pair terms or one triplet
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,14 @@ MOMENT_TRADEOFFS = {
 
 @dataclass(frozen=True)
 class CorrectionPlan:
-    """`lean_space` is the plain form with no bond order, unless the project wants those kept."""
+    """Says which corrections a fit makes, and what they cost in MD.
+
+    Attributes:
+        lean_space: The plain form with no bond order, unless the project wants those kept.
+        moment_work: The time for a neighbour in the moments, beside that for one in the pair terms
+            or for one triplet.
+        sampled_atoms: About so many atoms are enough to count that work.
+    """
 
     form: str
     tradeoff: MomentTradeoff
@@ -58,6 +63,8 @@ class CorrectionPlan:
     guard: list[Target]
     targets: list[Target]
     lean_space: ParameterSpace | None
+    moment_work: float = 2.0
+    sampled_atoms: int = 1000
 
     def reach(self, model: ForceField, systems: Sequence[System]) -> float:
         """Returns the moments' cutoff in Å, from the density, or else the shortest allowed."""
@@ -67,11 +74,12 @@ class CorrectionPlan:
         return min(round(float(np.clip(radius, *self.tradeoff.reach)), 1), model.nonbonded.r_outer)
 
     def price(self, model: ForceField, systems: Sequence[System]) -> float:
-        """The factor on the squared error of a model, for its time in MD."""
-        every = sum(len(system.frame) for system in systems) // SAMPLED_ATOMS + 1
+        """Returns the factor on the squared error of a model, for its time in MD."""
+        every = sum(len(system.frame) for system in systems) // self.sampled_atoms + 1
         reach = self.reach(model, systems)
         cells = [system for system in systems if system.frame.periodic][::every]
-        return (1 + sum(_work(model, system, reach) for system in cells)) ** self.tradeoff.price
+        work = sum(_work(model, system, reach, self.moment_work) for system in cells)
+        return (1 + work) ** self.tradeoff.price
 
 
 def plan_corrections(
@@ -99,7 +107,7 @@ def plan_corrections(
         nonbonded = replace(nonbonded, special_lj=_listed(nonbonded.special_lj))
     # Clusters alone show no cost to save.
     lean = lean_space() if dense and not asks_for_bond_orders(request) else None
-    walls = guard(model, problem.settings.guard, firm=True)
+    walls = Guard(problem.settings.guard).targets(model, firm=True)
     assert settings.model is not None
     form, tradeoff = settings.model.form, MOMENT_TRADEOFFS[settings.model.tradeoff]
     return CorrectionPlan(
@@ -123,7 +131,7 @@ def _listed(weights: tuple[float, float, float]) -> tuple[float, float, float]:
     return first, second, third
 
 
-def _work(model: ForceField, system: System, reach: float) -> float:
+def _work(model: ForceField, system: System, reach: float, moment_work: float) -> float:
     pairs, tersoff = system.pairs(model.cutoff()), model.term(Tersoff)
     names = np.array(system.type_names)
     centre, partner = names[pairs.i], names[pairs.j]
@@ -136,4 +144,4 @@ def _work(model: ForceField, system: System, reach: float) -> float:
     bonds = {(i, j): counts(i, j, j) for i, j, _ in tersoff.triplets()}
     triplets = sum(bonds[i, j] @ counts(i, j, k) for i, j, k in tersoff.triplets())
     of_bonds = NEW_BOND * sum(x.sum() for x in bonds.values())
-    return float(len(pairs) + MOMENT_WORK * (pairs.distance < reach).sum() + triplets + of_bonds)
+    return float(len(pairs) + moment_work * (pairs.distance < reach).sum() + triplets + of_bonds)

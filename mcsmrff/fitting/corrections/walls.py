@@ -12,22 +12,33 @@ from mcsmrff.engines.fast.batch import Batch
 from mcsmrff.engines.fast.moment_products import MomentProducts
 from mcsmrff.fitting.corrections.channels import packed
 from mcsmrff.fitting.corrections.linear_problem import LinearProblem
-from mcsmrff.fitting.targets import DEEPEST_DIP, PRICE, WALL_HEIGHT, WALL_TOLERANCE
+from mcsmrff.fitting.targets import PRICE, Guard
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
 from mcsmrff.forcefield.system import build_system
 
-DISTANCES = np.linspace(1, 0.65, 8)  # of the shortest trained one; further in, corrections vanish
-KEPT = 0.9  # of the base's rise, up to twice the height that a dimer must reach
-
 
 class EmbeddedWalls:
-    """Each pair approaches among its types' average neighbours. The energy is linear in θ."""
+    """Lets each pair approach among its types' average neighbours. The energy is linear in θ.
 
-    def __init__(self, linear: LinearProblem, base: ForceField, weight: float) -> None:
-        scans = [_scan(linear, base, wall) for wall in walls_of(base) if wall.trained]
+    Args:
+        innermost: Where the approach ends, as a share of the shortest trained distance. Further in,
+            the corrections vanish.
+        kept: The share of the base's rise that must stay, up to twice the guard's height.
+    """
+
+    def __init__(
+        self,
+        linear: LinearProblem,
+        base: ForceField,
+        guard: Guard,
+        innermost: float = 0.65,
+        kept: float = 0.9,
+    ) -> None:
+        shares, walls = np.linspace(1, innermost, 8), (x for x in walls_of(base) if x.trained)
+        scans = [_scan(linear, base, wall, guard, shares, kept) for wall in walls]
         rows = np.vstack([np.zeros((0, linear.basis.width + 1)), *scans])
-        rows *= np.sqrt(PRICE * weight) / WALL_TOLERANCE
+        rows *= np.sqrt(PRICE * guard.weight) / guard.tolerance
         self._room, self._rates = rows[:, 0], rows[:, 1:]
 
     def misses(self, coefficients: Floats) -> tuple[Floats, Floats]:
@@ -36,10 +47,12 @@ class EmbeddedWalls:
         return above[above < 0], self._rates[above < 0]
 
 
-def _scan(linear: LinearProblem, base: ForceField, wall: Wall) -> Floats:
+def _scan(
+    linear: LinearProblem, base: ForceField, wall: Wall, guard: Guard, shares: Floats, kept: float
+) -> Floats:
     """Rows of [how far the corrections may fall, their rise for each coefficient]."""
     basis = linear.basis
-    shapes = (np.outer([0, r], [1.0, 0, 0]) for r in wall.start * DISTANCES)
+    shapes = (np.outer([0, r], [1.0, 0, 0]) for r in wall.start * shares)
     frames = [unbonded_atoms(base, wall.types, positions) for positions in shapes]
     batch = Batch([build_system(base, frame) for frame in frames], basis.type_names)
     products = MomentProducts(basis.primitives, batch)
@@ -52,5 +65,5 @@ def _scan(linear: LinearProblem, base: ForceField, wall: Wall) -> Floats:
         rows[:, first:last] += [packed(np.outer(x, others) + np.outer(others, x)) for x in own]
     energies = np.array([frame.energy for frame in predict(base, frames)])
     rises = energies - energies[0]
-    floors = np.minimum(np.minimum(rises, KEPT * rises), 2 * WALL_HEIGHT) - DEEPEST_DIP
+    floors = np.minimum(np.minimum(rises, kept * rises), 2 * guard.height) - guard.deepest_dip
     return np.column_stack([rises - floors, rows - rows[0]])[1:]

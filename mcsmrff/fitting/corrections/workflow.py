@@ -19,13 +19,9 @@ from mcsmrff.fitting.labels import batches_of
 from mcsmrff.fitting.objective import Map
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.targets import PreparedTarget, Target
+from mcsmrff.fitting.targets import Guard, PreparedTarget, Target
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.progress import progress
-
-MOST_THREADS = 6  # each holds a Gram matrix of its own
-BASE_STEPS, STEPS_ON_ALL_FRAMES = 30, 10
-SLIGHT_MISS = 0.01  # of the cost
 
 
 @dataclass(frozen=True)
@@ -46,9 +42,12 @@ class Corrected:
 
 
 @contextmanager
-def threads_for_corrections(cores: int) -> Iterator[Map]:
-    """Gives a threaded `map`. BLAS gets one thread, so that its sums keep their order."""
-    pool = ThreadPoolExecutor(min(cores, MOST_THREADS))
+def threads_for_corrections(cores: int, most: int = 6) -> Iterator[Map]:
+    """Gives a `map` on at `most` so many threads, as each holds a Gram matrix of its own.
+
+    BLAS gets one thread, so that its sums keep their order.
+    """
+    pool = ThreadPoolExecutor(min(cores, most))
     try:
         with threadpool_limits(1):
             yield pool.map
@@ -74,7 +73,7 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
             costs *= [plan.price(base, systems) for base in bases]
         best = int(np.argmin(costs))
         base = replace(bases[best], plain=problem.model(x))
-        guard = problem.settings.guard
+        guard = Guard(problem.settings.guard)
         fit = CorrectionFit(linear, base, best, solutions[:, best], plan.form, guard, threads)
         state = fit.from_data(plan.prior)
         advance("")
@@ -83,16 +82,30 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
     return result
 
 
-def _base(problem: Problem, plan: CorrectionPlan, x: Floats, space: ParameterSpace) -> ForceField:
-    """Refits the plain model in that space, with the corrections' cutoffs and walls."""
+def _base(
+    problem: Problem,
+    plan: CorrectionPlan,
+    x: Floats,
+    space: ParameterSpace,
+    usual_steps: int = 30,
+    steps_on_all: int = 10,
+    slight_miss: float = 0.01,
+) -> ForceField:
+    """Refits the plain model in that space, with the corrections' cutoffs and walls.
+
+    Args:
+        usual_steps: Few, as the corrections mend what is left.
+        steps_on_all: Fewer still, where all frames of a large set must be used.
+        slight_miss: If only the walls change, and by less than this share of the cost, it stays.
+    """
     own = problem.in_space(space).with_nonbonded(plan.nonbonded)
     own = replace(own, targets=[*plan.guard, *plan.targets])
     if own.space is problem.space:
         walls = (PreparedTarget(y, space.widest_model()) for y in plan.guard)
-        if sum(np.square(y.rows(space.tables(x), None)).sum() for y in walls) < SLIGHT_MISS:
+        if sum(np.square(y.rows(space.tables(x), None)).sum() for y in walls) < slight_miss:
             return own.without_offsets(x)
     start = space.nearest(problem.space.named_values(x))
     # A sample has too few of a solution's large frames, and no correction can mend a bonded term.
     whole = bool(space.parametrisation.base.molecules)
-    steps = STEPS_ON_ALL_FRAMES if whole and problem.sampled else BASE_STEPS
+    steps = steps_on_all if whole and problem.sampled else usual_steps
     return own.without_offsets(descend(own.objective(whole), start, steps).x)

@@ -18,7 +18,6 @@ OFTEN_MAGNETIC = {*range(23, 30), *range(58, 71), *range(92, 99)}  # open 3d, 4f
 INPUT_VERSION = 2  # raised when the input changes, so that no cache mixes two levels of theory
 # One process, with no daemon and no network: each worker has one core.
 ALONE = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton_isolated": "1"}
-TIMED_ATOMS, TIMED_SECONDS = 40, 100.0  # for a lead halide perovskite
 
 
 def find_program(command: str | None = None) -> str | None:
@@ -74,10 +73,11 @@ class Cp2k(FolderCode):
             "this seed a `multiplicity`, or label it with `code: external`"
         )
 
-    def seconds(self, frame: Frame) -> float:
+    def seconds(self, frame: Frame, timed_atoms: int = 40, timed_seconds: float = 100.0) -> float:
+        """Guesses a calculation's time, from one that was timed on a lead halide perovskite."""
         grid = (cp2k_input.cutoff_for(frame) / cp2k_input.USUAL_CUTOFF) ** 0.75
         points = len(cp2k_input.k_points(frame)) ** 0.5 if frame.periodic else 1
-        return TIMED_SECONDS * max((len(frame) / TIMED_ATOMS) ** 1.3, 0.1) * grid * points
+        return timed_seconds * max((len(frame) / timed_atoms) ** 1.3, 0.1) * grid * points
 
     def input_files(self, frame: Frame) -> dict[str, bytes]:
         # A job folder may go to any CP2K.

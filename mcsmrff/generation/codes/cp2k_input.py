@@ -45,7 +45,6 @@ CUTOFFS = {
     600: ("He", "Li", "Be", "O", "F", *chemical_symbols[21:32], *chemical_symbols[37:41]),
     1000: ("Ne", "Na", "Mg"),
 }
-SAMPLED_WIDTH = 9.5  # Å; a cell this wide needs one shifted k-point
 
 Section = dict[str, Any]
 
@@ -60,10 +59,13 @@ def cutoff_for(frame: Frame) -> int:
     return max(needed, default=USUAL_CUTOFF)
 
 
-def k_points(frame: Frame) -> Floats:
-    """A grid shifted by a quarter step, which cancels the nearest images that Γ would feel."""
+def k_points(frame: Frame, width: float = 9.5) -> Floats:
+    """Makes a grid shifted by a quarter step, which cancels the nearest images that Γ would feel.
+
+    A cell of that `width` in Å needs one such point, and a narrower one more in proportion.
+    """
     heights = periodic_heights(frame)
-    counts = [math.ceil(SAMPLED_WIDTH / height) for height in heights]
+    counts = [math.ceil(width / height) for height in heights]
     axes = [
         (np.arange(count) + 0.25) / count if periodic else [0.0]
         for count, periodic in zip(counts, frame.pbc, strict=True)

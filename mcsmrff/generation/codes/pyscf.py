@@ -15,8 +15,6 @@ from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
 
-CORE_SHARE = 0.8  # of the exact 1s energy; even STO-3G has over 0.9
-
 
 class Pyscf(Labeller):
     takes_cells = False
@@ -100,8 +98,11 @@ class Pyscf(Labeller):
         return solver.density_fit().set(conv_tol=1e-9, max_cycle=80, chkfile=None)
 
 
-def _leaves_out_core(basis: str, element: str) -> bool:
-    """Whether the basis fails to hold one electron in the 1s orbital of the bare nucleus."""
+def _leaves_out_core(basis: str, element: str, share: float = 0.8) -> bool:
+    """Says whether the basis fails to hold one electron in the 1s orbital of the bare nucleus.
+
+    It must give that `share` of the exact energy. Even STO-3G has over 0.9.
+    """
     from pyscf import gto
 
     charge = atomic_number(element)
@@ -109,4 +110,4 @@ def _leaves_out_core(basis: str, element: str) -> bool:
     sizes, functions = np.linalg.eigh(atom.intor("int1e_ovlp"))
     independent = functions[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
     hamiltonian = independent.T @ (atom.intor("int1e_kin") + atom.intor("int1e_nuc")) @ independent
-    return bool(np.linalg.eigvalsh(hamiltonian)[0] > -CORE_SHARE * charge**2 / 2)
+    return bool(np.linalg.eigvalsh(hamiltonian)[0] > -share * charge**2 / 2)

@@ -27,7 +27,6 @@ WITH_HUBBARD_U = {"V", "Cr", "Mn", "Fe", "Co", "Ni", "Mo", "W"}  # there, beside
 # The versions whose inner layout `sevennet_convolution` was written for.
 KNOWN_VERSIONS = SpecifierSet(">=0.11,<0.14")
 DAMPINGS = {"D3": "d3zero", "D3BJ": "d3bj"}
-REACH, SECONDS_PER_NEIGHBOUR = 5.0, 5e-5  # Å, and s
 
 
 def is_installed() -> bool:
@@ -35,6 +34,8 @@ def is_installed() -> bool:
 
 
 class SevenNet(Labeller):
+    """Labels with one of SevenNet's networks, and with PBE's `dispersion` if one is named."""
+
     coulomb_width = 3.0  # at which point charges best follow its energies and forces in water
 
     def __init__(self, level: str, dispersion: str | None = None) -> None:
@@ -59,6 +60,7 @@ class SevenNet(Labeller):
         return super().fault(frame)
 
     def doubt(self, frame: Frame) -> str | None:
+        """Says where the network's training set is known to mislead for this frame, or None."""
         elements, doubts = set(frame.symbols), []
         if (metals := sorted(WITH_HUBBARD_U & elements)) and {"O", "F"} & elements:
             doubts.append(
@@ -77,8 +79,9 @@ class SevenNet(Labeller):
         with contextlib.suppress(SetupError):  # a worker reports it
             _calculator(self._level)
 
-    def seconds(self, frame: Frame) -> float:
-        return SECONDS_PER_NEIGHBOUR * (len(frame) + len(find_pairs(frame, REACH)))
+    def seconds(self, frame: Frame, reach: float = 5.0, per_neighbour: float = 5e-5) -> float:
+        """Guesses a label's time, from the neighbours within the network's `reach` in Å."""
+        return per_neighbour * (len(frame) + len(find_pairs(frame, reach)))
 
     def calculate(self, frame: Frame) -> Frame:
         closed = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3)

@@ -23,12 +23,12 @@ ATTEMPTS = (
     (0.2, (10_000, 5000, 2500, 1200, 600, 300)),
     (0.05, tuple(round(300 * 1.3**step) for step in range(17, -1, -1))),
 )
-THINNEST_CELL = 8.0  # Å between opposite faces
-VACUUM = 20.0  # Å
 HEAVIEST_ELEMENT = 86
 
 
 class Xtb(Labeller):
+    """Labels with GFN1-xTB or GFN2-xTB, at an electronic temperature of 300 K."""
+
     poor_for_solids = True
 
     def __init__(self, level: str) -> None:
@@ -84,14 +84,20 @@ class Xtb(Labeller):
         return result
 
 
-def closed_cell(frame: Frame) -> Floats:
-    """With a vacuum along each open direction, for codes that are periodic in all three."""
+def closed_cell(frame: Frame, vacuum: float = 20.0) -> Floats:
+    """Returns the cell for codes that are periodic in all three directions.
+
+    Each open one gets a `vacuum` in Å, across which the images barely feel each other.
+    """
     basis = periodic_basis(frame)
     depths = np.ptp(frame.positions @ np.linalg.inv(basis), axis=0)
-    return basis * np.where(frame.pbc, 1.0, depths + VACUUM)[:, None]
+    return basis * np.where(frame.pbc, 1.0, depths + vacuum)[:, None]
 
 
-def repeat_for_one_k_point(frame: Frame) -> list[int]:
-    """How often the cell must be repeated before the Γ point alone describes it."""
+def repeat_for_one_k_point(frame: Frame, thinnest: float = 8.0) -> list[int]:
+    """Says how often the cell must be repeated before the Γ point alone describes it.
+
+    That takes `thinnest` Å between opposite faces.
+    """
     heights = periodic_heights(frame)
-    return [math.ceil(THINNEST_CELL / x) for x in np.where(frame.pbc, heights, THINNEST_CELL)]
+    return [math.ceil(thinnest / x) for x in np.where(frame.pbc, heights, thinnest)]
