@@ -77,7 +77,8 @@ def _decoded(raw: bytes) -> str:
     from bs4.dammit import UnicodeDammit
 
     # A byte-order mark counts first. Latin-1 takes any bytes, so nothing is left to a guess.
-    text = UnicodeDammit(raw, user_encodings=["utf-8", "cp1252", "latin-1"]).unicode_markup or ""
+    encodings = ["utf-8", "cp1252", "latin-1"]
+    text = (raw and UnicodeDammit(raw, user_encodings=encodings).unicode_markup) or ""
     for typed, meant in _LOOKALIKES.items():
         text = text.replace(typed, meant)
     if "\x1b" in text:  # a terminal's colours, in output that was saved or pasted from one

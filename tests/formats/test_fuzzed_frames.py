@@ -1,11 +1,13 @@
 """Whatever a file holds, reading it gives sound frames or our own error."""
 
 import re
+from pathlib import Path
 
 import ase.io
 import pytest
 from ase.build import bulk
 from formats import outputs as files
+from formats.other_outputs import JOBS
 from formats.outputs import CALCULATIONS, TYPED, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,11 +18,14 @@ from mcsmrff.formats.frames import as_frames, read_paths
 from mcsmrff.formats.read_options import ReadOptions
 from mcsmrff.structures.frame import Frame
 
+CASES = Path(__file__).parents[1] / "cases" / "unread-formats"
 EXAMPLES = 60
 SAMPLES = (
     CALCULATIONS
     | TYPED
     | files.MD_FILES
+    | {name: next(iter(job.values())) for name, job in JOBS.items() if len(job) == 1}
+    | {name: (CASES / name).read_text() for name in ("ML_AB", "salt.castep", "ase.json")}
     | {
         "relaxation": files.espresso(relaxed=True),
         "two steps": files.gaussian(files.gaussian_step(0), files.gaussian_step(1)),

@@ -18,6 +18,7 @@ _EMPTY = "the file is empty."
 _OUTPUT_NAME = re.compile(
     r"(?!slurm-)(.*\.(out|log|pwo|nwo|extxyz|castep|abo|outmol)|OUTCAR.*|vasprun.*)(\.gz)?"
 )
+_BY_PRODUCT = re.compile(r".*\.(FAC?|KP|BASIS_ENTHALPY)")  # SIESTA's, which look like results
 _ENERGY = re.compile(r"\b(total|final|scf|free) +energy\b[^\n\d]{0,60}-\d+\.\d{4}", re.I)
 
 
@@ -84,6 +85,8 @@ def _in_folder(top: Path) -> Iterator[Found]:
         files = [_identified(Path(folder, x), False) for x in sorted(names) if x[0] != "."]
         has_job = any(file.holds is Holds.CALCULATION for file in files)
         for file in files:
+            if has_job and _BY_PRODUCT.fullmatch(file.path.name):
+                continue
             # A job's other logs are of no interest. What may be a job that died at once is.
             may_be_output = _OUTPUT_NAME.fullmatch(file.path.name) is not None
             is_log = has_job and file.problem.endswith(_formats())

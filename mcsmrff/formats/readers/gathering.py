@@ -85,7 +85,7 @@ def _read(found: Found, source: Source, strict: bool) -> _File:
             if source.needs_labels:
                 outcomes = [_with_true_forces(x, source, found.reader) for x in outcomes]
         if not outcomes and source.belongs_to_another:
-            return _File(found)
+            return _File(found, notes=list(source.notes) if found.named else [])
         if not outcomes:
             raise file_error(path, None, "it holds no frames.")
     except McsmrffError as error:
@@ -140,7 +140,8 @@ def _drop_repeats(files: Iterable[_File]) -> None:
         if file.found.reader:
             folders[file.found.folder].append(file)
     for together in folders.values():
-        if not any(file.found.holds is Holds.CALCULATION for file in together):
+        readers = [file.found.reader for file in together if file.found.reader]
+        if not any(x.holds is Holds.CALCULATION or x.grows for x in readers):
             continue
         known = _KnownSteps()
         for reader in sorted(READERS, key=lambda reader: reader.holds is not Holds.CALCULATION):
@@ -150,6 +151,7 @@ def _drop_repeats(files: Iterable[_File]) -> None:
                 if len(fresh) < len(file.outcomes):
                     file.notes.append("steps that another file of the same run holds are read once")
                 file.outcomes = fresh
+                known.add(fresh if reader.grows else ())
             known.add(outcome for file in alike for outcome in file.outcomes)
 
 

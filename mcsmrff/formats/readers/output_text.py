@@ -58,6 +58,13 @@ def whole_lines(source: Source) -> str:
     return source.text[: source.text.rfind("\n") + 1]
 
 
+def ends_inside_number(text: str) -> bool:
+    """Whether a table of numbers stops with no line ending, and with too few decimals."""
+    words = ["", "", *text[-200:].split()]
+    before, last = (len(word.partition(".")[2]) for word in words[-2:])
+    return not text[-1:].isspace() and not words[-1][:1].isalpha() and last < before
+
+
 def steps_from(pattern: str, text: str) -> list[Step]:
     """Cuts before each match, and drops what precedes the first."""
     cuts = [found.start() for found in re.finditer(pattern, text, re.M)]

@@ -6,6 +6,8 @@ from enum import Enum, auto
 
 from mcsmrff.formats.readers import (
     ase_files,
+    ase_outputs,
+    castep,
     cif,
     cml,
     cp2k,
@@ -24,6 +26,7 @@ from mcsmrff.formats.readers import (
     poscar,
     potfit,
     vasp,
+    vasp_ml,
     xyz,
 )
 from mcsmrff.formats.readers.source import Outcome, Source
@@ -42,6 +45,7 @@ class Reader:
     recognises: Callable[[str], bool]  # from the start of the file
     read: Callable[[Source], Iterable[Outcome]]
     open_units: bool = False  # the format leaves them to the user
+    grows: bool = False  # a later file in its folder repeats the frames of an earlier one
 
     @property
     def one_run(self) -> bool:
@@ -68,6 +72,15 @@ READERS = (
     Reader("pw.x output", Holds.CALCULATION, espresso.is_output, espresso.read_output),
     CP2K,
     Reader("NWChem", Holds.CALCULATION, nwchem.is_output, nwchem.read_output),
+    Reader("CASTEP trajectory", Holds.CALCULATION, castep.is_trajectory, castep.read_trajectory),
+    Reader("CASTEP", Holds.CALCULATION, castep.is_output, castep.read_output),
+    Reader("FHI-aims", Holds.CALCULATION, ase_outputs.is_aims, ase_outputs.read_aims),
+    Reader("ABINIT", Holds.CALCULATION, ase_outputs.is_abinit, ase_outputs.read_abinit),
+    Reader("GPAW", Holds.CALCULATION, ase_outputs.is_gpaw, ase_outputs.read_gpaw),
+    Reader("SIESTA", Holds.CALCULATION, ase_outputs.is_siesta, ase_outputs.read_siesta),
+    Reader("GAMESS", Holds.CALCULATION, ase_outputs.is_gamess, ase_outputs.read_gamess),
+    Reader("Turbomole", Holds.CALCULATION, ase_outputs.is_turbomole, ase_outputs.read_turbomole),
+    Reader("ML_AB", Holds.DATA, vasp_ml.is_training_set, vasp_ml.read_training_set, grows=True),
     Reader("LAMMPS dump", Holds.DATA, lammps_dump.is_dump, lammps_dump.read_dump, True),
     Reader("LAMMPS data", Holds.STRUCTURE, lammps_data.is_data_file, lammps_data.read_data_file),
     Reader("n2p2", Holds.DATA, n2p2.is_n2p2, n2p2.read_n2p2, True),
