@@ -9,7 +9,7 @@ from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import holds_solution
 from mcsmrff.forcefield.slab_field import SLAB_REMEDY, slab_field_doubt
-from mcsmrff.forcefield.system import System, build_system, submodel_for
+from mcsmrff.forcefield.system import System, build_system, submodel_for, typed_system
 from mcsmrff.formats.crystal_cells import Repeat, cell_for_md
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.kim import kim_files
@@ -111,7 +111,7 @@ def export(
 
 def _warn_of_doubts(model: ForceField, frame: Frame, costly: int = 2000) -> None:
     """Warns of what LAMMPS runs all the same. A cluster of over `costly` atoms is slow in it."""
-    system = build_system(model, frame)
+    system = typed_system(model, frame)
     if system.nonbonded.uncut and len(frame) > costly:
         logger.warning(
             "%s is a cluster in vacuum, so LAMMPS lists all its %.2g pairs, in about %.2g GB. For "
@@ -123,7 +123,8 @@ def _warn_of_doubts(model: ForceField, frame: Frame, costly: int = 2000) -> None
     if model.trained_on:
         grade, reason = worst_extrapolation(model, system)
         if grade > 1:
-            rough = holds_solution(model, frame) or DISORDERED in frame.info
+            # Telling a crystal by its order would take a time that grows as the atoms squared.
+            rough = DISORDERED in frame.info or holds_solution(model, frame, may_look_ordered=True)
             hint = " If it is freshly packed or arranged, it may only lack the order of MD." * rough
             logger.warning(
                 "%s lies outside the training data, with a grade of %.3g: %s.%s Try it first with "

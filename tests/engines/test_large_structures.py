@@ -1,7 +1,6 @@
 """Size changes neither a structure's energy nor its grade, and memory stays bounded."""
 
-import subprocess
-import sys
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from commands import CHECKOUT
 from samples import awkward_cells, chain_molecule, ionic_model, molecular_model, perovskite
 
-from mcsmrff import evaluate, load_model
+from mcsmrff import evaluate, export, load_model
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.pair_blocks import pair_blocks
 from mcsmrff.forcefield.system import build_system
@@ -61,15 +60,13 @@ def test_a_supercell_has_the_grade_of_its_cell(by_counts):
     assert large == (pytest.approx(small[0]), small[1])
 
 
-def test_grading_a_large_export_takes_little_memory(tmp_path):
-    script = f"""
-import resource, mcsmrff
-for cells in (3, 28):
-    mcsmrff.export({str(EXAMPLE)!r}, ".", structure={str(EXAMPLE / "seeds/perovskite.xyz")!r},
-                   repeat=(cells,) * 3, force=True)
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
-    output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
-    small, large = map(int, output.split())
-    assert "109760 atoms" in (tmp_path / "system.data").read_text()
-    assert large - small < 600_000  # kB
+def test_a_large_export_takes_little_more_memory_than_its_files(tmp_path):
+    model, crystal = load_model(EXAMPLE), perovskite(repeat=(24, 24, 24))
+    tracemalloc.start()
+    try:
+        export(model, tmp_path, structure=crystal)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert "69120 atoms" in (tmp_path / "system.data").read_text()
+    assert peak < 450e6

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from commands import lmp, mcsmrff
+from commands import CHECKOUT, lmp, mcsmrff
 from samples import ionic_model, known_mcsmrff, perovskite, with_corrections, write_model
 
 from mcsmrff import export, load_model, validate
@@ -109,3 +109,11 @@ def test_every_other_format_gives_its_scope_too(tmp_path):
     (path,) = export(known_mcsmrff().restricted(["Pb", "Cl"]), tmp_path, format="mcsmrff-2016")
     assert "\n# Not validated: " in path.read_text()
     assert load_model(path).charge("Pb") == 1.5
+
+
+@pytest.mark.parametrize("example", sorted(CHECKOUT.glob("training_sets/*/")), ids=lambda x: x.name)
+def test_an_example_states_a_verdict_on_its_own_terms(tmp_path, example):
+    text = header(example, tmp_path)
+    assert re.search("^# (Fit for|Not fit for|Unproven).* at 300 K", text, re.M)
+    assert "# Never judged" in text and "Not validated" not in text and "In doubt" not in text
+    assert ("# Failed: Ions, solution" in text) == (example.name == "pbi2_dmf")

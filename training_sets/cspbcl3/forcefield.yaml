@@ -1,7 +1,10 @@
 # An mcsmrff force field, in eV, Å, degrees and elementary charges.
-format_version: 3
+format_version: 4
 units: metal
 form: mcsmrff+
+fit_for:
+- {state: perovskite, temperature: 300.0, pressure: 1.0, verdict: unproven}
+judged: d3cb75d656ab481a
 types:
   Cl:
     element: Cl
@@ -381,3 +384,4 @@ plain:
         highest: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.16, 1.51, 5.26, 6.0]
         lowest_mean: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 3.37]
         highest_mean: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.04, 1.51, 5.26, 6.0]
+complete: true

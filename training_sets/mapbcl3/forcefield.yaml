@@ -1,7 +1,10 @@
 # An mcsmrff force field, in eV, Å, degrees and elementary charges.
-format_version: 3
+format_version: 4
 units: metal
 form: mcsmrff+
+fit_for:
+- {state: perovskite, temperature: 300.0, pressure: 1.0, verdict: unproven}
+judged: be2a9ac1b8648e75
 types:
   Cl:
     element: Cl
@@ -976,3 +979,4 @@ plain:
         highest: [0.0, 0.0, 0.0, 0.49, 1.0, 1.12, 2.4, 3.91, 4.7, 7.08, 8.0]
         lowest_mean: [0.0, 0.0, 0.0, 0.0, 0.0, 0.04, 0.41, 1.13, 1.93, 3.39, 4.67]
         highest_mean: [0.0, 0.0, 0.0, 0.04, 0.13, 0.72, 1.92, 3.38, 4.48, 6.16, 7.64]
+complete: true

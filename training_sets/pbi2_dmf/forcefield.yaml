@@ -1,7 +1,18 @@
 # An mcsmrff force field, in eV, Å, degrees and elementary charges.
-format_version: 3
+format_version: 4
 units: metal
 form: mcsmrff+
+fit_for:
+- state: solution
+  temperature: 300.0
+  pressure: 1.0
+  verdict: not fit
+  failed: ['Ions, solution']
+- {state: MAPbI3, temperature: 300.0, pressure: 1.0, verdict: fit}
+- {state: MAPbI3 interface, temperature: 300.0, pressure: 1.0, verdict: fit}
+- {state: PbI2, temperature: 300.0, pressure: 1.0, verdict: fit}
+- {state: PbI2 interface, temperature: 300.0, pressure: 1.0, verdict: fit}
+judged: 12594ee857842697
 types:
   I:
     element: I
@@ -1215,3 +1226,4 @@ plain:
         highest: [0.0, 0.0, 0.0, 0.0, 0.49, 1.0, 1.96, 2.89, 4.32, 5.6, 8.07]
         lowest_mean: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
         highest_mean: [0.0, 0.0, 0.0, 0.0, 0.2, 0.58, 1.43, 2.0, 2.91, 4.93, 6.31]
+complete: true

@@ -1,7 +1,10 @@
 # An mcsmrff force field, in eV, Å, degrees and elementary charges.
-format_version: 3
+format_version: 4
 units: metal
 form: mcsmrff+
+fit_for:
+- {state: diamond, temperature: 300.0, pressure: 1.0, verdict: unproven}
+judged: 7b06baf95aece7ae
 types:
   Si:
     element: Si
@@ -84,3 +87,4 @@ plain:
         highest: [0.0, 0.08, 1.09, 3.59, 5.09, 9.03, 19.31, 26.81, 30.69, 40.1, 52.79]
         lowest_mean: [0.0, 0.0, 0.0, 2.01, 3.39, 4.0, 8.8, 15.0, 20.33, 28.97, 34.4]
         highest_mean: [0.0, 0.02, 1.09, 3.59, 4.38, 9.03, 19.31, 26.81, 30.69, 40.1, 52.79]
+complete: true
