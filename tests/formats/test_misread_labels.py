@@ -215,6 +215,8 @@ def test_cp2k_at_a_low_print_level(tmp_path):
     text = (folder / "salt.out").read_text().replace("run converged", "run NOT converged", 1)
     write(folder, {"salt.out": text})
     assert energies(read(folder)) == pytest.approx(SALT_ENERGIES[1:])
+    (folder / "salt-1.cell").unlink()
+    assert "MOTION/PRINT/CELL" in read(folder).left_out[0].reason
 
 
 def test_a_file_that_cannot_be_read_is_named(tmp_path):

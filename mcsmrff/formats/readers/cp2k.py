@@ -156,7 +156,12 @@ def _structure(source: Source, run: out.Step) -> Frame:
         )
     if not frame.periodic:
         volume = re.search(r"^ CELL\| Volume \[(\w+)", run.text, re.M)
-        unit = ReadOptions(length_unit=out.required(volume, "cell")[1]).length
+        if not volume:
+            raise McsmrffError(
+                "it gives no cell, and no .cell file lies beside it. CP2K prints the one from "
+                "PRINT_LEVEL MEDIUM, and writes the other for MOTION/PRINT/CELL"
+            )
+        unit = ReadOptions(length_unit=volume[1]).length
         frame = replace(frame, cell=out.table_after(volume, "cell", 3, 3)[1] * unit)
     periodic = re.search(r"(?:POISSON|CELL)\| Periodicity +(\w+)", run.text)
     frame = replace(frame, pbc=tuple(not periodic or axis in periodic[1] for axis in "XYZ"))
