@@ -47,7 +47,7 @@ def independent_forces(frame: Frame, linear: float = 1e-3) -> sparse.csr_array |
 
 
 def compared_forces(frame: Frame) -> sparse.csr_array | None:
-    """The matrix that keeps the net force and torque of each rigid body. None keeps all."""
+    """Returns the matrix that keeps each rigid body's net force and torque. None keeps all."""
     rows = independent_forces(frame)
     return None if rows is None else sparse.csr_array(rows.T @ rows)
 
@@ -83,7 +83,7 @@ def as_compared(frame: Frame, forces: Floats) -> Floats:
 
 
 def internal_virial(frame: Frame) -> sparse.csr_array:
-    """The matrix from flat forces to the part of dE/d(strain) that deforms the rigid bodies.
+    """Returns the matrix from flat forces to the part of dE/d(strain) that deforms rigid bodies.
 
     The rest moves only their centres, and that is what sets a liquid's density.
     """

@@ -91,7 +91,7 @@ def folds_of(frames: Sequence[Frame], folds: int, seed: int) -> list[list[int]]:
 
 
 def families(frames: Sequence[Frame], seed: int) -> list[list[int]]:
-    """The frames that are linked as twins or by a trajectory, in a fair and random order."""
+    """Groups the frames that are linked as twins or by a trajectory, in a fair and random order."""
     first_of: dict[str, int] = {}
     links = [
         (first_of.setdefault(name, n), n)

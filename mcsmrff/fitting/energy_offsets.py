@@ -63,7 +63,7 @@ class OffsetDesign:
         return int(self._own.sum() + shared)
 
     def solve(self, gaps: Floats, weights: Floats) -> Floats:
-        """The offsets that best explain each column of `gaps` (frames, columns).
+        """Finds the offsets that best explain each column of `gaps` (frames, columns).
 
         No frame has both kinds of offset, so the species' are plain weighted means.
         """
@@ -77,6 +77,7 @@ class OffsetDesign:
         return offsets
 
     def named(self, values: Floats) -> Offsets:
+        """Turns one solution into the offsets that a force field stores."""
         if self._mode == "none":
             elements = sorted({x for system in self._systems for x in system.frame.symbols})
             return Offsets(elements=dict.fromkeys(elements, 0.0))

@@ -16,7 +16,7 @@ from mcsmrff.structures.sources import source_of
 
 @dataclass(frozen=True)
 class TrainingFrame:
-    """A typed frame with a whole source, and the factor on all its squared residuals."""
+    """Holds a typed frame with a whole source, and the factor on all its squared residuals."""
 
     system: System
     weight: float
@@ -29,12 +29,13 @@ class TrainingFrame:
 def batches_of(
     examples: Sequence[TrainingFrame], atoms: int = ATOMS_IN_A_BATCH
 ) -> list[list[TrainingFrame]]:
+    """Splits the frames, in order, into batches of about so many atoms."""
     remaining, systems = iter(examples), [example.system for example in examples]
     return [[next(remaining) for _ in batch] for batch in in_batches(systems, atoms)]
 
 
 class Labels:
-    """The flat forces and dE/d(strain) of a batch, and the factor on each one's error.
+    """Lays out a batch's flat forces and dE/d(strain), and the factor on each one's error.
 
     A missing label has the factor zero. `kept_forces` projects out what does not count, and
     `internal_virial` turns forces into the part of dE/d(strain) that does not.

@@ -23,7 +23,7 @@ Errors = dict[str, float | int | None]
 
 @dataclass(frozen=True)
 class Comparison:
-    """Prediction minus reference. `offset` is None where the fit fixed no zero for the frame."""
+    """Compares a prediction with its reference. `offset` is None where the fit fixed no zero."""
 
     reference: Frame
     predicted: Frame
@@ -53,6 +53,7 @@ class Comparison:
 
 
 def compare(model: ForceField, frames: Sequence[Frame], engine: str = "fast") -> list[Comparison]:
+    """Predicts each frame, and pairs the result with its labels and its offset."""
     predictions = predict(model, frames, engine) if frames else []
     return [
         Comparison(frame, predicted, _offset(model, frame))
@@ -73,7 +74,7 @@ def _offset(model: ForceField, frame: Frame) -> float | None:
 
 
 def summarise(comparisons: Sequence[Comparison]) -> Errors:
-    """RMSE and MAE in eV, eV/atom, eV/Å and eV/Å³. None where no frame has the label."""
+    """Returns RMSE and MAE in eV, eV/atom, eV/Å and eV/Å³, or None where no frame has the label."""
     summary: Errors = {"frames": len(comparisons)}
     for quantity in ("energy", "energy_per_atom", "force", "stress"):
         errors = np.concatenate([np.zeros(0), *(item.error(quantity) for item in comparisons)])

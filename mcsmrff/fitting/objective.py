@@ -119,6 +119,7 @@ class Objective:
             )
 
     def with_targets(self, targets: Sequence[Target]) -> Self:
+        """Returns this objective with further targets. The two share their frames."""
         twin, model = copy(self), self.space.widest_model()
         twin._targets = [*self._targets, *(PreparedTarget(target, model) for target in targets)]
         return twin
@@ -130,6 +131,7 @@ class Objective:
         return twin
 
     def cost(self, x: Floats) -> float:
+        """Returns the misfit times one plus the penalties."""
         with np.errstate(all="ignore"):
             share = np.square(self._penalties(x, derivatives=False)).sum()
             cost = self.misfit(x) * (1 + float(share))
@@ -141,6 +143,7 @@ class Objective:
             return float(self._data_grams(x, None)[0][:, 0, 0].sum())
 
     def offsets(self, x: Floats) -> Offsets:
+        """Returns the energy offsets that best suit those variables."""
         return self._design.named((self._baseline + self._data_grams(x, None)[1])[:, 0])
 
     def data_gram(self, x: Floats) -> Floats:

@@ -49,10 +49,11 @@ class Problem:
         return vars(self) | {"_objectives": {}, "_map": map}
 
     def in_space(self, space: ParameterSpace) -> "Problem":
+        """Returns the same frames and targets, with other parameters."""
         return replace(self, space=space, _objectives={})
 
     def with_nonbonded(self, nonbonded: Nonbonded) -> "Problem":
-        """The same parameters and frames, with other cutoffs and damping."""
+        """Returns the same parameters and frames, with other cutoffs and damping."""
         parametrisation = self.space.parametrisation
         if nonbonded == parametrisation.base.nonbonded:
             return self
@@ -79,9 +80,11 @@ class Problem:
 
     @property
     def sampled(self) -> bool:
+        """Says whether the set is large enough to be searched on a sample."""
         return self.atoms > 2 * self.search_atoms and len(self.examples) >= 8
 
     def objective(self, whole: bool = True) -> Objective:
+        """Returns the objective on the `whole` set, or on the search's sample, built once."""
         whole = whole or not self.sampled
         if whole not in self._objectives:
             examples = self.examples if whole else self._sample()
@@ -91,7 +94,7 @@ class Problem:
         return self._objectives[whole]
 
     def rows(self, whole: bool) -> int:
-        """About how many residuals there are, with no need to build the objective."""
+        """Counts the residuals roughly, with no need to build the objective."""
         examples = self._sample() if self.sampled and not whole else self.examples
         frames = [example.system.frame for example in examples]
         return sum(1 if frame.forces is None else 1 + frame.forces.size for frame in frames)
@@ -103,9 +106,11 @@ class Problem:
         return [self.examples[order[int((n + 0.5) * len(order) / count)]] for n in range(count)]
 
     def model(self, x: Floats) -> ForceField:
+        """Returns the force field of those variables, with its best offsets."""
         return replace(self.without_offsets(x), offsets=self.objective().offsets(x))
 
     def without_offsets(self, x: Floats) -> ForceField:
+        """Returns the force field of those variables, which takes no pass over the frames."""
         model = self.space.model(x)
         values = self.space.named_values(x)
         noted = {name: values[name] for name in self.space.parametrisation.noted if name in values}

@@ -59,6 +59,7 @@ def run_descent(problem: Problem, descent: Descent) -> Point:
 
 
 def start_count(problem: Problem) -> int:
+    """Says from how many starts the search begins."""
     if problem.settings.starts:
         return problem.settings.starts
     if problem.earlier:
@@ -91,7 +92,7 @@ class Search:
         self._running = list(self._points)
 
     def ranking(self) -> list[Point]:
-        """The starts still in the race, best first, then those that were dropped."""
+        """Lists the starts still in the race, best first, and then those that were dropped."""
         dropped = [start for start in self._points if start not in self._running]
         return [self._points[n] for group in (self._running, dropped) for n in self._ranked(group)]
 
@@ -135,6 +136,7 @@ class Search:
         return list(fresh)
 
     def run(self, quiet: bool = False) -> Point:
+        """Runs the descents that the checkpoint lacks, and returns the best point."""
         budget = self._problem.settings.time_budget
         deadline = time.monotonic() + (budget or math.inf)
         plan = self._plan()

@@ -69,6 +69,8 @@ class Target:
 
 
 class PreparedTarget:
+    """Evaluates a target for any tables that reach no further than the `widest` model's."""
+
     def __init__(self, target: Target, widest: ForceField) -> None:
         self._target, self.from_user, self.measured = target, target.from_user, target.measured
         self._evaluator = Evaluator(
@@ -76,9 +78,11 @@ class PreparedTarget:
         )
 
     def misses(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
+        """Returns rows of [miss in tolerances, its derivatives if there is a `layout`]."""
         return self._target.misses(Results.of(self._evaluator, tables, layout))
 
     def rows(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
+        """Returns those rows as they enter the cost, with the target's weight."""
         rows = np.sqrt(PRICE * self._target.weight) * self.misses(tables, layout)
         return _steepened(rows) if self.from_user else rows
 

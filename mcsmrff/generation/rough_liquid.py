@@ -54,6 +54,7 @@ class RoughIons(Labeller):
         return predict(self.model(frame, 1.0), [frame])[0]
 
     def model(self, frame: Frame, swelling: float) -> ForceField:
+        """Makes the force field for a frame, with the ions' diameters times `swelling`."""
         sizes = {x: self._size(x) for x in sorted(self._charges.keys() & set(frame.symbols))}
         sizes = {x: (depth, swelling * diameter) for x, (depth, diameter) in sizes.items()}
         pairs: dict[Key, list[float]] = {

@@ -18,7 +18,7 @@ Factor = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class Trust(BaseModel):
-    """Factors on the squared errors of a frame's labels. A usual label has 1."""
+    """Weighs a frame's labels, by a factor on each one's squared error. A usual label has 1."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

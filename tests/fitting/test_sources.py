@@ -9,6 +9,7 @@ from commands import CHECKOUT, refusal
 from samples import known_mcsmrff, labelled_clusters, perovskite, write_project
 
 from mcsmrff.data.dataset import load_dataset
+from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.whole_sources import WholeSources
 from mcsmrff.engines import predict
 from mcsmrff.fitting.build_problem import build_problem
@@ -110,7 +111,7 @@ def test_trust_weighs_a_label_as_its_weight_keys_do(tmp_path):
 def test_a_solutions_frames_of_an_earlier_release_give_the_same_fit(tmp_path):
     """Runs stored the corrected labels, with the key `opls_shifted` and no source."""
     project = load_project(CHECKOUT / "training_sets/pbi2_dmf")
-    frames = load_dataset(project).train[::25]
+    frames = shifted(read_paths([project.folder / "frames.extxyz"]).frames[::40], project.settings)
 
     def as_stored(frame):
         atoms = np.flatnonzero(classical_atoms(frame))

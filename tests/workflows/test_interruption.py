@@ -7,11 +7,12 @@ import time
 from dataclasses import replace
 
 import pytest
+import yaml
 from ase.build import bulk
 from commands import BIN, mcsmrff, refusal
-from samples import known_mcsmrff, labelled_clusters, labelled_crystals, write_project
+from samples import SILICON_STEP, known_mcsmrff, labelled_clusters, labelled_crystals, write_project
 
-from mcsmrff import fit, load_model
+from mcsmrff import export, fit, load_model
 from mcsmrff.data.dataset import load_dataset
 from mcsmrff.engines import predict
 from mcsmrff.fitting.build_problem import build_problem
@@ -34,15 +35,15 @@ def finished_legs(run):
         return {}
 
 
-def stop_part_way(project, how):
+def stop_part_way(project, how, command="fit", run="run", legs=2):
     process = subprocess.Popen(
-        [BIN / "mcsmrff", "fit", project],
+        [BIN / "mcsmrff", command, project],
         stderr=subprocess.PIPE,
         text=True,
         # A shell's background job ignores SIGINT, and its children inherit that.
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    while len(finished_legs(project.parent / "run")) < 2:
+    while len(finished_legs(project.parent / run)) < legs:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.005)
     process.send_signal(how)
@@ -89,6 +90,31 @@ def test_a_killed_fit_with_every_kind_of_target_resumes_in_another_process(tmp_p
     assert output.returncode == 0
 
 
+def test_a_refinement_that_is_killed_during_a_fit_resumes_that_fit(tmp_path):
+    bulk("Si", cubic=True).write(tmp_path / "si.xyz")
+    export("si-sw-1985", tmp_path / "truth")
+    recipes = {"rattle": 4, "separate": 2, "strain": 2, "volume": 2, "vacancy": 0}
+    content = {
+        "generate": {
+            "seeds": [{"path": "si.xyz", "recipes": recipes}],
+            "method": {"code": "model", "model": "truth/forcefield.sw"},
+        },
+        "model": {"form": "sw"},
+        "fit": {"starts": 16, "steps": 40},
+        "states": {"Si": "si.xyz"},
+        "validate": {"timestep": SILICON_STEP},
+        "refine": {"batch": 28, "budget": 70, "min_rounds": 1},
+        "parallel": {"workers": 1},
+    }
+    project, second = tmp_path / "project.yaml", "run/rounds/01"
+    project.write_text(yaml.safe_dump(content))
+    stop_part_way(project, signal.SIGKILL, "refine", second)
+    assert "at_rest" in (tmp_path / "run/rounds/00/fresh.extxyz").read_text()  # elastic targets
+    kept = len(finished_legs(tmp_path / second))
+    messages = stop_part_way(project, signal.SIGKILL, "refine", second, legs=kept + 1)
+    assert f"Resuming after {kept} finished descents" in messages
+
+
 def test_a_checkpoint_belongs_to_the_values_that_its_targets_ask_for(tmp_path):
     def fingerprint(**changes):
         project = load_project(project_with_every_target(tmp_path, **changes))
@@ -121,5 +147,5 @@ def project_with_every_target(folder, relaxation=0.0, **changes):
     }
     return write_project(
         folder, frames, data={"holdout": 0}, model={"form": "sw"}, structures=structures,
-        fit={"starts": 8, "steps": 20},
+        fit={"starts": 6, "steps": 5},
     )  # fmt: skip

@@ -131,6 +131,7 @@ class Channels:
         return np.square(summed).reshape(len(moments), -1, len(block.signs)).sum(axis=1).max(axis=0)
 
     def terms(self, z: Floats, limits: Floats) -> tuple[PairCurves, Multipoles]:
+        """Returns the two terms that the variables make, with those limits."""
         values = np.concatenate([term.values.ravel() for term in self._empty])
         values += self.table_rates(limits) @ z
         curves, moments = self._empty

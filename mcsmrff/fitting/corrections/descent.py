@@ -52,6 +52,7 @@ class CorrectionFit:
         self.columns = self._columns(self.model(start), rates.shape[0])
 
     def model(self, z: Floats, limits: Floats | None = None) -> ForceField:
+        """Returns the base with the corrections of those variables, and with its offsets."""
         terms = self.channels.terms(z, self.channels.limits(z) if limits is None else limits)
         return replace(
             self._base,
@@ -61,10 +62,12 @@ class CorrectionFit:
         )
 
     def prepared(self, targets: Sequence[Target]) -> list[PreparedTarget]:
+        """Prepares targets for the corrected model's terms."""
         model = self.model(self.channels.start)
         return [PreparedTarget(target, model) for target in targets]
 
     def misfit(self, z: Floats) -> float:
+        """Returns the weighted squared error of those variables."""
         vector = self.linear.padded(self.channels.coefficients(z), self._number)
         return max(float(vector @ self.linear.gram @ vector), 0.0)
 
@@ -93,6 +96,7 @@ class CorrectionFit:
         return replace(state, z=self.channels.pruned(state.z))
 
     def with_targets(self, state: State, targets: Sequence[PreparedTarget]) -> State:
+        """Descends further with the targets and the walls switched on, unless they are met."""
         damping = 1.0
         if self._share(state.z, self.channels.limits(state.z), targets) < self._settled:
             return state

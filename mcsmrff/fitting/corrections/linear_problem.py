@@ -38,7 +38,9 @@ class _Share:
 
 
 class LinearProblem:
-    """The misfit of coefficients θ on top of base n is |Xθ − y_n|². `gram` is that of [X y].
+    """Reduces the frames to one Gram matrix, that of [X y].
+
+    The misfit of coefficients θ on top of base n is |Xθ − y_n|².
 
     A robust loss weighs each label by how far the first base misses it.
     """

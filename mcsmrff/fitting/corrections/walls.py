@@ -42,7 +42,7 @@ class EmbeddedWalls:
         self._room, self._rates = rows[:, 0], rows[:, 1:]
 
     def misses(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """The residuals of the points that lie too low, and their derivatives."""
+        """Returns the residuals of the points that lie too low, and their derivatives."""
         above = self._room + self._rates @ coefficients
         return above[above < 0], self._rates[above < 0]
 

@@ -21,6 +21,7 @@ ALONE = {"OMP_NUM_THREADS": "1", "OMPI_MCA_btl": "self", "OMPI_MCA_ess_singleton
 
 
 def find_program(command: str | None = None) -> str | None:
+    """Returns the path of that command, or of a CP2K on the PATH, or None."""
     return next(filter(None, map(shutil.which, [command] if command else PROGRAMS)), None)
 
 
@@ -80,6 +81,7 @@ class Cp2k(FolderCode):
         return timed_seconds * max((len(frame) / timed_atoms) ** 1.3, 0.1) * grid * points
 
     def input_files(self, frame: Frame) -> dict[str, bytes]:
+        """Writes the input, in the form that the CP2K which will run it accepts."""
         # A job folder may go to any CP2K.
         recent = not self.run_by_user and version_of(str(self._program)) >= (2025, 2)
         text = cp2k_input.input_text(frame, *self._level, recent, self._margin)

@@ -58,6 +58,7 @@ class External(FolderCode):
         self.settings = {name: text[:8] for name, text in hashes.items()}
 
     def fault(self, frame: Frame) -> str | None:
+        """Says why the frame cannot be run, as with a POTCAR of other elements, or None."""
         # VASP pairs the two files by position, whatever elements the POSCAR names.
         needed = sorted(set(frame.symbols))
         if self._potcar_elements and self._potcar_elements != needed:

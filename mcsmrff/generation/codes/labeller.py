@@ -19,7 +19,10 @@ class SetupError(McsmrffError):
 
 
 class Labeller(ABC):
-    """Is made in the main process, and calculates only in workers: OpenMP does not survive fork."""
+    """Labels structures with one method.
+
+    It is made in the main process, and calculates only in workers: OpenMP does not survive fork.
+    """
 
     name: str  # for messages
     identity: Any  # all that determines a result, apart from the structure, as plain data
@@ -32,26 +35,27 @@ class Labeller(ABC):
 
     @abstractmethod
     def calculate(self, frame: Frame) -> Frame:
-        """The frame with an energy, forces and, if it is periodic throughout, a stress."""
+        """Gives the frame an energy, forces and, if it is periodic throughout, a stress."""
 
     def fault(self, frame: Frame) -> str | None:
-        """Why this code cannot take the frame, or None."""
+        """Says why this code cannot take the frame, or None."""
         if frame.periodic and not self.takes_cells:
             return f"it is periodic, and {self.name} is for molecules and clusters only"
         return frame.fault() or electron_fault(frame)
 
     def doubt(self, frame: Frame) -> str | None:
-        """Why its labels of that frame may mislead, or None."""
+        """Says why its labels of that frame may mislead, or None."""
         return None
 
     def preload(self) -> None:  # noqa: B027
         """Imports what is slow to import, so that each forked worker need not."""
 
     def seconds(self, frame: Frame) -> float | None:
-        """A rough guess at one calculation on one core, where one can be made."""
+        """Guesses the time of one calculation on one core, where that can be done."""
         return None
 
     def label(self, frame: Frame) -> Frame:
+        """Calculates a frame, and refuses a faulty one or a faulty result."""
         if fault := self.fault(frame):
             raise McsmrffError(fault)
         labelled = self.calculate(frame.unlabelled())
@@ -65,6 +69,6 @@ class Labeller(ABC):
         return Source(method=self.name, settings=self.settings, zero=zero)
 
     def key(self, frame: Frame) -> str:
-        """The name of this frame's result in the cache."""
+        """Names this frame's result in the cache."""
         topology = (frame.types, frame.bonds.tolist()) if self.reads_topology else None
         return digest(self.identity, structure_digest(frame), topology)

@@ -12,6 +12,8 @@ TOLERANCE = re.compile(r"(sloppy|loose|normal|medium|strong|(very)?tight|extreme
 
 
 class Orca(FolderCode):
+    """Labels with ORCA, started here if there is a `command`, and otherwise by the user."""
+
     takes_cells = False
 
     def __init__(self, level: str, basis: str | None, blocks: str, command: str | None) -> None:

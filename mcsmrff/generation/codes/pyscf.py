@@ -17,6 +17,8 @@ from mcsmrff.units import ANGSTROM_PER_BOHR, EV_PER_HARTREE
 
 
 class Pyscf(Labeller):
+    """Labels molecules and clusters with PySCF's DFT."""
+
     takes_cells = False
 
     def __init__(self, functional: str, basis: str) -> None:

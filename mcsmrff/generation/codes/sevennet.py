@@ -84,6 +84,7 @@ class SevenNet(Labeller):
         return per_neighbour * (len(frame) + len(find_pairs(frame, reach)))
 
     def calculate(self, frame: Frame) -> Frame:
+        """Labels the frame in a closed cell, as the network and D3 know no open direction."""
         closed = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3)
         atoms = closed.to_atoms()
         atoms.calc = _calculator(self._level)
