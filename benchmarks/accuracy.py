@@ -65,7 +65,7 @@ if __name__ == "__main__":
         for form in ("tersoff", "sw", "mff"):
             silicon(Path(scratch), form)
         diamond = {"crystal": "diamond", "formula": "Si", "lattice": 5.47}
-        silicon(Path(scratch), "tersoff", structures={"diamond": diamond})
+        silicon(Path(scratch), "tersoff", states={"diamond": diamond})
         for name in CLUSTERS:
             for seed in SEEDS[name]:
                 clusters(Path(scratch), name, seed)

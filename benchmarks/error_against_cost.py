@@ -22,7 +22,7 @@ from mcsmrff.engines.lammps import speed
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.generation.codes.sevennet import SevenNet
-from mcsmrff.validation.report.figures import BLUE, ORANGE, styled
+from mcsmrff.report.figures import BLUE, ORANGE, styled
 
 Point = tuple[float, float]  # cost, and force RMSE in eV/Å
 MATERIALS = {

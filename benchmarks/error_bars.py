@@ -23,9 +23,7 @@ ENERGY_NOISE, FORCE_NOISE = 0.002, 0.05  # eV/atom and eV/Å
 PROPERTIES = ("a", "bulk modulus")
 SECTIONS = {
     "model": {"form": "tersoff"},
-    "structures": {
-        "diamond": {"crystal": "diamond", "formula": "Si", "lattice": 5.43, "weight": 0}
-    },
+    "states": {"diamond": {"crystal": "diamond", "formula": "Si", "lattice": 5.43, "weight": 0}},
     "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0},
 }
 

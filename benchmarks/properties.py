@@ -23,35 +23,34 @@ from crystals import CRYSTALS, PHASES
 from timing import report
 
 from mcsmrff import init_project, refine
+from mcsmrff.dynamics.runner import Runner
 from mcsmrff.engines.lammps.landscape import Landscape
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.generation.codes import sevennet
 from mcsmrff.parallel import open_workers
-from mcsmrff.properties.defective_cells import DISTORTED, RATTLE
 from mcsmrff.properties.elastic import LIMIT, ElasticTensor, voigt_moduli
 from mcsmrff.properties.energies import SADDLE, EnergyDifference, Phase, Surface, Vacancies
 from mcsmrff.properties.phonons import Phonons
+from mcsmrff.properties.property import Bench, Subject
 from mcsmrff.properties.remaining_forces import NewtonSearch
 from mcsmrff.properties.stored import stored_properties
+from mcsmrff.properties.supercells import Supercells
+from mcsmrff.properties.table import PHONON_ERROR, WITHIN
+from mcsmrff.sampling.fresh_labels import fresh_labels
 from mcsmrff.settings.parallel import ParallelSettings
+from mcsmrff.states.given import given_states
+from mcsmrff.states.measuring import properties_at_rest
 from mcsmrff.structures.crystals import deformed, without
 from mcsmrff.structures.defects import vacant_units
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.topology import supercell
-from mcsmrff.validation.crystal_properties import (
-    CrystalProperties,
-    crystal_properties,
-    vacancy_repeats,
-)
-from mcsmrff.validation.derived_states import slabs_of
-from mcsmrff.validation.fresh_labels import fresh_labels
-from mcsmrff.validation.property_table import PHONON_ERROR, WITHIN
-from mcsmrff.validation.states import given_states
 
 CHOSEN = ("NaCl", "CsPbBr3", "TiO2", "SiO2", "ZnO", "KMgF3", "GaAs")
 LEVEL, STARTS = "7net-l3i5", 2
 FORCE_LEFT, MOST_STEPS = 0.01, 200  # eV/Å
+RATTLE, DISTORTED = 0.03, 1e-4  # Å and eV/atom, as for the force field
+CELLS = Supercells(100)
 
 
 def labelled(frame: Frame) -> Frame:
@@ -86,9 +85,9 @@ def vacancies(cell: Frame, gone: np.ndarray) -> Vacancies:
     return Vacancies.between(perfect, from_rattled(without(perfect, gone)))
 
 
-def stationary(crystal: CrystalProperties, frame: Frame) -> Frame:
+def stationary(crystal: Subject, frame: Frame) -> Frame:
     """Quasi-Newton steps, until SevenNet's forces vanish."""
-    with open_session(crystal.state.model) as session:
+    with open_session(crystal.specimen.model) as session:
         hessian = Landscape(session, frame).hessian(frame.positions)
     uphill = np.linalg.eigh(hessian)[1][:, 0] if SADDLE in frame.info else None
     search = NewtonSearch(labelled(frame), hessian, uphill, 0.1)
@@ -119,19 +118,27 @@ def labelled_all(frames: list[Frame]) -> list[Frame]:
     return list(map(labelled, frames))
 
 
-def own_values(crystals: dict[str, CrystalProperties]) -> tuple[dict, dict[str, Frame]]:
+def own_values(crystals: dict[str, Subject]) -> tuple[dict, dict[str, Frame]]:
     """By state and property: SevenNet's own, or a modulus and its limit. No force field enters."""
-    rests = side_by_side({x: partial(relaxed, y.given, True, 5e-4) for x, y in crystals.items()})
+    rests = side_by_side(
+        {x: partial(relaxed, y.rest.given, True, 5e-4) for x, y in crystals.items()}
+    )
     (name, first), work = next(iter(crystals.items())), {}
-    ideal, cell = (supercell(x, vacancy_repeats(first)) for x in (first.given, rests[name]))
+    repeats, given = (
+        {x: CELLS.for_phonons(y, y.rest) for x, y in crystals.items()},
+        first.rest.given,
+    )
+    ideal, cell = (
+        supercell(x, CELLS.for_vacancies(given, repeats[name])) for x in (given, rests[name])
+    )
     work["vacancies"] = partial(vacancies, cell, np.concatenate(vacant_units(ideal)))
-    work["perfect"] = partial(perfect_cell, supercell(rests[name], first.repeats))
+    work["perfect"] = partial(perfect_cell, supercell(rests[name], repeats[name]))
     deformation, slabs = (
-        np.linalg.solve(first.given.cell, rests[name].cell),
-        slabs_of(first.state, None, 100),
+        np.linalg.solve(given.cell, rests[name].cell),
+        CELLS.slabs(first.specimen, None),
     )
     work |= {x: partial(from_rattled, deformed(y, deformation)) for x, y in slabs.items()}
-    phonons = {x: Phonons.displaced(supercell(rests[x], y.repeats)) for x, y in crystals.items()}
+    phonons = {x: Phonons.displaced(supercell(rests[x], repeats[x])) for x in crystals}
     work |= {(x, "shear"): partial(shear_modulus, rests[x]) for x in crystals}
     work |= {(x, "phonons"): partial(labelled_all, y.frames) for x, y in phonons.items()}
     done = side_by_side(work)
@@ -145,18 +152,18 @@ def own_values(crystals: dict[str, CrystalProperties]) -> tuple[dict, dict[str, 
     return found, rests
 
 
-def converged_values(crystal: CrystalProperties, rest: Frame) -> dict:
+def converged_values(crystal: Subject, energies: list[EnergyDifference], rest: Frame) -> dict:
     """From the force field's own frames, at SevenNet's lattice."""
-    frames = {y.positions.tobytes(): y for x in crystal.energies for y in x.frames}
-    deformation = np.linalg.solve(crystal.rest.cell, rest.cell)
+    frames = {y.positions.tobytes(): y for x in energies for y in x.frames}
+    deformation = np.linalg.solve(crystal.rest.frame.cell, rest.cell)
     done = side_by_side(
         {x: partial(stationary, crystal, deformed(y, deformation)) for x, y in frames.items()}
     )
     found = [
         x.with_frames([replace(done[y.positions.tobytes()], info=y.info) for y in x.frames])
-        for x in crystal.energies
+        for x in energies
     ]
-    return {(crystal.state.name, x.name): x for x in found}
+    return {(crystal.name, x.name): x for x in found}
 
 
 def with_lower_frames(one: EnergyDifference, other: EnergyDifference) -> EnergyDifference:
@@ -174,10 +181,13 @@ def values_and_limits(found: dict) -> dict:
 def measure(folder: Path) -> np.ndarray:
     """Counts the values, those within limits, the misses with no flag, and the good references."""
     run = open_run(folder)
-    crystals = crystal_properties(run, given_states(run), folder)
+    bench = Bench(Runner(ParallelSettings(), folder), run.project.settings)
+    table, crystals = properties_at_rest(given_states(run), bench), bench.subjects
+    formulas = {(state, x.name): x for state, x in table.formulas}
     afresh, rests = own_values(crystals)
     first = next(iter(crystals))
-    converged = converged_values(crystals[first], rests[first])
+    energies = [x for y, x in table.formulas if y == first and isinstance(x, EnergyDifference)]
+    converged = converged_values(crystals[first], energies, rests[first])
     cheap, truth = stored_properties(fresh_labels(run).frames), converged | afresh
     truth |= {x: with_lower_frames(y, truth[x]) for x, y in converged.items()}
     afresh, converged, truth = map(values_and_limits, (afresh, converged, truth))
@@ -190,7 +200,7 @@ def measure(folder: Path) -> np.ndarray:
         if key not in truth or value is None:
             continue
         if row["name"] == PHONON_ERROR:
-            own, true, limit = crystals[row["state"]].phonons, 0.0, row["limit"]
+            own, true, limit = formulas[row["state"], "phonons"], 0.0, row["limit"]
             wanted, sides = truth[key].spectrum(own), (own, cheap[row["state"], "phonons"])
             value, reference = (100 * x.spectrum(own).error_from(wanted) for x in sides)
         else:

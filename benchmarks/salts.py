@@ -20,11 +20,11 @@ from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.parallel import open_workers
+from mcsmrff.properties.speciation import Speciation, speciation, summary
 from mcsmrff.settings.parallel import ParallelSettings
+from mcsmrff.states.solution_checks import SolidHolds
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import is_crystalline
-from mcsmrff.validation.solution_checks import solid_check
-from mcsmrff.validation.speciation import Speciation, speciation, summary
 
 SALTS = {
     "NaCl": ["150:O", "3:[Na+]", "3:[Cl-]"],
@@ -112,7 +112,7 @@ def slab_and_solution(folder: Path, run: Path) -> None:
     slab = brine(folder, 250, 6.1, folder / "NaCl.cif", slab=(1, 0, 0))
     plans = (slab, 200, "aniso"), (brine(folder, 333, 3), 200, "iso")
     (wet, last), (free, liquid) = in_npt(run, *plans)
-    report(f"  {len(slab)} atoms: {solid_check(slab, [last]).finding}; {wet.exchanges}")
+    report(f"  {len(slab)} atoms: {SolidHolds().of(slab, [last]).finding}; {wet.exchanges}")
     report(
         f"  3 mol/kg is {'crystalline' if is_crystalline(liquid) else 'liquid'}: {summary(free)}"
     )

@@ -11,7 +11,7 @@ import time
 from timing import report
 
 from mcsmrff import validate
-from mcsmrff.validation.property_table import table_for_people
+from mcsmrff.properties.table import table_for_people
 
 PUBLISHED = 1690  # K
 

@@ -26,13 +26,13 @@ from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.generation.codes.sevennet import SevenNet
+from mcsmrff.properties.speciation import summary
+from mcsmrff.states.solution_checks import SolidHolds
 from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import remaining_order
 from mcsmrff.structures.topology import supercell
 from mcsmrff.units import GPA_PER_EV_A3
-from mcsmrff.validation.solution_checks import solid_check
-from mcsmrff.validation.speciation import summary
 
 RUN = Path(os.environ.get("MCSMRFF_RUN", EXAMPLES / "pbi2_dmf"))
 DMF = "CN(C)C=O"
@@ -93,7 +93,7 @@ def particle(folder: Path) -> None:
     parts = [solid_file(folder, "MAPbI3"), f"100:{DMF}", "5:[Pb+2].C[NH3+].[I-].[I-].[I-]"]
     (box,) = as_frames(build(parts, folder / "box.extxyz", particle=16))
     ((found, last),) = in_npt(RUN, (box, 200, "iso"))
-    report(f"{len(box)} atoms: {solid_check(box, [last]).finding}; {summary(found)}")
+    report(f"{len(box)} atoms: {SolidHolds().of(box, [last]).finding}; {summary(found)}")
     for row in found.exchanges:
         report("  {ion}: from {start} to {end}; {joined} joined and {left} left".format(**row))
 

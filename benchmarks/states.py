@@ -17,6 +17,7 @@ from crystals import CRYSTALS
 from timing import report
 
 from mcsmrff import init_project, refine
+from mcsmrff.dynamics.runner import Runner
 from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.metrics import Comparison, compare, summarise
@@ -26,13 +27,13 @@ from mcsmrff.generation.codes import sevennet
 from mcsmrff.parallel import open_workers
 from mcsmrff.properties.elastic import voigt_moduli
 from mcsmrff.settings.parallel import ParallelSettings
+from mcsmrff.states.given import derived_states, given_states
+from mcsmrff.states.state import State
 from mcsmrff.structures.crystals import density_of, labelled_cell, strained
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import remaining_order
 from mcsmrff.structures.topology import supercell
 from mcsmrff.units import GPA_PER_EV_A3
-from mcsmrff.validation.derived_states import derived_states
-from mcsmrff.validation.states import State, given_states
 
 CHOSEN = ("NaCl", "CsPbBr3", "TiO2", "SiO2", "MgO", "CaF2", "ZnS")
 MELTS = {"NaCl": 1250, "CsPbBr3": 1000, "TiO2": 2500, "SiO2": 4000}  # K; otherwise the verdict's
@@ -43,7 +44,7 @@ LEVEL, SEED = "7net-l3i5", 987_654
 
 def labelled_md(shared: None, task: tuple[State, float, int]) -> tuple[list[Comparison], str]:
     state, duration, count = task
-    coupling, frame = state.coupling or "aniso", state.frame
+    coupling, frame = state.kind.coupling, state.frame
     conditions = Conditions("NPT", state.temperature, 1.0, duration, None, SEED, coupling)
     with open_session(state.model) as session:
         run = simulate(session, frame, conditions)
@@ -84,7 +85,7 @@ def measure(name: str, folder: Path) -> None:
     verdict = json.loads((folder / "validation.json").read_text())
     (crystal,) = given_states(run)
     small = replace(crystal, frame=labelled_cell(crystal.frame, 100))
-    states = [small, *derived_states(run, [crystal], folder)]
+    states = [small, *derived_states(run.project, [crystal], Runner(ParallelSettings(), folder))]
     melt = states[-1]
     kelvin = MELTS.get(name, melt.temperature)
     large = [

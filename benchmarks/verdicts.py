@@ -33,8 +33,8 @@ def grades_of(folder: Path, name: str, part: str) -> np.ndarray:
 def water(folder: Path) -> None:
     box = as_frames(data_folder("water_dft") / "train.extxyz")[0]
     (folder / "box.extxyz").write_text(extxyz_text([box]))
-    liquid = {"path": "box.extxyz", "density": 0.997, "temperature": 300}
-    sections = {"structures": {"water": liquid}, "validate": {"npt_time": 20}}
+    liquid = {"path": "box.extxyz", "measured": {"density": 0.997}, "temperature": 300}
+    sections = {"states": {"water": liquid}, "validate": {"npt_time": 20}}
     project_in(folder, **crystal_project("water_dft"), **sections)
     errors = fit(folder, force=True).metrics["test"]
     (npt,) = (check for check in validate(folder / "run").checks if check.name == "NPT, water")

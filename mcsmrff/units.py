@@ -12,6 +12,8 @@ GPA_PER_EV_A3 = 160.2176634
 G_PER_CM3 = 1.66053907  # one u/Å³
 BAR_PER_EV_A3 = 1e4 * GPA_PER_EV_A3
 BOLTZMANN = 8.617333262e-5  # eV/K
+SIGMAS = 1.96  # standard errors in an error bar that holds 95%
+CM2_PER_S = 1e-4  # one Å²/ps
 FEMTOSECONDS_PER_NATURAL_TIME = 10.1805057  # Å √(u/eV)
 
 EV_PER_ENERGY_UNIT = {

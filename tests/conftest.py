@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 from cores import all_cores, take_one_core
 from hypothesis import settings
-from shortcuts import shorten_trials
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -53,12 +52,7 @@ def made_once(tmp_path_factory):
 
 
 @pytest.fixture
-def brief_trials(monkeypatch):
-    shorten_trials(monkeypatch)
-
-
-@pytest.fixture
 def bare_report(monkeypatch):
     """For tests that read only the verdict: the report's figures and speed are left out."""
-    monkeypatch.setattr("mcsmrff.validation.report.figures.png", lambda figure: b"")
-    monkeypatch.setattr("mcsmrff.validation.workflow.speed_or_reason", lambda model, frame: "")
+    monkeypatch.setattr("mcsmrff.report.figures.png", lambda figure: b"")
+    monkeypatch.setattr("mcsmrff.validation.proof.speed_or_reason", lambda model, frame: "")

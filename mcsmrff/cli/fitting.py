@@ -9,8 +9,8 @@ import mcsmrff
 from mcsmrff.cli.console import PATH, force_option, print_table, species_option
 
 if TYPE_CHECKING:
+    from mcsmrff.checks.verdict import Verdict
     from mcsmrff.fitting.reaction_energies import ReactionEnergy
-    from mcsmrff.validation.checks import Verdict
 
 run_option = click.option(
     "-o", "--output", metavar="RUN", type=PATH, help="[default: run, beside PROJECT]"
@@ -90,9 +90,8 @@ def refine(project: Path, output: Path | None, force: bool) -> None:
     result = mcsmrff.refine(project, output, force=force)
     click.echo(f"Fits: {result.rounds}. New frames: {result.labelled}.\n")
     if not result.verdict.passed:
-        click.echo(
-            "The budget is spent. Raise generate.labels or refine.budget, and repeat.", err=True
-        )
+        advice = "The rounds have ended. To go on, raise refine.budget and min_rounds, and repeat."
+        click.echo(advice, err=True)
     _conclude(result.verdict)
 
 
@@ -105,10 +104,10 @@ def _print_reactions(reactions: "list[ReactionEnergy]", units: str) -> None:
 
 
 def _conclude(verdict: "Verdict") -> None:
+    from mcsmrff.checks.fitness import state_table
     from mcsmrff.fitting.metrics import error_rows
     from mcsmrff.forcefield.fitness import fitness_lines
-    from mcsmrff.validation.fitness import state_table
-    from mcsmrff.validation.property_table import table_for_people
+    from mcsmrff.properties.table import table_for_people
 
     click.echo(f"{verdict.headline}\n")
     for check in verdict.by_urgency():

@@ -16,9 +16,9 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import beyond_fixed_charges
 from mcsmrff.forcefield.system import submodel_for, typed_system
 from mcsmrff.formats.solvents import with_solvent_types
-from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.reactions import sides_of
+from mcsmrff.settings.state_structures import state_structures
 from mcsmrff.structures.formulas import SUPERSCRIPTS, chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import lowest_clusters
@@ -107,7 +107,7 @@ def named_reactions(
     One that needs a formula which only `held_out` has is left out.
     """
     entries = project.settings.reactions
-    known = named_structures(project) | lowest_clusters(frames) if entries else {}
+    known = state_structures(project) | lowest_clusters(frames) if entries else {}
     reactions, unseen = [], lowest_clusters(held_out)
     for equation, entry in entries.items():
         if any(not _find(x, known) and _find(x, unseen) for x, _ in sides_of(equation)):

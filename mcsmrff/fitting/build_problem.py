@@ -42,8 +42,8 @@ from mcsmrff.properties.elastic import resting_sets
 from mcsmrff.properties.stored import stored_properties
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
-from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
+from mcsmrff.settings.state_structures import state_structures
 from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.frame import Frame
 
@@ -144,7 +144,7 @@ def _reaction_targets(
 def _property_targets(
     project: Project, model: ForceField, tolerances: Tolerances, most_elastic_atoms: int
 ) -> list[Target]:
-    entries, frames = project.settings.structures, named_structures(project)
+    entries, frames = project.settings.states, state_structures(project)
     compared = {other for entry in entries.values() for other in entry.energy_above}
     typed = {}
     for name, frame in frames.items():
@@ -153,13 +153,13 @@ def _property_targets(
             try:
                 typed[name] = build_system(model, frame).frame
             except McsmrffError as error:
-                raise project.error(("structures", name), str(error)) from None
+                raise project.error(("states", name), str(error)) from None
         if entry.moduli and entry.weight and len(frame) > most_elastic_atoms:
             message = (
                 f"a target on moduli takes a cell of up to {most_elastic_atoms} atoms. Give the "
                 "unit cell, or `weight: 0` to check them without fitting."
             )
-            raise project.error(("structures", name), message)
+            raise project.error(("states", name), message)
     return list(property_targets(typed, entries, tolerances))
 
 

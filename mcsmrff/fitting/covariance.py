@@ -19,7 +19,6 @@ from mcsmrff.formats.text import read_text
 from mcsmrff.properties.results import Results
 from mcsmrff.structures.frame import Frame
 
-SIGMAS = 1.96  # error bars hold 95%
 LEAST_MISS = 0.5  # tolerances
 
 
@@ -117,10 +116,6 @@ class Covariance:
             raise file_error(
                 path, None, "it is not as the fit wrote it. Restore or delete it."
             ) from None
-
-
-def error_bar(changes: Floats) -> float:
-    return SIGMAS * float(np.linalg.norm(changes))
 
 
 def share_beyond_noise(problem: Problem, errors: Mapping[str, Any]) -> float:

@@ -19,8 +19,8 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger, progress
-from mcsmrff.settings.named_structures import named_structures
 from mcsmrff.settings.project import Project
+from mcsmrff.settings.state_structures import state_structures
 from mcsmrff.structures.crystals import at_least
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.makeup import Makeup
@@ -70,10 +70,10 @@ def with_fitted_densities(
 ) -> Fit:  # fmt: skip
     """Refits until the density targets hold. `refit` goes on from a fit, with further targets."""
     turns = turns or DensityTurns()
-    entries, checks = project.settings.structures, project.settings.validation
+    entries, checks = project.settings.states, project.settings.validation
     liquids = []
-    for name, frame in named_structures(project).items():
-        if entries[name].density and entries[name].weight:
+    for name, frame in state_structures(project).items():
+        if entries[name].measured.density and entries[name].weight:
             temperature = entries[name].temperature or checks.temperature
             conditions = Conditions(
                 "NVT",

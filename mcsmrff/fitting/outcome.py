@@ -28,12 +28,12 @@ PARTS = ("train", "test")
 
 @dataclass(frozen=True)
 class Outcome:
-    """`rivals` fit the data about as well, so they disagree where it says little."""
+    """A finished fit. Its `committee` of other fits disagrees where the data says little."""
 
     model: ForceField
     metrics: dict[str, Any]
     covariance: Covariance
-    rivals: list[ForceField]
+    committee: list[ForceField]
 
 
 def fitted_point(project: Project, problem: Problem, search: Search) -> Floats:
@@ -50,12 +50,12 @@ def plain_outcome(
     model = replace(model, trained_on=trained_ranges(model, [y.system for y in problem.examples]))
     cores = local_cores(project.settings.parallel)
     metrics = metrics_of(model, dataset, problem.objective().cost(x), cores)
-    rivals = list(map(problem.space.model, others))
-    return Outcome(model, metrics, Covariance.of_fit(problem, x, metrics), rivals)
+    committee = list(map(problem.space.model, others))
+    return Outcome(model, metrics, Covariance.of_fit(problem, x, metrics), committee)
 
 
 def corrected_outcome(
-    project: Project, problem: Problem, dataset: Dataset, x: Floats, plain: Outcome, rivals: int
+    project: Project, problem: Problem, dataset: Dataset, x: Floats, plain: Outcome, committee: int
 ) -> Outcome:
     cores = local_cores(project.settings.parallel)
     with threads_for_corrections(cores) as threads:
@@ -73,7 +73,9 @@ def corrected_outcome(
         metrics = metrics_of(model, dataset, result.fit.misfit(result.state.z), cores)
         changes = draws(result, problem, metrics)
         covariance = covariance_of(result, changes)
-        others = [result.fit.model(result.state.z + change) for change in changes.T[:rivals]]
+        others = [
+            result.fit.model(result.state.z + change) for change in changes.T[: committee - 1]
+        ]
     summaries = filter(None, (y.summary(model.nonbonded) for y in model.terms))
     logger.info("With the corrections: %s", " ".join(summaries))
     metrics["plain"] = {part: plain.metrics[part] for part in PARTS if part in plain.metrics}

@@ -6,9 +6,10 @@ from typing import Any, TypedDict
 
 from mcsmrff.data.reactions import Reaction
 from mcsmrff.engines import predict
-from mcsmrff.fitting.covariance import SIGMAS, Covariance, error_bar
+from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.units import LAMMPS_UNITS
+from mcsmrff.properties.property import bar_of
+from mcsmrff.units import LAMMPS_UNITS, SIGMAS
 
 
 class ReactionEnergy(TypedDict):
@@ -40,7 +41,7 @@ def reaction_energies(
         if covariance and covariance.suits(model):
             scatter = math.hypot(*(n * min(per_atom * len(x), most) for x, n in reaction.parts))
             bar = math.hypot(
-                error_bar(covariance.energy_changes(model, reaction.parts)), SIGMAS * scatter
+                bar_of(covariance.energy_changes(model, reaction.parts)), SIGMAS * scatter
             )
         rows.append(
             ReactionEnergy(

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from mcsmrff.data.dataset import Dataset
+from mcsmrff.dynamics.runner import KEPT_FILE
 from mcsmrff.engines.lammps.plugin import can_have_plugin, plugin_path
 from mcsmrff.errors import file_error
 from mcsmrff.fitting import checkpoint
@@ -40,12 +41,12 @@ FORMAT_VERSION = 1
 SETTINGS_FILE = "settings.yaml"
 METRICS_FILE = "metrics.json"
 PARAMETERS_FILE = "parameters.csv"
-COMMITTEE_FOLDER = "rivals"
+COMMITTEE_FOLDER = "committee"
 REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.json"
 COVARIANCE_FILE = "covariance.json"
 START_FILE, PLAIN_FILE = "start.yaml", "plain.yaml"
 MINIMA_FILE, FRESH_FILE = "minima.extxyz", "fresh.extxyz"
-TRIALS_FILE, MELTING_FILE, RELAXED_FILE = "trials.json", "melting.json", "relaxed.json"
+TRIALS_FILE = "trials.json"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
 
@@ -179,8 +180,8 @@ def remove_outdated(folder: Path, written: Collection[str]) -> None:
     A verdict on it would pass for one on the new fit.
     """
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
-    results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE, FRESH_FILE, TRIALS_FILE, MELTING_FILE)
-    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, RELAXED_FILE, *results, *potentials):
+    results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE, FRESH_FILE, TRIALS_FILE, KEPT_FILE)
+    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, *results, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)

@@ -17,9 +17,9 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import Wall, core_repulsion, unbonded_atoms, walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.properties.elastic import ElasticTensor, labelled_tensor, named_moduli
-from mcsmrff.properties.property import Misses, Property
+from mcsmrff.properties.formula import Formula, Misses
 from mcsmrff.properties.results import Results, minus
-from mcsmrff.settings.structures import StructureSettings
+from mcsmrff.settings.states import StateSettings
 from mcsmrff.structures.crystals import competing_lattices, isolated_parts, same_packing
 from mcsmrff.structures.frame import Frame
 
@@ -154,7 +154,7 @@ class Guard:
 
 
 def property_targets(
-    frames: Mapping[str, Frame], entries: Mapping[str, StructureSettings], tolerances: Tolerances
+    frames: Mapping[str, Frame], entries: Mapping[str, StateSettings], tolerances: Tolerances
 ) -> Iterator[Target]:
     """Returns the targets for properties. `frames` are typed, and at their reference lattices."""
     for name, frame in frames.items():
@@ -200,7 +200,7 @@ def resting_targets(
         yield labelled_target(tensor, weight, tolerances.labelled)
 
 
-def labelled_target(labelled: Property, weight: float, share: float) -> Target:
+def labelled_target(labelled: Formula, weight: float, share: float) -> Target:
     """Makes the target that the force field gives that property as its labels do.
 
     Its tolerance is that `share` of the error that the verdict allows.
@@ -249,7 +249,7 @@ def _ground_state_misses(
     return _only_below(minus(per_atom[1:] - per_atom[0], margins)) / tolerance
 
 
-def _elastic_target(frame: Frame, entry: StructureSettings, share: float) -> Target:
+def _elastic_target(frame: Frame, entry: StateSettings, share: float) -> Target:
     tensor = ElasticTensor.displaced(frame)
     misses = partial(_elastic_misses, tensor, entry.moduli, share)
     return Target(tensor.frames, misses, (entry.moduli, share), entry.weight)

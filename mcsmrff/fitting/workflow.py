@@ -40,8 +40,8 @@ from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, 
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger
 from mcsmrff.settings.guessed_keys import with_guessed_keys
-from mcsmrff.settings.named_structures import named_structures, state_structures
 from mcsmrff.settings.project import Project, load_project
+from mcsmrff.settings.state_structures import state_structures
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
 
@@ -92,17 +92,18 @@ def _refuse_finished(folder: Path, force: bool) -> None:
 
 def fit_dataset(
     project: Project, dataset: Dataset, folder: Path, force: bool,
-    earlier: Mapping[str, float] | None = None, runners_up: int = 0,
+    earlier: Mapping[str, float] | None = None, committee: int = 1,
 ) -> FitResult:  # fmt: skip
     """Fits, and writes the run folder.
 
-    `earlier` values make one of the starts. The next best `runners_up` are written too.
+    `earlier` values make one of the starts. For a `committee` of several fits, the next best are
+    written too.
     """
     problem = replace(
         build_problem(project, dataset.train, dataset.test), earlier=dict(earlier or {})
     )
     _announce(project, problem, dataset)
-    named = [*state_structures(project).values(), *named_structures(project).values()]
+    named = list(state_structures(project).values())
     timed = typical_structure(named, dataset.train)
     with working_in(folder):
         _refuse_finished(folder, force)
@@ -113,11 +114,13 @@ def fit_dataset(
             with workers_for(problem, project.settings.parallel) as run_descents:
                 search = Search(problem, checkpoint, run_descents)
                 x = fitted_point(project, problem, search)
-                others = [y.x for y in search.ranking()[1:] if math.isfinite(y.cost)][:runners_up]
+                others = [y.x for y in search.ranking()[1:] if math.isfinite(y.cost)][
+                    : committee - 1
+                ]
                 outcome = plain_outcome(project, problem, dataset, x, others)
                 parameters = parameter_table(problem, x)
             if problem.corrections:
-                outcome = corrected_outcome(project, problem, dataset, x, outcome, runners_up)
+                outcome = corrected_outcome(project, problem, dataset, x, outcome, committee)
         except KeyboardInterrupt:
             if search is not None:
                 _keep_unfinished(problem, search, folder)
@@ -127,8 +130,8 @@ def fit_dataset(
         metrics["reactions"] = reaction_energies(model, reactions, outcome.covariance, metrics)
         files = run_files(model, start, project, dataset, metrics, parameters, folder)
         files[COVARIANCE_FILE] = outcome.covariance.text()
-        for number, rival in enumerate(outcome.rivals, 1):
-            files[f"{COMMITTEE_FOLDER}/{number}.yaml"] = forcefield_yaml.forcefield_text(rival)
+        for number, member in enumerate(outcome.committee, 1):
+            files[f"{COMMITTEE_FOLDER}/{number}.yaml"] = forcefield_yaml.forcefield_text(member)
         write_folder(folder, files, force=True)
         remove_outdated(folder, files)
         path.unlink()  # last, as its absence marks the run as finished
@@ -171,7 +174,7 @@ def _announce(project: Project, problem: Problem, dataset: Dataset) -> None:
             "the data never shows %s in range. These pairs are not fitted, and only repel.",
             ", ".join(unseen),
         )
-    aimed = any(x.cohesive_energy and x.weight for x in project.settings.structures.values())
+    aimed = any(x.cohesive_energy and x.weight for x in project.settings.states.values())
     unfixed = problem.settings.offsets != "none" and not aimed and all(map(is_bulk, dataset.train))
     if unfixed and not problem.earlier:  # once for a refinement
         logger.info(

@@ -1,6 +1,5 @@
 """`generate`: from seeds to labelled frames."""
 
-import hashlib
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,6 +15,7 @@ from mcsmrff.generation.codes.xtb import Xtb, repeat_for_one_k_point
 from mcsmrff.generation.electrons import multiplicity
 from mcsmrff.generation.jobs import cache_of
 from mcsmrff.generation.labelling import label
+from mcsmrff.generation.outdated import content_key, note_origin
 from mcsmrff.generation.sampling import sample
 from mcsmrff.generation.screening import collapsed_pair
 from mcsmrff.generation.seeds import Seed, read_seeds
@@ -56,7 +56,7 @@ def generate(project: PathName, *, force: bool = False) -> Path:
         raise loaded.error(("generate", "output"), "this is a folder. Name a file.")
     existing = output.read_bytes() if output.exists() else None
     # Only a file that this cache gave can come out the same. Any other is refused before the work.
-    if existing is not None and cache.load(_content_key(existing)) is None:
+    if existing is not None and cache.load(content_key(existing)) is None:
         refuse_to_overwrite([output], force)
     seeds = read_seeds(loaded)
     labeller = labeller_of(loaded)
@@ -66,43 +66,34 @@ def generate(project: PathName, *, force: bool = False) -> Path:
         _warn_of_doubts(section, seed, labeller, sampler)
     with working_in(cache.folder):
         structures = sample(loaded, section, seeds, sampler)
-        if share := section.labels_per_round:
-            structures = most_varied(structures, share)
-            logger.info(
-                "The %d most varied get a label. `refine` spends the rest of the %d on MD states.",
-                *(len(structures), section.labels),
-            )
-        _announce_time(loaded, labeller, structures, section.labels or len(structures))
+        if section.keep:
+            structures = most_varied(structures, section.keep)
+            logger.info("The %d most varied get a label.", len(structures))
+        _announce_time(loaded, labeller, structures)
         reading = label(loaded, structures)
         _report_failures(reading, cache.folder / FAILURE_LIST)
         content = extxyz_text(reading.frames).encode()
         if existing not in (None, content) and not force:
             message = "holds other frames. Pass --force to replace it; the new ones are cached."
             raise file_error(output, None, message)
-        cache.store(_content_key(content), {})
+        note_origin(loaded, content)
         if content != existing:
             write_file(output, content)
     logger.info("%d frames, %d left out", len(reading.frames), len(reading.left_out))
     return output
 
 
-def _announce_time(
-    project: Project, labeller: Labeller, structures: Sequence[Frame], labels: int
-) -> None:
+def _announce_time(project: Project, labeller: Labeller, structures: Sequence[Frame]) -> None:
     guesses = [seconds for x in structures if (seconds := labeller.seconds(x))]
     if not guesses:
         return
     workers = 1 if labeller.run_by_user else project.settings.parallel.workers or usable_cores()
-    minutes = labels * sum(guesses) / len(guesses) / workers / 60
+    minutes = sum(guesses) / workers / 60
     time = f"{minutes / 60:.1f} hours" if minutes > 120 else counted(math.ceil(minutes), "minute")
     logger.info(
         "%d labels with %s take roughly %s on %s.",
-        *(labels, labeller.name, time, counted(workers, "core")),
+        *(len(structures), labeller.name, time, counted(workers, "core")),
     )
-
-
-def _content_key(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
 
 
 def _check_seed(project: Project, seed: Seed, labeller: Labeller) -> None:

@@ -45,7 +45,6 @@ from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.stated_species import OXIDATION_STATES, stated
 
-CLUSTER_LABELS = 360
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -121,8 +120,9 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     refine.append(f"  budget: {budget:<26} # the most labels in all rounds")
     method = "sevennet                   # or cp2k, for DFT"
     if not crystals:
-        method = f"xtb\n  labels: {CLUSTER_LABELS}                        # the most calculations"
-        refine = ["  heating: 3                         # MD explores up to 900 K"]
+        method = "xtb\n  keep: 90                           # the most varied first frames"
+        refine = ["  batch: 90", "  min_rounds: 2", "  budget: 270"]
+        refine.append("  heating: 3                         # MD explores up to 900 K")
     if largest > RefineSettings().max_atoms:
         refine.append(f"  max_atoms: {largest}")
     text = PROJECT.format(

@@ -1,1 +1,1 @@
-"""Properties of a material. Each is some structures, and a formula that reduces their labels."""
+"""The properties of a material, one module each, with the formulas that a fit can aim at."""

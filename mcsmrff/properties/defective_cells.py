@@ -19,55 +19,57 @@ from mcsmrff.properties.saddles import SAME_SITE, saddle_between
 from mcsmrff.structures.crystals import without
 from mcsmrff.structures.frame import Frame
 
-RATTLE, RATTLES = 0.03, 4  # its size in Å, and how many are tried
-SAME_MINIMUM = 0.002  # eV
-FORCE_LEFT, SETTLED, ATTEMPTS = 1e-4, 3e-3, 4  # eV/Å
-DISTORTED = 1e-4  # eV/atom
-HOPPERS = 4  # the neighbours that are tried
 
-
-def lowest_minimum(session: Session, frame: Frame) -> Frame:
+def lowest_minimum(
+    session: Session, frame: Frame, rattles: int = 4, same_minimum: float = 0.002
+) -> Frame:
     """Returns the lowest minimum that several rattles lead to.
 
-    A soft lattice has many, as with patterns of tilts.
+    A soft lattice has many, as with patterns of tilts. Two within `same_minimum` eV count as one.
     """
     lowest = at_rest(session, frame)
-    for seed in range(1, RATTLES):
+    for seed in range(1, rattles):
         with suppress(Collapse):
             other = at_rest(session, frame, seed)
-            if (other.energy or 0.0) < (lowest.energy or 0.0) - SAME_MINIMUM:
+            if (other.energy or 0.0) < (lowest.energy or 0.0) - same_minimum:
                 lowest = other
     return lowest
 
 
 def relaxed_defect(session: Session, ideal: Frame) -> Frame:
-    """Marked if an atom moves far, as the path of the relaxation then decides where it ends."""
+    """Relaxes a defect, and marks it if an atom moves so far that the path decides the end."""
     lowest = lowest_minimum(session, ideal)
     moves = find_mic(lowest.positions - ideal.positions, ideal.cell)[0]
     farthest = np.linalg.norm(moves - np.median(moves, axis=0), axis=1).max()
     return replace(lowest, info={REBUILT: True}) if farthest > SAME_SITE else lowest
 
 
-def at_rest(session: Session, frame: Frame, seed: int = 0) -> Frame:
-    """A minimum at fixed cell. A slight rattle frees it from its symmetry."""
-    rattle = np.random.default_rng(seed).normal(0, RATTLE, frame.positions.shape)
-    frame = replace(frame, positions=frame.positions + rattle, info={})
-    for _ in range(ATTEMPTS):
-        frame = relaxed(session, frame, force_left=FORCE_LEFT)
-        if np.abs(np.asarray(frame.forces)).max() < SETTLED:
+def at_rest(
+    session: Session, frame: Frame, seed: int = 0, *, rattle: float = 0.03,
+    force_left: float = 1e-4, settled: float = 3e-3, attempts: int = 4,
+) -> Frame:  # fmt: skip
+    """Relaxes the atoms at fixed cell, from a `rattle` in Å that frees them from their symmetry.
+
+    Each of the `attempts` aims at `force_left` eV/Å, and counts if it gets below `settled`.
+    """
+    moves = np.random.default_rng(seed).normal(0, rattle, frame.positions.shape)
+    frame = replace(frame, positions=frame.positions + moves, info={})
+    for _ in range(attempts):
+        frame = relaxed(session, frame, force_left=force_left)
+        if np.abs(np.asarray(frame.forces)).max() < settled:
             return frame
     raise Collapse("its relaxation does not converge")
 
 
-def perfect_cell(session: Session, supercell: Frame) -> Frame:
-    """Relaxes the perfect cell into any distortion that lowers it.
+def perfect_cell(session: Session, supercell: Frame, distorted: float = 1e-4) -> Frame:
+    """Relaxes the perfect cell into any distortion that lowers it by `distorted` eV/atom.
 
     Otherwise a defect would set that off, and take the credit.
     """
     ideal = predict_one(session, build_system(session.model, supercell)).onto(supercell)
     lowest = lowest_minimum(session, supercell)
     gain = ((ideal.energy or 0.0) - (lowest.energy or 0.0)) / len(ideal)
-    return lowest if gain > DISTORTED else replace(ideal, info={})
+    return lowest if gain > distorted else replace(ideal, info={})
 
 
 def vacancies(session: Session, supercell: Frame, gone: Ints) -> Vacancies:
@@ -94,15 +96,19 @@ def hop(session: Session, supercell: Frame, gone: Ints, site: int, atoms: Sequen
     raise Collapse("no neighbour has a barrier and a site beyond it")
 
 
-def hopping_atoms(supercell: Frame, gone: Ints, site: int) -> list[int]:
-    """The nearest of the site's element. First come those that change the vacancies' gaps least."""
+def hopping_atoms(supercell: Frame, gone: Ints, site: int, count: int = 4) -> list[int]:
+    """Lists the nearest atoms of the site's element, which are tried in turn.
+
+    First come those that change the vacancies' gaps least.
+    """
     atoms = np.setdiff1d(np.flatnonzero(np.equal(supercell.symbols, supercell.symbols[site])), gone)
     places, cell = supercell.positions, supercell.cell
     apart = get_distances(places[[site, *atoms]], places[gone], cell, True)[1]
     lengths = apart[1:, gone == site][:, 0].round(2)
     changes = np.abs(1 / apart[1:, gone != site] - 1 / apart[0, gone != site]).sum(axis=1).round(3)
-    return atoms[np.lexsort([changes, lengths])[:HOPPERS]].tolist()
+    return atoms[np.lexsort([changes, lengths])[:count]].tolist()
 
 
 def surface(session: Session, supercell: Frame, slab: Frame, plane: str) -> Surface:
+    """Relaxes a slab, and the perfect cell that it counts from."""
     return Surface.between(perfect_cell(session, supercell), relaxed_defect(session, slab), plane)

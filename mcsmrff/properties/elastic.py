@@ -7,7 +7,7 @@ that remain is in that curvature, which then errs only to second order.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Self
 
@@ -16,7 +16,7 @@ from ase.constraints import FixSymmetry
 from scipy import sparse
 
 from mcsmrff.arrays import Floats
-from mcsmrff.properties.property import Misses, Property
+from mcsmrff.properties.formula import Formula, Misses
 from mcsmrff.properties.results import Results, minus
 from mcsmrff.structures.crystals import strained
 from mcsmrff.structures.frame import VOIGT, Frame
@@ -24,22 +24,32 @@ from mcsmrff.structures.origins import is_at_rest, state_of, trajectory_of
 from mcsmrff.units import GPA_PER_EV_A3
 
 NAME = "elastic tensor"
+VOIGT_MODULI = ("bulk modulus", "shear modulus")
 # A strain, and a displacement in Å. Smaller ones would let a fit hide a cutoff's kink beside them.
 STEP = 5e-3
 STRAINS = STEP * np.vstack([np.zeros(6), np.eye(6), -np.eye(6)])
 ONE_SIDED = 7  # frames, without the steps backward. Such constants err by a few percent
-# In eV/Å², for a mode that the steps hold and for one of a Hessian from elsewhere. A softer one is
-# a translation, or too anharmonic to follow.
-SOFTEST_MODE, SOFTEST_BORROWED_MODE = 1e-3, 0.05
-LIMIT, LATTICE_LIMIT = 0.1, 0.002  # the allowed errors of a modulus and of a length
-LARGEST_STRAIN, LARGEST_MOVE = 0.04, 0.2  # toward the labels' own rest; the second in Å
+LIMIT = 0.1  # the allowed error of a modulus
 SYMMETRY_TOLERANCE = 0.005  # Å
 
 Relax = Callable[[Frame], Frame]
 
 
-class ElasticTensor(Property):
-    """`frames` are the crystal, six strains, any moves of atoms, and perhaps all those backward."""
+@dataclass(frozen=True)
+class ElasticTensor(Formula):
+    """The elastic tensor, from the crystal, six strains, any moves of atoms, and those backward.
+
+    Attributes:
+        softest_mode: In eV/Å². A softer mode among the steps is a translation.
+        lattice_limit: The allowed error of a length, as a share.
+        largest_strain: No step toward the labels' own rest is longer, as it is only linear.
+        largest_move: The same for an atom, in Å.
+    """
+
+    softest_mode: float = 1e-3
+    lattice_limit: float = 0.002
+    largest_strain: float = 0.04
+    largest_move: float = 0.2
 
     @classmethod
     def relaxed(cls, crystal: Frame, relax: Relax) -> Self:
@@ -57,8 +67,8 @@ class ElasticTensor(Property):
 
     @property
     def is_linear(self) -> bool:
-        """Whether no strain has taken the atoms to another minimum."""
-        return bool(np.abs(self._coordinates[:, 6:]).max() <= LARGEST_MOVE)
+        """Says whether no strain has taken the atoms to another minimum."""
+        return bool(np.abs(self._coordinates[:, 6:]).max() <= self.largest_move)
 
     def curvature(self, results: Results) -> Floats:
         """Returns the energy's second derivatives, as (steps, steps, 1 + columns).
@@ -78,7 +88,7 @@ class ElasticTensor(Property):
         """
         second = self.curvature(results)
         curvatures, modes = np.linalg.eigh(second[6:, 6:, 0])
-        compliance = (curvatures > SOFTEST_MODE) / np.maximum(curvatures, SOFTEST_MODE)
+        compliance = (curvatures > self.softest_mode) / np.maximum(curvatures, self.softest_mode)
         paths = np.vstack([np.eye(6), -(modes * compliance) @ modes.T @ second[6:, :6, 0]])
         relaxed = np.einsum("zaw,zb->abw", np.einsum("ya,yzw->zaw", paths, second), paths)
         return relaxed * GPA_PER_EV_A3 / self.frames[0].volume
@@ -97,11 +107,11 @@ class ElasticTensor(Property):
         return stiffness - work * GPA_PER_EV_A3 / self.frames[0].volume
 
     def at_rest(self, hessian: Floats) -> Frame:
-        """The crystal as these labels would relax it, by one Newton step. Its symmetry is kept."""
+        """Returns the crystal as these labels would relax it, by one symmetric Newton step."""
         crystal, gradient = self.frames[0], Results.of_labels(self.frames).gradients[0, :, 0]
-        strain = _at_most(self._yielding() @ gradient, LARGEST_STRAIN)
+        strain = _at_most(self._yielding() @ gradient, self.largest_strain)
         move = strain @ self._steps[:6, 6:] - _inverse(hessian) @ gradient[6:]
-        positions = crystal.positions + _at_most(move, LARGEST_MOVE).reshape(-1, 3)
+        positions = crystal.positions + _at_most(move, self.largest_move).reshape(-1, 3)
         wanted = strained(replace(crystal, positions=positions), strain)
         atoms = crystal.unlabelled().to_atoms()
         atoms.set_constraint(FixSymmetry(atoms, SYMMETRY_TOLERANCE))
@@ -110,7 +120,7 @@ class ElasticTensor(Property):
         return replace(wanted, positions=atoms.get_positions(), cell=atoms.cell.array.copy())
 
     def moved_to(self, crystal: Frame) -> Self:
-        """The frames of `relaxed`, as the same steps from another cell of these atoms."""
+        """Returns the frames of `relaxed`, as the same steps from another cell of these atoms."""
         frames = []
         for strain, shifts in zip(STRAINS, self._coordinates[:, 6:], strict=False):
             positions = crystal.positions + shifts.reshape(-1, 3)
@@ -119,7 +129,7 @@ class ElasticTensor(Property):
 
     def misses(self) -> Misses:
         """Returns a function for the errors of the constants and of the lattice at rest."""
-        yielding = self._yielding() / LATTICE_LIMIT
+        yielding = self._yielding() / self.lattice_limit
         strain = yielding @ Results.of_labels(self.frames).gradients[0, :, 0]
         return partial(_misses, self, self.value(), yielding, strain)
 
@@ -168,9 +178,10 @@ def _misses(
     return np.vstack([constants, minus(yielding @ results.gradients[0], strain)])
 
 
-def _inverse(hessian: Floats) -> Floats:
+def _inverse(hessian: Floats, softest_mode: float = 0.05) -> Floats:
+    """Inverts a Hessian from elsewhere. A mode below those eV/Å² is too anharmonic to follow."""
     curvatures, modes = np.linalg.eigh(hessian)
-    stiff = np.abs(curvatures) > SOFTEST_BORROWED_MODE
+    stiff = np.abs(curvatures) > softest_mode
     return modes[:, stiff] / curvatures[stiff] @ modes[:, stiff].T
 
 
@@ -211,13 +222,13 @@ def labelled_tensor(frames: Sequence[Frame]) -> ElasticTensor | None:
 
 
 def voigt_moduli(stiffness: Floats) -> tuple[Floats, Floats]:
-    """The bulk and the shear modulus of (6, 6, ...)."""
+    """Returns the bulk and the shear modulus of (6, 6, ...)."""
     normal, shears = stiffness[:3, :3], np.trace(stiffness[3:, 3:])
     total = normal.sum(axis=(0, 1))
     return total / 9, (1.5 * np.trace(normal) - total / 2 + 3 * shears) / 15
 
 
 def named_moduli(stiffness: Floats) -> dict[str, Floats]:
-    """The two moduli, and C11 to C66."""
-    moduli = dict(zip(("bulk modulus", "shear modulus"), voigt_moduli(stiffness), strict=True))
+    """Returns the two moduli, and C11 to C66."""
+    moduli = dict(zip(VOIGT_MODULI, voigt_moduli(stiffness), strict=True))
     return moduli | {f"C{i + 1}{j + 1}": stiffness[i, j] for i in range(6) for j in range(i, 6)}

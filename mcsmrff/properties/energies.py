@@ -10,7 +10,7 @@ import numpy as np
 from ase import units
 
 from mcsmrff.arrays import Floats
-from mcsmrff.properties.property import Misses, Property
+from mcsmrff.properties.formula import Formula, Misses
 from mcsmrff.properties.results import Results, minus
 from mcsmrff.structures.frame import Frame
 
@@ -23,7 +23,7 @@ DOUBTS = {FLAT: "flat saddle", REBUILT: "atoms leave their sites"}
 JOULES_PER_M2 = units._e * 1e20  # of 1 eV/Å²
 
 
-class EnergyDifference(Property):
+class EnergyDifference(Formula):
     """The sum of the frames' relaxed energies, each times its factor."""
 
     word: ClassVar[str]  # with which its name begins
@@ -31,12 +31,13 @@ class EnergyDifference(Property):
 
     @classmethod
     def summing(cls, parts: Sequence[tuple[Frame, float]], subject: str = "") -> Self:
+        """Makes the sum of those frames, each with its factor. `subject` ends its name."""
         frames = [replace(x, info=x.info | {FACTOR: factor}) for x, factor in parts]
         return cls(f"{cls.word} {subject}".strip(), frames)
 
     @abstractmethod
     def limit(self) -> float:
-        """The error that is allowed, if these labels are the reference."""
+        """Returns the error that is allowed, if these labels are the reference."""
 
     @property
     def factors(self) -> Floats:
@@ -44,19 +45,21 @@ class EnergyDifference(Property):
         return self._key(FACTOR)
 
     def value(self) -> float:
+        """Returns the value by these labels, in its unit."""
         energies = Results.of_labels(self.frames).energy[:, 0]
         return float(self.factors @ (energies + self._key(RELAXATION)))
 
     def estimated(self) -> float:
-        """How much of the value is an estimate for the forces that remain."""
+        """Returns how much of the value is an estimate for the forces that remain."""
         return float(np.abs(self.factors) @ self._key(ESTIMATED))
 
     def misses(self) -> Misses:
-        """A value that is itself in doubt must not pull as hard."""
+        """Returns a function for the error. A value that is itself in doubt pulls less hard."""
         allowed = self.limit() + self.estimated()
         return partial(_misses, self.factors / allowed, self.value() / allowed)
 
     def doubts(self) -> list[str]:
+        """Lists the reasons why the reference method might come to rest elsewhere."""
         return [why for key, why in DOUBTS.items() if any(key in x.info for x in self.frames)]
 
     def _key(self, name: str) -> Floats:
@@ -74,9 +77,11 @@ class Vacancies(EnergyDifference):
 
     @classmethod
     def between(cls, crystal: Frame, holed: Frame) -> Self:
+        """Makes it from the perfect cell, and the same without one formula unit."""
         return cls.summing([(holed, 1.0), (crystal, -len(holed) / len(crystal))])
 
     def limit(self) -> float:
+        """Allows a tenth."""
         return 0.1 * max(abs(self.value()), 0.1)
 
 
@@ -87,10 +92,12 @@ class Hop(EnergyDifference):
 
     @classmethod
     def between(cls, holed: Frame, saddle: Frame, element: str, flat: bool = False) -> Self:
+        """Makes it from the minimum and the saddle, which may be `flat` across the path."""
         info = {SADDLE: True} | ({FLAT: True} if flat else {})
         return cls.summing([(replace(saddle, info=info), 1.0), (holed, -1.0)], element)
 
     def limit(self) -> float:
+        """Allows 0.1 eV."""
         return 0.1
 
 
@@ -101,14 +108,17 @@ class Surface(EnergyDifference):
 
     @classmethod
     def between(cls, crystal: Frame, slab: Frame, plane: str) -> Self:
+        """Makes it from the perfect cell and the slab."""
         return cls.summing([(slab, 1.0), (crystal, -len(slab) / len(crystal))], f"({plane})")
 
     @property
     def factors(self) -> Floats:
+        """Returns each frame's factor from eV to J/m²."""
         area = np.linalg.norm(np.cross(*self.frames[0].cell[:2]))
         return super().factors * JOULES_PER_M2 / (2 * area)
 
     def limit(self) -> float:
+        """Allows 15%."""
         return 0.15 * max(abs(self.value()), 0.05)
 
 
@@ -119,7 +129,9 @@ class Phase(EnergyDifference):
 
     @classmethod
     def between(cls, crystal: Frame, phase: Frame, name: str) -> Self:
+        """Makes it from the first crystal, which has that `name`, and the further one."""
         return cls.summing([(phase, 1000 / len(phase)), (crystal, -1000 / len(crystal))], name)
 
     def limit(self) -> float:
+        """Allows 15 meV/atom, or a quarter."""
         return max(15.0, 0.25 * abs(self.value()))

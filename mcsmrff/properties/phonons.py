@@ -17,19 +17,15 @@ from ase.spacegroup.symmetrize import refine_symmetry
 
 from mcsmrff.arrays import Floats
 from mcsmrff.properties.elastic import SYMMETRY_TOLERANCE
-from mcsmrff.properties.property import Misses, Property
+from mcsmrff.properties.formula import Formula, Misses
 from mcsmrff.properties.results import Results, minus
-from mcsmrff.structures.elements import mass
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.stated_species import masses_of
 
 NAME = "phonons"
-DISPLACEMENT = 0.02  # Å
 LIMIT = 0.03  # the allowed RMS error, as a share of the highest frequency
 WAVENUMBER = 1e10 * np.sqrt(units._e / units._amu) / (2 * np.pi * 100 * units._c)  # of 1 eV/Å²/u
 WAVENUMBERS_PER_THZ = 1e10 / units._c
-MESH_LENGTH, PATH_POINTS = 40.0, 31  # the first in Å, over the cell's width
-SOFT_SHARE = 0.1  # of the highest frequency; a fit counts a lower mode as if it were that high
-DEGENERATE = 1e-7  # of the highest eigenvalue
 GREEK = {"GAMMA": "Γ", "SIGMA": "Σ", "DELTA": "Δ", "LAMBDA": "Λ"}
 
 
@@ -48,36 +44,51 @@ class Spectrum:
 
     @property
     def highest(self) -> float:
+        """Returns the highest frequency."""
         return float(max(self.mesh.max(), np.nanmax(self.bands)))
 
     @property
     def lowest(self) -> float:
+        """Returns the lowest frequency."""
         return float(min(self.mesh.min(), np.nanmin(self.bands)))
 
     def error_from(self, reference: "Spectrum") -> float:
-        """The RMS over the Brillouin zone, as a share of the reference's highest frequency."""
+        """Returns the RMS error over the Brillouin zone, as a share of the highest frequency."""
         squares = np.square(self.mesh - reference.mesh).mean(axis=1)
         return float(np.sqrt(self.weights @ squares)) / reference.highest
 
     def density(self, frequencies: Floats, width: float) -> Floats:
-        """The density of states for each 1/cm, smeared by a Gaussian. Its integral is 1."""
+        """Returns the density of states for each 1/cm, smeared by a Gaussian. Its integral is 1."""
         weights = np.repeat(self.weights, self.mesh.shape[1]) / self.mesh.shape[1]
         gaps = np.subtract.outer(frequencies, self.mesh.ravel()) / width
         return np.exp(-(gaps**2) / 2) @ weights / (width * np.sqrt(2 * np.pi))
 
 
-class Phonons(Property):
-    """`frames` are a supercell at rest, and then the same with one atom displaced in each."""
+@dataclass(frozen=True)
+class Phonons(Formula):
+    """The force constants, from a supercell at rest and the same with one atom displaced in each.
+
+    `masses` are the atoms' in u. Without them, each has its element's or its frame's isotope's.
+    The mesh has `mesh_length` Å over the cell's width in points, and each line of the path has
+    `path_points`. A fit counts a mode below the share `soft` of the highest as if it were that
+    high, and takes eigenvalues within the share `degenerate` of the highest for one.
+    """
+
+    masses: list[float] | None = None
+    mesh_length: float = 40.0
+    path_points: int = 31
+    soft: float = 0.1
+    degenerate: float = 1e-7
 
     @classmethod
-    def displaced(cls, supercell: Frame) -> Self:
-        """Makes as few displaced frames as the symmetry allows. They have no labels yet."""
+    def displaced(cls, supercell: Frame, displacement: float = 0.02) -> Self:
+        """Makes as few frames as the symmetry allows, with moves of that many Å and no labels."""
         atoms = supercell.unlabelled().to_atoms()
         with _quietly():
             refine_symmetry(atoms, SYMMETRY_TOLERANCE)
         rest = replace(supercell.unlabelled(), positions=atoms.positions, cell=atoms.cell.array)
         phonopy, frames = _phonopy_for(rest), [rest]
-        phonopy.generate_displacements(distance=DISPLACEMENT)
+        phonopy.generate_displacements(distance=displacement)
         for step in phonopy.dataset["first_atoms"]:
             positions = rest.positions.copy()
             positions[step["number"]] += step["displacement"]
@@ -97,7 +108,7 @@ class Phonons(Property):
                 return None
         points, distances, ticks = (like or self)._path
         with _quietly():
-            mesh = other.run_mesh(MESH_LENGTH)
+            mesh = other.run_mesh(self.mesh_length)
         bands = np.full((len(points), 3 * len(own.primitive)), np.nan)
         on_path = np.isfinite(points).all(axis=1)
         bands[on_path], on_mesh = (
@@ -107,7 +118,7 @@ class Phonons(Property):
         return Spectrum(distances, bands, ticks, on_mesh, mesh.weights / mesh.weights.sum())
 
     def misses(self) -> Misses:
-        """The first-order shift of each frequency that the supercell holds."""
+        """Returns a function for the first-order shift of each frequency that the cell holds."""
         rest, phonopy = self.frames[0], self._phonopy
         roots = np.repeat(np.sqrt(phonopy.supercell.masses), 3)
         hessian = phonopy.force_constants.transpose(0, 2, 1, 3).reshape(len(roots), -1)
@@ -116,9 +127,9 @@ class Phonons(Property):
         # Summed over degenerate modes, a shift is the same seen from each equivalent atom.
         amplitudes = np.array([y @ modes[atom] for atom, y in self._symmetry_weights()])
         rates = -np.einsum("fm,iam->mfia", amplitudes, modes).reshape(len(roots), -1)
-        firsts = np.flatnonzero(np.diff(squares, prepend=-np.inf) > DEGENERATE * squares.max())
+        firsts = np.flatnonzero(np.diff(squares, prepend=-np.inf) > self.degenerate * squares.max())
         counts, highest = np.diff(firsts, append=len(squares)), np.sqrt(squares.max())
-        frequencies = np.maximum(np.sqrt(np.abs(squares[firsts])), SOFT_SHARE * highest)
+        frequencies = np.maximum(np.sqrt(np.abs(squares[firsts])), self.soft * highest)
         scales = 2 * frequencies * LIMIT * highest * np.sqrt(counts * len(squares))
         rates = np.add.reduceat(rates, firsts) / scales[:, None]
         wanted = _shifts(rates, len(self.frames), Results.of_labels(self.frames))[:, 0]
@@ -143,7 +154,7 @@ class Phonons(Property):
         return self._with_force_constants("auto")
 
     def _with_force_constants(self, primitive: Any) -> Any:
-        phonopy = _phonopy_for(self.frames[0], primitive)
+        phonopy = _phonopy_for(self.frames[0], primitive, self.masses)
         forces = np.array([np.asarray(x.forces) for x in self.frames])
         steps = [
             {"number": atom, "displacement": step, "forces": x - forces[0]}
@@ -167,8 +178,8 @@ class Phonons(Property):
             first, last = (np.array(found["point_coords"][x]) for x in ends)
             start = float(distances[-1][-1])
             end = start + float(np.linalg.norm(np.linalg.solve(primitive.cell, last - first)))
-            points += [np.linspace(first, last, PATH_POINTS), np.full((1, 3), np.nan)]
-            distances += [np.linspace(start, end, PATH_POINTS), np.array([end])]
+            points += [np.linspace(first, last, self.path_points), np.full((1, 3), np.nan)]
+            distances += [np.linspace(start, end, self.path_points), np.array([end])]
             before, after = (GREEK.get(x := re.sub(r"_\d+", "", y), x) for y in ends)
             known = ticks.get(start, before)
             ticks |= {start: before if known == before else f"{known}|{before}", end: after}
@@ -184,13 +195,15 @@ def _misses(rates: Floats, count: int, wanted: Floats, results: Results) -> Floa
     return minus(_shifts(rates, count, results), wanted)
 
 
-def _phonopy_for(supercell: Frame, primitive: Any = "auto") -> Any:
+def _phonopy_for(
+    supercell: Frame, primitive: Any = "auto", masses: list[float] | None = None
+) -> Any:
     from phonopy import Phonopy
     from phonopy.structure.atoms import PhonopyAtoms
 
     symbols, scaled = supercell.symbols, supercell.positions @ np.linalg.inv(supercell.cell)
     atoms = PhonopyAtoms(
-        symbols=symbols, masses=list(map(mass, symbols)), cell=supercell.cell,
+        symbols=symbols, masses=masses or masses_of(supercell), cell=supercell.cell,
         scaled_positions=scaled,
     )  # fmt: skip
     with _quietly():

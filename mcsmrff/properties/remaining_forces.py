@@ -8,18 +8,18 @@ from mcsmrff.arrays import Floats
 from mcsmrff.structures.frame import Frame
 
 SOFTEST_MODE = 0.1  # eV/Å²; a softer mode is too anharmonic to follow as far as it says
-LONGEST_STEP = 0.25  # Å, of any atom
 
 
 class NewtonSearch:
-    """Starts from the force field's Hessian, which each further label improves.
+    """Finds a stationary point from the force field's Hessian, which each further label improves.
 
-    For a saddle, it climbs along the mode that is nearest to `uphill`.
+    For a saddle, it climbs along the mode that is nearest to `uphill`. No atom moves by more than
+    `longest_step` Å at once.
     """
 
     def __init__(
         self, labelled: Frame, hessian: Floats, uphill: Floats | None = None,
-        longest_step: float = LONGEST_STEP,
+        longest_step: float = 0.25,
     ) -> None:  # fmt: skip
         self.labelled, self._hessian = [labelled], hessian
         self._uphill, self._longest = uphill, longest_step
@@ -31,6 +31,7 @@ class NewtonSearch:
         return (self._best.energy or 0.0) - (self.labelled[0].energy or 0.0) + self._change
 
     def next_frame(self) -> Frame:
+        """Returns the structure to label next."""
         positions = self._best.positions + self._step.reshape(-1, 3)
         return replace(self._best.unlabelled(), positions=positions)
 

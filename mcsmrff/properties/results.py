@@ -17,8 +17,9 @@ from mcsmrff.structures.frame import Frame
 
 @dataclass(frozen=True)
 class Results:
-    """(frames, 1 + columns), (3 atoms, 1 + columns) and (frames, 6, 1 + columns)
+    """Energies, forces and strain derivatives of some frames, each with its derivatives.
 
+    They are (frames, 1 + columns), (3 atoms, 1 + columns) and (frames, 6, 1 + columns).
     `strain` is the derivative of the energy, which is the stress times the volume.
     """
 
@@ -30,6 +31,7 @@ class Results:
     def of(
         cls, evaluator: Evaluator, tables: Sequence[Floats], layout: Sequence[Columns] | None
     ) -> "Results":
+        """Evaluates the frames, with derivatives by the tables' values in `layout`."""
         totals, jacobian = evaluator.evaluate(tables, layout)
         energies = np.add.reduceat(totals.energies, evaluator.batch.first_atom[:-1])
         strain = np.column_stack([totals.strain.ravel(), jacobian.strain])
@@ -52,7 +54,7 @@ class Results:
 
     @property
     def gradients(self) -> Floats:
-        """The gradients by strain and position, as (frames, 6 + 3 atoms, 1 + columns).
+        """Returns the gradients by strain and position, as (frames, 6 + 3 atoms, 1 + columns).
 
         The frames must have one size.
         """

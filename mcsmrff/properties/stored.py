@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mcsmrff.properties import phonons
 from mcsmrff.properties.energies import FACTOR, Hop, Phase, Surface, Vacancies
-from mcsmrff.properties.property import PART, PARTS, Property
+from mcsmrff.properties.formula import PART, PARTS, Formula
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import property_of, state_of, trajectory_of
 
@@ -14,11 +14,12 @@ ENERGIES = (Vacancies, Hop, Surface, Phase)
 
 
 def key_of(frame: Frame) -> Key | None:
+    """Returns the state and the property that a frame was made for, if any."""
     name = property_of(frame)
     return None if name is None else (state_of(frame) or "", name)
 
 
-def stored_properties(frames: Sequence[Frame]) -> dict[Key, Property]:
+def stored_properties(frames: Sequence[Frame]) -> dict[Key, Formula]:
     """Returns the latest set of each property that has all its frames, with energies and forces."""
     sets: dict[tuple[Key, str | None], list[Frame]] = {}
     for frame in frames:
@@ -34,7 +35,7 @@ def _is_whole(frames: Sequence[Frame]) -> bool:
     return labelled and places == [*range(len(frames))] and frames[0].info.get(PARTS) == len(frames)
 
 
-def _rebuilt(name: str, frames: list[Frame]) -> Property | None:
+def _rebuilt(name: str, frames: list[Frame]) -> Formula | None:
     """Rebuilds a property from its name, or returns None for one that another program gave."""
     if name == phonons.NAME:
         return phonons.Phonons(name, frames)

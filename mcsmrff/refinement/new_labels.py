@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from mcsmrff.dynamics.runner import Runner
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
@@ -19,27 +20,26 @@ from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.labelling import label
 from mcsmrff.progress import logger
 from mcsmrff.properties.elastic import ONE_SIDED, resting_sets
-from mcsmrff.refinement.choice import choose
-from mcsmrff.refinement.exploration import Found, explore
-from mcsmrff.settings.named_structures import sampled_structures
+from mcsmrff.properties.property import Bench
+from mcsmrff.sampling.choice import Choice
+from mcsmrff.sampling.exploration import explore
+from mcsmrff.sampling.false_minima import marked, own_minima, resting_clusters
+from mcsmrff.sampling.fresh_labels import MINIMUM, ROLE, Trial, trials_text
+from mcsmrff.sampling.property_labels import property_labels
 from mcsmrff.settings.project import Project
-from mcsmrff.settings.validate import RefineSettings
+from mcsmrff.settings.state_structures import sampled_structures
+from mcsmrff.states.explorations import Found
+from mcsmrff.states.measuring import properties_at_rest
+from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import with_origin
-from mcsmrff.validation.crystal_properties import crystal_properties
-from mcsmrff.validation.false_minima import marked, own_minima, resting_clusters
-from mcsmrff.validation.fresh_labels import MINIMUM, ROLE, trials_text
-from mcsmrff.validation.reference_labels import property_labels
-from mcsmrff.validation.states import State
 
 CHOSEN_FILE = "chosen.extxyz"
-ADDED_FILE = "added.extxyz"  # what an earlier release had for FRESH_FILE
 
 
-def take_labels(
-    run: Run, states: list[State], number: int, limits: RefineSettings, room: int
-) -> None:
+def take_labels(run: Run, states: list[State], runner: Runner, number: int, room: int) -> None:
     """Chooses and labels at most `room` frames for a round. It resumes with the same ones."""
+    limits = run.project.settings.refine
     chosen, batch = run.folder / CHOSEN_FILE, limits.batch
     if not (chosen.exists() and (run.folder / TRIALS_FILE).exists()):
         write_folder(run.folder, _chosen_files(run, states, number, batch, room), force=True)
@@ -57,26 +57,28 @@ def take_labels(
     # The first of several fits has seen no MD, so its properties would all miss.
     if number or not limits.min_rounds:
         left = min(2 * batch // 3, room - len(reading.frames))
-        others += _of_properties(run, states, others, number, left)
+        others += _of_properties(run, states, runner, others, number, left)
     parts = {MINIMA_FILE: minima, FRESH_FILE: others}
     write_folder(run.folder, {name: extxyz_text(x) for name, x in parts.items() if x}, force=True)
 
 
 def _of_properties(
-    run: Run, states: list[State], taken: list[Frame], number: int, room: int
+    run: Run, states: list[State], runner: Runner, taken: list[Frame], number: int, room: int
 ) -> list[Frame]:
     settings = run.project.settings
     resting = {x: sets[-1] for x, sets in resting_sets([*run.dataset.train, *taken]).items()}
     if not (resting and room > 0):
         return []
-    crystals = crystal_properties(run, states, run.folder)
-    return property_labels(run.project, crystals, resting, 1000 * settings.seed + number, room)
+    bench, seed = Bench(runner, settings), 1000 * settings.seed + number
+    table = properties_at_rest(states, bench)
+    return property_labels(run.project, table, bench.subjects, resting, seed, room)
 
 
 def labels_of(run: Run) -> list[Frame]:
     """Reads the frames that were labelled in this run's round."""
-    labels = FRESH_FILE if (run.folder / FRESH_FILE).exists() else ADDED_FILE
-    paths = [run.folder / name for name in (MINIMA_FILE, labels) if (run.folder / name).exists()]
+    paths = [
+        run.folder / name for name in (MINIMA_FILE, FRESH_FILE) if (run.folder / name).exists()
+    ]
     return [with_origin(frame) for frame in read_paths(paths).frames]
 
 
@@ -89,11 +91,16 @@ def _chosen_files(
     states = [x for x in states if x.settings.md and _can_label(run.project, x)]
     found = explore(states, settings, 1000 * settings.seed + number + 1)
     frames = _at_rest(run, found, batch, room // 2)
-    rivals = map(load_model, sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml")))
-    committee = [run.model, *(x for x in rivals if x.form == run.model.form)]
-    frames += choose(states, found, committee, run.dataset.train, min(batch, room - len(frames)))
+    others = map(load_model, sorted((run.folder / COMMITTEE_FOLDER).glob("*.yaml")))
+    committee = [run.model, *(x for x in others if x.form == run.model.form)]
+    count = min(batch, room - len(frames))
+    frames += Choice().choose(states, found, committee, run.dataset.train, count)
     frames = [replace(x.unlabelled(), info=x.info | {"recipe": "refine"}) for x in frames]
-    trials = {name: own.trial for name, own in found.items() if own.trial}
+    trials = {
+        x.name: Trial(x.temperature, x.pressure, check)
+        for x in states
+        if (check := found[x.name].trial)
+    }
     chosen = {CHOSEN_FILE: extxyz_text(frames)} if frames else {}
     return chosen | {TRIALS_FILE: trials_text(trials)}
 
@@ -117,12 +124,10 @@ def _at_rest(run: Run, found: dict[str, Found], batch: int, room: int) -> list[F
 
 def _can_label(project: Project, state: State) -> bool:
     settings, labeller = project.settings, labeller_of(project)
-    if state.kind.name == "solution":  # which can be cut into clusters
-        return True
     reason, most = labeller.fault(state.frame), settings.refine.max_atoms
     own_frames = settings.generate and set(settings.data.train) - {settings.generate.output}
-    if len(state.frame) > most and not state.derived:
-        reason = f"it has more than refine.max_atoms ({most}) atoms"
+    if len(state.frame) > most and not state.kind.builder:
+        reason = f"it has more than refine.max_atoms ({most}) atoms. Give a liquid a `sampled` box"
     elif state.frame.periodic and labeller.poor_for_solids and own_frames:
         reason = f"{labeller.name} would spoil your own frames of a solid. Set generate.method"
     if reason:

@@ -9,7 +9,6 @@ from mcsmrff.formats.yaml_document import Positive, Schema, Whole
 from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.values import OneOrMore, ProjectPath
 
-LABEL_SHARES, FEWEST_PER_ROUND = 4, 6
 # Each recipe's largest size, which catches a percentage given for a fraction, and its unit.
 SIZE_LIMITS = {
     "rattle": (2.0, "Å"),
@@ -84,10 +83,5 @@ class GenerateSettings(Schema):
     recipes: Recipes = {}
     method: MethodSettings = MethodSettings()
     sampler: Literal["method", "GFN2-xTB", "GFN1-xTB", "sevennet"] | None = None
-    labels: Annotated[Whole, Field(ge=8, le=100_000)] | None = None
+    keep: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
     interactions_only: bool = False
-
-    @property
-    def labels_per_round(self) -> int | None:
-        """The share of `labels` that `generate` spends, and then each round of `refine`."""
-        return self.labels and max(self.labels // LABEL_SHARES, FEWEST_PER_ROUND)

@@ -14,7 +14,6 @@ from mcsmrff.settings.project import Settings
 INPUTS_FOLDER = "inputs"
 # Where the settings hold paths. `*` is each entry of a list or mapping.
 COPIED = (
-    "structures.*.path",
     "states.*.path",
     "states.*.sampled",
     "generate.seeds.*.path",

@@ -12,24 +12,23 @@ from mcsmrff.formats.yaml_document import Place, Schema, Whole, YamlDocument
 from mcsmrff.settings.data import DataSettings
 from mcsmrff.settings.fit import FitSettings
 from mcsmrff.settings.generate import GenerateSettings
+from mcsmrff.settings.migration import FORMAT_VERSION, migrated
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.parallel import ParallelSettings
 from mcsmrff.settings.reactions import Equation, ReactionSettings
 from mcsmrff.settings.states import StateSettings
-from mcsmrff.settings.structures import StructureSettings
 from mcsmrff.settings.validate import RefineSettings, ValidateSettings
 
 FILE_NAME = "project.yaml"
 
 
 class Settings(Schema):
-    format_version: Annotated[Whole, Field(ge=1, le=1)] = 1
+    format_version: Annotated[Whole, Field(ge=FORMAT_VERSION, le=FORMAT_VERSION)] = FORMAT_VERSION
     seed: Annotated[Whole, Field(ge=0)] = 0
     generate: GenerateSettings | None = None
     data: DataSettings = DataSettings()
     model: ModelSettings | None = None
     states: dict[str, StateSettings] = {}
-    structures: dict[str, StructureSettings] = {}
     reactions: dict[Equation, ReactionSettings] = {}
     fit: FitSettings = FitSettings()
     validation: ValidateSettings = Field(default=ValidateSettings(), alias="validate")
@@ -53,5 +52,5 @@ class Project:
 def load_project(path: PathName) -> Project:
     """Opens a project file, or the `project.yaml` of a folder."""
     file = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
-    document = YamlDocument.read(file)
+    document = migrated(YamlDocument.read(file))
     return Project(document.parse(Settings), document)

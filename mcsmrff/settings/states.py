@@ -1,19 +1,42 @@
-"""The `states` section: what the force field is made for, and judged in."""
+"""The `states` section: what the force field is made for and judged in, and what is known of it."""
 
+import re
 from math import gcd
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from mcsmrff.formats.yaml_document import Number, Positive, Schema, Whole
-from mcsmrff.settings.values import PositiveEnergy, ProjectPath
+from mcsmrff.formats.yaml_document import NotNegative, Number, Positive, Schema, Whole
+from mcsmrff.settings.generate import Repeat
+from mcsmrff.settings.values import Energy, OneOrMore, PositiveEnergy, ProjectPath
 
 MADE_FROM_A_CRYSTAL = ("hot", "vacancies", "surface", "melt")
+# What describes a structure that the project gives, and so none that is made from a crystal.
+OF_GIVEN_STRUCTURES = (
+    *("sampled", "repeat", "lattice", "cohesive_energy", "bulk_modulus", "elastic"),
+    *("energy_above", "ground_state", "vacancy_energy", "frequencies"),
+)
 Index = Annotated[Whole, Field(ge=-6, le=6)]
 
 
+def _elastic_name(name: str) -> str:
+    if not re.fullmatch(r"[Cc][1-6][1-6]", name):
+        raise ValueError("name an elastic constant from C11 to C66.")
+    return name.upper()
+
+
+class Measured(Schema):
+    """What was measured of a state, at its temperature and pressure."""
+
+    density: Annotated[Positive, Field(le=30)] | None = None
+
+
 class StateSettings(Schema):
+    """One state: its structure, its conditions, its limits, and the values known of it."""
+
     path: ProjectPath | None = None
+    crystal: str | None = None
+    formula: str | None = None
     sampled: ProjectPath | None = None
     of: str | None = None
     kind: (
@@ -21,11 +44,23 @@ class StateSettings(Schema):
         | None
     ) = None
     plane: tuple[Index, Index, Index] | None = None
+    repeat: Repeat | None = None
     temperature: Annotated[Positive, Field(le=20_000)] | None = None
     pressure: Annotated[Number, Field(ge=-1e6, le=1e7)] | None = None
+    md: bool = True
     required: bool = True
     max_force_error: Positive | None = None
     max_energy_error: PositiveEnergy | None = None
+    measured: Measured = Measured()
+    lattice: OneOrMore[Positive] = []
+    cohesive_energy: PositiveEnergy | None = None
+    bulk_modulus: Positive | None = None
+    elastic: dict[Annotated[str, AfterValidator(_elastic_name)], Number] = {}
+    energy_above: dict[str, Energy] = {}
+    ground_state: bool = False
+    vacancy_energy: Energy | None = None
+    frequencies: list[Number] = []
+    weight: Annotated[NotNegative, Field(le=1e6)] = 1.0
 
     @model_validator(mode="before")
     @classmethod
@@ -33,20 +68,52 @@ class StateSettings(Schema):
         return {"path": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
-    def _is_one_state(self) -> Self:
-        if (self.path is None) == (self.of is None):
-            raise ValueError("give either `path`, or `of` with the name of a crystal and `kind`.")
+    def _has_one_structure(self) -> Self:
+        if sum(x is not None for x in (self.path, self.crystal, self.of)) != 1:
+            raise ValueError(
+                "give either `path`, or `of` with the name of a crystal and `kind`, or `crystal` "
+                "with `formula` and `lattice`."
+            )
+        if self.crystal and not (self.formula and self.lattice):
+            raise ValueError("`crystal` needs `formula` and `lattice`, as in Si and 5.43.")
         if self.of is not None and self.kind not in MADE_FROM_A_CRYSTAL:
             raise ValueError(f"with `of`, give one `kind` of {', '.join(MADE_FROM_A_CRYSTAL)}.")
-        if self.path and self.kind in ("hot", "vacancies", "melt"):
+        if self.of is None and self.kind in ("hot", "vacancies", "melt"):
             raise ValueError(
                 f"`kind: {self.kind}` is made from a crystal. Name that with `of`, or leave the "
                 "kind out."
             )
-        if self.sampled and not self.path:
-            raise ValueError("`sampled` is a smaller box of a state with a `path`. Remove it.")
+        for key in OF_GIVEN_STRUCTURES:
+            if self.of is not None and getattr(self, key):
+                raise ValueError(f"`{key}` is for a state with a `path`. Remove it.")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
         if self.plane and not (self.of and self.kind == "surface"):
             raise ValueError("`plane` is for `kind: surface` with `of`. Remove it.")
         if self.plane and gcd(*self.plane) != 1:
             raise ValueError("give Miller indices with no common factor, as in [1, 1, 0].")
+        if len(self.lattice) not in (0, 1, 3):
+            raise ValueError("`lattice` is one length, or the three of the cell's vectors.")
+        if self.measured.density and self.lattice:
+            raise ValueError("`density` and `lattice` both set the size. Keep one.")
         return self
+
+    @property
+    def moduli(self) -> dict[str, float]:
+        """Returns the given moduli in GPa, by the names that the table gives them."""
+        moduli = {f"C{''.join(sorted(name[1:]))}": value for name, value in self.elastic.items()}
+        return moduli | ({"bulk modulus": self.bulk_modulus} if self.bulk_modulus else {})
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """Returns the given values at 0 K that a fit can aim at, by their names in the table."""
+        energies = {f"energy above {name}": gap for name, gap in self.energy_above.items()}
+        energies |= {"cohesive energy": self.cohesive_energy} if self.cohesive_energy else {}
+        return dict(zip("abc", self.lattice, strict=False)) | self.moduli | energies
+
+    @property
+    def has_targets(self) -> bool:
+        """Says whether a fit has anything to aim at in this state, at 0 K."""
+        return bool(self.targets or self.ground_state)

@@ -8,7 +8,7 @@ from mcsmrff.formats.yaml_document import Count, NotNegative, Number, Positive, 
 from mcsmrff.settings.values import PositiveEnergy, Range
 
 Share = Annotated[Number, Field(ge=0, le=1)]
-Measured = Literal["phonons", "vacancies", "hops", "surfaces"]
+AtRest = Literal["phonons", "vacancies", "hops", "surfaces"]
 Reference = Literal["auto", "method", "sevennet", "cp2k", "none"]
 
 
@@ -25,13 +25,15 @@ class ValidateSettings(Schema):
     nve_time: NotNegative = 1.0
     nvt_time: NotNegative = 3.0
     npt_time: NotNegative = 3.0
+    heating_time: Positive = 5.0
     scan: Range[Positive] | None = None
     scan_points: Annotated[Count, Field(ge=2, le=200)] = 9
     scan_time: Positive = 10.0
-    properties: list[Measured] = ["phonons", "vacancies", "hops", "surfaces"]
+    properties: list[AtRest] = ["phonons", "vacancies", "hops", "surfaces"]
     reference: Reference = "auto"
     melting_point: bool = False
     melting_time: Positive = 200.0
+    melting_width: Positive = 17.0
     diffusion: Range[Positive] | None = None
     diffusion_points: Annotated[Count, Field(ge=2, le=200)] = 4
     diffusion_time: Positive = 100.0
@@ -44,10 +46,15 @@ class ValidateSettings(Schema):
     density_tolerance: Positive = 0.03
     property_tolerance: Positive = 0.15
 
+    def time_in(self, ensemble: str) -> float:
+        """Returns the ps of a state's run in that ensemble."""
+        return {"NVE": self.nve_time, "NVT": self.nvt_time, "NPT": self.npt_time}[ensemble]
+
 
 class RefineSettings(Schema):
     budget: Annotated[Whole, Field(ge=0)] = 200
     batch: Count = 20
     min_rounds: Annotated[Whole, Field(ge=0)] = 0
     max_atoms: Count = 100
+    trial_time: Positive = 24.0
     heating: Annotated[Number, Field(ge=1, le=10)] = 1.5

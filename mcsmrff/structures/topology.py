@@ -132,3 +132,8 @@ def _runs_forward(walk: Path) -> bool:
     """True for exactly one of a walk and its reverse."""
     _, x, y, z = walk[-1]
     return walk < tuple((atom, a - x, b - y, c - z) for atom, a, b, c in reversed(walk))
+
+
+def units_of(frame: Frame) -> list[Ints]:
+    """Returns the atoms of each molecule by the frame's own bonds, and each lone atom."""
+    return [np.array([site[0] for site in x]) for x in Topology(frame).molecules]

@@ -1,1 +1,1 @@
-"""Checks of a fitted force field, made in LAMMPS."""
+"""`validate`: opens a force field, takes it through the checks, and writes what they found."""

@@ -58,7 +58,7 @@ def test_only_a_slab_with_a_dipole_is_doubted(tmp_path):
 
 def test_validate_warns_of_it(tmp_path, bare_report):
     slab(0.6).write(tmp_path / "slab.extxyz")
-    project = {"structures": {"polar": {"path": "slab.extxyz", "md": False}}}
+    project = {"states": {"polar": {"path": "slab.extxyz", "md": False}}}
     (tmp_path / "own.yaml").write_text(json.dumps(project | {"validate": {"reference": "none"}}))
     model = write_model(tmp_path, known_mcsmrff())
     verdict = validate(model, output=tmp_path / "report", project=tmp_path / "own.yaml")

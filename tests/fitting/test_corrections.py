@@ -18,6 +18,7 @@ from samples import (
 )
 
 from mcsmrff import add_molecules, evaluate, export, fit, load_model, validate
+from mcsmrff.checks.holes import cluster_energies, hole_checks
 from mcsmrff.engines import predict
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.corrections.workflow import corrected, threads_for_corrections
@@ -35,7 +36,6 @@ from mcsmrff.settings.project import load_project
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.units import KCAL_PER_EV
-from mcsmrff.validation.holes import cluster_energies, hole_checks
 
 PLAIN = replace(known_mcsmrff(), nonbonded=Nonbonded(0.175, 7.0, 8.0))
 MODEL = {"form": "mcsmrff+", "reactive": ["Pb", "Cl"]}
@@ -193,7 +193,7 @@ def test_targets_hold_for_the_corrected_model(tmp_path):
     structures = {"cubic": {"path": "cubic.xyz", "cohesive_energy": 4.5}}
     frames = crystals(polarisable(), 12)
     run = fit(
-        write_project(tmp_path, frames, model=MODEL, structures=structures, validate=QUICK_CHECKS)
+        write_project(tmp_path, frames, model=MODEL, states=structures, validate=QUICK_CHECKS)
     )
     cubic = Frame.from_atoms(perovskite(rattle=0))
     atoms = [Frame((x,), np.zeros((1, 3))) for x in cubic.symbols]

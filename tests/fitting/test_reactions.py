@@ -114,7 +114,7 @@ def test_a_reaction_of_ones_own_is_a_check_or_a_target(tmp_path):
         reaction = {"CsPbCl3 -> cation + anion": {"energy": float(wanted), "weight": weight}}
         structures = {name: f"{name}.xyz" for name in ("anion", "cation")}
         project = write_project(
-            tmp_path, frames, reactions=reaction, structures=structures, fit={"steps": 60}
+            tmp_path, frames, reactions=reaction, states=structures, fit={"steps": 60}
         )
         (row,) = fit(project, force=True).metrics["reactions"]
         assert row["target"] == bool(weight) and row["reference"] == pytest.approx(wanted)

@@ -9,11 +9,11 @@ from commands import refusal
 from samples import known_mcsmrff, labelled_clusters, labelled_crystals, write_project
 
 from mcsmrff import fit, load_model, validate
+from mcsmrff.checks.holes import hole_checks
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.settings.project import load_project
 from mcsmrff.settings.validate import ValidateSettings
-from mcsmrff.validation.holes import hole_checks
 
 pytestmark = pytest.mark.usefixtures("bare_report")
 FRAMES = labelled_crystals(load_model("si-tersoff-t3"), "Si", 5.43, 18)
@@ -32,7 +32,7 @@ EVERYTHING = {
 
 
 def silicon_project(folder, structures, form="tersoff", **effort):
-    return write_project(folder, FRAMES, model={"form": form}, structures=structures, fit=effort)
+    return write_project(folder, FRAMES, model={"form": form}, states=structures, fit=effort)
 
 
 def test_the_gradient_is_exact_with_every_kind_of_target(tmp_path):
@@ -60,7 +60,7 @@ def test_silicon_from_dft_with_a_lattice_target(real_data, tmp_path):
     data = {name: str(real_data / f"si_dft/{name}.extxyz") for name in ("train", "test")}
     structures = {"diamond": DIAMOND | {"lattice": 5.47}}
     project = write_project(
-        tmp_path, FRAMES, data=data, model={"form": "tersoff"}, structures=structures,
+        tmp_path, FRAMES, data=data, model={"form": "tersoff"}, states=structures,
         fit={"starts": None, "steps": 200}, validate={"properties": []},
     )  # fmt: skip
     verdict = validate(fit(project).folder)

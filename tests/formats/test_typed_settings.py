@@ -28,7 +28,7 @@ model:
   charges: {No: 2, Cl: -1}
   parameters:
     charge_scale: {value: 0.9, bounds: [0.5, 1.0]}
-structures:
+states:
   salt: {crystal: rocksalt, formula: NoCl, lattice: 5.6}
 fit:
   prior: 1e-3

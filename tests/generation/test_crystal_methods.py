@@ -156,11 +156,12 @@ def test_a_periodic_seed_with_xtb_gets_a_warning(tmp_path):
 
 
 @needs_sevennet
-@pytest.mark.usefixtures("brief_trials", "bare_report")
+@pytest.mark.usefixtures("bare_report")
 def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
     bulk("KCl", "rocksalt", 6.29).write(tmp_path / "my salt.cif")
     project = init_project(tmp_path / "work", structures=tmp_path / "my salt.cif")
-    project.write_text(re.sub(r"budget: \d+", "budget: 100", project.read_text()))
+    brief = re.sub(r"budget: \d+", "trial_time: 8\n  budget: 100", project.read_text())
+    project.write_text(brief + "validate: {heating_time: 2}\n")
     with caplog.at_level("INFO", "mcsmrff"):
         result = refine(project)
     assert re.search(r"27 labels with SevenNet \S+ take roughly", caplog.text)

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 import mcsmrff
 from mcsmrff.cli import main
+from mcsmrff.judging import CheckKind
 from mcsmrff.settings.project import Settings
 
 DOCS = CHECKOUT / "docs"
@@ -127,10 +128,8 @@ def test_each_docstring_lists_its_arguments(name):
 
 
 def test_each_check_has_its_symptoms_explained():
-    source = "".join(x.read_text() for x in (CHECKOUT / "mcsmrff/validation").glob("*.py"))
-    names = set(re.findall(r'(?:Check|judged)\(\s*f?"([A-Z][^",{]+)', source))
     page = (DOCS / "troubleshooting.md").read_text()
-    assert len(names) > 6 and not [name for name in names if name not in page]
+    assert not [kind for kind in CheckKind if kind not in page]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)

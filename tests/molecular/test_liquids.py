@@ -1,5 +1,6 @@
 """Solutions in periodic boxes: their projects, labels, tail correction, constraints and solids."""
 
+import json
 from collections import Counter
 from dataclasses import replace
 
@@ -21,6 +22,8 @@ from mcsmrff.building.small_boxes import dilution_of, ladder
 from mcsmrff.data.compared_forces import internal_virial
 from mcsmrff.data.dataset import load_dataset
 from mcsmrff.data.shell_repulsion import without_excess_repulsion
+from mcsmrff.dynamics.runner import PROGRESS_FILE, Runner
+from mcsmrff.dynamics.specimen import Snapshot
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
@@ -35,7 +38,13 @@ from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.generation.codes import sevennet
 from mcsmrff.generation.long_range import coulomb_width, with_long_range
 from mcsmrff.generation.rough_liquid import RoughIons
-from mcsmrff.settings.project import load_project
+from mcsmrff.properties.diffusion import DiffusionScan
+from mcsmrff.properties.property import Bench, Subject
+from mcsmrff.properties.speciation import speciation
+from mcsmrff.settings.project import Settings, load_project
+from mcsmrff.states import kinds
+from mcsmrff.states.solution_checks import IonsHaveShells, SolidHolds
+from mcsmrff.states.state import State
 from mcsmrff.structures.complex_names import complex_name, molecule_name
 from mcsmrff.structures.crystals import selected, with_cell
 from mcsmrff.structures.molecules import Molecule
@@ -43,8 +52,6 @@ from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.origins import SOLID, solid_atoms
 from mcsmrff.structures.sources import Source, with_source
 from mcsmrff.structures.topology import Topology
-from mcsmrff.validation.solution_checks import shell_checks, solid_check
-from mcsmrff.validation.speciation import speciation
 
 needs_sevennet = pytest.mark.skipif(not sevennet.is_installed(), reason="SevenNet is not installed")
 SHORT = Nonbonded(0.2, 7.0, 8.0, tail=True)
@@ -270,7 +277,7 @@ def test_an_anion_that_a_metal_holds_needs_no_shell_of_water(brine, apart, statu
     water, places = selected(brine, [0, 1, 2]), [[0, 0, 0], [apart, 0, 0], [0, 10, 10]]
     box = joined([ion("Na"), ion("Cl"), water], places, cell=20 * np.eye(3), pbc=(True,) * 3)
     system = build_system(model := rough(brine), box)
-    chloride, _ = shell_checks(model, system, speciation(model, system, [box] * 2, [0, 1]))
+    chloride, _ = IonsHaveShells().of(model, system, speciation(model, system, [box] * 2, [0, 1]))
     assert chloride.status == status
 
 
@@ -326,7 +333,9 @@ def test_an_ion_that_holds_its_water_loosely_has_no_shell(brine, swelling, statu
             session, brine, Conditions("NPT", 300, 1, 6, None, 0, "iso", constrained=True)
         )
     found = speciation(model, run.system, run.frames, run.times)
-    (sodium,) = (x for x in shell_checks(model, run.system, found) if x.finding.startswith("Na"))
+    (sodium,) = (
+        x for x in IonsHaveShells().of(model, run.system, found) if x.finding.startswith("Na")
+    )
     assert sodium.status == status
 
 
@@ -345,10 +354,12 @@ def test_ions_that_join_and_leave_a_solid_are_counted():
     assert [(x["joined"], x["left"]) for x in found.exchanges] == [(0, 1), (1, 0)]
     assert found.populations == {"Cl⁻": [0, 1], "Na⁺": [1, 0]}
     scattered = replace(frames[0], positions=3 * frames[0].positions)
-    assert [solid_check(frames[0], [x]).status for x in (frames[1], scattered)] == ["pass", "fail"]
+    assert [SolidHolds().of(frames[0], [x]).status for x in (frames[1], scattered)] == [
+        "pass",
+        "fail",
+    ]
 
 
-@pytest.mark.usefixtures("brief_trials")
 def test_a_solution_is_refined_on_boxes_whose_solvent_stays_opls(brine, tmp_path):
     """The labels are from a force field with another water, which the fit must not learn."""
     truth = rough(brine)
@@ -366,7 +377,7 @@ def test_a_solution_is_refined_on_boxes_whose_solvent_stays_opls(brine, tmp_path
         "fit": {"starts": 1, "steps": 20},
         "states": {"brine": {"path": "large.extxyz", "sampled": "small.extxyz"}},
         "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 3.1},
-        "refine": {"batch": 9, "budget": 18, "heating": 1},
+        "refine": {"batch": 9, "budget": 18, "heating": 1, "trial_time": 8},
     }
     (tmp_path / "project.yaml").write_text(yaml.safe_dump(project))
     result = refine(tmp_path)
@@ -400,3 +411,16 @@ def test_d3_binds_a_layered_crystal(tmp_path):
         mcsmrff("generate", tmp_path)
         stresses.append(as_frames(tmp_path / f"{dispersion}.xyz")[0].stress[2])
     assert stresses[1] - stresses[0] > 0.003  # eV/Å³, pulling the layers together
+
+
+def test_a_solutions_diffusion_is_that_of_the_rigid_water_which_is_exported(brine, tmp_path):
+    settings = Settings.model_validate(
+        {"validate": {"diffusion": [300, 310], "diffusion_points": 2, "diffusion_time": 0.2}}
+    )
+    state = State("brine", brine, rough(brine), kinds.SOLUTION, 300, 1)
+    bench = Bench(Runner(settings.parallel, tmp_path), settings)
+    DiffusionScan(True, width=5).measure(Subject(state.specimen(settings), state.settings), bench)
+    for saved in json.loads((tmp_path / PROGRESS_FILE).read_text()).values():
+        atoms = Snapshot(**saved["end"]).onto(state.specimen(settings).runnable()).to_atoms()
+        lengths = [atoms.get_distance(*bond, mic=True) for bond in brine.bonds]
+        assert lengths == pytest.approx([0.9572] * 60, abs=1e-3)

@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from commands import lmp, mcsmrff, refusal, thermo
-from hypothesis import given
-from hypothesis import strategies as st
-from molecules import dmso, hybrid_model, ion, joined, solution
+from molecules import dmso, hybrid_model, ion, joined
 from samples import write_model
 
 from mcsmrff import add_molecules, build, fit, generate, init_project, refine
@@ -20,22 +18,20 @@ from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.opls import CLASH
-from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.opls_tables import default_table
-from mcsmrff.settings.project import load_project
-from mcsmrff.structures.crystals import density_of
-from mcsmrff.structures.origins import is_at_rest
-from mcsmrff.structures.solutions import cutout, units_of
-from mcsmrff.validation.false_minima import (
+from mcsmrff.properties.speciation import speciation
+from mcsmrff.sampling.false_minima import (
     marked,
     minima_check,
     own_minima,
     resting_clusters,
 )
-from mcsmrff.validation.speciation import speciation
+from mcsmrff.settings.project import load_project
+from mcsmrff.structures.crystals import density_of
+from mcsmrff.structures.origins import is_at_rest
 
 MIXTURE = ["20:CS(C)=O", "[Pb+2]", "C[NH3+]", "3:[Cl-]"]
 
@@ -173,15 +169,19 @@ def test_two_metals_share_a_seed(tmp_path):
 
 
 @pytest.mark.usefixtures("bare_report")
-def test_a_solution_is_tested_on_its_own_md_validated_last_and_resumed(
-    solvates, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("mcsmrff.refinement.exploration.TRIAL_TIME", (1.0, 2.0))
+def test_complexes_are_tested_on_their_minima_validated_last_and_resumed(solvates, tmp_path):
     project, run = solvates / "brief.yaml", tmp_path / "run"
     settings = yaml.safe_load((solvates / "project.yaml").read_text()) | {
         "fit": {"starts": 1, "steps": 10},
         "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0},
-        "refine": {"min_rounds": 1, "batch": 4, "budget": 10, "max_atoms": 20, "heating": 1.1},
+        "refine": {
+            "min_rounds": 1,
+            "batch": 4,
+            "budget": 10,
+            "max_atoms": 20,
+            "heating": 1.1,
+            "trial_time": 2,
+        },
     }
     settings["model"]["form"] = "mcsmrff"  # with corrections no seed moves, so none is relabelled
     project.write_text(yaml.safe_dump(settings))
@@ -200,26 +200,6 @@ MODEL = add_molecules(hybrid_model(), dmso())
 MODEL = replace(
     MODEL, notes={"formal_charges": {"Pb": 2, "Cl": -1, "N230": -0.3, "H233": 0.33, "C234": 0.13}}
 )
-
-
-@given(seed=st.integers(0, 50), centre=st.sampled_from([0, 1, 3, 11]))
-def test_a_cutout_has_whole_molecules_and_their_charge(seed, centre):
-    system = build_system(MODEL, solution(seed=seed))
-    part = cutout(system.frame, atom_charges(MODEL, system), centre, 60)
-    assert 20 < len(part) <= 60 and not part.periodic
-    assert {len(atoms) for atoms in units_of(part)} <= {1, 8, 10}
-    assert np.linalg.norm(np.subtract(*part.positions[part.bonds.T]), axis=1).max() < 1.9
-    assert part.charge == round(atom_charges(MODEL, build_system(MODEL, part)).sum())
-
-
-@pytest.mark.parametrize(("apart", "chlorides"), [(3.4, 2), (5.0, 1)])
-def test_like_ions_that_touch_are_cut_out_together(apart, chlorides):
-    places = [[5, 5, 5], [5 + apart, 5, 5], [15, 15, 15], [5, 10, 5]]
-    box = joined(
-        [ion("Cl"), ion("Cl"), ion("Pb"), dmso()], places, cell=20 * np.eye(3), pbc=(True,) * 3
-    )
-    part = cutout(box, atom_charges(MODEL, build_system(MODEL, box)), 0, 60)
-    assert part.symbols.count("Cl") == -part.charge == chlorides
 
 
 def test_complexes_and_exchanges_are_counted_without_the_vibrations():

@@ -12,7 +12,7 @@ from mcsmrff.engines.lammps.library import lammps_class
 
 PROJECT = """
 validate: {nve_time: 0, nvt_time: 0, npt_time: 0, reference: none}
-structures: {Si: {crystal: diamond, formula: Si, lattice: 5.35}}
+states: {Si: {crystal: diamond, formula: Si, lattice: 5.35}}
 """
 POTENTIAL = Path(lammps.__file__).parent / "share/lammps/potentials/Si.sw"
 MINIMISE = "minimize 0 1e-10 2000 4000"

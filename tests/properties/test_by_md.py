@@ -11,13 +11,12 @@ from commands import refusal
 from samples import write_model
 
 from mcsmrff import load_model, validate
+from mcsmrff.dynamics.saved_work import SavedWork
 from mcsmrff.forcefield.terms.sw import StillingerWeber
-from mcsmrff.properties import coexistence
 from mcsmrff.properties.diffusion import Diffusion, activation_energy, diffusion_of
-from mcsmrff.properties.radial_distribution import RadialDistribution
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
-from mcsmrff.validation.saved_work import SavedWork
+from mcsmrff.structures.shells import RadialDistribution
 
 QUIET = {"nve_time": 0, "nvt_time": 0, "npt_time": 0, "properties": []}
 
@@ -53,14 +52,13 @@ def test_an_ideal_gas_has_a_flat_radial_distribution():
 
 def test_silicon_melts_and_flows_and_labels_shift_it_and_it_resumes(tmp_path, monkeypatch):
     """In a small cell and briefly. A potential scaled by 1.1 melts at 1.1 times the temperature."""
-    monkeypatch.setattr(coexistence, "WIDTH", 10.0)
     model = load_model("si-sw-1985")
     term = model.term(StillingerWeber)
     entry = term.entry("Si", "Si", "Si")
     entry["epsilon"] *= 1.1
     scaled = replace(model, terms=(StillingerWeber.of({("Si",) * 3: list(entry.values())}),))
     bulk("Si", cubic=True).write(tmp_path / "si.xyz")
-    times = {"timestep": 5, "melting_time": 60, "diffusion_time": 10}
+    times = {"timestep": 5, "melting_time": 60, "melting_width": 10, "diffusion_time": 10}
     content = {
         "generate": {"method": {"code": "model", "model": str(write_model(tmp_path, scaled))}},
         "states": {"Si": "si.xyz", "melt": {"of": "Si", "kind": "melt"}},
@@ -72,16 +70,16 @@ def test_silicon_melts_and_flows_and_labels_shift_it_and_it_resumes(tmp_path, mo
 
     def interrupted_once(self, key, value):
         save(self, key, value)
-        if isinstance(value[0], dict) and "kinetic" in value[0]:
-            saves.append(value[0]["runs"] + value[1]["runs"])
-            if len(saves) == 5:
+        if "kinetic" in value:
+            saves.append((key, value["runs"]))
+            if len(saves) == 10:
                 raise KeyboardInterrupt
 
     monkeypatch.setattr(SavedWork, "__setitem__", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         validate("si-sw-1985", **options)
     rows = {x["name"]: x for x in validate("si-sw-1985", **options, diffusion=(1900, 3000)).table}
-    assert saves == sorted(set(saves))
+    assert len(saves) == len(set(saves))
     melting = rows["melting point"]
     assert melting["value"] == pytest.approx(1690, abs=130) and melting["error_bar"] < 200
     assert melting["reference"] / melting["value"] == pytest.approx(1.1, abs=0.02)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import spglib
 import yaml
 from ase.build import bulk
 from ase.geometry import find_mic
@@ -14,6 +15,7 @@ from samples import write_model
 
 from mcsmrff import load_model, validate
 from mcsmrff.data.dataset import Dataset
+from mcsmrff.dynamics.runner import Runner
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.relaxation import relaxed
 from mcsmrff.engines.lammps.session import open_session
@@ -28,15 +30,16 @@ from mcsmrff.generation.codes import sevennet
 from mcsmrff.properties import defective_cells, phonons
 from mcsmrff.properties.energies import Vacancies
 from mcsmrff.properties.phonons import Phonons
+from mcsmrff.properties.property import Bench
 from mcsmrff.properties.remaining_forces import NewtonSearch
 from mcsmrff.properties.results import Results
 from mcsmrff.properties.stored import stored_properties
+from mcsmrff.properties.table import NEAR, PHONON_ERROR, Row
 from mcsmrff.settings.project import load_project
+from mcsmrff.states.given import given_states
+from mcsmrff.states.measuring import properties_at_rest
 from mcsmrff.structures.crystals import without
 from mcsmrff.structures.frame import Frame
-from mcsmrff.validation.crystal_properties import crystal_properties
-from mcsmrff.validation.property_table import NEAR, PHONON_ERROR, Row
-from mcsmrff.validation.states import given_states
 
 NO_MD = {"nve_time": 0, "nvt_time": 0, "npt_time": 0}
 
@@ -97,7 +100,8 @@ def test_the_image_in_which_an_atom_is_given_changes_no_value(tmp_path):
             f"states: {{Al: {name}.xyz}}\nvalidate: {{properties: [hops]}}"
         )
         run = Run(tmp_path, OWN, load_project(tmp_path / "only.yaml"), Dataset([], [], []))
-        (hop,) = crystal_properties(run, given_states(run), tmp_path)["Al"].energies
+        bench = Bench(Runner(run.project.settings.parallel, tmp_path), run.project.settings)
+        ((_, hop),) = properties_at_rest(given_states(run), bench).formulas
         moves = find_mic(hop.frames[0].positions - hop.frames[1].positions, hop.frames[0].cell)[1]
         found.append((hop.value(), moves.max()))
     assert found[1] == pytest.approx(found[0], abs=0.02) and found[0][1] < 1.6
@@ -192,3 +196,29 @@ def test_a_published_potential_is_set_beside_sevennet_unasked(tmp_path):
 
 def test_a_method_needs_a_project(tmp_path):
     assert "--project" in refusal("validate", "si-sw-1985", "-o", tmp_path, "--reference", "method")
+
+
+def test_an_isotope_shifts_the_phonons_by_the_root_of_its_mass(tmp_path):
+    highest = []
+    for info in ({}, {"isotope_masses": "Al:54"}):
+        crystal = replace(Frame.from_atoms(bulk("Al", a=4.05, cubic=True)), info=info)
+        highest.append(phonon_table(tmp_path, crystal).of("Al")["highest phonon"].value)
+    assert highest[0] / highest[1] == pytest.approx(np.sqrt(54 / 26.9815), rel=1e-4)
+
+
+def test_a_cell_that_spglib_gives_up_on_costs_only_its_phonons(tmp_path, monkeypatch):
+    def give_up(*arguments, **options):
+        raise spglib.SpglibError("too close distance between atoms")
+
+    monkeypatch.setattr(phonons, "refine_symmetry", give_up)
+    table = phonon_table(tmp_path, Frame.from_atoms(bulk("Al", a=4.05, cubic=True)))
+    assert "bulk modulus" in table.of("Al")
+    assert [x.name for x in table.rows if "too close" in x.remark] == ["phonons"]
+
+
+def phonon_table(folder, crystal):
+    (folder / "Al.xyz").write_text(extxyz_text([crystal]))
+    (folder / "only.yaml").write_text("states: {Al: Al.xyz}\nvalidate: {properties: [phonons]}")
+    run = Run(folder, OWN, load_project(folder / "only.yaml"), Dataset([], [], []))
+    bench = Bench(Runner(run.project.settings.parallel, folder), run.project.settings)
+    return properties_at_rest(given_states(run), bench)

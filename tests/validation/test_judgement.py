@@ -51,7 +51,7 @@ def noisy_silicon(tmp_path_factory):
     tin = {"crystal": "sc", "formula": "Si", "lattice": 2.54, "weight": 0}
     project = write_project(
         tmp_path_factory.mktemp("noisy"), frames, model={"form": "tersoff"}, validate=NO_MD,
-        structures={"diamond": DIAMOND, "cubic": tin}, fit={"starts": 4, "steps": 100},
+        states={"diamond": DIAMOND, "cubic": tin}, fit={"starts": 4, "steps": 100},
     )  # fmt: skip
     result = fit(project)
     return result.folder, validate(result.folder)
@@ -133,7 +133,7 @@ def test_one_volume_without_stresses_warns_before_npt(tmp_path):
 
 def test_a_melted_crystal_fails(tmp_path):
     hot = DIAMOND | {"temperature": 5500}
-    text = f"validate: {NO_MD | {'nvt_time': 3}}\nstructures: {{hot: {hot}}}"
+    text = f"validate: {NO_MD | {'nvt_time': 3}}\nstates: {{hot: {hot}}}"
     verdict = validate("si-sw-1985", project=settings_only(tmp_path, text), output=tmp_path)
     assert "it has melted" in named(verdict, "NVT, hot").finding
 
@@ -153,9 +153,9 @@ def test_a_raw_box_is_relaxed_first_and_gets_its_density_and_diffusion(tmp_path)
 def test_a_density_target_holds_at_its_temperature(tmp_path):
     frames = [replace(x, energy=None, stress=None) for x in labelled_crystals(T3, "Si", 5.43, 8)]
     bulk("Si", cubic=True).write(tmp_path / "diamond.extxyz")
-    dense = {"path": "diamond.extxyz", "density": 2.45, "temperature": 900}
+    dense = {"path": "diamond.extxyz", "measured": {"density": 2.45}, "temperature": 900}
     project = write_project(
-        tmp_path, frames, model={"form": "sw"}, structures={"dense": dense},
+        tmp_path, frames, model={"form": "sw"}, states={"dense": dense},
         validate=NO_MD | {"npt_time": 3, "density_tolerance": 0.01},
     )  # fmt: skip
     check = named(validate(fit(project).folder), "NPT, dense")
@@ -190,7 +190,7 @@ def test_relaxed_moduli_are_compared_with_labels_on_the_models_own_path(
     project = write_project(
         tmp_path, predict(load_model(reference), frames),
         model={"form": "tersoff"}, validate=NO_MD | {"property_tolerance": 0.08},
-        structures={"diamond": DIAMOND},
+        states={"diamond": DIAMOND},
     )  # fmt: skip
     verdict = validate("si-tersoff-t3", project=project, output=tmp_path / "report")
     check = named(verdict, "Moduli, diamond")

@@ -20,14 +20,15 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.settings.validate import ValidateSettings
+from mcsmrff.states import kinds
+from mcsmrff.states.state import State
+from mcsmrff.states.state_run import StateRun
 from mcsmrff.structures.defects import best_cut, lowest_cuts, slab, with_vacancies
 from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.formulas import cell_formula, chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.order import LOST_ORDER, is_crystalline, remaining_order
-from mcsmrff.validation.order_checks import structure_checks
-from mcsmrff.validation.states import KINDS, State
 
 pytestmark = pytest.mark.usefixtures("bare_report")
 SALT = bulk("NaCl", "rocksalt", 5.64, cubic=True)
@@ -156,24 +157,21 @@ def test_a_disordered_crystals_ions_may_swap_anions_but_not_lose_them():
     mixed.symbols[anions[::2]] = "S"
     mixed.positions[0] += [0.9, 0.9, 0]  # a mean site, 2.3 Å from the next Li
     start = replace(Frame.from_atoms(mixed), info={DISORDERED: True})
-    state = State("mixed", start, model, KINDS["crystal"], 300, 1)
+    state = State("mixed", start, model, kinds.DISORDERED_CRYSTAL, 300, 1)
 
     def failures(positions):
         conditions = Conditions("NVT", 300, 1, 1, None, 0)
         run = Trajectory(conditions, build_system(model, start))
         run.frames = [replace(start, positions=positions)]
-        checks = structure_checks(model, run, state, ValidateSettings())
+        observed = StateRun(state, run, ValidateSettings())
+        checks = [x for check in state.kind.run_checks for x in check(observed)]
         return [x.finding for x in checks if x.status == "fail"]
 
     settled = bulk("LiCl", "rocksalt", 5.1, cubic=True).repeat(2).positions
     assert not failures(settled)
-    settled[anions] += [
-        0.8,
-        0.8,
-        0.8,
-    ]  # the same Bragg amplitudes, with three bonds lost and one won
+    settled[anions] += 0.8  # the same Bragg amplitudes, with three bonds lost
     (finding,) = failures(settled)
-    assert "Li has 4 S or Cl neighbours" in finding
+    assert "Li has 3 S or Cl neighbours" in finding
 
 
 def silicon_states(folder, states, **validation):

@@ -6,12 +6,12 @@ from ase.units import kB
 from commands import refusal
 
 from mcsmrff import validate
-from mcsmrff.validation import temperature_scan
+from mcsmrff.dynamics.saved_work import SavedWork
 
 PROJECT = """
 validate: {nve_time: 0, nvt_time: 0, npt_time: 0, scan_points: 3, scan_time: 3, reference: none,
            properties: []}
-structures: {Si: {crystal: diamond, formula: Si, lattice: 5.43, repeat: 4}}
+states: {Si: {crystal: diamond, formula: Si, lattice: 5.43, repeat: 4}}
 """
 
 
@@ -23,15 +23,16 @@ def scanned(folder):
 def test_silicon_expands_with_the_heat_capacity_of_a_solid_and_a_scan_resumes(
     tmp_path, monkeypatch
 ):
-    runs, simulate = [], temperature_scan.simulate
+    runs, save = [], SavedWork.__setitem__
 
-    def interrupted_once(*arguments):
-        runs.append(arguments[-1].temperature)
-        if len(runs) == 3:
-            raise KeyboardInterrupt
-        return simulate(*arguments)
+    def interrupted_once(self, key, value):
+        if "legs" in value:
+            runs.append(value["legs"][-1]["MeanLattice"]["temperature"])
+            if len(runs) == 3:
+                raise KeyboardInterrupt
+        save(self, key, value)
 
-    monkeypatch.setattr(temperature_scan, "simulate", interrupted_once)
+    monkeypatch.setattr(SavedWork, "__setitem__", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         scanned(tmp_path)
     verdict = scanned(tmp_path)

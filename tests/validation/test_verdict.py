@@ -12,16 +12,16 @@ from commands import mcsmrff
 from samples import known_mcsmrff, labelled_clusters, perovskite, write_model, write_project
 
 from mcsmrff import fit, load_model, validate
+from mcsmrff.checks.holes import hole_checks
+from mcsmrff.checks.label_checks import BETTER_FIT
+from mcsmrff.checks.remedies import with_untried_remedies
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.formats.extxyz import extxyz_text
+from mcsmrff.judging import MORE_FRAMES, Check, CheckKind
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.structures.frame import Frame
-from mcsmrff.validation.checks import Check
-from mcsmrff.validation.holes import hole_checks
-from mcsmrff.validation.label_checks import BETTER_FIT
-from mcsmrff.validation.remedies import MORE_FRAMES, with_untried_remedies
 
 BRIEF = {"nve_time": 0.2, "nvt_time": 0.4, "npt_time": 0.4, "reference": "none"}
 MARKUP = "<script>alert(1)</script> $\\frac{$"
@@ -51,7 +51,7 @@ def project_with(folder, text):
     ],
 )
 def test_a_remedy_does_not_suggest_what_was_tried(form, tradeoff, refined, wanted):
-    checks = [Check("Any", "fail", "", remedy) for remedy in (BETTER_FIT, MORE_FRAMES)]
+    checks = [Check(CheckKind.MD, "fail", "", remedy) for remedy in (BETTER_FIT, MORE_FRAMES)]
     reworded = with_untried_remedies(checks, form, tradeoff, refined)
     assert wanted in " ".join(check.remedy for check in reworded)
 
@@ -64,7 +64,7 @@ def test_published_tersoff_silicon_passes(tmp_path):
 def test_stillinger_weber_silicon_has_its_published_properties(tmp_path):
     project = project_with(
         tmp_path,
-        "structures:\n  Si: {crystal: diamond, formula: si, lattice: 5.35, md: false,"
+        "states:\n  Si: {crystal: diamond, formula: si, lattice: 5.35, md: false,"
         " elastic: {C11: 166, c44: 80}}",
     )
     verdict = validate("si-sw-1985", output=tmp_path, project=project)
@@ -75,7 +75,7 @@ def test_stillinger_weber_silicon_has_its_published_properties(tmp_path):
     )
     assert found["cohesive energy"] == pytest.approx(4.3364, abs=1e-4)
     # The four bonds of the missing atom are lost, and its neighbours feel no force.
-    assert found["vacancy energy"] == pytest.approx(4.3364, abs=1e-3)
+    assert found["vacancy formation"] == pytest.approx(4.3364, abs=1e-3)
     assert findings(verdict, "fail") == {"Properties, Si": "C44 = 56.45 GPa (reference 80)"}
 
 
@@ -95,7 +95,7 @@ def test_a_dimers_frequency_is_that_of_its_morse_curve(tmp_path):
 def test_no_reference_and_no_other_models_folds_can_pass_for_a_check(tmp_path):
     (tmp_path / "dimer.xyz").write_text("2\n\nSi 0 0 0\nSi 0 0 2.3\n")
     project = project_with(
-        tmp_path, "structures:\n  two: {path: dimer.xyz, cohesive_energy: 9, md: false}"
+        tmp_path, "states:\n  two: {path: dimer.xyz, cohesive_energy: 9, md: false}"
     )
     command = "validate", "si-sw-1985", "-o", tmp_path, "--project", project
     assert "FAIL  Properties, two: cohesive energy = 1.084" in mcsmrff(*command, status=1).stdout
@@ -130,7 +130,7 @@ def checked_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("checked")
     (folder / "cluster.xyz").write_text(extxyz_text(frames[:1]))
     settings = BRIEF | {"max_force_error": 1e-9}
-    run = fit(write_project(folder, frames, validate=settings, structures={MARKUP: "cluster.xyz"}))
+    run = fit(write_project(folder, frames, validate=settings, states={MARKUP: "cluster.xyz"}))
     return run, validate(run.folder, folds=3)
 
 

@@ -146,6 +146,6 @@ def project_with_every_target(folder, relaxation=0.0, **changes):
         },
     }
     return write_project(
-        folder, frames, data={"holdout": 0}, model={"form": "sw"}, structures=structures,
+        folder, frames, data={"holdout": 0}, model={"form": "sw"}, states=structures,
         fit={"starts": 6, "steps": 5},
     )  # fmt: skip

@@ -9,11 +9,13 @@ from ase.build import bulk
 from commands import CHECKOUT, mcsmrff, refusal
 from samples import labelled_crystals, write_model, write_project
 
-from mcsmrff import evaluate, load_model, refine
-from mcsmrff.refinement.false_phases import lowest_distinct, relaxed_cells
-from mcsmrff.refinement.stalling import has_stalled
+from mcsmrff import evaluate, load_model, read_frames, refine
+from mcsmrff.judging import Check, CheckKind
+from mcsmrff.refinement.stopping import StoppingRule, doubts_among
+from mcsmrff.states import kinds
+from mcsmrff.states.random_cells import lowest_distinct, relaxed_cells
+from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
-from mcsmrff.validation.states import KINDS, State
 
 pytestmark = pytest.mark.usefixtures("bare_report")
 THIN = """
@@ -54,7 +56,7 @@ def test_it_goes_on_from_a_fit_a_spent_budget_and_an_interruption(tmp_path, refi
     project, run = thin_project(tmp_path, 0), tmp_path / "run"
     mcsmrff("generate", project)
     mcsmrff("fit", project)
-    assert "budget is spent" in refusal("refine", project)
+    assert "raise refine.budget" in refusal("refine", project)
 
     mcsmrff("refine", thin_project(tmp_path, 120))
     last = sorted((run / "rounds").glob("[0-9]*"))[-2:]
@@ -93,7 +95,7 @@ def test_a_passing_fit_still_labels_a_structure_that_extrapolates(tmp_path):
     project = write_project(
         tmp_path, labelled_crystals(truth, "Si", 5.43, 10), model={"form": "sw"},
         generate={"method": method}, refine={"budget": 24, "batch": 6},
-        structures={"cubic": {"crystal": "sc", "formula": "Si", "lattice": 2.61, "weight": 0}},
+        states={"cubic": {"crystal": "sc", "formula": "Si", "lattice": 2.61, "weight": 0}},
         validate={"nve_time": 0, "nvt_time": 0, "npt_time": 0},
     )  # fmt: skip
     result = refine(project)
@@ -120,21 +122,41 @@ def test_a_project_that_is_moved_resumes_and_its_run_works_alone(tmp_path, refin
 
 def test_an_elements_search_finds_the_lattice_below_its_crystal():
     model, frame = load_model("si-tersoff-t3"), Frame.from_atoms(bulk("Si", "fcc", 3.9))
-    found = relaxed_cells(State("given", frame, model, KINDS["crystal"], 300, 1), 0, True)
+    found = relaxed_cells(State("given", frame, model, kinds.CRYSTAL, 300, 1), 0, True)
     lowest, *others = lowest_distinct(found, None)
     assert lowest.energy / len(lowest) == pytest.approx(-4.63, abs=0.005)  # diamond's
     assert others and lowest not in lowest_distinct(found, lowest.energy / len(lowest))
 
 
 @pytest.mark.parametrize(
-    ("rounds", "stalled"),
+    ("kinds_of_check", "status", "state", "fits"),
     [
-        (["Ions Energy", "Ions", "Ions Energy", "Ions"], True),
-        (["Ions", "Ions", "Ions"], False),
-        (["Ions Energy", "Ions Energy", "Ions Energy", "Ions"], False),
-        (["Forces", "Forces", "Forces", "Forces MD"], False),
-        (["Energy"] * 6, False),
+        ([], "fail", "salt", 3),
+        (["MD"], "fail", "salt", 20),
+        (["Ions", "Energy"], "fail", "salt", 20),
+        (["Ions", "Forces"], "fail", "salt", 6),
+        (["MD", "Forces"], "fail", "optional", 5),
+        (["Other phases"], "warn", "salt", 5),
+        (["Pressure"], "warn", "salt", 3),
+        (["LAMMPS against NumPy"], "fail", "", 3),
     ],
 )
-def test_only_a_lasting_force_error_with_no_other_progress_ends_the_rounds(rounds, stalled):
-    assert has_stalled([set(names.split()) for names in rounds]) == stalled
+def test_the_gravest_doubt_earns_its_share_of_rounds(kinds_of_check, status, state, fits):
+    checks = [Check(CheckKind(x), status, "it is off", state=state) for x in kinds_of_check]
+    rule, doubts = StoppingRule(min_rounds=2), doubts_among(checks, ["optional"])
+    reasons = [rule.reason_to_go_on(n, doubts) for n in range(1, 20)] + [None]
+    assert reasons.index(None) + 1 == fits
+    assert all("it is off" in reason for reason in reasons[2 : fits - 1])
+
+
+def test_another_method_gets_new_labels(tmp_path):
+    project = thin_project(tmp_path, 0)
+    refusal("refine", project)
+    before = read_frames(tmp_path / "run/train.extxyz")[0].get_potential_energy()
+    project.write_text(project.read_text().replace("generate:", "generate:\n  method: GFN1-xTB"))
+    assert "made with another method" in refusal("refine", project)
+    shutil.rmtree(tmp_path / ".mcsmrff-cache")  # as in a shipped example, which has none
+    assert "generate.method gives other forces" in refusal("refine", project)
+    refusal("refine", project, "--force")
+    for name in ("frames.extxyz", "run/train.extxyz"):
+        assert all(abs(x.get_potential_energy() - before) > 5 for x in read_frames(tmp_path / name))

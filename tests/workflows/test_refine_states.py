@@ -10,17 +10,16 @@ import yaml
 from ase.build import bulk
 from commands import lmp, mcsmrff, refusal
 from samples import SILICON_STEP
-from shortcuts import shorten_trials
 
 from mcsmrff import evaluate, export, load_model, read_frames, refine
+from mcsmrff.checks.fitness import score_states
+from mcsmrff.dynamics.runner import Runner
 from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames
-from mcsmrff.validation.derived_states import derived_states
-from mcsmrff.validation.fitness import score_states
-from mcsmrff.validation.states import given_states
+from mcsmrff.states.given import all_states
 
-pytestmark = pytest.mark.usefixtures("bare_report", "brief_trials")
+pytestmark = pytest.mark.usefixtures("bare_report")
 TRUTH, HOSTILE = "si-sw-1985", 'Si """ $x &'
 RECIPES = {"rattle": 4, "separate": 2, "strain": 2, "volume": 2, "vacancy": 0}
 
@@ -38,8 +37,9 @@ def silicon_project(folder, form="sw", melt=None, method=None, **refinement):
         "model": {"form": form, "tradeoff": "speed" if form == "tersoff" else "balanced"},
         "fit": {"starts": 2, "steps": 40},
         "states": {HOSTILE: "si.xyz"} | further,
-        "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0.5, "timestep": SILICON_STEP},
-        "refine": {"batch": 28, "budget": 70, "min_rounds": 1} | refinement,
+        "validate": {"nve_time": 0, "nvt_time": 0, "npt_time": 0.5, "timestep": SILICON_STEP,
+                     "heating_time": 2},
+        "refine": {"batch": 28, "budget": 70, "min_rounds": 1, "trial_time": 8} | refinement,
     }  # fmt: skip
     (folder / "project.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     return folder / "project.yaml"
@@ -47,9 +47,7 @@ def silicon_project(folder, form="sw", melt=None, method=None, **refinement):
 
 @pytest.fixture(scope="module")
 def refined(made_once):
-    with pytest.MonkeyPatch.context() as monkeypatch:
-        shorten_trials(monkeypatch)
-        return made_once("states", lambda x: refine(silicon_project(x, melt={"required": True})))
+    return made_once("states", lambda x: refine(silicon_project(x, melt={"required": True})))
 
 
 def test_the_verdicts_errors_are_those_of_frames_that_were_never_fitted(refined):
@@ -111,7 +109,7 @@ def test_validate_repeats_the_verdict_and_a_new_fit_loses_it(refined, tmp_path):
 def test_it_resumes_to_the_same_result_after_each_step(refined, tmp_path, done):
     folder = shutil.copytree(refined.folder.parent, tmp_path / "copy")
     last = sorted(folder.glob("run/rounds/[0-9]*"))[-1]
-    steps = ["melting.json", "chosen.extxyz", "trials.json", "fresh.extxyz", "validation.json"]
+    steps = ["simulations.json", "chosen.extxyz", "trials.json", "fresh.extxyz", "validation.json"]
     for name in steps[done:]:
         (last / name).unlink()
     assert refine(folder).labelled == refined.labelled
@@ -177,6 +175,7 @@ def test_a_liquid_whose_labels_have_another_pressure_is_warned_of(refined, tmp_p
 
 def score_of(folder, name):
     run = open_run(folder)
-    states = given_states(run)
-    checks = score_states(run, states + derived_states(run, states, folder)).checks
+    checks = score_states(
+        run, all_states(run, Runner(run.project.settings.parallel, folder))
+    ).checks
     return next(check for check in checks if check.name == name)

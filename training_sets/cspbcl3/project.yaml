@@ -3,7 +3,7 @@ generate:
   seeds:
     - {path: seeds/perovskite.xyz, repeat: 2}
   method: {code: cp2k, level: PBEsol}
-  labels: 40                         # the most calculations to make
+  keep: 10                           # the most varied first frames get a label
 
 model:
   form: mcsmrff+                     # `reactive` and `charges` are guessed from the data
@@ -12,4 +12,7 @@ states:                              # validation runs MD on these, at 300 K
   perovskite: {path: seeds/perovskite.xyz}
 
 refine:
+  budget: 30                         # the most labels in all rounds
+  batch: 10
+  min_rounds: 2
   heating: 3                         # MD explores up to this multiple of that temperature

@@ -2,7 +2,7 @@
 generate:
   seeds: [seeds/perovskite.xyz]      # the cations get their OPLS-AA types by rules
   method: sevennet
-  labels: 100
+  keep: 25                           # the most varied first frames get a label
 
 model:
   form: mcsmrff+
@@ -12,4 +12,7 @@ states:
   perovskite: {path: seeds/perovskite.xyz}
 
 refine:
+  budget: 75                         # the most labels in all rounds
+  batch: 25
+  min_rounds: 2
   heating: 2                         # MD explores up to 600 K

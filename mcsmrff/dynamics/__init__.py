@@ -1,0 +1,1 @@
+"""One resumable runner of work in LAMMPS, and MD with observables."""

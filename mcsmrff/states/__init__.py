@@ -1,0 +1,1 @@
+"""The kinds of state, each with its builder, its explorations and its checks."""

@@ -1,0 +1,125 @@
+"""The kinds of state. All that differs between them stands here."""
+
+from dataclasses import replace
+
+from mcsmrff.properties.cohesion import Cohesion, EnergiesAbove, PhaseEnergy
+from mcsmrff.properties.defects import Hops, Surfaces, VacancyFormation
+from mcsmrff.properties.lattice import CompetingLattices, EquationOfState, LatticeAndModuli
+from mcsmrff.properties.relaxation import ClusterRelaxation, CrystalRelaxation
+from mcsmrff.properties.vibrations import NormalModes, PhononSpectrum
+from mcsmrff.states.builders import HoledCell, HotCell, MoltenCell, Slabs
+from mcsmrff.states.explorations import Heating, Quench, RandomCells, Relaxing, Trial
+from mcsmrff.states.label_errors import Energy, EnergyPerIon, Forces, IonForces, Pressure
+from mcsmrff.states.order_checks import (
+    DoesNotBoil,
+    Flows,
+    KeepsCoordination,
+    KeepsMeanCoordination,
+    KeepsSize,
+    StaysTogether,
+    keeps_order,
+)
+from mcsmrff.states.solution_checks import IonsHaveShells, SolidHolds
+from mcsmrff.states.state import Kind
+
+EVERY_ENSEMBLE, AT_FIXED_CELL = ("NVE", "NVT", "NPT"), ("NVE", "NVT")
+
+# The kinds whose structure the project gives.
+CRYSTAL = Kind(
+    "crystal",
+    "aniso",
+    EVERY_ENSEMBLE,
+    explorations=(Trial(), Heating(), Relaxing(with_cell=True), RandomCells()),
+    run_checks=(keeps_order, KeepsCoordination(by_site=True), KeepsSize()),
+    label_checks=(Forces(), Energy(floor=0.01)),
+    relaxation=CrystalRelaxation,
+    properties=(
+        *(LatticeAndModuli(), Cohesion(), EnergiesAbove(per_atom=True), PhononSpectrum()),
+        *(PhaseEnergy(), VacancyFormation(), Hops(), Surfaces()),
+        *(EquationOfState(), CompetingLattices()),
+    ),
+)
+# One arrangement of partly occupied sites has no one minimum, no typical site, and 21 elastic
+# constants that belong to it alone.
+DISORDERED_CRYSTAL = replace(
+    CRYSTAL,
+    explorations=(Trial(), Heating()),
+    run_checks=(keeps_order, KeepsMeanCoordination(), KeepsSize(by_density=True)),
+    properties=(LatticeAndModuli(with_constants=False), Cohesion(), EnergiesAbove(per_atom=True)),
+)
+CLUSTER = Kind(
+    "cluster",
+    "aniso",
+    AT_FIXED_CELL,
+    explorations=(Trial(), Heating(), Relaxing()),
+    run_checks=(StaysTogether(), KeepsCoordination(strongest_only=True)),
+    label_checks=(Forces(), Energy(floor=0.025)),
+    relaxation=ClusterRelaxation,
+    properties=(Cohesion(), EnergiesAbove(per_atom=False), NormalModes()),
+)
+# A given slab or wire keeps its cell, as it may face any way.
+GIVEN_SURFACE = Kind(
+    "surface",
+    "aniso",
+    AT_FIXED_CELL,
+    explorations=(Trial(), Heating(), Relaxing()),
+    run_checks=(KeepsCoordination(),),
+    label_checks=(Forces(), Energy()),
+)
+LIQUID = Kind(
+    "liquid",
+    "iso",
+    EVERY_ENSEMBLE,
+    explorations=(Trial(), Heating()),
+    run_checks=(Flows("warn"), KeepsSize(by_density=True)),
+    label_checks=(Forces(), Pressure(), Energy(excess_share=0.0)),
+    flows=True,
+    settles=True,
+    labels=2,
+)
+SOLUTION = replace(
+    LIQUID,
+    name="solution",
+    run_checks=(Flows("warn"), KeepsSize(by_density=True, estimated=True), IonsHaveShells()),
+    label_checks=(Forces(), IonForces(), Pressure("fail", softest=0.8), EnergyPerIon()),
+    constrained=True,
+)
+INTERFACE = replace(
+    SOLUTION,
+    name="interface",
+    coupling="aniso",
+    run_checks=(SolidHolds(), KeepsSize(by_density=True, estimated=True), IonsHaveShells()),
+    label_checks=(Forces(), IonForces(), Pressure(), Energy()),
+    own_size=True,
+)
+
+# The kinds that are made from a crystal. They run only under their own conditions, and are hot
+# already. Their ions' partners come and go, so no coordination is checked.
+HOT = Kind(
+    "hot",
+    "aniso",
+    ("NPT",),
+    explorations=(Trial(), Heating(1.25)),
+    run_checks=(keeps_order,),
+    label_checks=(Forces(), Energy()),
+    builder=HotCell(heat=0.7),
+    own_size=True,
+    settles=True,
+)
+VACANCIES = replace(HOT, name="vacancies", builder=HoledCell(heat=0.6))
+SURFACE = replace(HOT, name="surface", coupling="plane", builder=Slabs(heat=0.5))
+MELT = replace(
+    HOT,
+    name="melt",
+    coupling="iso",
+    explorations=(*HOT.explorations, Quench()),
+    run_checks=(Flows("fail"), DoesNotBoil()),
+    label_checks=LIQUID.label_checks,
+    builder=MoltenCell(),
+    flows=True,
+    labels=2,
+)
+
+GIVEN = {x.name: x for x in (CRYSTAL, CLUSTER, GIVEN_SURFACE, LIQUID, SOLUTION, INTERFACE)}
+DERIVED = {x.name: x for x in (HOT, VACANCIES, SURFACE, MELT)}
+CRYSTALS = (CRYSTAL, DISORDERED_CRYSTAL)
