@@ -35,6 +35,7 @@ class ChannelShape:
 
 
 def added_curves(model: ForceField, systems: Sequence[System]) -> list[Curve]:
+    """Samples each pair's added curve, with the distances at which those systems have the pair."""
     term = model.term(PairCurves)
     lists = [(np.array(x.type_names), x.pairs(term.cutoff())) for x in systems if term.keys]
     r, curves = np.linspace(0.3, term.cutoff(), POINTS), []
@@ -45,7 +46,7 @@ def added_curves(model: ForceField, systems: Sequence[System]) -> list[Curve]:
 
 
 def channel_shapes(model: ForceField) -> list[ChannelShape]:
-    """Three for each centre. An order that it lacks has no neighbours."""
+    """Samples each centre's strongest channel of each order. One it lacks has no neighbours."""
     term = model.term(Multipoles)
     r, shapes = np.linspace(0.3, term.cutoff(), POINTS), []
     for centre, energies in zip(term.centres, term.energies(term.centres), strict=True):
@@ -62,7 +63,7 @@ def channel_shapes(model: ForceField) -> list[ChannelShape]:
 
 
 def force_shares(model: ForceField, systems: Sequence[System], units: LammpsUnits) -> pd.DataFrame:
-    """The RMS force that each part of the model puts on each element."""
+    """Tabulates the RMS force that each part of the model puts on each element."""
     moments, rest = (
         model.term(Multipoles),
         [x for x in model.terms if not isinstance(x, Correction)],

@@ -42,6 +42,7 @@ def _covered(model: ForceField, names: set[str]) -> ForceField | None:
 
 
 def pair_curves(model: ForceField, systems: list[System]) -> list[Curve]:
+    """Scans each pair's dimer energy, with the distances at which those systems have the pair."""
     lists = [(system.type_indices, system.pairs(LONGEST)) for system in systems]
     curves = []
     for wall in walls_of(model):
