@@ -13,15 +13,14 @@ from mcsmrff.forcefield.system import System, build_system, submodel_for, typed_
 from mcsmrff.formats.crystal_cells import Repeat, cell_for_md
 from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.kim import kim_files
+from mcsmrff.formats.lammps_decks import deck_of
 from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, needs_tables
-from mcsmrff.formats.lammps_tables import self_energies
 from mcsmrff.formats.legacy import legacy_files
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.output import write_folder
 from mcsmrff.formats.plain_fit import plain_fit_note, without_corrections
 from mcsmrff.formats.scope import scope_comments, with_scope
 from mcsmrff.formats.solvents import with_solvent_types
-from mcsmrff.formats.text import in_full
 from mcsmrff.progress import logger
 from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.frame import Frame
@@ -131,7 +130,7 @@ def _warn_of_doubts(model: ForceField, frame: Frame, costly: int = 2000) -> None
                 "`mcsmrff validate --structure`.",
                 *(frame.source, grade, reason, hint),
             )
-    if model.molecular and not frame.charge:
+    if not frame.charge:
         total = sum(map(model.charge, system.type_names))
         if abs(total) > NEUTRAL:
             logger.warning(
@@ -163,13 +162,10 @@ def _for_lammps(
         return files
     system = _system(model, frame)
     files |= system_files(model, units, format, system)
-    if model.molecular and needs_tables(model, format != "lammps-stock"):
-        constant = self_energies(model)[system.type_indices].sum() * units.per_ev
-        note = (
-            f"The tables omit a constant self-energy of {in_full(constant)} {units.energy_label}."
-        )
-        files[INPUT_FILE] = f"# {note}\n{files[INPUT_FILE]}"
-        logger.info(note)
+    if needs_tables(model, format != "lammps-stock"):
+        for note in deck_of(model).table_notes(system, units):
+            files[INPUT_FILE] = f"# {note}\n{files[INPUT_FILE]}"
+            logger.info(note)
     return files
 
 

@@ -86,8 +86,6 @@ def nearest_differences(
 def _steps(
     first: Frame, others: Sequence[Frame], longest_move: float, largest_strain: float
 ) -> Iterator[Difference]:
-    if len(first) == 1 and not first.periodic:
-        return
     steps = _in_cell(first, others) if first.periodic else [_superposed(first, x) for x in others]
     for step in steps:
         small = np.square(step.moves).sum(axis=1).max() < longest_move**2

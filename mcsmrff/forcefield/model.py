@@ -146,8 +146,12 @@ class ForceField:
         return self.find(kind) or kind.of({})
 
     def cutoff(self) -> float:
-        reach = self.nonbonded.r_outer if self.molecular else 0.0
-        return max([reach, *(term.cutoff() for term in self.terms)])
+        return self.reach_of(self.terms)
+
+    def reach_of(self, terms: Iterable[Term]) -> float:
+        """Returns the range in Å of those terms, together with any cutoff that the form shares."""
+        shared = self.nonbonded.r_outer if self.molecular else 0.0
+        return max([shared, *(term.cutoff() for term in terms)])
 
     @property
     def partial(self) -> bool:

@@ -42,8 +42,6 @@ def slab_heights(frame: Frame, vacuum: float = 6.0) -> tuple[Floats, float] | No
 
     A slab is open along just one axis: it is not periodic there, or has a gap of `vacuum` Å.
     """
-    if sum(frame.pbc) < 2:
-        return None
     basis, spans, found = periodic_basis(frame), periodic_heights(frame), []
     for axis, shares in enumerate((frame.positions @ np.linalg.inv(basis)).T):
         if frame.pbc[axis]:

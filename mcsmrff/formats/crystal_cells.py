@@ -12,7 +12,7 @@ from mcsmrff.progress import logger
 from mcsmrff.structures.disorder import DISORDERED, Sites
 from mcsmrff.structures.formulas import cell_formula, written_formula
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.topology import supercell
+from mcsmrff.structures.topology import refuse_open_repeats, supercell
 
 Repeat = tuple[int, int, int]
 LARGE_CELL = 25.0  # Å; a smaller arrangement would be an ordered crystal once it is replicated
@@ -58,10 +58,7 @@ def cell_for_md(path: Path | None, frame: Frame, repeat: Repeat | None, seed: in
         most = MOST_ARRANGED_SITES if sites else MOST_ATOMS
         if len(repeat) != 3 or min(repeat) < 1 or len(unit) * np.prod(repeat, dtype=float) > most:
             raise McsmrffError(f"Give --repeat three numbers from 1, for at most {most} atoms.")
-        if any(
-            count > 1 and not periodic for count, periodic in zip(repeat, unit.pbc, strict=True)
-        ):
-            raise McsmrffError(f"{unit.source} is not periodic along all that --repeat names.")
+        refuse_open_repeats(unit, repeat, "--repeat")
     if not sites:
         return supercell(frame, repeat) if repeat else frame
     repeats = repeat or sites.repeats(LARGE_CELL, MOST_ARRANGED_SITES // 10)

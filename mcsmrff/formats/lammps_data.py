@@ -8,7 +8,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import System
-from mcsmrff.forcefield.terms.bonded import BondedTerm
+from mcsmrff.formats.lammps_decks import Deck, bonded_sections, deck_of
 from mcsmrff.formats.text import in_full
 from mcsmrff.structures.formulas import cell_formula
 from mcsmrff.structures.frame import Frame
@@ -48,24 +48,8 @@ class Box:
         return " ".join("p" if periodic else "m" for periodic in self.pbc)
 
 
-def atom_style(model: ForceField) -> str:
-    return "full" if model.molecular else "atomic"
-
-
-def bonded_sections(
-    model: ForceField, kokkos: bool
-) -> dict[str, list[tuple[BondedTerm, BondedTerm]]]:
-    """Groups the bonded terms by LAMMPS's sections, each with the table to write for it."""
-    sections: dict[str, list[tuple[BondedTerm, BondedTerm]]] = {}
-    for term in model.terms_of(BondedTerm):
-        written = term.for_kokkos() if kokkos else term
-        if term.keys:
-            sections.setdefault(written.lammps_section, []).append((term, written))
-    return sections
-
-
 def data_text(model: ForceField, system: System, kokkos: bool = False) -> str:
-    box = Box.around(system.frame)
+    box, deck = Box.around(system.frame), deck_of(model)
     positions, molecule_ids = _placed(system, box)
     counts = [f"{len(positions)} atoms", f"{len(model.types)} atom types"]
     sections = {
@@ -73,7 +57,7 @@ def data_text(model: ForceField, system: System, kokkos: bool = False) -> str:
             f"{number} {in_full(kind.mass)}  # {name}"
             for number, (name, kind) in enumerate(model.types.items(), 1)
         ],
-        f"Atoms  # {atom_style(model)}": _atom_lines(model, system, positions, molecule_ids),
+        f"Atoms  # {deck.atom_style}": _atom_lines(deck, system, positions, molecule_ids),
     }
     for name, terms in bonded_sections(model, kokkos).items():
         groups, types = [], 0
@@ -108,14 +92,11 @@ def _placed(system: System, box: Box) -> tuple[Floats, list[int]]:
 
 
 def _atom_lines(
-    model: ForceField, system: System, positions: Floats, molecule_ids: list[int]
+    deck: Deck, system: System, positions: Floats, molecule_ids: list[int]
 ) -> list[str]:
     lines = []
     for atom, name in enumerate(system.type_names):
-        words = str(system.type_indices[atom] + 1)
-        if model.molecular:
-            charge = model.charge(name)
-            words = f"{molecule_ids[atom]} {words} {in_full(charge)}"
+        words = deck.atom_columns(system.type_indices[atom] + 1, name, molecule_ids[atom])
         lines.append(f"{atom + 1} {words} {in_full(*positions[atom])}")
     return lines
 

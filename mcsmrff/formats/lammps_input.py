@@ -6,20 +6,19 @@ from pathlib import Path
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.registry import missing_step
-from mcsmrff.forcefield.term import key_name
 from mcsmrff.forcefield.terms.bonded import BondedTerm
 from mcsmrff.forcefield.terms.corrections import Correction
 from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.forcefield.terms.pair import PairTerm
 from mcsmrff.formats.lammps_constraints import constraint_files
-from mcsmrff.formats.lammps_data import Box, atom_style, bonded_sections
-from mcsmrff.formats.lammps_guards import constraints_guard, masses_guard, units_guard
+from mcsmrff.formats.lammps_data import Box
+from mcsmrff.formats.lammps_decks import deck_of
+from mcsmrff.formats.lammps_guards import constraints_guard, masses_guard
 from mcsmrff.formats.lammps_potential import potential_text
 from mcsmrff.formats.lammps_tables import (
     TABLE_FILE,
     TAIL_RANGE,
     longest_tabulated_range,
-    self_energies,
     table_lines,
     table_style,
     table_weights,
@@ -86,9 +85,10 @@ def forcefield_files(
     """
     _refuse_unknown_terms(model, plugin is not None, literal)
     tabulated, settings = needs_tables(model, plugin is not None), model.nonbonded
+    deck = deck_of(model)
     numbered = ", ".join(f"{number} = {name}" for number, name in enumerate(model.types, 1))
     lines = [
-        f"# Written by mcsmrff for `units {units.name}` and `atom_style {atom_style(model)}`.",
+        f"# Written by mcsmrff for `units {units.name}` and `atom_style {deck.atom_style}`.",
         f"# Include it after read_data. Atom types: {numbered}.",
         f"# `{_neighbour_command(model, tabulated)}` suits it.",
     ]
@@ -98,8 +98,7 @@ def forcefield_files(
     elif settings.vacuum_clusters:
         lines += ["# This is for periodic systems. For a cluster, export with it as --structure."]
     lines += scope_comments(model)
-    if model.molecular:
-        lines += ["", *units_guard(units)]
+    lines += deck.guards(units)
     lines += ["", *masses_guard(model)]
     rigid = constraint_files(model, units, _neighbour_command(model, tabulated, LONG_STEP_SKIN))
     if rigid:
@@ -110,21 +109,10 @@ def forcefield_files(
             "# On another machine, name its own build here or set LAMMPS_PLUGIN_PATH.",
             f"plugin load {quoted(plugin)}",
         ]
-    if tabulated and model.molecular:
-        constants = zip(model.types, self_energies(model) * units.per_ev, strict=True)
-        lines += ["", "# The tables leave out the Coulomb self-energy, so chemical potentials, as"]
-        lines += ["# of `fix gcmc` and `fix widom`, lack it too. For each atom, add:"]
-        lines += [f"#   {name} {in_full(x)} {units.energy_label}" for name, x in constants]
+    if tabulated:
+        lines += deck.table_comments(units)
     pair_lines, files = _pair_section(model, units, plugin is not None, literal)
-    lines += ["", *pair_lines]
-    if model.molecular:
-        lj, coulomb = settings.special_lj, settings.special_coulomb
-        lines += [*_molecular_lines(model, units, kokkos), ""]
-        if tabulated and len(table_weights(model)) > 1:
-            # LAMMPS lets a sub-style have its own weight only if this one is neither 0 nor 1.
-            lj = coulomb = tuple((settings.listed[1:] / 2).tolist())
-            lines.append("# Here 0.5 only keeps a pair in the list: pair_modify gives the weights.")
-        lines.append(f"special_bonds lj {in_full(*lj)} coul {in_full(*coulomb)}")
+    lines += ["", *pair_lines, *deck.after_pairs(units, tabulated, kokkos)]
     if settings.uncut:
         lines.append(_neighbour_command(model, tabulated))
     return {COMMANDS_FILE: "\n".join(lines) + "\n", **files, **rigid}
@@ -139,7 +127,7 @@ def _pair_section(
     tabulated, fused = needs_tables(model, has_plugin), None
     if pair_terms and len(shared) == 1 and has_plugin and not (tabulated or literal):
         fused = shared.pop()
-    files, named = {}, model.molecular or len(model.terms) > 1  # `pair_coeff` names its sub-style
+    files, named = {}, deck_of(model).names_substyles()
     if tabulated:
         parts = [term.split(longest_tabulated_range(model)) for term in file_terms]
         pair_terms += [term for pairwise, _ in parts for term in pairwise]
@@ -166,20 +154,10 @@ def _pair_section(
     return [f"pair_style {' '.join(styles)}", *coefficients], files
 
 
-def neighbour_skin(model: ForceField, tabulated: bool) -> float:
-    """Returns the skin in Å. A thick one lists more pairs, and a thin one is rebuilt more often.
-
-    So the quicker a pair is, the thicker the best skin. These are the fastest that were measured.
-    """
-    if not model.molecular:
-        return 1.0
-    return 0.7 if tabulated else 1.2
-
-
 def _neighbour_command(model: ForceField, tabulated: bool, factor: float = 1.0) -> str:
     if model.nonbonded.uncut:  # every pair is listed, so bins cannot help
         return "neighbor 2 nsq"
-    return f"neighbor {factor * neighbour_skin(model, tabulated):g} bin"
+    return f"neighbor {factor * deck_of(model).skin(tabulated):g} bin"
 
 
 def _refuse_unknown_terms(model: ForceField, has_plugin: bool, literal: bool) -> None:
@@ -217,29 +195,15 @@ def _pair_lines(
     return list(styles), lines
 
 
-def _molecular_lines(model: ForceField, units: LammpsUnits, kokkos: bool) -> list[str]:
-    lines = [""]
-    for number, name in enumerate(model.types, 1):
-        lines.append(f"set type {number} charge {in_full(model.charge(name))}  # {name}")
-    for name, terms in bonded_sections(model, kokkos).items():
-        lines += ["", f"{name}_style {terms[0][1].lammps_style}"]
-        entries = [
-            " ".join([in_full(*row), *map(str, term.lammps_constants)]) + f"  # {key_name(key)}"
-            for _, term in terms
-            for key, row in zip(term.keys, term.scaled(units.per_ev).values, strict=True)
-        ]
-        lines += [f"{name}_coeff {number} {entry}" for number, entry in enumerate(entries, 1)]
-    return lines
-
-
 def input_text(model: ForceField, frame: Frame, units: LammpsUnits, tabulated: bool) -> str:
-    reach = model.cutoff() + neighbour_skin(model, tabulated)
+    deck = deck_of(model)
+    reach = model.cutoff() + deck.skin(tabulated)
     neighbours = len(frame) if model.nonbonded.uncut else refuse_crowding(frame, reach)
     room = max(2000, round(2 * neighbours))
     lines = [
         "# Run as `lmp -in in.lammps` in this folder, or include it in a script and go on.",
         f"units {units.name}",
-        f"atom_style {atom_style(model)}",
+        f"atom_style {deck.atom_style}",
         f"boundary {Box.around(frame).boundary}",
         f"read_data {DATA_FILE}",
         f"include {COMMANDS_FILE}",

@@ -73,7 +73,7 @@ def longest_tabulated_range(model: ForceField) -> float:
 def _table_cutoff(model: ForceField, terms: Sequence[PairTerm]) -> float:
     if model.nonbonded.uncut:
         raise McsmrffError("No table reaches as far as Coulomb in vacuum. Unset vacuum_clusters.")
-    return max(model.nonbonded.r_outer if model.molecular else 0.0, *(x.cutoff() for x in terms))
+    return model.reach_of(terms)
 
 
 def table_style(model: ForceField, terms: Sequence[PairTerm]) -> str:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 from ase.stress import voigt_6_to_full_3x3_stress
 from scipy.linalg import orthogonal_procrustes
-from scipy.spatial.distance import cdist
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.errors import McsmrffError
+from mcsmrff.generation.codes.labeller import with_labels
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.structures.neighbours import periodic_basis
@@ -41,12 +42,15 @@ def labelled_by(structure: Frame, result: Frame, tolerance: float = 2e-3) -> Fra
         order = _order(structure, result, turn, shift, tolerance)
         if order is None:
             continue
-        stress = None
-        if result.stress is not None and all(structure.pbc):
-            stress = (turn.T @ voigt_6_to_full_3x3_stress(result.stress) @ turn)[VOIGT]
         forces = None if result.forces is None else result.forces[order] @ turn
-        return replace(structure, energy=result.energy, forces=forces, stress=stress)
+        return with_labels(structure, result.energy, forces, partial(_turned_stress, result, turn))
     raise McsmrffError("the result is for another geometry. Run a single point, not a relaxation")
+
+
+def _turned_stress(result: Frame, turn: Floats) -> Floats | None:
+    if result.stress is None:
+        return None
+    return np.asarray(turn.T @ voigt_6_to_full_3x3_stress(result.stress) @ turn)[VOIGT]
 
 
 def _placements(
@@ -97,12 +101,9 @@ def _order(
     placed = result.positions @ turn + shift
     # A plane-wave code puts even a cluster in a box, and may wrap its atoms.
     boxed = structure if structure.periodic else replace(result, cell=result.cell @ turn)
-    if boxed.periodic:
-        basis = periodic_basis(boxed)
-        fractions = (placed - structure.positions[:, None]) @ np.linalg.inv(basis)
-        distances = np.linalg.norm((fractions - np.rint(fractions) * boxed.pbc) @ basis, axis=2)
-    else:
-        distances = cdist(structure.positions, placed)
+    basis = periodic_basis(boxed)
+    fractions = (placed - structure.positions[:, None]) @ np.linalg.inv(basis)
+    distances = np.linalg.norm((fractions - np.rint(fractions) * boxed.pbc) @ basis, axis=2)
     distances[np.array(structure.symbols)[:, None] != np.array(result.symbols)] = np.inf
     order = distances.argmin(axis=1)
     fits = distances.min(axis=1).max() < tolerance and len(set(order)) == len(order)

@@ -5,7 +5,7 @@ returns None if the seed offers nothing to move. A step never depends on how man
 """
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from itertools import permutations
 
@@ -23,6 +23,19 @@ from mcsmrff.structures.neighbours import Pairs
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
+Scanned = Callable[[Makeup], Pairs]
+
+
+def every_link(seed: Makeup) -> Pairs:
+    """Returns the covalent bonds and the contacts of metal atoms, for a scan."""
+    return seed.links
+
+
+def covalent_links(seed: Makeup) -> Pairs:
+    """Returns the covalent bonds alone, for a scan."""
+    return seed.stiff
+
+
 def reach(step: int) -> float:
     """Starts at 1 and fills (0, 1] evenly, wherever the series is cut off."""
     return 1 - step * GOLDEN % 1
@@ -33,8 +46,11 @@ def rattle(seed: Makeup, size: float, step: int, rng: Generator) -> Frame:
     return replace(seed.frame, positions=seed.frame.positions + noise)
 
 
-def rigid(seed: Makeup, size: float, step: int, rng: Generator) -> Frame:
-    """Shifts and turns every molecule. On every other step, one of them takes any orientation."""
+def rigid(seed: Makeup, size: float, step: int, rng: Generator, lone_share: float = 1.0) -> Frame:
+    """Shifts and turns every molecule. On every other step, one of them takes any orientation.
+
+    A lone atom or ion is shifted by `lone_share` of a molecule's shift.
+    """
     positions = seed.frame.positions.copy()
     amplitude = size * reach(step) / math.sqrt(3)
     tumbling = rng.choice([atoms[0] for atoms in seed.units if len(atoms) > 1] or [0])
@@ -45,9 +61,7 @@ def rigid(seed: Makeup, size: float, step: int, rng: Generator) -> Frame:
         turn = Rotation.from_rotvec(rng.normal(0, amplitude / radius, 3))
         if step % 2 and tumbling in atoms:
             turn = Rotation.random(rng=rng)
-        # In a crystal, shifting every ion that far would drown the molecules' signal.
-        lone_ion = seed.frame.periodic and seed.has_molecules and len(atoms) == 1
-        shift = rng.normal(0, amplitude / 4 if lone_ion else amplitude, 3)
+        shift = rng.normal(0, amplitude * lone_share if len(atoms) == 1 else amplitude, 3)
         positions[atoms] = centre + shift + turn.apply(arms)
     return replace(seed.frame, positions=positions)
 
@@ -100,13 +114,18 @@ def _pulled(frame: Frame, owner: Ints, between: Pairs, distance: float, rng: Gen
 
 
 def bond(
-    seed: Makeup, size: float, step: int, rng: Generator, compression: float = 0.6
+    seed: Makeup,
+    size: float,
+    step: int,
+    rng: Generator,
+    compression: float = 0.6,
+    scanned: Scanned = every_link,
 ) -> Frame | None:
     """Stretches or compresses one bond, taking each kind of bond in turn.
 
     `compression` is the share of a stretch that costs about as much energy.
     """
-    links = _scanned_links(seed)
+    links = scanned(seed)
     if not len(links):
         return None
     members, lap = _next_kind(_pair_kinds(seed.frame, links), step)
@@ -117,9 +136,11 @@ def bond(
     return _shifted(seed.frame, atoms, links.vector[link] * (factor - 1))
 
 
-def angle(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
+def angle(
+    seed: Makeup, size: float, step: int, rng: Generator, scanned: Scanned = every_link
+) -> Frame | None:
     """Opens or closes one angle, taking each kind of angle in turn."""
-    links, symbols = _scanned_links(seed), seed.frame.symbols
+    links, symbols = scanned(seed), seed.frame.symbols
     corners = [
         corner
         for centre in np.unique(links.i)
@@ -142,24 +163,18 @@ def angle(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
     return _shifted(seed.frame, atoms, turn.apply(arms) - arms)
 
 
-def strain(
-    seed: Makeup, size: float, step: int, rng: Generator, noise: float = 0.05
-) -> Frame | None:
+def strain(seed: Makeup, size: float, step: int, rng: Generator, noise: float = 0.05) -> Frame:
     """Strains the cell at random, and rattles it by `noise` in Å.
 
     Without that, symmetry would leave most forces at zero.
     """
-    if not seed.frame.periodic:
-        return None
     tensor = rng.normal(size=(3, 3))
     tensor += tensor.T
     frame = _deformed(seed, tensor * size * reach(step) / np.linalg.norm(tensor, ord=2))
     return replace(frame, positions=frame.positions + _noise(seed, noise, rng))
 
 
-def volume(seed: Makeup, size: float, step: int, rng: Generator) -> Frame | None:
-    if not seed.frame.periodic:
-        return None
+def volume(seed: Makeup, size: float, step: int, rng: Generator) -> Frame:
     ratio = 1 - size * reach(step // 2) * (-1) ** step
     return _deformed(seed, np.eye(3) * (ratio ** (1 / sum(seed.frame.pbc)) - 1))
 
@@ -218,14 +233,6 @@ def _deformed(seed: Makeup, tensor: Floats) -> Frame:
     centres = np.array([frame.positions[atoms].mean(axis=0) for atoms in seed.units])
     positions = frame.positions + centres[seed.unit_of_atom] @ tensor
     return replace(frame, positions=positions, cell=frame.cell + frame.cell @ tensor)
-
-
-def _scanned_links(seed: Makeup) -> Pairs:
-    """Returns the links to scan.
-
-    In a crystal with molecules those are the bonds, as `separate` covers the ions.
-    """
-    return seed.stiff if seed.frame.periodic and seed.has_molecules else seed.links
 
 
 def _pair_kinds(frame: Frame, pairs: Pairs) -> list[tuple[str, ...]]:

@@ -1,7 +1,8 @@
 """Which recipes a seed gets, and the structures that they give."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -21,8 +22,6 @@ MOVES: dict[str, Move] = {
     "separate": moves.separate,
     "bond": moves.bond,
     "angle": moves.angle,
-    "strain": moves.strain,
-    "volume": moves.volume,
     "vacancy": moves.vacancy,
 }
 SIZES = {
@@ -37,17 +36,45 @@ SIZES = {
     "md": 600.0,
     "liquid": 300.0,
 }
-_CRYSTAL = {"rattle": 20, "separate": 16, "strain": 16, "volume": 8, "vacancy": 4}
-_CLUSTER = {"rattle": 30, "separate": 30, "bond": 10, "angle": 10, "md": 20}
-COUNTS = {
-    "atom": {},
-    "molecule": {"rattle": 30, "bond": 20, "angle": 20, "md": 30},
-    "cluster": _CLUSTER,
-    "cluster with molecules": {**_CLUSTER, "rigid": 30},
-    "crystal": _CRYSTAL,
-    "crystal with molecules": {**_CRYSTAL, "rigid": 16, "bond": 8, "angle": 8},
-}
-CRYSTAL_SIZES = {"separate": 1.0}
+
+
+@dataclass(frozen=True)
+class SeedKind:
+    """How a kind of seed is varied: the default counts and sizes, and the moves that it allows."""
+
+    name: str
+    counts: Mapping[str, int]
+    sizes: Mapping[str, float]
+    moves: Mapping[str, Move]
+
+
+ATOM = SeedKind("atom", {}, SIZES, MOVES)
+MOLECULE = SeedKind("molecule", {"rattle": 30, "bond": 20, "angle": 20, "md": 30}, SIZES, MOVES)
+CLUSTER = SeedKind(
+    "cluster", {"rattle": 30, "separate": 30, "bond": 10, "angle": 10, "md": 20}, SIZES, MOVES
+)
+CLUSTER_WITH_MOLECULES = replace(
+    CLUSTER, name="cluster with molecules", counts={**CLUSTER.counts, "rigid": 30}
+)
+CRYSTAL = SeedKind(
+    "crystal",
+    {"rattle": 20, "separate": 16, "strain": 16, "volume": 8, "vacancy": 4},
+    SIZES | {"separate": 1.0},
+    MOVES | {"strain": moves.strain, "volume": moves.volume},
+)
+CRYSTAL_WITH_MOLECULES = replace(
+    CRYSTAL,
+    name="crystal with molecules",
+    counts={**CRYSTAL.counts, "rigid": 16, "bond": 8, "angle": 8},
+    moves={
+        **CRYSTAL.moves,
+        # Shifting every ion as far as a molecule would drown the molecules' signal.
+        "rigid": partial(moves.rigid, lone_share=0.25),
+        # `separate` covers the ions.
+        "bond": partial(moves.bond, scanned=moves.covalent_links),
+        "angle": partial(moves.angle, scanned=moves.covalent_links),
+    },
+)
 
 
 @dataclass(frozen=True)
@@ -61,11 +88,15 @@ class Recipe:
         return np.random.default_rng([int(self.stream, 16), step])
 
 
-def kind_of(seed: Makeup) -> str:
-    if not seed.frame.periodic and len(seed.units) == 1:
-        return "molecule" if seed.has_molecules else "atom"
-    kind = "crystal" if seed.frame.periodic else "cluster"
-    return f"{kind} with molecules" if seed.has_molecules else kind
+def kind_of(seed: Makeup) -> SeedKind:
+    """Returns a seed's kind. Anything periodic counts as a crystal."""
+    if seed.frame.periodic:
+        bare, with_molecules = CRYSTAL, CRYSTAL_WITH_MOLECULES
+    elif len(seed.units) > 1:
+        bare, with_molecules = CLUSTER, CLUSTER_WITH_MOLECULES
+    else:
+        bare, with_molecules = ATOM, MOLECULE
+    return with_molecules if seed.has_molecules else bare
 
 
 def choose_recipes(
@@ -75,10 +106,10 @@ def choose_recipes(
 
     One that is run as a liquid needs no other recipe, and gets none by default.
     """
-    counts = {} if any("liquid" in choice for choice in choices) else COUNTS[kind_of(seed)]
-    sizes = SIZES | (CRYSTAL_SIZES if seed.frame.periodic else {})
+    kind = kind_of(seed)
+    counts = {} if any("liquid" in choice for choice in choices) else kind.counts
     recipes = {}
-    for name, size in sizes.items():
+    for name, size in kind.sizes.items():
         count = counts.get(name, 0)
         for chosen in (choice[name] for choice in choices if name in choice):
             count = count if chosen.count is None else chosen.count
@@ -95,9 +126,11 @@ def candidates(
 
     It gives up after so many `tries` for each one wanted, and `spare_tries` more for a small count.
     """
+    if (move := kind_of(seed).moves.get(recipe.name)) is None:
+        return
     overlaps = OverlapTest(seed)
     for step in range(tries * recipe.count + spare_tries):
-        frame = MOVES[recipe.name](seed, recipe.size, step, recipe.generator(step))
+        frame = move(seed, recipe.size, step, recipe.generator(step))
         if frame is None:
             return
         if not overlaps(frame):

@@ -76,8 +76,10 @@ def _liquid_runs(project: Project, plans: list[_Plan]) -> Mapping[str, Record]:
     model = with_guessed_keys(project, frames, quiet=True).settings.model
     if model is None or not FORMS[model.form].molecular:
         raise project.error(place, "the recipe `liquid` needs `model.form: mcsmrff` or `mcsmrff+`.")
-    if thin := next((x for x in frames if not is_bulk(x)), None):
-        raise project.error(place, f"{thin.source} is no filled box. Remove its recipe `liquid`.")
+    for frame in frames:
+        if not is_bulk(frame):
+            message = f"{frame.source} is no filled box. Remove its recipe `liquid`."
+            raise project.error(place, message)
     ions = RoughIons(model.opls.load(frames), model.charges)
     for plan in plans:
         plan.jobs["liquid"] += liquid_jobs(ions, plan.seed.frame, plan.recipes["liquid"])
@@ -136,7 +138,7 @@ def _variations(
             tally.append(
                 f"{name} {len(made)}" + (f" of {recipe.count}" if len(made) < recipe.count else "")
             )
-    kind = "liquid" if plan.jobs["liquid"] else kind_of(plan.connectivity)
+    kind = "liquid" if plan.jobs["liquid"] else kind_of(plan.connectivity).name
     logger.info("%s (%s): %s", plan.seed.name, kind, ", ".join(tally) or "as it is")
     return frames
 

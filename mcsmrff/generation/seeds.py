@@ -14,7 +14,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.structures.origins import SOLID
 from mcsmrff.structures.stated_species import ISOTOPE_MASSES, OXIDATION_STATES
-from mcsmrff.structures.topology import supercell
+from mcsmrff.structures.topology import refuse_open_repeats, supercell
 
 KEPT_KEYS = ("group", "config_type", PARAMETERS_KEY, SOLID, ISOTOPE_MASSES, OXIDATION_STATES)
 
@@ -66,12 +66,6 @@ def _prepared(frame: Frame, entry: SeedSettings, name: str) -> Frame:
         raise McsmrffError(f"{frame.source}: {fault}. Set this seed's `charge` and `multiplicity`.")
     if entry.repeat is None:
         return frame
-    if any(
-        count > 1 and not periodic for count, periodic in zip(entry.repeat, frame.pbc, strict=True)
-    ):
-        raise McsmrffError(
-            f"{frame.source}: `repeat` is above 1 along a direction that is not periodic. "
-            "Give the seed a cell, or use 1 there."
-        )
+    refuse_open_repeats(frame, entry.repeat, "`repeat`")
     spin = frame.multiplicity and (frame.multiplicity - 1) * math.prod(entry.repeat) + 1
     return replace(supercell(frame, tuple(entry.repeat)), multiplicity=spin)

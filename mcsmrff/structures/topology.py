@@ -4,7 +4,7 @@ A bond joins the nearest images of its atoms. Paths carry their image shifts alo
 molecule may cross a boundary or be longer than the cell.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -13,6 +13,7 @@ import numpy as np
 from ase.geometry import find_mic
 
 from mcsmrff.arrays import Floats, Ints
+from mcsmrff.errors import McsmrffError
 from mcsmrff.structures.frame import Frame
 
 Site = tuple[int, int, int, int]  # an atom and its image shift
@@ -97,6 +98,15 @@ class Topology:
         """Positions with no molecule cut by a boundary."""
         sites = np.array(sorted(site for molecule in self.molecules for site in molecule))
         return self.frame.positions + sites[:, 1:] @ self.frame.cell
+
+
+def refuse_open_repeats(frame: Frame, repeats: Sequence[int], option: str) -> None:
+    """Refuses the repeats that a user gave as `option`, if one lies along an open direction."""
+    if any(count > 1 and not periodic for count, periodic in zip(repeats, frame.pbc, strict=True)):
+        raise McsmrffError(
+            f"{frame.source}: {option} is above 1 along a direction that is not periodic. "
+            "Give the structure a cell, or use 1 there."
+        )
 
 
 def supercell(frame: Frame, repeats: tuple[int, ...]) -> Frame:

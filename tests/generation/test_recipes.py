@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from mcsmrff.generation.electrons import electron_fault
 from mcsmrff.generation.recipes import (
-    MOVES,
+    CRYSTAL,
     SIZES,
     candidates,
     choose_recipes,
@@ -45,18 +45,20 @@ def lengths(frame, bonds):
 
 
 def test_every_recipe_of_the_project_file_exists():
-    assert set(SIZE_LIMITS) == set(SIZES) == {*MOVES, "md", "liquid"}
+    assert set(SIZE_LIMITS) == set(SIZES) == {*CRYSTAL.moves, "md", "liquid"}
 
 
 def test_kinds_of_seed_are_told_apart_without_bonds(salt):
     bare_salt = replace(salt, bonds=np.zeros((0, 2), dtype=int))
     seeds = [Frame(("Cs",), np.zeros((1, 3))), ETHANOL, SQUARE, SILICON, bare_salt]
-    assert [kind_of(Makeup(seed)) for seed in [*seeds, supercell(SILICON, (3, 3, 3))]] == [
+    assert [kind_of(Makeup(seed)).name for seed in [*seeds, supercell(SILICON, (3, 3, 3))]] == [
         *("atom", "molecule", "cluster", "crystal", "crystal with molecules", "crystal")
     ]
 
 
-@given(st.sampled_from(sorted(MOVES)), st.integers(0, 2**32), st.integers(1, 4), st.booleans())
+@given(
+    st.sampled_from(sorted(CRYSTAL.moves)), st.integers(0, 2**32), st.integers(1, 4), st.booleans()
+)
 def test_a_larger_count_keeps_the_earlier_structures(salt, name, random_seed, count, crystal):
     seed = supercell(salt, (2, 1, 1)) if crystal else replace(ETHANOL, charge=1.0, multiplicity=2)
     few, many = (made(seed, name, x, random_seed) for x in (count, count + 3))

@@ -42,7 +42,7 @@ def system_files(
 def large_enough(model: ForceField, system: System) -> System:
     """The system, or a supercell in which LAMMPS can tell a bonded partner from its images."""
     frame = system.frame
-    while frame.periodic and len(frame.bonds):
+    while len(frame.bonds):
         box = Box.around(frame)
         sites = np.array(list(system.topology.separations))
         vectors = frame.positions[sites[:, 1]] + sites[:, 2:] @ frame.cell

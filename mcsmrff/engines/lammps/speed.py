@@ -80,8 +80,10 @@ def measure_speed(
 ) -> Speed | None:
     """Times NVE from 300 K. Returns None if the structure blows up."""
     frame = build_system(model, frame).frame
-    large = enlarged(frame if frame.periodic else _boxed(frame))
-    what = chemical_name(frame) if frame.periodic else f"packed {chemical_name(frame)} clusters"
+    cell, what = frame, chemical_name(frame)
+    if not frame.periodic:
+        cell, what = _boxed(frame), f"packed {what} clusters"
+    large = enlarged(cell)
     drifting: Speed | None = None
     longest = _shortest_period(model, frame) / STEPS_PER_PERIOD
     steps = [(step, False) for step in TIMESTEPS if step <= longest][:3]
@@ -163,7 +165,7 @@ def enlarged(frame: Frame) -> Frame:
 
 def _shortest_period(model: ForceField, frame: Frame) -> float:
     """Returns the fastest vibration's period in fs, from the mass-weighted Hessian."""
-    if frame.periodic and len(frame) < 8:  # its fastest mode may not fit in so small a cell
+    if len(frame) < 8:  # its fastest mode may not fit in so small a cell
         frame = supercell(frame, tuple(2 if periodic else 1 for periodic in frame.pbc))
     names = build_system(model, frame).type_names
     roots = np.sqrt([model.types[name].mass for name in names])[:, None]

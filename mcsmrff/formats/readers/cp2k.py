@@ -107,10 +107,11 @@ def _steps(source: Source, run: out.Step, given: Frame) -> list[Outcome]:
             if len(same) and (snapshots[same[0]].frame.symbols == given.symbols):
                 place = next((int(x) for x in same if x not in outcomes), int(same[-1]))
                 found = snapshots[place].frame
-                if changing and not at_input and not found.periodic:
+                if found.periodic:
+                    frame = replace(frame, cell=found.cell)
+                elif changing and not at_input:
                     raise McsmrffError("its cell changes, and no .cell file beside it gives it")
-                cell = found.cell if found.periodic else given.cell
-                frame = replace(frame, positions=found.positions, cell=cell, forces=found.forces)
+                frame = replace(frame, positions=found.positions, forces=found.forces)
             elif not at_input:
                 unplaced += 1
                 continue

@@ -85,7 +85,8 @@ def read_trajectory(source: Source) -> list[Frame]:
     found = snapshots(source.path, source)
     if not source.needs_labels or not any(x.hartrees for x in found):
         return [x.frame.unlabelled() for x in found]
-    if not any(x.frame.periodic for x in found):
+    known = [x for x in found if x.frame.periodic]
+    if not known:
         raise McsmrffError(
             "this CP2K trajectory has no cell. Put the run's output or its .cell file beside it."
         )
@@ -93,5 +94,4 @@ def read_trajectory(source: Source) -> list[Frame]:
         "CP2K's output is not beside it, so it is taken as periodic and neutral, with every SCF "
         "converged"
     )
-    known = [x for x in found if x.frame.periodic]
     return [replace(x.frame, energy=x.hartrees * EV_PER_HARTREE) for x in known]

@@ -10,9 +10,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+from ase import Atoms
 from ase.calculators.calculator import PropertyNotImplementedError
 
-from mcsmrff.generation.codes.labeller import Labeller, SetupError
+from mcsmrff.arrays import Floats
+from mcsmrff.generation.codes.labeller import Labeller, SetupError, with_labels
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.frame import Frame
 
@@ -73,11 +75,7 @@ class AseCalculator(Labeller):
                 energy = atoms.get_potential_energy(force_consistent=True)
             except PropertyNotImplementedError:
                 energy = atoms.get_potential_energy()
-            try:
-                stress = np.array(atoms.get_stress(), dtype=float) if all(frame.pbc) else None
-            except PropertyNotImplementedError:
-                stress = None
-        return replace(frame, energy=float(energy), forces=forces, stress=stress)
+            return with_labels(frame, float(energy), forces, lambda: _stress_if_known(atoms))
 
     def _factory(self) -> Any:
         module, _, name = self.name.partition(":")
@@ -118,6 +116,13 @@ class AseCalculator(Labeller):
             with Path(value).open("rb") as stream:
                 return hashlib.file_digest(stream, "sha256").hexdigest()
         return text
+
+
+def _stress_if_known(atoms: Atoms) -> Floats | None:
+    try:
+        return np.array(atoms.get_stress(), dtype=float)
+    except PropertyNotImplementedError:
+        return None
 
 
 def _each_text(value: Any, convert: Callable[[str], Any]) -> Any:

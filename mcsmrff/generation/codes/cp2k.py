@@ -77,7 +77,7 @@ class Cp2k(FolderCode):
     def seconds(self, frame: Frame, timed_atoms: int = 40, timed_seconds: float = 100.0) -> float:
         """Guesses a calculation's time, from one that was timed on a lead halide perovskite."""
         grid = (cp2k_input.cutoff_for(frame) / cp2k_input.USUAL_CUTOFF) ** 0.75
-        points = len(cp2k_input.k_points(frame)) ** 0.5 if frame.periodic else 1
+        points = len(cp2k_input.k_points(frame)) ** 0.5
         return timed_seconds * max((len(frame) / timed_atoms) ** 1.3, 0.1) * grid * points
 
     def input_files(self, frame: Frame) -> dict[str, bytes]:

@@ -83,9 +83,14 @@ def input_text(
             Before 2025.2 it aborts, so such a cell then gets whole occupations.
         margin: By how much a cluster's box is wider than its atoms, in Å.
     """
-    dft = _dft(frame, functional, dispersion, smears_fixed_spin)
+    dft = _dft(frame, functional, dispersion)
+    box = (
+        _as_cell(frame, dft, smears_fixed_spin)
+        if frame.periodic
+        else _as_cluster(frame, dft, margin)
+    )
     evaluation: Section = {"METHOD": "QUICKSTEP", "&DFT": dft}
-    evaluation |= {"&SUBSYS": _subsystem(frame, margin), "&PRINT": {"&FORCES": {}}}
+    evaluation |= {"&SUBSYS": box | _atoms(frame), "&PRINT": {"&FORCES": {}}}
     if all(frame.pbc):
         evaluation["STRESS_TENSOR"] = "ANALYTICAL"
         evaluation["&PRINT"]["&STRESS_TENSOR"] = {}
@@ -93,7 +98,7 @@ def input_text(
     return "\n".join(_lines({"&GLOBAL": run, "&FORCE_EVAL": evaluation})) + "\n"
 
 
-def _dft(frame: Frame, functional: str, dispersion: str | None, smears_fixed_spin: bool) -> Section:
+def _dft(frame: Frame, functional: str, dispersion: str | None) -> Section:
     parametrisation, reference = FUNCTIONALS[functional]
     exchange: Section = {"&XC_FUNCTIONAL": {"&PBE": {"PARAMETRIZATION": parametrisation}}}
     if dispersion:
@@ -103,7 +108,7 @@ def _dft(frame: Frame, functional: str, dispersion: str | None, smears_fixed_spi
             "&PAIR_POTENTIAL": pairs | {"PARAMETER_FILE_NAME": "dftd3.dat"},
         }
     scf: Section = {"EPS_SCF": "1e-6", "MAX_SCF": 100, "&PRINT": {"&RESTART OFF": {}}}
-    dft: Section = {
+    return {
         "BASIS_SET_FILE_NAME": "BASIS_MOLOPT",
         "POTENTIAL_FILE_NAME": "GTH_POTENTIALS",
         "CHARGE": total_charge(frame),
@@ -113,41 +118,50 @@ def _dft(frame: Frame, functional: str, dispersion: str | None, smears_fixed_spi
         "&XC": exchange,
         "&SCF": scf,
     }
-    if frame.periodic:
-        # These move a force by under 1 meV/Å, and save a third of the time. The overlap matrix
-        # keeps its usual threshold, as that of a dense crystal is nearly singular.
-        dft["&QS"] = {"EPS_DEFAULT": "1e-8", "EPS_PGF_ORB": "1e-5"}
-        scf["EPS_SCF"] = "1e-5"
-        points = k_points(frame)
-        dft["&KPOINTS"] = {
-            "SCHEME": "GENERAL",
-            "UNITS": "B_VECTOR",
-            "KPOINT": [f"{fixed_point(point)} {1 / len(points):.12f}" for point in points],
-        }
-        # Smearing lets a metal or a defect converge, and leaves an insulator as it is.
-        scf["ADDED_MOS"] = max(10, len(frame) // 2)
-        scf["&SMEAR"] = {"METHOD": "FERMI_DIRAC", "ELECTRONIC_TEMPERATURE": 300}
-        if frame.multiplicity and frame.multiplicity > 1:
-            scf["&SMEAR"]["FIXED_MAGNETIC_MOMENT"] = frame.multiplicity - 1
-            if not smears_fixed_spin:  # smearing alone would let the spin go
-                del scf["&SMEAR"]
-        scf["&MIXING"] = {"METHOD": "BROYDEN_MIXING", "ALPHA": 0.4, "NBUFFER": 8}
-    else:
-        dft["&POISSON"] = {"PERIODIC": "NONE", "POISSON_SOLVER": "WAVELET"}
-        scf |= {"MAX_SCF": 40, "&OUTER_SCF": {"EPS_SCF": "1e-6", "MAX_SCF": 10}}
-        scf["&OT"] = {"PRECONDITIONER": "FULL_ALL", "MINIMIZER": "DIIS"}
-    return dft
 
 
-def _subsystem(frame: Frame, margin: float) -> Section:
-    cell = closed_cell(frame)
-    subsystem: Section = {}
-    if not frame.periodic:  # the wavelet solver wants a cube, with the atoms in its middle
-        cell = math.ceil(np.ptp(frame.positions, axis=0).max() + margin) * np.eye(3)
-        subsystem["&TOPOLOGY"] = {"&CENTER_COORDINATES": {}}
-    subsystem["&CELL"] = dict(zip("ABC", map(fixed_point, cell), strict=True))
-    subsystem["&CELL"]["PERIODIC"] = "XYZ" if frame.periodic else "NONE"
-    subsystem["&COORD"] = {"": coordinate_lines(frame).split("\n")}
+def _as_cell(frame: Frame, dft: Section, smears_fixed_spin: bool) -> Section:
+    """Adds k-points and smearing to `dft`, and returns the sections of a periodic box."""
+    scf = dft["&SCF"]
+    # These move a force by under 1 meV/Å, and save a third of the time. The overlap matrix
+    # keeps its usual threshold, as that of a dense crystal is nearly singular.
+    dft["&QS"] = {"EPS_DEFAULT": "1e-8", "EPS_PGF_ORB": "1e-5"}
+    scf["EPS_SCF"] = "1e-5"
+    points = k_points(frame)
+    dft["&KPOINTS"] = {
+        "SCHEME": "GENERAL",
+        "UNITS": "B_VECTOR",
+        "KPOINT": [f"{fixed_point(point)} {1 / len(points):.12f}" for point in points],
+    }
+    # Smearing lets a metal or a defect converge, and leaves an insulator as it is.
+    scf["ADDED_MOS"] = max(10, len(frame) // 2)
+    scf["&SMEAR"] = {"METHOD": "FERMI_DIRAC", "ELECTRONIC_TEMPERATURE": 300}
+    if frame.multiplicity and frame.multiplicity > 1:
+        scf["&SMEAR"]["FIXED_MAGNETIC_MOMENT"] = frame.multiplicity - 1
+        if not smears_fixed_spin:  # smearing alone would let the spin go
+            del scf["&SMEAR"]
+    scf["&MIXING"] = {"METHOD": "BROYDEN_MIXING", "ALPHA": 0.4, "NBUFFER": 8}
+    return _box(closed_cell(frame), "XYZ")
+
+
+def _as_cluster(frame: Frame, dft: Section, margin: float) -> Section:
+    """Adds the solvers for an isolated structure to `dft`, and returns the sections of its box."""
+    scf = dft["&SCF"]
+    dft["&POISSON"] = {"PERIODIC": "NONE", "POISSON_SOLVER": "WAVELET"}
+    scf |= {"MAX_SCF": 40, "&OUTER_SCF": {"EPS_SCF": "1e-6", "MAX_SCF": 10}}
+    scf["&OT"] = {"PRECONDITIONER": "FULL_ALL", "MINIMIZER": "DIIS"}
+    # The wavelet solver wants a cube, with the atoms in its middle.
+    cube = math.ceil(np.ptp(frame.positions, axis=0).max() + margin) * np.eye(3)
+    return {"&TOPOLOGY": {"&CENTER_COORDINATES": {}}} | _box(cube, "NONE")
+
+
+def _box(cell: Floats, periodicity: str) -> Section:
+    vectors = dict(zip("ABC", map(fixed_point, cell), strict=True))
+    return {"&CELL": vectors | {"PERIODIC": periodicity}}
+
+
+def _atoms(frame: Frame) -> Section:
+    subsystem: Section = {"&COORD": {"": coordinate_lines(frame).split("\n")}}
     for element in sorted(set(frame.symbols)):
         electrons = valence_electrons(element)
         subsystem[f"&KIND {element}"] = {

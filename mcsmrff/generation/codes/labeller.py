@@ -1,8 +1,11 @@
 """What every code that labels structures offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+from mcsmrff.arrays import Floats
 from mcsmrff.errors import McsmrffError
 from mcsmrff.generation.cache import digest, structure_digest
 from mcsmrff.generation.electrons import electron_fault
@@ -16,6 +19,16 @@ class Unconverged(McsmrffError):
 
 class SetupError(McsmrffError):
     """A fault in the method's settings, which ends the run because every job would meet it."""
+
+
+def with_labels(
+    frame: Frame, energy: float | None, forces: Floats | None, stress: Callable[[], Floats | None]
+) -> Frame:
+    """Gives a frame a code's results. Only one that is periodic throughout asks for the `stress`.
+
+    Along an open direction the code's box is arbitrary, and so is a stress that divides by it.
+    """
+    return replace(frame, energy=energy, forces=forces, stress=stress() if all(frame.pbc) else None)
 
 
 class Labeller(ABC):

@@ -13,8 +13,8 @@ import numpy as np
 from ase import Atoms
 from packaging.specifiers import SpecifierSet
 
-from mcsmrff.generation.codes.labeller import Labeller, SetupError
-from mcsmrff.generation.codes.xtb import closed_cell
+from mcsmrff.generation.codes.labeller import Labeller, SetupError, with_labels
+from mcsmrff.generation.codes.xtb import closed_cell, closed_or_isolated
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import Frame
@@ -85,20 +85,17 @@ class SevenNet(Labeller):
 
     def calculate(self, frame: Frame) -> Frame:
         """Labels the frame in a closed cell, as the network and D3 know no open direction."""
-        closed = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3)
-        atoms = closed.to_atoms()
+        atoms = replace(frame, cell=closed_cell(frame), pbc=(True,) * 3).to_atoms()
         atoms.calc = _calculator(self._level)
         _prepare_worker()
         parts = [atoms]
         if self._dispersion:  # dftd3 wraps atoms along all three vectors, if any is periodic
-            parts.append(_with_d3(closed if frame.periodic else frame, self._dispersion))
-        return replace(
+            parts.append(_with_d3(closed_or_isolated(frame), self._dispersion))
+        return with_labels(
             frame,
             energy=sum(float(x.get_potential_energy()) for x in parts),
             forces=np.sum([x.get_forces() for x in parts], axis=0, dtype=float),
-            stress=np.sum([x.get_stress() for x in parts], axis=0, dtype=float)
-            if all(frame.pbc)
-            else None,
+            stress=lambda: np.sum([x.get_stress() for x in parts], axis=0, dtype=float),
         )
 
 

@@ -9,7 +9,7 @@ from ase.units import kB
 
 from mcsmrff.arrays import Floats
 from mcsmrff.generation.cache import digest
-from mcsmrff.generation.codes.labeller import Labeller, Unconverged
+from mcsmrff.generation.codes.labeller import Labeller, Unconverged, with_labels
 from mcsmrff.generation.electrons import multiplicity, total_charge
 from mcsmrff.structures.elements import atomic_number
 from mcsmrff.structures.frame import VOIGT, Frame
@@ -54,26 +54,21 @@ class Xtb(Labeller):
             except TBLiteRuntimeError as error:
                 reason = str(error)
                 continue
-            virial = result["virial"][VOIGT[0], VOIGT[1]] * EV_PER_HARTREE
-            return replace(
-                frame,
-                energy=float(result["energy"]) * EV_PER_HARTREE,
-                forces=-result["gradient"] * EV_PER_HARTREE / ANGSTROM_PER_BOHR,
-                stress=virial / frame.volume if all(frame.pbc) else None,
-            )
+            return _labelled(frame, result)
         raise Unconverged(f"{self.name} failed, also with damping and annealing: {reason}")
 
     def _converge(self, frame: Frame, damping: float, temperatures: tuple[int, ...]) -> Any:
         from tblite.interface import Calculator
 
+        closed = closed_or_isolated(frame)
         calculator = Calculator(
             self.name,
             np.array([atomic_number(symbol) for symbol in frame.symbols]),
             frame.positions / ANGSTROM_PER_BOHR,
             charge=total_charge(frame),
             uhf=multiplicity(frame) - 1,
-            lattice=closed_cell(frame) / ANGSTROM_PER_BOHR if frame.periodic else None,
-            periodic=np.full(3, frame.periodic),
+            lattice=closed.cell / ANGSTROM_PER_BOHR,
+            periodic=np.array(closed.pbc),
         )
         calculator.set("verbosity", 0)
         calculator.set("mixer-damping", damping)
@@ -82,6 +77,21 @@ class Xtb(Labeller):
             calculator.set("temperature", temperature * kB / EV_PER_HARTREE)
             result = calculator.singlepoint(result)
         return result
+
+
+def _labelled(frame: Frame, result: Any) -> Frame:
+    virial = result["virial"][VOIGT[0], VOIGT[1]] * EV_PER_HARTREE
+    return with_labels(
+        frame,
+        energy=float(result["energy"]) * EV_PER_HARTREE,
+        forces=-result["gradient"] * EV_PER_HARTREE / ANGSTROM_PER_BOHR,
+        stress=lambda: virial / frame.volume,
+    )
+
+
+def closed_or_isolated(frame: Frame) -> Frame:
+    """Closes a slab's or a wire's cell, for codes that are periodic in all directions or none."""
+    return replace(frame, cell=closed_cell(frame), pbc=(True,) * 3) if frame.periodic else frame
 
 
 def closed_cell(frame: Frame, vacuum: float = 20.0) -> Floats:
