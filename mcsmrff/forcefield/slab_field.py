@@ -27,10 +27,12 @@ def slab_field_doubt(model: ForceField, system: System, tolerance: float = 0.05)
     if not charges.any() or (found := slab_heights(system.frame)) is None:
         return ""
     heights, area = found
-    missed = np.abs(missed_forces(charges, heights, area, system.nonbonded)).max()
-    if missed <= tolerance:
-        return ""
     dipole = abs(charges @ (heights - heights.mean())) / area
+    # Without a dipole, what is missed falls off within a layer or two, and the fit takes it up.
+    mean_field = 4 * np.pi * COULOMB * dipole / max(np.ptp(heights), system.nonbonded.r_outer)
+    missed = np.abs(missed_forces(charges, heights, area, system.nonbonded)).max()
+    if min(missed, mean_field * np.abs(charges).max()) <= tolerance:
+        return ""
     return (
         f"it is a slab with a dipole of {dipole:.2g} e/Å per area, and damped Coulomb misses the "
         f"field of its layers: forces err by up to {missed:.2g} eV/Å"

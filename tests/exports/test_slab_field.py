@@ -52,7 +52,10 @@ def test_only_a_slab_with_a_dipole_is_doubted(tmp_path):
     assert "dipole" in exported(tmp_path, slab(0.6, pbc=False))
     polar_crystal = perovskite(rattle=0, repeat=(1, 1, 4))
     polar_crystal.positions[polar_crystal.symbols == "Pb", 2] += 0.6
-    for atoms in (slab(0.0), slab(0.0, pbc=False), polar_crystal):
+    mirrored = slab(0.0, pbc=False)
+    lead = np.flatnonzero(mirrored.symbols == "Pb")
+    mirrored.positions[lead, 2] += [0.6, 0.6, -0.6, -0.6]  # charged layers, but no dipole
+    for atoms in (slab(0.0), slab(0.0, pbc=False), mirrored, polar_crystal):
         assert "dipole" not in exported(tmp_path, atoms)
 
 
