@@ -121,7 +121,7 @@ def test_standard_errors_match_the_scatter_over_noisy_copies(tmp_path):
         ({"path": "frames.extxyz"}, "holds 18 structures"),
         (DIAMOND | {"crystal": "perovskite"}, "does not make a 'perovskite' crystal"),
         (DIAMOND | {"formula": "Ge"}, "the model knows only Si"),
-        (DIAMOND | {"energy_above": {"tin": 0.3}}, "no structure has this name"),
+        (DIAMOND | {"energy_above": {"tin": 0.3}}, "no state with a `path` has this name"),
         (DIAMOND | {"elastic": {"C77": 1}}, "from C11 to C66"),
     ],
 )
