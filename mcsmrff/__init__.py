@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcsmrff.building.workflow import build
+    from mcsmrff.calibration.workflow import fit
     from mcsmrff.engines import evaluate
     from mcsmrff.engines.calculator import Calculator
     from mcsmrff.engines.lammps.plugin import build_plugin
     from mcsmrff.errors import McsmrffError
     from mcsmrff.exporting import export
-    from mcsmrff.fitting.workflow import fit
     from mcsmrff.formats.frames import read_frames
     from mcsmrff.formats.models import load_model
     from mcsmrff.formats.solvents import add_molecules
@@ -31,7 +31,7 @@ _HOMES = {
     "build_plugin": "engines.lammps.plugin",
     "evaluate": "engines",
     "export": "exporting",
-    "fit": "fitting.workflow",
+    "fit": "calibration.workflow",
     "generate": "generation.workflow",
     "init_project": "projects.new_project",
     "load_model": "formats.models",

@@ -35,6 +35,7 @@ class CheckKind(StrEnum):
     PROPERTIES = "Properties"
     GROUND_STATE = "Ground state"
     EXTRAPOLATION = "Extrapolation"
+    MEASURED = "Measured values"
     SLAB_DIPOLE = "Slab dipole"
     # Of the whole force field.
     ERRORS = "Energy and force errors"

@@ -12,7 +12,7 @@ from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.fitting.cross_validation import cross_validate
 from mcsmrff.fitting.energy_offsets import OffsetDesign
-from mcsmrff.fitting.metrics import Comparison, Errors, compare, summarise
+from mcsmrff.fitting.metrics import Comparison, Errors, compare, compare_calibrated, summarise
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import typed_system
@@ -84,7 +84,9 @@ def measure_accuracy(run: Run, folds: int | None, fresh: list[Frame]) -> Accurac
     parts = {"train": run.dataset.train, "test": run.dataset.test, FRESH: fresh}
     parts = {name: frames for name, frames in parts.items() if frames}
     model = _with_offsets(run, run.model)
-    own = {name: compare(model, frames, "lammps") for name, frames in parts.items()}
+    own = {
+        name: compare_calibrated(model, run.uncalibrated, x, "lammps") for name, x in parts.items()
+    }
     if folds:
         frames = run.dataset.train + ([] if run.project.settings.data.test else run.dataset.test)
         own["cross-validated"] = cross_validate(run.project, frames, folds)

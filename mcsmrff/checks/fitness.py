@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from mcsmrff.checks.resting_checks import moduli_check, phases_check
-from mcsmrff.fitting.metrics import compare
+from mcsmrff.fitting.metrics import compare_calibrated
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.fitness import Judgement
 from mcsmrff.judging import Check
@@ -31,16 +31,20 @@ class Scores:
 def score_states(run: Run, states: Sequence[State]) -> Scores:
     """Judges each state on the labels that `refine` left in the run."""
     fresh, settings = fresh_labels(run), run.project.settings.validation
-    every = (Samples(x, compare(x.model, fresh.of(x, SAMPLE))) for x in states)
+    every = (
+        Samples(x, compare_calibrated(x.model, x.uncalibrated, fresh.of(x, SAMPLE))) for x in states
+    )
     samples = {x.state.name: x for x in every if len(x.items) >= FEWEST_FRAMES}
-    scores = Scores(fresh, {}, {}, list(minima_check(run)))
+    scores = Scores(fresh, {}, {}, list(minima_check(run.as_fitted)))
     for state in states:
         checks: list[Check | None] = [trial.check] if (trial := fresh.trial_of(state)) else []
         if own := samples.get(state.name):
             errors = scores.errors[state.name] = StateErrors(len(own.items))
             crystal = _crystal_of(state, samples)
             checks += [x.judge(own, crystal, settings, errors) for x in state.kind.label_checks]
-        if resting := labelled_rest(state.model, state.name, run.dataset.train, fresh.frames):
+        if resting := labelled_rest(
+            state.as_fitted.model, state.name, run.dataset.train, fresh.frames
+        ):
             scores.resting[state.name] = resting
             checks += moduli_check(state, resting, settings.property_tolerance, bool(run.start))
             checks += phases_check(state, resting, fresh)

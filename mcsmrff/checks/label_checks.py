@@ -190,7 +190,10 @@ def coverage_checks(run: Run, runs_npt: bool) -> Iterator[Check]:
 def _fixes_the_density(run: Run, one_volume: float = 0.02) -> bool:
     """A relative range of volumes below `one_volume` says nothing of the density."""
     settings, volumes = run.project.settings, defaultdict(list)
-    if any((x.measured.density or x.lattice) and x.weight for x in settings.states.values()):
+    if any(
+        (x.measured.density or x.measured.lattice or x.lattice) and x.weight
+        for x in settings.states.values()
+    ):
         return True
     for frame in filter(is_bulk, run.dataset.train):
         if frame.stress is not None and settings.fit.weights.stress:

@@ -1,17 +1,21 @@
 """A crystal at rest against its labels: its moduli, and the phases that compete with it."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines import predict
+from mcsmrff.engines.lammps.relaxation import Collapse
+from mcsmrff.engines.lammps.session import LammpsError, open_session
 from mcsmrff.errors import counted
 from mcsmrff.judging import FITTED, RICHER_FIT, Check, CheckKind, judged
 from mcsmrff.properties.elastic import voigt_moduli
 from mcsmrff.properties.labelled_rest import LabelledRest
 from mcsmrff.properties.table import SMALLEST_SCALE
 from mcsmrff.sampling.fresh_labels import PHASE, FreshLabels
+from mcsmrff.states.explorations import energy_at_rest
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
 
@@ -50,6 +54,11 @@ def phases_check(
         return
     frames = [resting.frames[0], *phases]
     own, labelled = (_above_the_first(x) for x in (predict(state.model, frames), frames))
+    if state.uncalibrated:  # whose own crystal lies lower than at the labels' lattice
+        with open_session(state.model) as session, suppress(Collapse, LammpsError):
+            (there,) = predict(state.model, frames[:1])
+            own += (there.energy or 0.0) / len(there) - energy_at_rest(session, frames[0])
+            own += 1e-3  # so that the crystal itself, found again, does not lie below
     false = (own < 0) & (labelled > 0) & (labelled - own > false_phase)
     shown = int(np.argmax(np.where(false, labelled - own, 0)) if false.any() else own.argmin())
     finding = (

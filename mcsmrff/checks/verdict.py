@@ -35,6 +35,7 @@ class Verdict:
     states: list[dict[str, Any]] = field(default_factory=list)
     # For each property: its `value` beside the `reference`, its `judgement` and its `role`.
     table: list[dict[str, Any]] = field(default_factory=list)
+    experiment: list[str] = field(default_factory=list)  # how it stands to measured values
 
     @property
     def fit_for(self) -> tuple[Fitness, ...]:

@@ -127,6 +127,8 @@ def _conclude(verdict: "Verdict") -> None:
     if verdict.table:
         click.echo()
         print_table(table_for_people(verdict.table), left_aligned=2)
-    click.echo("".join(f"\n{line}" for line in fitness_lines(verdict.fit_for)))
+    click.echo(
+        "".join(f"\n{line}" for line in [*fitness_lines(verdict.fit_for), *verdict.experiment])
+    )
     click.echo(f"\n{'Passed' if verdict.passed else 'Failed'}. The report is {verdict.report}")
     raise SystemExit(0 if verdict.passed else 1)

@@ -1,7 +1,7 @@
 """A model's errors against reference labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,6 +59,23 @@ def compare(model: ForceField, frames: Sequence[Frame], engine: str = "fast") ->
         Comparison(frame, predicted, _offset(model, frame))
         for frame, predicted in zip(frames, predictions, strict=True)
     ]
+
+
+def compare_calibrated(
+    model: ForceField,
+    uncalibrated: ForceField | None,
+    frames: Sequence[Frame],
+    engine: str = "fast",
+) -> list[Comparison]:
+    """Compares a model's forces with the labels, and the energies and stresses of its fit to them.
+
+    A calibration moves those two away from the labels on purpose.
+    """
+    own = compare(model, frames, engine)
+    if uncalibrated is None:
+        return own
+    pairs = zip(own, compare(uncalibrated, frames), strict=True)
+    return [replace(y, predicted=replace(y.predicted, forces=x.predicted.forces)) for x, y in pairs]
 
 
 def _offset(model: ForceField, frame: Frame) -> float | None:

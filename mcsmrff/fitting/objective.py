@@ -118,12 +118,6 @@ class Objective:
                 "frames, or give the forces a weight."
             )
 
-    def with_targets(self, targets: Sequence[Target]) -> Self:
-        """Returns this objective with further targets. The two share their frames."""
-        twin, model = copy(self), self.space.widest_model()
-        twin._targets = [*self._targets, *(PreparedTarget(target, model) for target in targets)]
-        return twin
-
     def unguarded(self) -> Self:
         """The same, with only the targets that the user asked for."""
         twin = copy(self)

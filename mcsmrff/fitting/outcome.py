@@ -1,4 +1,4 @@
-"""The last steps of a fit: densities, corrections, errors and uncertainty."""
+"""The last steps of a fit: corrections, errors and uncertainty."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,16 +6,11 @@ from typing import Any
 
 from mcsmrff.arrays import Floats
 from mcsmrff.data.dataset import Dataset
-from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.fitting.corrections.uncertainty import covariance_of, draws
-from mcsmrff.fitting.corrections.workflow import Corrected, corrected, threads_for_corrections
+from mcsmrff.fitting.corrections.workflow import corrected, threads_for_corrections
 from mcsmrff.fitting.covariance import Covariance
-from mcsmrff.fitting.density import with_fitted_densities
-from mcsmrff.fitting.descent import descend
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.run_folder import metrics_of
-from mcsmrff.fitting.search import Search
-from mcsmrff.fitting.targets import Target
 from mcsmrff.fitting.workers import local_cores
 from mcsmrff.forcefield.extrapolation import trained_ranges
 from mcsmrff.forcefield.model import ForceField
@@ -36,13 +31,6 @@ class Outcome:
     committee: list[ForceField]
 
 
-def fitted_point(project: Project, problem: Problem, search: Search) -> Floats:
-    def refit(x: Floats, targets: list[Target]) -> Floats:
-        return descend(problem.objective().with_targets(targets), x, problem.settings.steps).x
-
-    return with_fitted_densities(project, search.run().x, problem.space.model, refit)
-
-
 def plain_outcome(
     project: Project, problem: Problem, dataset: Dataset, x: Floats, others: Sequence[Floats]
 ) -> Outcome:
@@ -60,8 +48,6 @@ def corrected_outcome(
     cores = local_cores(project.settings.parallel)
     with threads_for_corrections(cores) as threads:
         result = corrected(problem, x, threads)
-        if can_have_plugin():  # for the MD that measures a density
-            result = with_fitted_densities(project, result, lambda y: y.model, Corrected.aimed_at)
         model, ranges = result.model, plain.model.trained_on
         if (
             model.nonbonded.listed.sum() > plain.model.nonbonded.listed.sum()
@@ -73,9 +59,7 @@ def corrected_outcome(
         metrics = metrics_of(model, dataset, result.fit.misfit(result.state.z), cores)
         changes = draws(result, problem, metrics)
         covariance = covariance_of(result, changes)
-        others = [
-            result.fit.model(result.state.z + change) for change in changes.T[: committee - 1]
-        ]
+        others = [result.fit.model(result.state.z + y) for y in changes.T[: committee - 1]]
     summaries = filter(None, (y.summary(model.nonbonded) for y in model.terms))
     logger.info("With the corrections: %s", " ".join(summaries))
     metrics["plain"] = {part: plain.metrics[part] for part in PARTS if part in plain.metrics}

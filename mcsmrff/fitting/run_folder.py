@@ -47,6 +47,7 @@ COVARIANCE_FILE = "covariance.json"
 START_FILE, PLAIN_FILE = "start.yaml", "plain.yaml"
 MINIMA_FILE, FRESH_FILE = "minima.extxyz", "fresh.extxyz"
 TRIALS_FILE = "trials.json"
+UNCALIBRATED_FILE, CALIBRATION_FILE = "uncalibrated.yaml", "calibration.json"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
 
@@ -59,6 +60,12 @@ class Run:
     start: ForceField | None = None
     parameters: pd.DataFrame | None = None
     covariance: Covariance | None = None
+    uncalibrated: ForceField | None = None  # the fit to the labels alone, if `model` is calibrated
+
+    @property
+    def as_fitted(self) -> "Run":
+        """Returns the run with the fit to the labels alone, whose energies answer to them."""
+        return replace(self, model=self.uncalibrated or self.model, uncalibrated=None)
 
 
 def shown_units(model: ForceField, frames: Sequence[Frame]) -> str:
@@ -89,7 +96,15 @@ def open_run(folder: PathName) -> Run:
     start = load_model(path / START_FILE) if (path / START_FILE).exists() else None
     parameters, uncertain = _parameters(path / PARAMETERS_FILE), path / COVARIANCE_FILE
     covariance = Covariance.read(uncertain) if uncertain.exists() else None
-    return Run(path, model, project, Dataset(train, test, []), start, parameters, covariance)
+    dataset, uncalibrated = Dataset(train, test, []), _uncalibrated(path, model)
+    return Run(path, model, project, dataset, start, parameters, covariance, uncalibrated)
+
+
+def _uncalibrated(folder: Path, model: ForceField) -> ForceField | None:
+    """An edited force field no longer stems from that fit, and answers to the labels itself."""
+    record, path = folder / CALIBRATION_FILE, folder / UNCALIBRATED_FILE
+    stems = path.exists() and record.exists() and f'"{model.digest}"' in read_text(record)
+    return load_model(path) if stems else None
 
 
 def runnable(run: Run) -> Run:
@@ -102,7 +117,7 @@ def runnable(run: Run) -> Run:
         section = settings.model.model_copy(update={"form": model.form})
         settings = settings.model_copy(update={"model": section})
     project = replace(run.project, settings=settings)
-    return replace(run, model=model, project=project, covariance=None)
+    return replace(run, model=model, project=project, covariance=None, uncalibrated=None)
 
 
 def _parameters(path: Path) -> pd.DataFrame | None:
@@ -181,7 +196,8 @@ def remove_outdated(folder: Path, written: Collection[str]) -> None:
     """
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
     results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE, FRESH_FILE, TRIALS_FILE, KEPT_FILE)
-    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, *results, *potentials):
+    calibration = (UNCALIBRATED_FILE, CALIBRATION_FILE)
+    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, *calibration, *results, *potentials):
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)

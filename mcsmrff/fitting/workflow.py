@@ -1,14 +1,14 @@
-"""`fit`: from a project file to a run folder."""
+"""From a project and its frames to a run folder."""
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mcsmrff.data.dataset import Dataset, load_dataset
+from mcsmrff.data.dataset import Dataset
 from mcsmrff.data.reactions import reactions_of
 from mcsmrff.engines.lammps.plugin import build_plugin
 from mcsmrff.engines.lammps.speed import speed_or_reason, typical_structure
@@ -16,13 +16,14 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import checkpoint as checkpoints
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.checkpoint import Checkpoint
-from mcsmrff.fitting.outcome import corrected_outcome, fitted_point, plain_outcome
+from mcsmrff.fitting.outcome import corrected_outcome, plain_outcome
 from mcsmrff.fitting.parameter_table import parameter_table
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.reaction_energies import reaction_energies
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
     COVARIANCE_FILE,
+    Run,
     is_unfinished,
     remove_outdated,
     run_files,
@@ -34,18 +35,18 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import implausible_charges
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats import forcefield_yaml
-from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger
-from mcsmrff.settings.guessed_keys import with_guessed_keys
-from mcsmrff.settings.project import Project, load_project
+from mcsmrff.settings.project import Project
 from mcsmrff.settings.state_structures import state_structures
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
 
 DEFAULT_RUN = "run"
+
+Finish = Callable[[Run], tuple[ForceField, dict[str, str]]]
 
 
 @dataclass(frozen=True)
@@ -63,29 +64,8 @@ class FitResult:
         return speed_or_reason(self.model, self._timed_structure) if self._timed_structure else ""
 
 
-def fit(project: PathName, output: PathName | None = None, *, force: bool = False) -> FitResult:
-    """Fits a force field, or resumes a fit that was interrupted.
-
-    Args:
-        project: A project file, or its folder.
-        output: The run folder. By default `run`, beside the project.
-        force: Whether a finished fit there may be replaced.
-
-    Returns:
-        The run's `folder`, its `model`, and its `metrics` in eV and Å.
-
-    Raises:
-        McsmrffError: For a faulty project or data, or a finished fit in the way.
-    """
-    loaded = load_project(project)
-    folder = loaded.folder / DEFAULT_RUN if output is None else Path(output)
-    _refuse_finished(folder, force)
-    dataset = load_dataset(loaded)
-    loaded = with_guessed_keys(loaded, dataset.train + dataset.test)
-    return fit_dataset(loaded, dataset, folder, force)
-
-
-def _refuse_finished(folder: Path, force: bool) -> None:
+def refuse_finished(folder: Path, force: bool) -> None:
+    """Raises if the folder holds a finished fit, unless `force` allows replacing it."""
     if not is_unfinished(folder):
         refuse_to_overwrite([folder / forcefield_yaml.FILE_NAME], force)
 
@@ -93,11 +73,12 @@ def _refuse_finished(folder: Path, force: bool) -> None:
 def fit_dataset(
     project: Project, dataset: Dataset, folder: Path, force: bool,
     earlier: Mapping[str, float] | None = None, committee: int = 1,
+    finish: Finish | None = None,
 ) -> FitResult:  # fmt: skip
     """Fits, and writes the run folder.
 
     `earlier` values make one of the starts. For a `committee` of several fits, the next best are
-    written too.
+    written too. `finish` may change the force field, and add files, before the run counts as done.
     """
     problem = replace(
         build_problem(project, dataset.train, dataset.test), earlier=dict(earlier or {})
@@ -106,17 +87,15 @@ def fit_dataset(
     named = list(state_structures(project).values())
     timed = typical_structure(named, dataset.train)
     with working_in(folder):
-        _refuse_finished(folder, force)
+        refuse_finished(folder, force)
         path = folder / checkpoints.FILE_NAME
         checkpoint = _open_checkpoint(path, problem, force)
         search = None
         try:
             with workers_for(problem, project.settings.parallel) as run_descents:
                 search = Search(problem, checkpoint, run_descents)
-                x = fitted_point(project, problem, search)
-                others = [y.x for y in search.ranking()[1:] if math.isfinite(y.cost)][
-                    : committee - 1
-                ]
+                x = search.run().x
+                others = [y.x for y in search.ranking()[1:committee] if math.isfinite(y.cost)]
                 outcome = plain_outcome(project, problem, dataset, x, others)
                 parameters = parameter_table(problem, x)
             if problem.corrections:
@@ -128,7 +107,9 @@ def fit_dataset(
         model, metrics, start = outcome.model, outcome.metrics, problem.model(problem.space.centre)
         reactions = reactions_of(project, model, dataset.train + dataset.test)
         metrics["reactions"] = reaction_energies(model, reactions, outcome.covariance, metrics)
-        files = run_files(model, start, project, dataset, metrics, parameters, folder)
+        fitted = Run(folder, model, project, dataset, start, covariance=outcome.covariance)
+        model, further = finish(fitted) if finish else (model, {})
+        files = run_files(model, start, project, dataset, metrics, parameters, folder) | further
         files[COVARIANCE_FILE] = outcome.covariance.text()
         for number, member in enumerate(outcome.committee, 1):
             files[f"{COMMITTEE_FOLDER}/{number}.yaml"] = forcefield_yaml.forcefield_text(member)

@@ -58,15 +58,20 @@ class ForceField:
     # is made with `judged=""`.
     judged: str = ""
     verdict_in_doubt: bool = False  # its file did not record which terms were judged
+    # Measured values, in words. Like the verdict, they belong to the terms that were `judged`.
+    calibrated_to: tuple[str, ...] = ()
+    refused: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for term in self.terms:
             if type(term) not in self.definition.terms.values():
                 raise missing_step(term.kind, f"no place in the form {self.form}", 2)
-        if self.fit_for and self.judged in ("", self.digest):
+        claims = ("fit_for", "calibrated_to", "refused")
+        if any(getattr(self, x) for x in claims) and self.judged in ("", self.digest):
             object.__setattr__(self, "judged", self.digest)
         else:
-            for name, blank in (("fit_for", ()), ("judged", ""), ("verdict_in_doubt", False)):
+            blanks = dict.fromkeys(claims, ()) | {"judged": "", "verdict_in_doubt": False}
+            for name, blank in blanks.items():
                 object.__setattr__(self, name, blank)
 
     @cached_property

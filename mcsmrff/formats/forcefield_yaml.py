@@ -131,6 +131,8 @@ class _FileSchema(Schema):
     units: Literal["metal"]
     form: str
     fit_for: list[_FitnessSchema] = []
+    calibrated_to: list[str] = []
+    refused: list[str] = []
     judged: str = ""
     types: dict[TypeName, _TypeSchema] = Field(min_length=1, max_length=300)
     nonbonded: NonbondedSchema = NonbondedSchema()
@@ -172,10 +174,14 @@ def forcefield_text(model: ForceField) -> str:
 
 
 def _written_verdict(model: ForceField) -> dict[str, Any]:
-    if not model.fit_for:
-        return {}
     states = [{key: x for key, x in asdict(state).items() if x != ()} for state in model.fit_for]
-    return {"fit_for": states} | ({} if model.verdict_in_doubt else {"judged": model.judged})
+    written = {
+        "fit_for": states,
+        "calibrated_to": list(model.calibrated_to),
+        "refused": list(model.refused),
+        "judged": "" if model.verdict_in_doubt else model.judged,
+    }
+    return {key: value for key, value in written.items() if value}
 
 
 def _written_nonbonded(settings: Nonbonded) -> dict[str, Any]:
@@ -184,7 +190,8 @@ def _written_nonbonded(settings: Nonbonded) -> dict[str, Any]:
 
 def without_fitness(text: str) -> str:
     """A file's text without what a validation changes in it: the verdict and the format's marks."""
-    text = re.sub(r"^fit_for *:.*\n(?:[- \t].*\n|\n|#.*\n(?=[- \t]))*", "", text + "\n", flags=re.M)
+    lists = r"^(?:fit_for|calibrated_to|refused) *:.*\n(?:[- \t].*\n|\n|#.*\n(?=[- \t]))*"
+    text = re.sub(lists, "", text + "\n", flags=re.M)
     text = re.sub(r"^(format_version|judged|complete) *:.*\n", "", text, flags=re.M)
     return text.rstrip("\n") + "\n"
 
@@ -199,7 +206,7 @@ def with_fitness(text: str, model: ForceField) -> str:
     )
     if not laid_out or re.search(r"^\.\.\.", text, re.M):
         return forcefield_text(model)
-    verdict = dump_yaml(_written_verdict(model)) if model.fit_for else ""
+    verdict = dump_yaml(_written_verdict(model)) if model.judged else ""
     text = re.sub(
         "^(?=units *:)", f"format_version: {FORMAT_VERSION}\n", without_fitness(text), flags=re.M
     )
@@ -254,6 +261,8 @@ def read_forcefield(path: Path, quiet: bool = False) -> ForceField:
         notes=content.notes.model_dump(exclude_unset=True),
         trained_on=content.model_dump(include={"trained_on"})["trained_on"],
         fit_for=tuple(Fitness(**x.model_dump()) for x in content.fit_for),
+        calibrated_to=tuple(content.calibrated_to),
+        refused=tuple(content.refused),
         judged=content.judged,
         verdict_in_doubt=not content.judged,
         molecules=tuple(

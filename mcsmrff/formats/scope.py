@@ -2,7 +2,7 @@
 
 import re
 
-from mcsmrff.forcefield.fitness import HEADINGS
+from mcsmrff.forcefield.fitness import CALIBRATED, HEADINGS, REFUSED, UNCALIBRATED, experiment_lines
 from mcsmrff.forcefield.model import ForceField
 
 UNJUDGED, FAILED, NEVER, DOUBT = "Not validated", "Failed", "Never judged", "In doubt"
@@ -27,19 +27,19 @@ def scope_comments(model: ForceField, corrected: ForceField | None = None) -> li
         lines.append(f"{NEVER}: every state, at any temperature and pressure.")
     else:
         lines.append(f"{NEVER}: any other phase, composition, surface, temperature or pressure.")
+    lines += [x.replace("³", "3").replace("Å", "A") for x in experiment_lines(model)]
     if model.verdict_in_doubt:
         lines.append(f"{DOUBT}: its file does not record which terms were judged. Validate again.")
     for state in corrected.fit_for if corrected else ():
         failed = f", as it failed {'; '.join(state.failed)}" if state.failed else ""
         lines.append(f"{CORRECTED}: {state} was judged {state.verdict}{failed}")
-    return ["# " + re.sub(r"[^A-Za-z0-9 .,:;()+_-]", "?", line) for line in lines]
+    return ["# " + re.sub(r"[^A-Za-z0-9 .,:;()+_/-]", "?", line) for line in lines]
 
 
 def with_scope(script: str, comments: list[str]) -> str:
     """Returns the script with those comments in place of its own, at the end of its heading."""
-    marks = tuple(
-        f"# {x}:" for x in (*HEADINGS.values(), UNJUDGED, FAILED, NEVER, DOUBT, CORRECTED)
-    )
+    headings = (*HEADINGS.values(), UNJUDGED, FAILED, NEVER, DOUBT, CORRECTED)
+    marks = tuple(f"# {x}:" for x in (*headings, CALIBRATED, UNCALIBRATED, REFUSED))
     lines = [line for line in script.splitlines() if not line.startswith(marks)]
     end = next((n for n, line in enumerate(lines) if not line.startswith("#")), len(lines))
     return "\n".join([*lines[:end], *comments, *lines[end:]]) + "\n"

@@ -28,8 +28,11 @@ from mcsmrff.forcefield.common_charges import (
 from mcsmrff.formats.crystal_cells import arrangements, only_structure, partly_occupied
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName
+from mcsmrff.formats.readers.cif_conditions import Conditions, stated_conditions
 from mcsmrff.generation.codes import sevennet
 from mcsmrff.progress import logger
+from mcsmrff.projects.measured_text import HOW_TO_ADD, log_findings, omissions, state_text
+from mcsmrff.projects.measured_values import Findings, look_up
 from mcsmrff.projects.project_for_liquid import liquid_files
 from mcsmrff.projects.project_for_solvates import solvate_files
 from mcsmrff.projects.project_parts import crystal_seed, label_budget, plain
@@ -58,7 +61,7 @@ model:
 # What it is made for and judged in. Delete a state, or add one as in
 #   squeezed: {{path: my.cif, temperature: 600, pressure: 50000}}    (K and bar)
 # A file is at 300 K. A state `of` a crystal gets its temperature from where that crystal melts.
-states:
+{measured}states:
 {states}
 
 refine:
@@ -98,6 +101,11 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     ordered = {name: x for name, x in frames.items() if Makeup(x).is_ordered}
     first_of = {composition(frame): name for name, frame in reversed(ordered.items())}
     further_phases = set(ordered) - set(first_of.values())
+    findings = {
+        name: look_up(x, _conditions(paths, x), name not in further_phases and _can_melt(x))
+        for name, x in ordered.items()
+    }
+    log_findings(findings)
     seeds, states, largest = [], [], 0
     files = {f"seeds/{name}.extxyz": extxyz_text([x]).encode() for name, x in frames.items()}
     for name, frame in frames.items():
@@ -107,14 +115,17 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
         how = crystal_seed(path, frame) if frame.periodic else f"{{path: {path}, relax: true}}"
         seeds.append(f"    - {how}")
         # A phase that is only metastable may rightly turn into the first one.
-        optional = ", required: false" if name in further_phases else ""
-        states.append(f"  {json.dumps(name)}: {{path: {path}{optional}}}")
+        required = "false" if name in further_phases else None
+        found = findings.get(name, Findings())
+        keys = {"path": path, "pressure": found.pressure, "required": required}
+        states.append(state_text(name, keys, found.crystal, omissions(found)))
         for number, other in enumerate(rearranged.get(frame, ()), 2):
             path = f"seeds/{name}.{number}.extxyz"
             files[path] = extxyz_text([other]).encode()
             seeds.append(f"    - {crystal_seed(path, other)}")
             states.append(f"  {json.dumps(f'{name}, arrangement {number}')}: {{path: {path}}}")
-    states += _states_of_crystals({x: y for x, y in ordered.items() if x not in further_phases})
+    first_phases = {x: y for x, y in ordered.items() if x not in further_phases}
+    states += _states_of_crystals(first_phases, findings)
     batch, budget = label_budget(len(states))
     refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
     refine.append(f"  budget: {budget:<26} # the most labels in all rounds")
@@ -128,6 +139,7 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     text = PROJECT.format(
         seeds="\n".join(seeds),
         states="\n".join(states),
+        measured=HOW_TO_ADD if ordered else "",
         method=method,
         form=_form_for(list(frames.values())),
         refine="\n".join(refine),
@@ -193,18 +205,30 @@ def _liquid_files(
     return liquid_files(liquid, solids)
 
 
-def _states_of_crystals(crystals: dict[str, Frame]) -> Iterator[str]:
+def _conditions(paths: Sequence[PathName], frame: Frame) -> Conditions | None:
+    """Returns the conditions of measurement that the frame's file states."""
+    return next(filter(None, (stated_conditions(Path(x), frame) for x in paths)), None)
+
+
+def _can_melt(crystal: Frame) -> bool:
+    return not Makeup(crystal).is_molecular
+
+
+def _states_of_crystals(crystals: dict[str, Frame], findings: dict[str, Findings]) -> Iterator[str]:
     for name, frame in crystals.items():
         left_out = []
-        if Makeup(frame).is_molecular:
+        if not _can_melt(frame):
             left_out += ["melt"]
             logger.info("%s gets no melt, in which its molecules would boil or break.", name)
         if DISORDERED in frame.info:
             left_out += ["vacancies", "surface"]
             logger.info("%s gets no vacancies or surfaces, as none of its sites is typical.", name)
         for kind in (x for x in MADE_FROM_A_CRYSTAL if x not in left_out):
-            entry = f"{{of: {json.dumps(name)}, kind: {kind}, required: false}}"
-            yield f"  {json.dumps(f'{name} {kind}')}: {entry}"
+            found = findings[name] if kind == "melt" else Findings()
+            keys = {"of": json.dumps(name), "kind": kind, "required": "false"}
+            yield state_text(
+                f"{name} {kind}", {**keys, "temperature": found.melt_temperature}, found.melt
+            )
 
 
 def _form_for(frames: Sequence[Frame]) -> str:

@@ -19,7 +19,8 @@ class Row:
     """One value of one state. `role` is `fitted` or `predicted`, or empty where that is not known.
 
     `doubt` is how far the reference may itself be off, and `error_bar` holds 95%. A row that is not
-    `listed` follows from others by symmetry, or is a detail, and only the report shows it.
+    `listed` follows from others by symmetry, or is a detail, and only the report shows it. If the
+    force field is calibrated, it is the `uncalibrated` value that answers to the reference.
     """
 
     state: str
@@ -33,13 +34,20 @@ class Row:
     remark: str = ""
     error_bar: float | None = None
     listed: bool = True
+    measured: float | None = None
+    uncalibrated: float | None = None
+
+    @property
+    def as_fitted(self) -> float:
+        """Returns the value of the fit to the labels alone."""
+        return (self.value or 0.0) if self.uncalibrated is None else self.uncalibrated
 
     @property
     def miss(self) -> float:
         """Returns the error as a share of the limit."""
         if self.value is None or self.reference is None or not self.limit:
             return 0.0
-        return abs(self.value - self.reference) / self.limit
+        return abs(self.as_fitted - self.reference) / self.limit
 
     def is_near_limit(self, least_doubt: float = 0.15) -> bool:
         """Says whether it is within that share of its limit, by which any reference may be off."""
@@ -69,7 +77,7 @@ class Row:
 
     def __str__(self) -> str:
         against = f"reference {self.reference:.3g}, " if self.reference else ""
-        return f"{self.name} {self.value:.3g} {self.unit} ({against}limit {self.limit:.2g})"
+        return f"{self.name} {self.as_fitted:.3g} {self.unit} ({against}limit {self.limit:.2g})"
 
 
 @dataclass
@@ -110,12 +118,15 @@ def table_for_people(rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     def number(value: float | None, digits: int) -> str:
         return "" if value is None else f"{value:.{digits}g}"
 
-    headings = ["State", "Property", "Value", "Reference", "Unit", "Limit", "Result", "Role"]
-    table = [[*headings, "Remark"]]
+    headings = ["State", "Property", "Value", "Measured", "Uncalibrated", "Reference", "Unit"]
+    table = [[*headings, "Limit", "Result", "Role", "Remark"]]
     for x in rows:
-        digits = 4 if x["unit"] in ("Å", "K", "1/cm") or abs(x["value"] or 0) >= 1000 else 3
+        digits = (
+            4 if x["unit"] in ("Å", "K", "1/cm", "g/cm³") or abs(x["value"] or 0) >= 1000 else 3
+        )
         bar = "" if x["error_bar"] is None else f" ± {rounded_bar(x['error_bar']):g}"
-        values = number(x["value"], digits) + bar, number(x["reference"] or None, digits)
+        others = (x.get(key) or None for key in ("measured", "uncalibrated", "reference"))
+        values = number(x["value"], digits) + bar, *(number(y, digits) for y in others)
         judgement = number(x["limit"], 2), x["judgement"], x["role"], x["remark"]
         table.append([x["state"], x["name"], *values, x["unit"], *judgement])
     used = [any(column[1:]) for column in zip(*table, strict=True)]

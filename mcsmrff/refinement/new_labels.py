@@ -53,7 +53,9 @@ def take_labels(run: Run, states: list[State], runner: Runner, number: int, room
         raise McsmrffError(f"No frame of {chosen} could be labelled. Check generate.method.")
     others = [x for x in reading.frames if x.info.get(ROLE) != MINIMUM]
     seeds, settings = resting_clusters(run.dataset.train + run.dataset.test), run.project.settings
-    minima = [marked(run.model, seeds, x, settings) for x in reading.frames if x not in others]
+    minima = [
+        marked(run.as_fitted.model, seeds, x, settings) for x in reading.frames if x not in others
+    ]
     # The first of several fits has seen no MD, so its properties would all miss.
     if number or not limits.min_rounds:
         left = min(2 * batch // 3, room - len(reading.frames))
@@ -70,7 +72,7 @@ def _of_properties(
     if not (resting and room > 0):
         return []
     bench, seed = Bench(runner, settings), 1000 * settings.seed + number
-    table = properties_at_rest(states, bench)
+    table = properties_at_rest([x.as_fitted for x in states], bench)
     return property_labels(run.project, table, bench.subjects, resting, seed, room)
 
 
@@ -119,7 +121,7 @@ def _at_rest(run: Run, found: dict[str, Found], batch: int, room: int) -> list[F
         if due and small and len(frames) + len(strains) <= room:
             frames += strains
     seeds = resting_clusters(run.dataset.train + run.dataset.test)
-    return frames + own_minima(run.model, seeds)[: room - len(frames)]
+    return frames + own_minima(run.as_fitted.model, seeds)[: room - len(frames)]
 
 
 def _can_label(project: Project, state: State) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from mcsmrff.calibration.workflow import Calibrator
 from mcsmrff.checks.fitness import score_states
 from mcsmrff.checks.label_checks import wrong_reactions
 from mcsmrff.checks.verdict import Verdict, saved_verdict
@@ -86,7 +87,15 @@ class Rounds:
         else:
             last = self.latest.parameters if self.runs else None
             earlier = None if last is None else last["value"].to_dict()
-            fit_dataset(self.project, self.dataset, folder, False, earlier, self.committee)
+            fit_dataset(
+                self.project,
+                self.dataset,
+                folder,
+                False,
+                earlier,
+                self.committee,
+                self._calibrator(),
+            )
         self.runs.append(runnable(replace(open_run(folder), project=self.project)))
 
     def test(self) -> list[Doubt]:
@@ -132,17 +141,25 @@ class Rounds:
         added = [x for x in self.labels if key_of(x) in (None, *self.missed)]
         self.dataset = _with_frames(self.dataset, added, self.project.settings)
 
+    def _calibrator(self) -> Calibrator | None:
+        """A first fit that is to be followed by others knows no melt yet, and is not calibrated."""
+        limits = self.project.settings.refine
+        may_be_last = len(self.runs) >= limits.min_rounds or not self.left
+        earlier = self.latest if self.runs else None
+        return Calibrator(earlier, may_be_last) if may_be_last or earlier else None
+
     def _missed_properties(self, states: list[State], runner: Runner) -> list[Doubt]:
         if not any(map(key_of, self.labels)):
             return []
         dataset = self.latest.dataset
         bench = Bench(runner, self.project.settings, dataset.train, [*dataset.test, *self.labels])
-        rows = beside_given(properties_at_rest(states, bench).rows, bench, True, True)
+        table = properties_at_rest([state.as_fitted for state in states], bench)
+        rows = beside_given(table.rows, bench, True, True)
         self.missed |= {row.key for row in rows if row.miss > self.close_enough}
         return [Doubt(Gravity.WARNING, f"{x.state}: {x}") for x in rows if x.is_near_limit()]
 
     def _new_wrong_reactions(self) -> list[str]:
-        run = self.latest
+        run = self.latest.as_fitted
         reactions = reactions_of(run.project, run.model, run.dataset.train + run.dataset.test)
         wrong = wrong_reactions(run, reaction_energies(run.model, reactions, None, {}))
         return [x["equation"] for x in wrong if x["equation"] not in run.project.settings.reactions]

@@ -11,7 +11,7 @@ from mcsmrff.judging import Check, CheckKind
 # A failure of these has nothing to do with the training set.
 BEYOND_LABELS = {CheckKind.ENGINES}
 # These errors level off, at what the form or the labels allow.
-LEVELLING_OFF = {CheckKind.FORCES, CheckKind.IONS}
+LEVELLING_OFF = {CheckKind.FORCES, CheckKind.IONS, CheckKind.MEASURED}
 # The warnings that more labels can mend.
 MENDED_BY_LABELS = {CheckKind.MINIMA, CheckKind.OTHER_PHASES, CheckKind.EXTRAPOLATION}
 

@@ -115,7 +115,8 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         title=f"{model.definition.title} force field for {', '.join(model.types)}",
         verdict=verdict,
-        fitness=fitness_lines(verdict.fit_for),
+        fitness=[*fitness_lines(verdict.fit_for), *verdict.experiment],
+        calibrated=bool(findings.run.uncalibrated),
         plain_speed=findings.plain_speed,
         corrected=bool(model.definition.corrects),
         reference=findings.reference or methods.reference_method(findings.run),
@@ -135,7 +136,9 @@ def _add_properties(parts: _Parts, findings: Findings) -> None:
     if rows := findings.verdict.table:
         parts.table("property-table", pd.DataFrame(rows))  # in full, for the file
         headings, *cells = table_for_people(rows)
-        numeric = [x in ("Value", "Reference", "Limit") for x in headings]
+        numeric = [
+            x in ("Value", "Measured", "Uncalibrated", "Reference", "Limit") for x in headings
+        ]
         cells = [[re.sub(r"^-(?=\d)", "−", x) for x in row] for row in cells]
         parts.shown["property-table"] = {"headings": headings, "numeric": numeric, "rows": cells}
     for number, (name, spectra) in enumerate(findings.table.drawn(Spectra).items(), 1):

@@ -46,13 +46,15 @@ def explore(states: Sequence[State], settings: Settings, seed: int) -> dict[str,
         if isinstance(result, Crash):
             crashed = Check(CheckKind.MD, "fail", result.reason, state=state.name)
             result = Found(crashed if isinstance(task.exploration, Trial) else None)
-        own.trial = own.trial or result.trial
+        own.trial, own.rest_energy = (
+            own.trial or result.trial,
+            own.rest_energy or result.rest_energy,
+        )
         for name in ("samples", "excursions", "contacts", "resting", "phases"):
             getattr(own, name).extend(getattr(result, name))
         found.get(state.settings.of or "", Found()).quenched.extend(result.quenched)
     for name, own in found.items():
-        rest = [(x.energy or 0.0) / len(x) for x in own.resting[:1]]
-        phases = [*own.quenched, *lowest_distinct(own.phases, rest[0] if rest else None)]
+        phases = [*own.quenched, *lowest_distinct(own.phases, own.rest_energy)]
         own.phases = [replace(x, info={STATE: name}) for x in phases]
     return found
 

@@ -12,6 +12,7 @@ from mcsmrff.formats.yaml_document import Place, Schema, Whole, YamlDocument
 from mcsmrff.settings.data import DataSettings
 from mcsmrff.settings.fit import FitSettings
 from mcsmrff.settings.generate import GenerateSettings
+from mcsmrff.settings.measured import CalibrateSettings
 from mcsmrff.settings.migration import FORMAT_VERSION, migrated
 from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.parallel import ParallelSettings
@@ -31,6 +32,7 @@ class Settings(Schema):
     states: dict[str, StateSettings] = {}
     reactions: dict[Equation, ReactionSettings] = {}
     fit: FitSettings = FitSettings()
+    calibrate: CalibrateSettings = CalibrateSettings()
     validation: ValidateSettings = Field(default=ValidateSettings(), alias="validate")
     refine: RefineSettings = RefineSettings()
     parallel: ParallelSettings = ParallelSettings()

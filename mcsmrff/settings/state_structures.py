@@ -70,7 +70,9 @@ def _structure(entry: StateSettings, largest_rescaling: float = 0.15) -> Frame:
         frame = built_crystal(entry.formula or "", (entry.crystal or "").lower(), entry.lattice)
     else:
         frame = _only_frame(entry.path)
-    of_crystals = {key: getattr(entry, key) for key in OF_CRYSTALS} | dict(entry.measured)
+    of_crystals = {key: getattr(entry, key) for key in OF_CRYSTALS} | dict.fromkeys(
+        entry.measured.given, True
+    )
     for key, value in of_crystals.items():
         if value and not all(frame.pbc):
             raise McsmrffError(f"`{key}` needs a cell that is periodic in all three directions.")

@@ -1,13 +1,13 @@
 """The `states` section: what the force field is made for and judged in, and what is known of it."""
 
-import re
 from math import gcd
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from mcsmrff.formats.yaml_document import NotNegative, Number, Positive, Schema, Whole
 from mcsmrff.settings.generate import Repeat
+from mcsmrff.settings.measured import ElasticConstants, Kelvin, Measured
 from mcsmrff.settings.values import Energy, OneOrMore, PositiveEnergy, ProjectPath
 
 MADE_FROM_A_CRYSTAL = ("hot", "vacancies", "surface", "melt")
@@ -17,18 +17,6 @@ OF_GIVEN_STRUCTURES = (
     *("energy_above", "ground_state", "vacancy_energy", "frequencies"),
 )
 Index = Annotated[Whole, Field(ge=-6, le=6)]
-
-
-def _elastic_name(name: str) -> str:
-    if not re.fullmatch(r"[Cc][1-6][1-6]", name):
-        raise ValueError("name an elastic constant from C11 to C66.")
-    return name.upper()
-
-
-class Measured(Schema):
-    """What was measured of a state, at its temperature and pressure."""
-
-    density: Annotated[Positive, Field(le=30)] | None = None
 
 
 class StateSettings(Schema):
@@ -45,7 +33,7 @@ class StateSettings(Schema):
     ) = None
     plane: tuple[Index, Index, Index] | None = None
     repeat: Repeat | None = None
-    temperature: Annotated[Positive, Field(le=20_000)] | None = None
+    temperature: Kelvin | None = None
     pressure: Annotated[Number, Field(ge=-1e6, le=1e7)] | None = None
     md: bool = True
     required: bool = True
@@ -55,7 +43,7 @@ class StateSettings(Schema):
     lattice: OneOrMore[Positive] = []
     cohesive_energy: PositiveEnergy | None = None
     bulk_modulus: Positive | None = None
-    elastic: dict[Annotated[str, AfterValidator(_elastic_name)], Number] = {}
+    elastic: ElasticConstants = {}
     energy_above: dict[str, Energy] = {}
     ground_state: bool = False
     vacancy_energy: Energy | None = None
@@ -96,15 +84,22 @@ class StateSettings(Schema):
             raise ValueError("give Miller indices with no common factor, as in [1, 1, 0].")
         if len(self.lattice) not in (0, 1, 3):
             raise ValueError("`lattice` is one length, or the three of the cell's vectors.")
-        if self.measured.density and self.lattice:
-            raise ValueError("`density` and `lattice` both set the size. Keep one.")
+        if (self.measured.density or self.measured.lattice) and self.lattice:
+            raise ValueError("`lattice` and a measured value both set the size. Keep one.")
+        if self.of and set(self.measured.given) - {"density"}:
+            raise ValueError("only a `density` is measured here. Give the rest to its crystal.")
+        if (
+            self.of
+            and self.measured.density
+            and not (self.temperature or self.measured.temperature)
+        ):
+            raise ValueError("a measured `density` needs its `temperature`. Add it.")
         return self
 
     @property
     def moduli(self) -> dict[str, float]:
         """Returns the given moduli in GPa, by the names that the table gives them."""
-        moduli = {f"C{''.join(sorted(name[1:]))}": value for name, value in self.elastic.items()}
-        return moduli | ({"bulk modulus": self.bulk_modulus} if self.bulk_modulus else {})
+        return self.elastic | ({"bulk modulus": self.bulk_modulus} if self.bulk_modulus else {})
 
     @property
     def targets(self) -> dict[str, float]:

@@ -44,6 +44,7 @@ class ValidateSettings(Schema):
     max_expansion: Positive = 0.05
     lattice_tolerance: Positive = 0.02
     density_tolerance: Positive = 0.03
+    melting_tolerance: Positive = 0.03
     property_tolerance: Positive = 0.15
 
     def time_in(self, ensemble: str) -> float:

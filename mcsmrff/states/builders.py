@@ -26,10 +26,10 @@ class Builder(ABC):
 
     def needs_heating(self, entry: StateSettings) -> bool:
         """Says whether the crystal must first be heated until it melts."""
-        return entry.temperature is None
+        return not (entry.temperature or entry.measured.temperature)
 
-    def temperature(self, molten: Molten) -> float:
-        """Returns the state's temperature in K, where the project gives none."""
+    def temperature(self, molten: Molten, melting_point: float | None) -> float:
+        """Returns the state's temperature in K, given any measured melting point."""
         return self.heat * molten.crystal_lost
 
     @abstractmethod
@@ -77,17 +77,20 @@ class Slabs(Builder):
 
 @dataclass(frozen=True)
 class MoltenCell(Builder):
-    """The melt that heating leaves, at the temperature at which it flows freely."""
+    """The melt that heating leaves, at the temperature at which it flows freely.
 
-    heat: float = 1.0
+    That is at least `heat` times a measured melting point.
+    """
+
+    heat: float = 1.03
 
     def needs_heating(self, entry: StateSettings) -> bool:
         """Says yes, as the melt comes from that."""
         return True
 
-    def temperature(self, molten: Molten) -> float:
-        """Returns the temperature at which it was found to flow."""
-        return self.heat * molten.liquid
+    def temperature(self, molten: Molten, melting_point: float | None) -> float:
+        """Returns the temperature at which it flows, but none below the melting point."""
+        return max(molten.liquid, self.heat * (melting_point or 0.0))
 
     def structures(
         self, crystal: Specimen, entry: StateSettings, cells: Supercells, molten: Molten | None

@@ -36,6 +36,7 @@ class Found:
     resting: list[Frame] = field(default_factory=list)  # a crystal at rest, and its strains
     phases: list[Frame] = field(default_factory=list)
     quenched: list[Frame] = field(default_factory=list)
+    rest_energy: float | None = None  # eV/atom, of a crystal
 
 
 def trial_start(
@@ -158,14 +159,23 @@ class Relaxing(Exploration):
         """Relaxes it."""
         frame, info = trial_start(state, settings, seed)[0], state.frame.info | {STATE: state.name}
         found = Found(excursions=[replace(frame, source=f"{state.name} as given", info=info)])
-        with open_session(state.model) as session:
-            with suppress(Collapse, LammpsError):
-                moves = np.random.default_rng(0).normal(0, self.rattle, frame.positions.shape)
-                rattled = replace(frame, positions=frame.positions + moves)
-                rested = relaxed(session, rattled, self.with_cell, ROUGH_FORCE)
-                found.excursions.append(replace(rested, source=f"{state.name} relaxed", info=info))
-            found.resting = strain_set(session, state, seed) if self.with_cell else []
+        with open_session(state.model) as session, suppress(Collapse, LammpsError):
+            moves = np.random.default_rng(0).normal(0, self.rattle, frame.positions.shape)
+            rattled = replace(frame, positions=frame.positions + moves)
+            rested = relaxed(session, rattled, self.with_cell, ROUGH_FORCE)
+            found.excursions.append(replace(rested, source=f"{state.name} relaxed", info=info))
+        if self.with_cell:
+            with open_session(state.model) as session, suppress(Collapse, LammpsError):
+                found.rest_energy = energy_at_rest(session, state.frame)
+            with open_session(state.as_fitted.model) as session:  # whose lattice is the labels'
+                found.resting = strain_set(session, state, seed)
         return found
+
+
+def energy_at_rest(session: Session, crystal: Frame) -> float:
+    """Relaxes a crystal with its cell, and returns its energy in eV/atom."""
+    rested = relaxed(session, crystal, with_cell=True)
+    return (rested.energy or 0.0) / len(rested)
 
 
 def strain_set(

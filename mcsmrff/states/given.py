@@ -52,7 +52,8 @@ def given_states(run: Run, further: Sequence[Frame] = ()) -> list[State]:
             kind = _kind_of(project, name, model, frame, entry.kind)
             temperature = entry.temperature or validation.temperature
             pressure = validation.pressure if entry.pressure is None else entry.pressure
-            states[name] = State(name, frame, model, kind, temperature, pressure, entry)
+            fitted = run.uncalibrated and _for_frame(run.uncalibrated, frame)
+            states[name] = State(name, frame, model, kind, temperature, pressure, entry, fitted)
     _check_parents(project, states)
     return list(states.values())
 
@@ -70,16 +71,20 @@ def derived_states(project: Project, given: Sequence[State], runner: Runner) -> 
     states, cells = [], Supercells(settings.refine.max_atoms)
     for name, entry, crystal, kind, builder in entries:
         assert builder is not None
-        kelvin = entry.temperature or max(
-            round(builder.temperature(molten[crystal.name]), -1), crystal.temperature
-        )
+        kelvin = entry.temperature or entry.measured.temperature
+        if kelvin is None:
+            found = builder.temperature(
+                molten[crystal.name], crystal.settings.measured.melting_point
+            )
+            kelvin = max(round(found, -1), crystal.temperature)
         bar = crystal.pressure if entry.pressure is None else entry.pressure
         built = builder.structures(
             crystal.specimen(settings), entry, cells, molten.get(crystal.name)
         )
         for ending, frame in built.items():
             frame = replace(frame, source=name + ending)
-            states.append(State(frame.source, frame, crystal.model, kind, kelvin, bar, entry))
+            own = State(frame.source, frame, crystal.model, kind, kelvin, bar, entry)
+            states.append(replace(own, uncalibrated=crystal.uncalibrated))
         if not built and entry.required:
             raise project.error(("states", name), f"it cannot be built, as {builder.obstacle}.")
         if not built:

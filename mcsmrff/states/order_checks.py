@@ -200,19 +200,19 @@ class KeepsSize:
         if run.trajectory.conditions.ensemble != "NPT":
             return
         state, start, limits = run.state, run.start.frame, run.settings
-        lattice, density = state.settings.lattice, state.settings.measured.density
+        lattice = state.settings.lattice
         swelling = float(np.mean([frame.volume for frame in run.second_half]) / start.volume)
-        stretch, referenced = swelling ** (1 / 3), bool(lattice or density)
+        stretch, referenced = swelling ** (1 / 3), bool(lattice)
         origin = "reference" if referenced else "start"
         finding = f"a = {stretch * lattice_of(state.frame)[0]:.3f} Å, {stretch - 1:+.1%}"
-        if density or (self.by_density and not lattice):
-            origin = origin if referenced else f"start at {density_of(start):.3f}"
+        if self.by_density and not lattice:
+            origin = f"start at {density_of(start):.3f}"
             finding = f"{density_of(start) / swelling:.3f} g/cm³, {1 / swelling - 1:+.1%}"
         finding += f" from the {origin}"
         loose = limits.max_expansion * (2 if self.estimated or ESTIMATED in start.info else 1)
         good = abs(stretch - 1) <= (limits.lattice_tolerance if lattice else loose)
-        if density:
-            good = abs(1 / swelling - 1) <= limits.density_tolerance
+        if state.settings.measured.density:  # which has a check of its own
+            good = True
         if good and referenced and state.settings.weight:
             yield Check(MD, "not judged", f"{finding}, a fit target")
         elif not good and not referenced and abs(state.pressure) > self.high_pressure:

@@ -89,14 +89,14 @@ def run_states(
 ) -> list[Stability]:  # fmt: skip
     """Runs each state in each of its ensembles, in a cell of `width` Å or more.
 
-    Where a density matters, NPT takes `density_time` ps, which gives that of a small box to 1%.
+    In a liquid of molecules NPT takes `density_time` ps, which gives that of a small box to 1%.
     """
     asked, runs = settings.validation, []
     for state in states:
         frame = state.frame if state.kind.own_size else at_least(state.frame, width)
         if state.settings.repeat:
             frame = supercell(state.frame, tuple(state.settings.repeat))
-        slow = state.settings.measured.density or state.is_molecular_liquid
+        slow = state.is_molecular_liquid
         for ensemble in state.ensembles(asked):
             time = asked.time_in(ensemble)
             if ensemble == "NPT" and slow and time == ValidateSettings().npt_time:

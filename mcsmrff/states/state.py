@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -90,6 +90,12 @@ class State:
     temperature: float
     pressure: float
     settings: StateSettings = field(default=NOTHING_GIVEN)
+    uncalibrated: ForceField | None = None  # the fit to the labels alone, if `model` is calibrated
+
+    @property
+    def as_fitted(self) -> "State":
+        """Returns the state with the fit to the labels alone, whose energies answer to them."""
+        return replace(self, model=self.uncalibrated or self.model, uncalibrated=None)
 
     @cached_property
     def has_typed_molecules(self) -> bool:

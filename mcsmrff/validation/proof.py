@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
+from mcsmrff.calibration.workflow import measured_outcomes
 from mcsmrff.checks.accuracy import Accuracy, engine_check, measure_accuracy
 from mcsmrff.checks.extrapolation import extrapolation_check
 from mcsmrff.checks.fitness import Scores, of_state, score_states, state_rows, with_optional_states
 from mcsmrff.checks.holes import hole_checks
 from mcsmrff.checks.label_checks import coverage_checks, error_checks, reaction_check
+from mcsmrff.checks.measured_checks import measured_checks, with_measured_rows
 from mcsmrff.checks.property_checks import RestingCheck, ground_state_check, reference_checks
 from mcsmrff.checks.remedies import with_untried_remedies
 from mcsmrff.checks.verdict import Verdict
@@ -20,6 +22,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting import run_folder
 from mcsmrff.fitting.reaction_energies import ReactionEnergy, reaction_energies
 from mcsmrff.fitting.run_folder import REPORT_FILE, VERDICT_FILE, Run
+from mcsmrff.forcefield.fitness import experiment_lines
 from mcsmrff.forcefield.slab_field import SLAB_REMEDY, slab_field_doubt
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.lammps_input import plugin_style
@@ -78,7 +81,7 @@ def _findings(
         run, folds or (settings.validation.folds if own_fit else None), samples
     )
     errors, equations = accuracy.errors(), reactions_of(run.project, model, frames)
-    reactions = reaction_energies(model, equations, run.covariance, errors)
+    reactions = reaction_energies(run.as_fitted.model, equations, run.covariance, errors)
     reactions = [row | {"target": row["target"] and own_fit} for row in reactions]
     checks = _checks_of_the_whole(run, states, scores, accuracy, reactions)
 
@@ -87,12 +90,15 @@ def _findings(
     bench = Bench(runner, settings, run.dataset.train, tested, run.covariance)
     table = measure(run, states, request, bench)
     # A force field's file alone does not say what it was fitted to.
-    table.rows = beside_given(table.rows, bench, own_fit, bool(model.trained_on and frames))
+    known, outcomes = bool(model.trained_on and frames), measured_outcomes(run, states, runner)
+    table.rows = with_measured_rows(
+        beside_given(table.rows, bench, own_fit, known), outcomes, known
+    )
     grades: dict[str, dict[str, float]] = {}
     for state in states:
         runs = [x for x in dynamics if x.structure == state.name]
         checks += of_state(state, _checks_of(state, runs, table, bench, scores, own_fit, grades))
-    checks += [*reference_checks(table), *table.checks]
+    checks += [*measured_checks(outcomes), *reference_checks(table), *table.checks]
     if not states:
         checks.append(
             Check(CheckKind.MD, "not judged", "there is no structure", "Give --structure.")
@@ -111,6 +117,7 @@ def _findings(
         units=run_folder.shown_units(model, frames),
         report=folder / REPORT_FILE,
         speed=speed,
+        experiment=experiment_lines(model),
         reactions=reactions,
         error_bars=_by_state(states, table, "error_bar"),
         extrapolation=grades,

@@ -1,7 +1,7 @@
 """What a validation is asked for beyond its checks: properties by MD, and new labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mcsmrff.errors import McsmrffError, suggest
@@ -11,7 +11,7 @@ from mcsmrff.properties.diffusion import DiffusionScan
 from mcsmrff.properties.expansion import ThermalExpansion
 from mcsmrff.properties.melting_point import MeltingPoint
 from mcsmrff.properties.property import Bench, Property
-from mcsmrff.properties.table import PropertyTable
+from mcsmrff.properties.table import PropertyTable, Row
 from mcsmrff.sampling.reference_method import reference_frames, reference_project, takes_labels
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.validate import ValidateSettings
@@ -67,13 +67,29 @@ def _asked_by_md(
 
 def measure(run: Run, states: Sequence[State], request: Request, bench: Bench) -> PropertyTable:
     """Returns the properties at rest and those that were asked for, beside the reference's."""
-    table, reference = properties_at_rest(states, bench), request.reference
+    fitted, reference = [state.as_fitted for state in states], request.reference
+    table = properties_at_rest(fitted, bench)
     if reference:
         bench.label = lambda frames: label(reference, frames).frames
     if reference and takes_labels(run):
-        labels = reference_frames(reference, crystals_among(states), table, bench.subjects)
+        labels = reference_frames(reference, crystals_among(fitted), table, bench.subjects)
         bench.tested = [*run.dataset.test, *labels]
-        table = properties_at_rest(states, bench)
+        table = properties_at_rest(fitted, bench)
+    if run.uncalibrated:
+        before, table = table.rows, properties_at_rest(states, bench)
+        table.rows = _beside_uncalibrated(table.rows, before)
     for asked, state in request.by_md:
         table += asked.measure(bench.subjects[state.name], bench)
     return table
+
+
+def _beside_uncalibrated(rows: Sequence[Row], before: Sequence[Row]) -> list[Row]:
+    """Gives each calibrated value the reference, limit and error bar of the uncalibrated one."""
+    known, result = {(x.state, x.name): x for x in before if x.value is not None}, []
+    for row in rows:
+        fitted = known.get(
+            (row.state, row.name), replace(row, value=None, reference=None, limit=None)
+        )
+        compared = {x: getattr(fitted, x) for x in ("reference", "limit", "doubt", "error_bar")}
+        result.append(replace(row, uncalibrated=fitted.value, **compared))
+    return result

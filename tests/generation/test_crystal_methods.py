@@ -161,7 +161,8 @@ def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
     bulk("KCl", "rocksalt", 6.29).write(tmp_path / "my salt.cif")
     project = init_project(tmp_path / "work", structures=tmp_path / "my salt.cif")
     brief = re.sub(r"budget: \d+", "trial_time: 8\n  budget: 100", project.read_text())
-    project.write_text(brief + "validate: {heating_time: 2}\n")
+    brief = re.sub(r" +(melting_point|heat_of_fusion): [\d.]+ +#.*\n", "", brief)
+    project.write_text(brief + "validate: {heating_time: 2}\ncalibrate: {atoms: 200, time: 10}\n")
     with caplog.at_level("INFO", "mcsmrff"):
         result = refine(project)
     assert re.search(r"27 labels with SevenNet \S+ take roughly", caplog.text)
@@ -169,7 +170,9 @@ def test_a_cif_becomes_a_force_field_within_its_labels(tmp_path, caplog):
     kinds = {row["kind"] for row in result.verdict.states if row["frames"]}
     assert kinds == {"crystal", "hot", "vacancies", "surface", "melt"}
     assert result.verdict.passed
-    assert result.verdict.properties["my_salt"]["a"] == pytest.approx(6.38, rel=0.02)  # PBE's
+    rows = {x["name"]: x for x in result.verdict.table}
+    assert rows["a"]["uncalibrated"] == pytest.approx(6.38, rel=0.01)  # PBE's
+    assert rows["density at 300 K"]["value"] == pytest.approx(1.988, rel=0.005)  # the handbook's
     assert (result.model.form, result.model.plain.form) == ("mcsmrff+", "mcsmrff")
 
 

@@ -13,6 +13,7 @@ from samples import write_model
 from mcsmrff import load_model, validate
 from mcsmrff.dynamics.saved_work import SavedWork
 from mcsmrff.forcefield.terms.sw import StillingerWeber
+from mcsmrff.properties.coexistence import TwoPhases, melting_point
 from mcsmrff.properties.diffusion import Diffusion, activation_energy, diffusion_of
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
@@ -38,6 +39,20 @@ def test_the_activation_energy_is_arrheniuss():
     energy, bar = activation_energy([*points, Diffusion("Li", 300, None)])
     assert energy == pytest.approx(0.4, rel=1e-4) and 0.01 < bar < 0.03
     assert activation_energy(points[:1]) is None
+
+
+@pytest.mark.parametrize("relaxation", [1, 4, 12])
+def test_runs_that_have_not_settled_still_point_at_the_melting_point(relaxation):
+    rng, left, found = np.random.default_rng(0), np.exp(-1 / relaxation), []
+    for _ in range(100):
+        runs = [TwoPhases(x, temperatures=[x]) for x in (1050, 1200)]
+        for run in runs * 19:
+            noise = rng.normal(0, 15 * np.sqrt(1 - left**2))
+            run.temperatures.append(1000 + left * (run.temperatures[-1] - 1000) + noise)
+        found.append(melting_point(runs))
+    kelvin, bars = np.transpose(found)
+    assert kelvin.mean() == pytest.approx(1000, abs=12)  # the slowest runs' own mean is 1050
+    assert np.mean(abs(kelvin - 1000) < bars) > 0.75
 
 
 def test_an_ideal_gas_has_a_flat_radial_distribution():

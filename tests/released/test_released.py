@@ -9,6 +9,7 @@ import pytest
 from commands import lmp, thermo
 
 from mcsmrff import evaluate, export, fit, load_model, read_frames, validate
+from mcsmrff.calibration.record import calibration_of
 from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.settings.project import load_project
 
@@ -32,6 +33,14 @@ def test_a_stored_verdict_still_belongs_to_its_terms():
         ("not fit", ("Forces, melt",)),
     ]
     assert not model.verdict_in_doubt
+
+
+def test_a_stored_calibration_still_belongs_to_its_terms():
+    run = open_run(HERE / "4/calibrated")
+    assert run.model.calibrated_to == ("silicon, density at 300 K 2.35 g/cm³",)
+    assert run.uncalibrated and run.uncalibrated.digest != run.model.digest
+    (outcome,) = calibration_of(run).outcomes
+    assert outcome.fitted and not outcome.is_missed
 
 
 def test_stored_corrections_run_in_lammps(tmp_path):

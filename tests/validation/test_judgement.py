@@ -150,18 +150,6 @@ def test_a_raw_box_is_relaxed_first_and_gets_its_density_and_diffusion(tmp_path)
     assert npt.status == "pass" and "g/cm³" in npt.finding and "cm²/s" in npt.finding
 
 
-def test_a_density_target_holds_at_its_temperature(tmp_path):
-    frames = [replace(x, energy=None, stress=None) for x in labelled_crystals(T3, "Si", 5.43, 8)]
-    bulk("Si", cubic=True).write(tmp_path / "diamond.extxyz")
-    dense = {"path": "diamond.extxyz", "measured": {"density": 2.45}, "temperature": 900}
-    project = write_project(
-        tmp_path, frames, model={"form": "sw"}, states={"dense": dense},
-        validate=NO_MD | {"npt_time": 3, "density_tolerance": 0.01},
-    )  # fmt: skip
-    check = named(validate(fit(project).folder), "NPT, dense")
-    assert check.status == "not judged" and "a fit target" in check.finding
-
-
 def test_an_export_warns_of_a_structure_that_the_fit_does_not_know(noisy_silicon, tmp_path):
     for lattice, a, unknown in (("diamond", 5.43, False), ("fcc", 3.9, True)):
         bulk("Si", lattice, a).write(path := tmp_path / f"{lattice}.xyz")

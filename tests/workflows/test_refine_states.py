@@ -18,6 +18,7 @@ from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.states.given import all_states
+from mcsmrff.structures.crystals import density_of
 
 pytestmark = pytest.mark.usefixtures("bare_report")
 TRUTH, HOSTILE = "si-sw-1985", 'Si """ $x &'
@@ -48,6 +49,20 @@ def silicon_project(folder, form="sw", melt=None, method=None, **refinement):
 @pytest.fixture(scope="module")
 def refined(made_once):
     return made_once("states", lambda x: refine(silicon_project(x, melt={"required": True})))
+
+
+def test_the_rounds_label_the_calibrated_density(tmp_path):
+    project = silicon_project(tmp_path)
+    content = yaml.safe_load(project.read_text())
+    content["states"][HOSTILE] = {"path": "si.xyz", "measured": {"density": 2.39}}
+    project.write_text(yaml.safe_dump(content | {"calibrate": {"atoms": 200, "time": 10}}))
+    result = refine(project)
+    samples = [x for x in as_frames(result.folder / "fresh.extxyz") if x.info["role"] == "sample"]
+    assert np.mean([density_of(x) for x in samples]) == pytest.approx(2.39, rel=0.008)
+    assert result.verdict.passed and (result.folder / "uncalibrated.yaml").exists()
+    export(result.folder, tmp_path / "md")
+    assert "# Calibrated to: Si ??? ?x ?, density" in (tmp_path / "md/forcefield.lmp").read_text()
+    assert refine(project).model.digest == result.model.digest
 
 
 def test_the_verdicts_errors_are_those_of_frames_that_were_never_fitted(refined):

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.session import LammpsError, Session
+from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System, build_system
 from mcsmrff.formats.lammps_constraints import CONSTRAINED_STEP
@@ -33,7 +34,8 @@ class Conditions:
     time: float
     timestep: float | None
     seed: int
-    # In NPT. A liquid's box would drift in shape, so it is `iso`. A slab moves in its `plane`.
+    # In NPT. A liquid's box would drift in shape, so it is `iso`. A slab moves in its `plane`,
+    # and a crystal beside its melt along `x`.
     coupling: str = "aniso"
     averages_pressure: bool = False  # which is slow, as it takes the energy every few steps
     frictionless: bool = False  # Nosé-Hoover for Langevin, which slows diffusion
@@ -57,13 +59,13 @@ class Trajectory:
     failure: str | None = None
 
 
-def timestep_for(session: Session, thermostat: bool = False) -> float:
+def usual_timestep(model: ForceField, system: System, thermostat: bool = False) -> float:
     """Returns the time step in fs: 0.5 with hydrogen, and up to 2 for heavy atoms.
 
     Under a thermostat, hydrogen on a molecule's harmonic bond allows OPLS-AA's usual 1 fs.
     """
-    kinds = [session.model.types[name] for name in set(session.system.type_names)]
-    bonded = thermostat and len(session.system.frame.bonds)
+    kinds = [model.types[name] for name in set(system.type_names)]
+    bonded = thermostat and len(system.frame.bonds)
     steps = (
         max(round(0.35 * np.sqrt(x.mass), 1), 1.0 if bonded and x.label else 0.5) for x in kinds
     )
@@ -86,8 +88,8 @@ def simulate(session: Session, frame: Frame, conditions: Conditions) -> Trajecto
 
 def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
     constraints = session.constraints() if conditions.constrained else []
-    usual = CONSTRAINED_STEP if constraints else timestep_for(session, conditions.ensemble != "NVE")
-    timestep = conditions.timestep or usual
+    usual = usual_timestep(session.model, session.system, conditions.ensemble != "NVE")
+    timestep = conditions.timestep or (CONSTRAINED_STEP if constraints else usual)
     unit = session.units.per_femtosecond
     frame, temperature = session.system.frame, conditions.temperature
     steps = max(1, round(1000 * conditions.time / timestep))

@@ -108,6 +108,16 @@ def basis_for(
     return Basis(model.type_names, primitives, curve_cutoff, curves)
 
 
+def curve_functions(model: ForceField, systems: Sequence[System]) -> list[Floats]:
+    """Returns the smooth functions (splines, functions) by which each pair curve can change."""
+    term, prior, index = model.term(PairCurves), CurvePrior(), model.type_names.index
+    counts = _distance_counts(systems, len(model.types), term.cutoff(), prior.step)
+    return [
+        _functions(term.splines, cutoff, 0, counts[index(i), index(j)], prior)[1]
+        for (i, j), cutoff in zip(term.keys, term.column("cutoff"), strict=True)
+    ]
+
+
 def _curve_cutoff(outer: float, longest: float) -> float:
     """Shortens the outer cutoff by halving its square, so the knots suit the plugin's tables."""
     halvings = max(0.0, np.ceil(2 * np.log2(outer / longest)))

@@ -1,6 +1,6 @@
 """From a finished plain fit to MCSMRFF+."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -19,14 +19,14 @@ from mcsmrff.fitting.labels import batches_of
 from mcsmrff.fitting.objective import Map
 from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
-from mcsmrff.fitting.targets import Guard, PreparedTarget, Target
+from mcsmrff.fitting.targets import Guard, PreparedTarget
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.progress import progress
 
 
 @dataclass(frozen=True)
 class Corrected:
-    """A fit of the corrections, which can go on toward further targets."""
+    """A finished fit of the corrections."""
 
     fit: CorrectionFit
     state: State
@@ -35,10 +35,6 @@ class Corrected:
     @property
     def model(self) -> ForceField:
         return self.fit.model(self.state.z)
-
-    def aimed_at(self, targets: Sequence[Target]) -> "Corrected":
-        every = [*self.targets, *self.fit.prepared(targets)]
-        return replace(self, state=self.fit.with_targets(self.state, every))
 
 
 @contextmanager
@@ -77,7 +73,8 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
         fit = CorrectionFit(linear, base, best, solutions[:, best], plan.form, guard, threads)
         state = fit.from_data(plan.prior)
         advance("")
-        result = Corrected(fit, state, fit.prepared([*plan.guard, *plan.targets])).aimed_at(())
+        targets = fit.prepared([*plan.guard, *plan.targets])
+        result = Corrected(fit, fit.with_targets(state, targets), targets)
         advance("")
     return result
 

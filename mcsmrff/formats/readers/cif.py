@@ -1,7 +1,7 @@
 """Crystallographic Information Files. A crystal with partly occupied sites is given one order."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from io import BytesIO
@@ -54,20 +54,27 @@ def read_cif(source: Source) -> list[Frame]:
 
 def read_sites(source: Source) -> list[Sites]:
     """Reads the sites of each block that lists atoms. The source gets a note on what each is."""
-    from ase.io.cif import parse_cif
-
-    text = read_text(source.path, LARGEST_FILE).expandtabs(1)
-    # ASE ends a loop at a blank line, and would lose the atoms after it.
-    lines = [line for line in map(str.strip, text.split("\n")) if line and line[0] != "#"]
-    found = []
+    text = read_text(source.path, LARGEST_FILE)
     with read_by_ase(source.path, "CIF file"), at_line(source.path, None):
-        for block in parse_cif(BytesIO("\n".join([*lines, ""]).encode("ascii", "replace"))):
-            tags = Tags(dict(block))
-            if "_atom_site_label" in tags or "_atom_site_type_symbol" in tags:
-                found.append(_block_sites(tags, source, f"{source.path}, data_{block.name}"))
+        found = [
+            _block_sites(tags, source, f"{source.path}, data_{name}")
+            for name, tags in blocks_with_atoms(text)
+        ]
     if not found:
         raise file_error(source.path, None, "it lists no atoms under _atom_site_label.")
     return found
+
+
+def blocks_with_atoms(text: str) -> Iterator[tuple[str, Tags]]:
+    """Yields the name and the values of each block that lists atoms."""
+    from ase.io.cif import parse_cif
+
+    # ASE ends a loop at a blank line, and would lose the atoms after it.
+    lines = [x for x in map(str.strip, text.expandtabs(1).split("\n")) if x and x[0] != "#"]
+    for block in parse_cif(BytesIO("\n".join([*lines, ""]).encode("ascii", "replace"))):
+        tags = Tags(dict(block))
+        if "_atom_site_label" in tags or "_atom_site_type_symbol" in tags:
+            yield block.name, tags
 
 
 def _block_sites(tags: Tags, source: Source, name: str) -> Sites:
@@ -95,8 +102,11 @@ def _block_sites(tags: Tags, source: Source, name: str) -> Sites:
     if not (charges or sites.is_ordered):
         with suppress(McsmrffError):  # an alloy, or mixed valence
             charges = dict(common_charges([Composition(contents, 0, "", 1)], []))
-    for doubt in _doubts(atoms, contents, tags):
-        source.warn(doubt)
+    if lacks_hydrogens(atoms, contents, tags):
+        source.warn(
+            "its formula names hydrogens that have no positions. Add them before you label or "
+            "simulate this structure"
+        )
     formula = written_formula(contents)
     masses = {x: mass(x) for x in contents} | _isotopes(atoms, sites)
     if "H" in contents and (isotope := ISOTOPE_OF_MASS.get(masses["H"])):
@@ -202,13 +212,11 @@ def _isotopes(atoms: Sequence[ListedAtom], sites: Sites) -> dict[str, float]:
     return {"H": _means(atoms, [x.isotope_mass or mass(x.element) for x in atoms], sites)["H"]}
 
 
-def _doubts(atoms: Sequence[ListedAtom], contents: dict[str, float], tags: Tags) -> Iterator[str]:
+def lacks_hydrogens(atoms: Sequence[ListedAtom], contents: Mapping[str, float], tags: Tags) -> bool:
+    """Says whether the block names hydrogens that are not among the cell's `contents`."""
     formula, hydrogens = tags.formula(), contents.get("H", 0)
     others = sum(formula.values()) - formula.get("H", 0)
     named = others and formula.get("H", 0) / others * (sum(contents.values()) - hydrogens)
     attached = set(tags.column("_atom_site_attached_hydrogens")) - {"", "0"}
-    if attached or hydrogens < 0.99 * named or (any(x.is_water for x in atoms) and not hydrogens):
-        yield (
-            "its formula names hydrogens that have no positions. Add them before you label or "
-            "simulate this structure"
-        )
+    has_dry_water = any(x.is_water for x in atoms) and not hydrogens
+    return bool(attached or hydrogens < 0.99 * named or has_dry_water)

@@ -1,0 +1,1 @@
+"""Changes a fit as little as possible, so that it meets measured values."""
