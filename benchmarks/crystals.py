@@ -1,4 +1,4 @@
-"""`init --from` and `refine`, unedited, beside SevenNet's own lattice constant and bulk modulus.
+"""`init --from` and `refine`, uncalibrated, beside SevenNet's lattice constant and bulk modulus.
 
 Arguments choose among the crystals.
 """
@@ -13,6 +13,7 @@ import numpy as np
 from ase import Atoms, units
 from ase.build import bulk
 from ase.spacegroup import crystal as space_group
+from projects import uncalibrated
 from timing import data_folder, report
 
 from mcsmrff import evaluate, init_project, read_frames, refine
@@ -99,7 +100,7 @@ def against_dft(run: Path) -> str:
 def try_crystal(folder: Path, name: str) -> None:
     CRYSTALS[name].write(folder / f"{name}.cif")
     start = time.perf_counter()
-    result = refine(init_project(folder / name, structures=folder / f"{name}.cif"))
+    result = refine(uncalibrated(init_project(folder / name, structures=folder / f"{name}.cif")))
     seconds, found = time.perf_counter() - start, result.verdict.properties[name]
     # In a worker, as PyTorch's threads do not survive the next refinement's fork.
     with open_workers(ParallelSettings(), SevenNet("7net-l3i5")) as workers:

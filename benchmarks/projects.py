@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import yaml
 from timing import data_folder
 
 from mcsmrff.settings.project import Project, load_project
@@ -42,3 +43,12 @@ def cluster_project(name: str) -> dict[str, object]:
 def project_in(folder: Path, **sections: object) -> Project:
     (folder / "project.yaml").write_text(json.dumps(sections))
     return load_project(folder)
+
+
+def uncalibrated(project: Path) -> Path:
+    """Deletes a project's measured values, so that its force field can be set beside its labels."""
+    content = yaml.safe_load(project.read_text())
+    for state in (x for x in content["states"].values() if x.pop("measured", None)):
+        state.pop("temperature", None)
+    project.write_text(yaml.safe_dump(content, sort_keys=False))
+    return project

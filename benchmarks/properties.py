@@ -1,4 +1,4 @@
-"""`init --from` and `refine`, unedited, beside SevenNet's own properties from full relaxations.
+"""`init --from` and `refine`, uncalibrated, beside SevenNet's own properties from full relaxations.
 
 Arguments choose among the crystals. SevenNet relaxes its lattice, vacancies and slabs from the
 ideal ones. It also converges each of the force field's own minima and saddles, which is the value
@@ -20,6 +20,7 @@ from ase.constraints import FixSymmetry
 from ase.filters import FrechetCellFilter
 from ase.optimize import BFGS
 from crystals import CRYSTALS, PHASES
+from projects import uncalibrated
 from timing import report
 
 from mcsmrff import init_project, refine
@@ -225,7 +226,8 @@ def try_crystal(folder: Path, name: str) -> np.ndarray:
     for stem, atoms in given.items():
         atoms.write(folder / f"{stem}.cif")
     start = time.perf_counter()
-    result = refine(init_project(folder / name, structures=[folder / f"{x}.cif" for x in given]))
+    project = init_project(folder / name, structures=[folder / f"{x}.cif" for x in given])
+    result = refine(uncalibrated(project))
     seconds = time.perf_counter() - start
     report(f"{name}, {seconds:.0f} s, {result.rounds} fits: {result.verdict.headline}")
     return measure(result.folder)

@@ -1,4 +1,4 @@
-"""`init --from` and `refine`, unedited, and then each state in longer runs that the loop never saw.
+"""`init --from` and `refine`, uncalibrated, and then each state in longer runs of its own.
 
 Arguments choose among the crystals. `TiO2:mcsmrff` also names a form.
 """
@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from ase.optimize import BFGS
 from crystals import CRYSTALS
+from projects import uncalibrated
 from timing import report
 
 from mcsmrff import init_project, refine
@@ -127,6 +128,7 @@ def try_crystal(folder: Path, name: str, form: str = "mcsmrff+") -> None:
     CRYSTALS[name].write(folder / f"{name}.cif")
     start = time.perf_counter()
     project = init_project(folder / f"{name}-{form}", structures=folder / f"{name}.cif")
+    uncalibrated(project)
     project.write_text(project.read_text().replace("form: mcsmrff+", f"form: {form}"))
     result = refine(project)
     seconds = time.perf_counter() - start

@@ -112,6 +112,22 @@ class Lever:
             weights *= matrices @ x @ x + 1e-12
         return x
 
+    def polished(
+        self, readings: Sequence[Reading], x: Floats, steps: int = 8, enough: float = 0.02
+    ) -> Floats:
+        """Removes the misses that are left at x, where the energy is not linear in the change.
+
+        Newton's `steps` end once one is below the share `enough` of the whole change.
+        """
+        for _ in range(steps if readings else 0):
+            rows = self.conditions(readings, x)
+            rows[:, 0] += rows[:, 1:] @ x
+            step = self.least_change(rows)
+            if np.linalg.norm(step) <= enough * np.linalg.norm(x):
+                break
+            x = self.step_toward(x, x + step)
+        return x
+
     def step_toward(self, start: Floats, end: Floats) -> Floats:
         """Returns the end, or a point on the way if some term would be invalid there."""
         for share in 0.5 ** np.arange(12):

@@ -58,7 +58,9 @@ def outcomes_of(
         state, limit = heat.melting.specimen.name, heat.limit * heat.wanted
         outcomes[_heat_key(heat)] = Outcome(state, HEAT, "meV/atom", heat.wanted, limit, value)
     fitted, refusals = set(fitted), refusals or {}
-    refused = {key: refusals[key] for key, x in outcomes.items() if key in refusals and x.is_missed}
+    # What was given up late, or as a mere prediction, may have been met all the same.
+    met = [k for k, x in outcomes.items() if (k in fitted or x.name == HEAT) and not x.is_missed]
+    refused = {key: reason for key, reason in refusals.items() if key not in met}
     return [
         replace(x, fitted=key in fitted - set(refused), refusal=refused.get(key, ""))
         for key, x in outcomes.items()
@@ -154,7 +156,8 @@ class Turns:
             rows = {key: x for key, x in rows.items() if key not in (*heats, *self.refusals)}
         self.refusals |= self.given_up
         self.fitted = list(rows)
-        return self.lever.step_toward(self.x, change())
+        x = self.lever.step_toward(self.x, change())
+        return self.lever.polished([readings[key] for key in rows], x)
 
     def _read(self, x: Floats, is_first: bool) -> Readings:
         """Reads the quantities. The melting point waits for the first move, to be carried less."""

@@ -36,7 +36,7 @@ def measured_checks(outcomes: Sequence[Outcome]) -> Iterator[Check]:
     """
     for state in dict.fromkeys(x.state for x in outcomes):
         own = [x for x in outcomes if x.state == state and x.measured]
-        missed = [x for x in own if x.is_missed]
+        missed = [x for x in own if x.is_missed or x.refusal]
         status: Status = "not judged" if all(x.fitted for x in own) else "pass"
         finding, remedy = "; ".join(map(_told, missed or own)), REMEDY if missed else ""
         if missed:

@@ -84,7 +84,8 @@ class Density(Sampled):
             moved = force_change(probe.earlier, probe.model, last.averages[0].frames()[-1])
             doubt = float(np.hypot(last.memory["noise"], self.carrying_error * moved / softness))
             carried = BAR_PER_EV_A3 * last.miss_of(probe.model)
-            excess, noise = pooled((excess, noise), (carried, doubt))
+            if abs(carried - excess) < 2 * np.hypot(noise, doubt):  # or the structure has changed
+                excess, noise = pooled((excess, noise), (carried, doubt))
         # The compressibility is known to about half, and holds only nearby.
         nearby = self.wanted * np.array(
             [1 - softness * excess, softness * np.hypot(noise, excess / 2)]

@@ -52,12 +52,14 @@ def refined(made_once):
 
 
 def test_the_rounds_label_the_calibrated_density(tmp_path):
-    project = silicon_project(tmp_path)
+    project = silicon_project(tmp_path, "mcsmrff+")
     content = yaml.safe_load(project.read_text())
     content["states"][HOSTILE] = {"path": "si.xyz", "measured": {"density": 2.39}}
     project.write_text(yaml.safe_dump(content | {"calibrate": {"atoms": 200, "time": 10}}))
     result = refine(project)
-    samples = [x for x in as_frames(result.folder / "fresh.extxyz") if x.info["role"] == "sample"]
+    samples = [
+        x for x in as_frames(result.folder / "fresh.extxyz") if x.info.get("role") == "sample"
+    ]
     assert np.mean([density_of(x) for x in samples]) == pytest.approx(2.39, rel=0.008)
     assert result.verdict.passed and (result.folder / "uncalibrated.yaml").exists()
     export(result.folder, tmp_path / "md")
