@@ -9,8 +9,7 @@ from ase.formula import Formula
 
 from mcsmrff.projects.known_crystals import known_crystals, molar_mass
 from mcsmrff.structures.formulas import written_formula
-
-JOULES_PER_MOLE = 96_485.332  # in one eV for each particle
+from mcsmrff.units import EV_PER_ENERGY_UNIT
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,7 @@ class Melt:
     hottest: float
 
     def density_at(self, temperature: float) -> float:
+        """Returns the density in g/cm³ at that temperature."""
         return self.density - self.slope * (temperature - self.melting_point)
 
 
@@ -39,6 +39,7 @@ class Entry:
 
 
 def citation() -> str:
+    """Names the handbook, and the version of the package that holds it."""
     return f"CRC Handbook, by chemicals {version('chemicals')}"
 
 
@@ -85,7 +86,7 @@ def _entry(number: str, formula: str) -> Entry:
         density=_given(solid.rho / 1000),
         melting_point=_given(solid.Tm),
         boiling_point=_given(solid.Tb),
-        heat_of_fusion=_given(heat / JOULES_PER_MOLE / len(Formula(formula))),
+        heat_of_fusion=_given(heat / 1000 * EV_PER_ENERGY_UNIT["kJ/mol"] / len(Formula(formula))),
         melt=melt,
     )
 

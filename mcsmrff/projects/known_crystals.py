@@ -40,6 +40,7 @@ class KnownCrystal:
 
 
 def molar_mass(formula: str) -> float:
+    """Returns the mass of a formula in g/mol."""
     return sum(mass(x) for x in Formula(formula))
 
 
