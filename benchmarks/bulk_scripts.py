@@ -62,12 +62,15 @@ class Scripts:
         return self._run(name, "\n".join(lines), steps)
 
     def coexistence(self, name: str, guess: float, steps: int = 35_000) -> Means:
-        """Melts half of a long crystal near a guess of its melting point, and runs NPH."""
+        """Melts part of a long crystal near a guess of its melting point, and runs NPH.
+
+        The heat spreads, so about half ends up molten.
+        """
         hot, step = 2.5 * guess, self._step()
         lines = [
             self._start(1.4 * self.atoms, 5.0, guess),
             f"{self._npt('aniso', guess, 1.0)}\nrun 3000\nunfix motion",
-            "region upper block INF INF INF INF $((zlo+zhi)/2) INF units box",
+            "region upper block INF INF INF INF $(zlo+0.57*lz) INF units box",
             "group upper region upper\ngroup lower subtract all upper",
             f"fix motion all nph z 1 1 {500 * step}",
             f"fix cool lower langevin {0.5 * guess} {0.5 * guess} 0.05 1 zero yes",

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,7 +15,7 @@ from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
-from mcsmrff.properties.readings import Reading
+from mcsmrff.properties.readings import Reading, plain_results
 from mcsmrff.structures.crystals import with_cell
 from mcsmrff.structures.frame import Frame
 
@@ -30,6 +31,7 @@ class Lever:
             change of a force, as a share of the mean squared force.
         stiffenings: For some cells the vector s, for which s·x is the share by which their bulk
             modulus changes at the same volume.
+        bends: For each direction, the price of its x² for the change of forces that G misses.
         stiffness: The price of that share squared, beside the forces'. Labels that miss a volume
             still tend to give the right modulus there, and without it NaCl's falls by a quarter.
         smoothing: The price of |x|² beside that, as a share of G's mean diagonal. Without it, a
@@ -41,6 +43,7 @@ class Lever:
     directions: Covariance
     force_changes: Mapping[str, Floats]
     stiffenings: tuple[Floats, ...] = ()
+    bends: Floats | float = 0.0
     stiffness: float = 0.02
     smoothing: float = 0.05
     passes: int = 6
@@ -54,10 +57,26 @@ class Lever:
         A form with corrections changes those. Any other changes its parameters, in the
         ways that the labels leave most open. `groups` has frames of each state.
         """
-        directions = _directions_of_corrections(base, groups) or uncertainty
-        if directions is None or not directions.factor.size or not directions.suits(base):
+        if directions := _directions_of_corrections(base, groups):
+            return cls(base, directions, {}).with_groups(groups)
+        if uncertainty is None or not uncertainty.factor.size or not uncertainty.suits(base):
             return None
-        return cls(base, directions, {}).with_groups(groups)
+        lever = cls(base, uncertainty, {}).with_groups(groups)
+        return lever.with_bends([frames[-1] for frames in groups.values()])
+
+    def with_bends(self, frames: Sequence[Frame]) -> "Lever":
+        """Returns the lever with a price on each direction in which the forces are not linear.
+
+        A parameter such as an exponent may change no force at first, and then all of them.
+        """
+        rows, bends = self.directions.results(self.base, frames).forces, np.zeros(self.size)
+        for n, sign in product(range(self.size), (1, -1)):
+            x = self.step_toward(np.zeros(self.size), sign * np.eye(self.size)[n])
+            with np.errstate(all="ignore"):
+                missed = plain_results(self.model(x))(frames).forces[:, 0] - rows @ np.append(1, x)
+                share = (missed @ missed) / (rows[:, 0] @ rows[:, 0]) / (x @ x)
+            bends[n] += np.fmin(share, 1.0) / 2 if x.any() else 0.0
+        return replace(self, bends=bends)
 
     def with_groups(self, groups: Mapping[str, Sequence[Frame]]) -> "Lever":
         """Returns the lever with the forces of further frames counted, each group alike."""
@@ -105,6 +124,7 @@ class Lever:
         """
         matrices = np.array(list(self.force_changes.values()))
         fixed = self.smoothing * np.diag(matrices.mean(axis=0)).mean() * np.eye(self.size)
+        fixed += self.bends * np.eye(self.size)
         fixed += self.stiffness * sum(np.outer(x, x) for x in self.stiffenings)
         weights = np.ones(len(matrices))
         for _ in range(self.passes):

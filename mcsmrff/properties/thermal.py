@@ -68,9 +68,13 @@ class Density(Sampled):
     Near there that pressure tells it far more precisely than NPT does, so the two are pooled. So
     is the last reading, carried to this force field. A change of the forces by some share may
     make that wrong by `carrying_error` times this share.
+
+    A liquid may rearrange, and so undo part of a change. The share that the last turn's change
+    achieved then counts for the next, down to `least_response`.
     """
 
     carrying_error: float = 0.6
+    least_response: float = 0.3
 
     def holds(self, cell: Frame) -> tuple[Hold, ...]:
         """Holds the wanted density."""
@@ -80,10 +84,13 @@ class Density(Sampled):
         """Returns the density, and the excess of pressure."""
         (held,), softness = sample.held, sample.compressibility
         excess, noise = held.pressure - self.specimen.conditions.pressure, held.pressure_bar
+        response = 1.0
         if (last := probe.readings.get(self.key)) and probe.earlier:
             moved = force_change(probe.earlier, probe.model, last.averages[0].frames()[-1])
             doubt = float(np.hypot(last.memory["noise"], self.carrying_error * moved / softness))
             carried = BAR_PER_EV_A3 * last.miss_of(probe.model)
+            if last.memory.get("turn") == probe.turn - 1:
+                response = self._response(last, carried, excess, noise)
             if abs(carried - excess) < 2 * np.hypot(noise, doubt):  # or the structure has changed
                 excess, noise = pooled((excess, noise), (carried, doubt))
         # The compressibility is known to about half, and holds only nearby.
@@ -91,9 +98,17 @@ class Density(Sampled):
             [1 - softness * excess, softness * np.hypot(noise, excess / 2)]
         )
         density, bar = pooled((sample.density, sample.density_bar), tuple(nearby))
-        pressure = Average.over(cell, held.snapshots, strain=(-np.eye(3) / 3).tolist())
-        reading = Reading(density, bar, [pressure], memory={"noise": noise})
+        pressure = Average.over(cell, held.snapshots, strain=(-response * np.eye(3) / 3).tolist())
+        memory = {"noise": noise, "excess": excess, "response": response, "turn": probe.turn}
+        reading = Reading(density, bar, [pressure], memory=memory)
         return reading.missing_by(excess / BAR_PER_EV_A3, probe.model)
+
+    def _response(self, last: Reading, expected: float, excess: float, noise: float) -> float:
+        """Returns the share of a change of the snapshots' pressure that lasts in MD."""
+        before, response = last.memory["excess"], last.memory["response"]
+        if abs(expected - before) > 4 * np.hypot(noise, last.memory["noise"]):
+            response *= (excess - before) / (expected - before)
+        return float(np.clip(response, self.least_response, 1.0))
 
 
 @dataclass(frozen=True)
