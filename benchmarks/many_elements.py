@@ -41,7 +41,7 @@ def polarisable_salt() -> ForceField:
     walls = LennardJones.of({(i, j): [0.005, (SIZES[i] + SIZES[j]) / 2] for i, j in pairs})
     keys = tuple(product(CHARGES, repeat=2))
     table = np.zeros((len(keys), len(Multipoles.fields)))
-    cutoffs, energies, coefficients = Multipoles.parts(table)
+    cutoffs, energies, coefficients, _ = Multipoles.parts(table)
     cutoffs[:] = 6.0
     energies[:, 4] = [-0.02 * SIZES[i] ** 3 * (i == j) for i, j in keys]
     coefficients[:, 4, :8] = np.outer([CHARGES[j] for _, j in keys], 0.002 * np.arange(1, 9) ** 2)

@@ -18,6 +18,32 @@ bool any_of(const double *values, int count)
   return std::any_of(values, values + count, [](double value) { return value != 0.0; });
 }
 
+// The two invariants of each product, in the file's order. The second is -1 for one alone.
+std::vector<std::pair<int, int>> listed_products()
+{
+  constexpr int SQUARES = Multipoles::CHANNELS, MIXED = 4 * SQUARES, END = Multipoles::KINDS * SQUARES;
+  std::vector<std::pair<int, int>> found;
+  for (int a = MIXED; a < END; a++) found.emplace_back(a, -1);
+  for (int a = 0; a < SQUARES; a++)
+    for (int b = a + 1; b < SQUARES; b++) found.emplace_back(a, b);
+  for (int a = 0; a < SQUARES; a++)
+    for (int b = SQUARES; b < END; b++) found.emplace_back(a, b);
+  for (int a = SQUARES; a < MIXED; a++)
+    for (int b = a; b < MIXED; b++) found.emplace_back(a, b);
+  return found;
+}
+
+void set_products(Multipoles::Energies &energies, const double *weights, double unit)
+{
+  energies.has_products = true;
+  energies.orders = Multipoles::ORDERS;
+  for (const auto &[a, b] : listed_products()) {
+    const double weight = unit * *weights++;
+    if (b < 0) energies.alone[a] = weight;
+    else energies.weights[a][b] += weight, energies.weights[b][a] += weight;
+  }
+}
+
 }    // namespace
 
 Splines::Splines(int per_octave) : knots{1.0, 1.0}
@@ -106,12 +132,14 @@ std::string Multipoles::read(const std::string &text, const std::vector<std::str
   constexpr int ALL = ORDERS * CHANNELS;
   radial.assign(elements * elements, Radial{});
   energies.assign(elements, Energies{});
+  const int products = listed_products().size();
   std::vector<double> cutoffs(elements * elements, 0.0);
   const auto take = [&](const std::vector<int> &key, const double *values) -> std::string {
     const double cutoff = values[0], *energy = values + 1, *coefficients = energy + ALL;
     const int centre = key[0], pair = centre * elements + key[1];
     if (!(cutoff > 0.0)) return NEEDS_CUTOFF;
-    if (centre != key[1] && any_of(energy, ALL))
+    const double *weights = coefficients + ALL * splines.count();
+    if (centre != key[1] && (any_of(energy, ALL) || any_of(weights, products)))
       return "has energies, which count only in the centre's own entry";
     if (any_of(coefficients, ALL * splines.count())) cutoffs[pair] = cutoff;
     radial[pair].s_per_rsq = 1.0 / (cutoff * cutoff);
@@ -128,9 +156,10 @@ std::string Multipoles::read(const std::string &text, const std::vector<std::str
               sum[power] / std::pow(cutoff, 2 * power);
       }
     }
+    if (any_of(weights, products)) set_products(energies[centre], weights, unit);
     return "";
   };
-  const std::string fault = read_entries(text, names, 2, 1 + ALL * (1 + splines.count()), take);
+  const std::string fault = read_entries(text, names, 2, 1 + ALL * (1 + splines.count()), take, products);
   for (int i = 0; i < elements; i++)
     for (int j = 0; energies[i].orders && j < elements; j++)
       extend_reach(i, j, cutoffs[i * elements + j]);

@@ -51,6 +51,7 @@ class PairCurves : public FusedTerm {
 class Multipoles : public FusedTerm {
  public:
   static constexpr int ORDERS = 3, CHANNELS = 4;    // the channels are of each order
+  static constexpr int KINDS = 8;                   // of invariant, each with one in every channel
   static constexpr int CELL_BITS = 1, CELLS = OCTAVES << CELL_BITS;
 
   // Each channel's w, in powers of r^2.
@@ -63,6 +64,9 @@ class Multipoles : public FusedTerm {
   };
   struct alignas(32) Energies {
     double of[ORDERS][CHANNELS];
+    // The products of the invariants u add up to alone . u + u . weights . u / 2.
+    double alone[KINDS * CHANNELS], weights[KINDS * CHANNELS][KINDS * CHANNELS];
+    bool has_products;
     int orders;    // those from this one on are all zero
   };
 

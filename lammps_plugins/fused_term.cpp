@@ -2,14 +2,26 @@
 
 #include "fused_term.h"
 
+#include "cores.h"
 #include "corrections.h"
 #include "tersoff_model.h"
+#include "trained_ranges.h"
 
 #include <algorithm>
+#include <cctype>
 #include <set>
 #include <sstream>
 
 using namespace mcsmrff;
+
+namespace {
+
+bool starts_a_number(std::istream &words)
+{
+  return !words.eof() && !(words >> std::ws).eof() && !std::isalpha(words.peek());
+}
+
+}    // namespace
 
 const std::map<std::string, std::function<std::unique_ptr<FusedTerm>()>> &mcsmrff::fused_terms()
 {
@@ -17,6 +29,8 @@ const std::map<std::string, std::function<std::unique_ptr<FusedTerm>()>> &mcsmrf
       {"tersoff", [] { return std::make_unique<TersoffModel>(); }},
       {"pair_curves", [] { return std::make_unique<PairCurves>(); }},
       {"multipoles", [] { return std::make_unique<Multipoles>(); }},
+      {"cores", [] { return std::make_unique<Cores>(); }},
+      {"ranges", [] { return std::make_unique<TrainedRanges>(); }},
   };
   return terms;
 }
@@ -31,12 +45,12 @@ std::string FusedTerm::load(const std::string &text, const std::vector<std::stri
 }
 
 std::string FusedTerm::read_entries(const std::string &text, const std::vector<std::string> &names,
-                                    int arity, int numbers, const TakeEntry &take)
+                                    int arity, int numbers, const TakeEntry &take, int optional)
 {
   std::istringstream words(text);
   std::set<std::vector<int>> seen;
   std::vector<bool> named(names.size(), false);
-  std::vector<double> values(numbers);
+  std::vector<double> values(numbers + optional);
   for (std::string name; words >> name;) {
     std::string title = "the entry";
     std::vector<int> key;
@@ -47,8 +61,11 @@ std::string FusedTerm::read_entries(const std::string &text, const std::vector<s
       key.push_back(static_cast<int>(element));
       named[element] = true;
     }
-    for (double &value : values) words >> value;
-    if (!words) return title + " needs " + std::to_string(numbers) + " numbers";
+    std::fill(values.begin(), values.end(), 0.0);
+    int count = numbers;
+    for (int n = 0; n < count && words >> values[n]; n++)
+      if (n + 1 == numbers && optional && starts_a_number(words)) count += optional;
+    if (!words) return title + " needs " + std::to_string(count) + " numbers";
     if (static_cast<int>(key.size()) < arity) continue;
     if (!seen.insert(key).second) return title + " is given twice";
     if (const std::string fault = take(key, values.data()); !fault.empty()) return title + " " + fault;

@@ -22,6 +22,11 @@ struct PairPart {
   double energy, slope;
 };
 
+// What the style itself gives a pair at short range: c12 / r^12 - c6 / r^6 + coulomb / r.
+struct Wall {
+  double c12, c6, coulomb;
+};
+
 class FusedTerm {
  public:
   int elements = 0;
@@ -35,6 +40,10 @@ class FusedTerm {
 
   virtual double pair_range(int, int) const { return 0.0; }
   virtual PairPart pair_part(int, int, double /* r */) const { return {0.0, 0.0}; }
+  // A part that takes the place of the pair's wall, which `fix adapt` may have changed.
+  virtual PairPart instead_of(const Wall &, int, int, double /* r */) const { return {0.0, 0.0}; }
+  // Closer pairs are computed from the expressions.
+  virtual double closest_tabulated(int, int) const { return 0.0; }
   // The distances at which the pair part is not smooth.
   virtual std::vector<double> kinks(int, int) const { return {}; }
   virtual void add_centres(const Kernels &, const CentreLoop &) const {}
@@ -45,8 +54,9 @@ class FusedTerm {
 
   virtual std::string read(const std::string &, const std::vector<std::string> &, double) = 0;
   // Each entry is `arity` names and `numbers` numbers. Those of other names are passed over.
+  // So many `optional` ones may follow, which are zero if they do not.
   static std::string read_entries(const std::string &text, const std::vector<std::string> &names,
-                                  int arity, int numbers, const TakeEntry &);
+                                  int arity, int numbers, const TakeEntry &, int optional = 0);
   void extend_reach(int centre, int neighbour, double cutoff);
 };
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 // The multipole moments of one centre after another, with the four channels of an order in a vector:
 //
-//   M = sum_j w(r^2) T(d),   T = 1, d or d d - r^2 / 3,   E = sum_channels c f(|M|^2)
+//   M = sum_j w(r^2) T(d),   T = 1, d or d d - r^2 / 3,   E = a function of all M
 //
 // Everything is a polynomial in d, so there is no root and no division for a neighbour. One pass
 // over the neighbours sums the moments, and a second turns dE/dM into forces.
@@ -18,11 +18,6 @@ struct Surroundings {
       slope{Scratch<Four>(size), Scratch<Four>(size), Scratch<Four>(size)}, gradient(size)
   {
   }
-};
-
-// First the moments, and then the energy's derivatives by them.
-template <typename Vector> struct Moments {
-  Vector monopole, x, y, z, xx, yy, zz, xy, xz, yz;
 };
 
 static inline Packed &packed(Four *values, int n)
@@ -78,7 +73,7 @@ template <int ORDERS> static inline void find_radial_functions(const Surrounding
   }
 }
 
-template <int ORDERS> static inline Moments<Four> sum_moments(const Surroundings &around, int count)
+template <int ORDERS> static inline OfChannels sum_moments(const Surroundings &around, int count)
 {
   const Near &near = around.near;
   Moments<Packed> s = {};
@@ -98,41 +93,10 @@ template <int ORDERS> static inline Moments<Four> sum_moments(const Surroundings
           yy - third, zz - third, folded(s.xy), folded(s.xz), folded(s.yz)};
 }
 
-static void level_off(const double *energies, Four &square, Four &slope)
+static inline Moments<Packed> repeated(const OfChannels &g)
 {
-  double *squares = reinterpret_cast<double *>(&square), *slopes = reinterpret_cast<double *>(&slope);
-  for (int n = 0; n < Multipoles::CHANNELS; n++) {
-    if (squares[n] <= 1.0 || energies[n] >= 0.0) continue;
-    const double beyond = squares[n] - 1.0, damping = 1.0 / std::sqrt(1.0 + beyond * beyond);
-    squares[n] = 1.0 + beyond * damping;
-    slopes[n] *= damping * damping * damping;
-  }
-}
-
-// Adds c f(square) to `energy`, and returns twice its derivative by the square.
-static inline Four stiffness_of(const double *energies, Four square, Four &energy)
-{
-  const Four c = *reinterpret_cast<const Four *>(energies);
-  Four slope = c;
-  if (__builtin_expect(std::max({square[0], square[1], square[2], square[3]}) > 1.0, 0))
-    level_off(energies, square, slope);
-  energy += c * square;
-  return slope + slope;
-}
-
-// dE/dM. The monopole's and the quadrupole's are doubled, as the gradients of r^2 and d d would.
-static inline Moments<Packed> slopes_of(const Moments<Four> &m, const Multipoles::Energies &energies,
-                                        Four &energy)
-{
-  const Four diagonal = m.xx * m.xx + m.yy * m.yy + m.zz * m.zz;
-  const Four shears = m.xy * m.xy + m.xz * m.xz + m.yz * m.yz;
-  const Four monopole = stiffness_of(energies.of[0], m.monopole * m.monopole, energy) * 2.0;
-  const Four dipole = stiffness_of(energies.of[1], m.x * m.x + m.y * m.y + m.z * m.z, energy);
-  const Four quadrupole = stiffness_of(energies.of[2], diagonal + shears * 2.0, energy) * 2.0;
-  return {repeated(m.monopole * monopole), repeated(m.x * dipole),      repeated(m.y * dipole),
-          repeated(m.z * dipole),          repeated(m.xx * quadrupole), repeated(m.yy * quadrupole),
-          repeated(m.zz * quadrupole),     repeated(m.xy * quadrupole), repeated(m.xz * quadrupole),
-          repeated(m.yz * quadrupole)};
+  return {repeated(g.monopole), repeated(g.x),  repeated(g.y),  repeated(g.z),  repeated(g.xx),
+          repeated(g.yy),       repeated(g.zz), repeated(g.xy), repeated(g.xz), repeated(g.yz)};
 }
 
 // By each neighbour's position.
@@ -158,7 +122,7 @@ static inline void find_gradients(const Surroundings &around, int count, const M
   }
 }
 
-template <int ORDERS> static void add_moments(const CentreLoop &loop, const Multipoles &model)
+template <int ORDERS, bool PRODUCTS> static void add_moments(const CentreLoop &loop, const Multipoles &model)
 {
   const Surroundings around(loop.centres->most_slots);
   Four *forces = reinterpret_cast<Four *>(loop.forces);
@@ -167,19 +131,21 @@ template <int ORDERS> static void add_moments(const CentreLoop &loop, const Mult
   for (size_t centre = 0; centre < loop.centres->atoms.size(); centre++) {
     const int i = loop.centres->atoms[centre], count = surround(loop, model, centre, around);
     if (count == 0) continue;
-    Four energy = {}, total = {};
+    Four total = {};
+    double energy = 0.0, *grade = loop.grades ? loop.grades + i : nullptr;
     find_radial_functions<ORDERS>(around, count);
-    const Moments<Four> moments = sum_moments<ORDERS>(around, count);
-    find_gradients<ORDERS>(around, count, slopes_of(moments, model.energies[loop.element], energy));
+    const OfChannels moments = sum_moments<ORDERS>(around, count);
+    const OfChannels slopes = slopes_of<PRODUCTS>(moments, model.energies[loop.element], energy, grade);
+    find_gradients<ORDERS>(around, count, repeated(slopes));
     for (int m = 0; m < count; m++) {
       const Four gradient = gradients[m];
       total += gradient;
       forces[neighbours[m]] -= gradient;
     }
     forces[i] += total;
-    if (loop.energy) *loop.energy += energy[0] + energy[1] + energy[2] + energy[3];
+    if (loop.energy) *loop.energy += energy;
     if (!loop.tallies) continue;
-    loop.tallies->push_back({i, i, energy[0] + energy[1] + energy[2] + energy[3], {}});
+    loop.tallies->push_back({i, i, energy, {}});
     for (int m = 0; m < count; m++)
       loop.tallies->push_back({i, neighbours[m], 0.0, {gradients[m][0], gradients[m][1], gradients[m][2]}});
   }
@@ -187,5 +153,7 @@ template <int ORDERS> static void add_moments(const CentreLoop &loop, const Mult
 
 static void add_multipoles(const CentreLoop &loop, const Multipoles &model)
 {
-  model.energies[loop.element].orders == 3 ? add_moments<3>(loop, model) : add_moments<2>(loop, model);
+  const Multipoles::Energies &energies = model.energies[loop.element];
+  if (energies.has_products) return add_moments<3, true>(loop, model);
+  energies.orders == 3 ? add_moments<3, false>(loop, model) : add_moments<2, false>(loop, model);
 }

@@ -69,6 +69,7 @@ struct CentreLoop {
   double *energy;                        // their total; null if it is not asked for, or is tallied
   std::vector<BondTally> *tallies;       // null unless energies or virials are needed bond by bond
   std::vector<BondGradient> *by_bond;    // null unless the centroid virial is
+  double *grades = nullptr;              // if given, each rises to the size of its atom's moments
 };
 
 struct BondOrderLoop : CentreLoop {

@@ -8,6 +8,7 @@ constexpr int LANES = MCSMRFF_LANES;
 #include "simd_moves.h"
 
 #include "kernel_neighbours.h"
+#include "kernel_products.h"
 
 #include "kernel_bond_order.h"
 #include "kernel_multipoles.h"

@@ -63,6 +63,7 @@ void PairMCSMRFF::init_style()
       modify->get_fix_by_style("^widom").empty();
   check_charges();
   check_constraints();
+  graded_step = -1;
   charge_of_type = majority_charges();
 }
 
@@ -98,15 +99,17 @@ double PairMCSMRFF::pair_range(int itype, int jtype) const
 PairMCSMRFF::Interaction PairMCSMRFF::exact(int itype, int jtype, double rsq, double charge_product,
                                             double lj_weight, double coulomb_weight) const
 {
+  const Prepared &pair = prepared[itype * stride + jtype];
+  const double coulomb = force->qqrd2e * charge_product;
+  const Wall wall = {lj_weight * pair.c12, lj_weight * pair.c6, coulomb_weight * coulomb};
   Interaction sum = {0.0, 0.0, 0.0};
-  if (rsq < outer * outer)
-    sum = interact(prepared[itype * stride + jtype], rsq, force->qqrd2e * charge_product, lj_weight,
-                   coulomb_weight);
+  if (rsq < outer * outer) sum = interact(pair, rsq, coulomb, lj_weight, coulomb_weight);
   for_terms_of(itype, jtype, [&](const FusedTerm &model, int i, int j) {
     const double r = std::sqrt(rsq);
-    const PairPart part = model.pair_part(i, j, r);
-    sum.lj += part.energy;
-    sum.force_over_r -= part.slope / r;
+    for (const PairPart &part : {model.pair_part(i, j, r), model.instead_of(wall, i, j, r)}) {
+      sum.lj += part.energy;
+      sum.force_over_r -= part.slope / r;
+    }
   });
   return sum;
 }
@@ -175,8 +178,10 @@ void PairMCSMRFF::fill_tables()
 void PairMCSMRFF::fill_tables(int i, int j)
 {
   std::vector<double> kinks = {s_of(prepared[i * stride + j].switch_start), 1.0};
+  double closest = 0.0;
   for_terms_of(i, j, [&](const FusedTerm &model, int a, int b) {
     for (const double r : model.kinks(a, b)) kinks.push_back(s_of(r));
+    closest = std::max(closest, model.closest_tabulated(a, b));
   });
   Tables &own = tables[i * stride + j];
   own.charge_product = charge_of_type[i] * charge_of_type[j];
@@ -187,7 +192,7 @@ void PairMCSMRFF::fill_tables(int i, int j)
       if (is_new) entry->second = exact(i, j, s * outer * outer, own.charge_product, 1.0, 1.0);
       return entry->second.*part;
     };
-    table.fill(grid, at, kinks, s_of(pair_range(i, j)));
+    table.fill(grid, at, kinks, s_of(closest), s_of(pair_range(i, j)));
     cells[quantity][i * stride + j] = cells[quantity][j * stride + i] = table.data();
   };
   fill(own.force, FORCE_OVER_R, &Interaction::force_over_r);
@@ -377,6 +382,7 @@ void PairMCSMRFF::compute(int eflag, int vflag)
   for (size_t i = 0; i < receivers; i++)
     f[3 * i] += forces[i].x, f[3 * i + 1] += forces[i].y, f[3 * i + 2] += forces[i].z;
   if (vflag_fdotr) virial_fdotr_compute();
+  watch_grades();
 }
 
 double PairMCSMRFF::single(int i, int j, int itype, int jtype, double rsq, double coulomb_weight,

@@ -30,6 +30,9 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   void write_restart(FILE *) override;
   void read_restart(FILE *) override;
 
+  // For each of this process's atoms, as they were when the forces were computed.
+  std::vector<double> grades();
+
  private:
   // Force over distance, and the two energies.
   struct Tables {
@@ -74,6 +77,9 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   std::vector<double> stated_charges;
   bool mends_charges = false, has_warned_of_charges = false;
 
+  bigint graded_step = -1;
+  bool has_warned_of_grade = false;
+
   bool may_lack_constraints = false;    // from `read_restart` until it has been checked
   bool has_specials = false;    // once any atom has had a bonded partner
   NeighList *full_list = nullptr;
@@ -107,6 +113,8 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   void add_pair(int, int);
   void add_centres(const Term &);
   void tally_centroid(int, const double *, const double *, double);
+  void grade_counts(const Term &, std::vector<double> &) const;
+  void watch_grades();
   void read_first_restart_format(FILE *, int);
 };
 

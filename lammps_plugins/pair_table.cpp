@@ -87,7 +87,7 @@ void PairTable::fill_with_nan(const TableGrid &chosen)
 }
 
 void PairTable::fill(const TableGrid &chosen, const Function &f, std::vector<double> kinks,
-                     double last_value)
+                     double first_value, double last_value)
 {
   fill_with_nan(chosen);
   kinks.push_back(last_value);
@@ -104,6 +104,8 @@ void PairTable::fill(const TableGrid &chosen, const Function &f, std::vector<dou
     const bool is_split = grid.first + n == grid.split_cell;
     if (begin >= last_value) {
       cells[n] = {};
+    } else if (begin < first_value) {
+      continue;
     } else if (is_split && fill_split_cell(f, kinks)) {
       continue;
     } else if (*kink < end || !interpolate(f, begin, end, cells[n])) {

@@ -38,7 +38,8 @@ class PairTable {
   using Function = std::function<double(double)>;
 
   // The function is zero beyond `end`, and may have a kink or a step there and at each of `kinks`.
-  void fill(const TableGrid &, const Function &, std::vector<double> kinks, double end);
+  // The cells that reach below `begin` get no values.
+  void fill(const TableGrid &, const Function &, std::vector<double> kinks, double begin, double end);
   void fill_with_nan(const TableGrid &);
 
   const Polynomial *data() const { return cells.data(); }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0-or-later
 // The entry point that LAMMPS calls when it loads the plugin.
 
+#include "compute_grade.h"
 #include "pair_lj_cut_coul_inout.h"
 #include "pair_mcsmrff.h"
 #include "pair_mff.h"
@@ -30,7 +31,7 @@ namespace {
 // The record that LAMMPS's plugin loader takes. An installed LAMMPS ships no header for it.
 struct StyleRecord {
   const char *lammps_version, *category, *name, *description, *author;
-  void *(*create)(void *);
+  void *create;    // a function, whose arguments depend on the category
   void *library;
 };
 using Register = void (*)(StyleRecord *, void *);
@@ -53,7 +54,7 @@ bool suits(LAMMPS *lmp)
   return std::string(lmp->version) == LAMMPS_VERSION && (!both_known || built == running);
 }
 
-template <typename Style> void *create(void *lammps)
+LAMMPS *checked(void *lammps)
 {
   auto *lmp = static_cast<LAMMPS *>(lammps);
   if (!suits(lmp))
@@ -61,8 +62,24 @@ template <typename Style> void *create(void *lammps)
                     "The mcsmrff plugin was built for LAMMPS " LAMMPS_VERSION " " LAMMPS_UPDATE
                     ", and this is " + std::string(lmp->version) + " " + running_update() +
                         ". Build the plugin for this LAMMPS, or export with --format lammps-stock");
-  LAMMPS_NS::Pair *style = new Style(lmp);
+  return lmp;
+}
+
+template <typename Style> void *create(void *lammps)
+{
+  LAMMPS_NS::Pair *style = new Style(checked(lammps));
   return style;
+}
+
+void *create_grade(void *lammps, int narg, char **arg)
+{
+  LAMMPS_NS::Compute *style = new LAMMPS_NS::ComputeGrade(checked(lammps), narg, arg);
+  return style;
+}
+
+template <typename Function> void *address_of(Function *function)
+{
+  return reinterpret_cast<void *>(function);
 }
 
 }    // namespace
@@ -75,11 +92,13 @@ extern "C" void lammpsplugin_init(void *lammps, void *library, void *register_st
 
   StyleRecord styles[] = {
       {LAMMPS_VERSION, "pair", "mcsmrff", "MCSMRFF and its corrections", "mcsmrff",
-       create<LAMMPS_NS::PairMCSMRFF>, library},
+       address_of(create<LAMMPS_NS::PairMCSMRFF>), library},
       {LAMMPS_VERSION, "pair", "lj/cut/coul/inout", "switched LJ and damped Coulomb", "mcsmrff",
-       create<LAMMPS_NS::PairLJCutCoulInOut>, library},
+       address_of(create<LAMMPS_NS::PairLJCutCoulInOut>), library},
       {LAMMPS_VERSION, "pair", "mff", "Mistriotis-Flytzanis-Farantos", "mcsmrff",
-       create<LAMMPS_NS::PairMFF>, library},
+       address_of(create<LAMMPS_NS::PairMFF>), library},
+      {LAMMPS_VERSION, "compute", "mcsmrff/grade", "how far atoms lie outside the training frames",
+       "mcsmrff", address_of(create_grade), library},
   };
   for (StyleRecord &style : styles) reinterpret_cast<Register>(register_style)(&style, lammps);
 }

@@ -21,6 +21,16 @@ static inline Four operator*(Four a, double b) { return {a.low * b, a.high * b};
 static inline void operator+=(Four &a, Four b) { a = a + b; }
 static inline void operator-=(Four &a, Four b) { a = a - b; }
 
+template <int BY> static inline Four rotated(Four x)
+{
+  return {Lanes{x[BY], x[(BY + 1) % 4]}, Lanes{x[(BY + 2) % 4], x[(BY + 3) % 4]}};
+}
+
+static inline bool exceeds(Four x, double limit)
+{
+  return std::max({x[0], x[1], x[2], x[3]}) > limit;
+}
+
 static inline void transpose(const Four *rows, Lanes *columns)
 {
   columns[0] = Lanes{rows[0].low[0], rows[1].low[0]};
@@ -64,6 +74,16 @@ static inline Four sums_of(Four x, Four y, Four z)
 #else
 
 typedef double Four __attribute__((vector_size(32)));
+
+template <int BY> static inline Four rotated(Four x)
+{
+  return _mm256_permute4x64_pd(x, BY | (BY + 1) % 4 << 2 | (BY + 2) % 4 << 4 | (BY + 3) % 4 << 6);
+}
+
+static inline bool exceeds(Four x, double limit)
+{
+  return _mm256_movemask_pd(_mm256_cmp_pd(x, _mm256_set1_pd(limit), _CMP_GT_OQ));
+}
 
 static inline int count_of(unsigned chosen)
 {

@@ -14,8 +14,10 @@ from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.engine import predict_one
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.metrics import compare, summarise
+from mcsmrff.forcefield.invariants import PRODUCTS
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.repulsive_walls import with_cores
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.bonded import (
     Angles,
@@ -149,9 +151,12 @@ def with_corrections(model, seed=0, cutoff=4.6, orders=3):
     for i, j in product(names[:-1], names):
         energies = rng.normal(0, 0.05, 12) * (i == j) * (np.arange(12) < 4 * orders)
         radial = sizes * rng.normal(size=(12, 16))
-        moments[i, j] = [cutoff * rng.uniform(0.9, 1), *energies, *radial.ravel()]
-    terms = (*model.terms, PairCurves.of(curves), Multipoles.of(moments))
-    return replace(model, form="mcsmrff+", terms=terms, plain=model)
+        weights = np.random.default_rng(len(moments)).normal(0, 0.02, len(PRODUCTS))
+        weights *= (i == j) * (orders == 3)
+        moments[i, j] = [cutoff * rng.uniform(0.9, 1), *energies, *radial.ravel(), *weights]
+    cored = with_cores(replace(model, form="mcsmrff+"), outermost=1.5)
+    terms = (*cored.terms, PairCurves.of(curves), Multipoles.of(moments))
+    return replace(cored, terms=terms, plain=model)
 
 
 def molecular_model(seed=0, centre_first=False):
@@ -256,7 +261,7 @@ def write_project(folder, frames, **sections):
     content = {
         "data": {"train": ["frames.extxyz"]},
         "model": {"reactive": ["Pb", "Cl"], "charges": {"Pb": 2, "Cl": -1, "Cs": 1}},
-        "fit": {"starts": 2, "steps": 15},
+        "fit": {"starts": 2, "steps": 15, "trips": 0},
     }
     for name, section in sections.items():
         whole = not isinstance(section, dict) or "form" in section

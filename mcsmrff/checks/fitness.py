@@ -11,11 +11,12 @@ from mcsmrff.forcefield.fitness import Judgement
 from mcsmrff.judging import Check
 from mcsmrff.properties.labelled_rest import LabelledRest, labelled_rest
 from mcsmrff.sampling.false_minima import minima_check
-from mcsmrff.sampling.fresh_labels import SAMPLE, FreshLabels, fresh_labels
+from mcsmrff.sampling.fresh_labels import FreshLabels, fresh_labels
 from mcsmrff.states.given import crystals_among
 from mcsmrff.states.label_errors import FEWEST_FRAMES, Samples, StateErrors
 from mcsmrff.states.state import State
 from mcsmrff.structures.formulas import composition
+from mcsmrff.structures.origins import SAMPLE
 
 
 @dataclass(frozen=True)

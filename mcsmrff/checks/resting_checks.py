@@ -14,10 +14,11 @@ from mcsmrff.judging import FITTED, RICHER_FIT, Check, CheckKind, judged
 from mcsmrff.properties.elastic import voigt_moduli
 from mcsmrff.properties.labelled_rest import LabelledRest
 from mcsmrff.properties.table import SMALLEST_SCALE
-from mcsmrff.sampling.fresh_labels import PHASE, FreshLabels
+from mcsmrff.sampling.fresh_labels import FreshLabels
 from mcsmrff.states.explorations import energy_at_rest
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import PHASE
 
 
 def moduli_check(
@@ -44,11 +45,13 @@ def moduli_check(
 
 
 def phases_check(
-    state: State, resting: LabelledRest, fresh: FreshLabels, false_phase: float = 0.02
-) -> Iterator[Check]:
+    state: State, resting: LabelledRest, fresh: FreshLabels, least_depth: float = 0.005,
+    largest_error: float = 0.05,
+) -> Iterator[Check]:  # fmt: skip
     """Checks the phases that the force field found for itself, and has not been fitted to.
 
-    An error below `false_phase` eV/atom may swap two phases, but drives no change in MD.
+    One is false if it lies over `least_depth` eV/atom below the crystal, and the labels put it
+    above the crystal, or higher by the `largest_error`. A lesser depth drives no change in MD.
     """
     if not (phases := fresh.of(state, PHASE)):
         return
@@ -58,16 +61,15 @@ def phases_check(
         with open_session(state.model) as session, suppress(Collapse, LammpsError):
             (there,) = predict(state.model, frames[:1])
             own += (there.energy or 0.0) / len(there) - energy_at_rest(session, frames[0])
-            own += 1e-3  # so that the crystal itself, found again, does not lie below
-    false = (own < 0) & (labelled > 0) & (labelled - own > false_phase)
+    false = (own < -least_depth) & ((labelled > 0) | (labelled - own > largest_error))
     shown = int(np.argmax(np.where(false, labelled - own, 0)) if false.any() else own.argmin())
     finding = (
         f"{false.sum() or 'none'} of {counted(len(phases), 'quenched or random cell')} wrongly "
         f"below it; the {'worst' if false.any() else 'lowest'} is at {1000 * own[shown]:+.0f} "
         f"meV/atom (the labels give {1000 * labelled[shown]:+.0f})"
     )
-    remedy = "A long, hot run may turn into it. Raise `refine.min_rounds` and `budget`."
-    yield judged(CheckKind.OTHER_PHASES, not false.any(), finding, "warn", remedy)
+    remedy = "A long, hot run may turn into it. Raise `refine.budget`."
+    yield judged(CheckKind.OTHER_PHASES, not false.any(), finding, remedy=remedy)
 
 
 def _above_the_first(frames: Sequence[Frame]) -> Floats:

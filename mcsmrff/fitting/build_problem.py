@@ -20,6 +20,7 @@ from mcsmrff.fitting.targets import (
     Tolerances,
     energy_target,
     labelled_target,
+    phases_target,
     property_targets,
     resting_targets,
 )
@@ -46,6 +47,7 @@ from mcsmrff.settings.project import Project
 from mcsmrff.settings.state_structures import state_structures
 from mcsmrff.settings.typed_molecules import typed_molecules
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import PHASE, ROLE, state_of
 
 
 def build_problem(
@@ -98,10 +100,7 @@ def build_problem(
     examples = list(map(TrainingFrame, systems, factors))
     targets = _property_targets(project, model, tolerances, most_elastic_atoms)
     targets += _reaction_targets(model, reactions, tolerances.reaction)
-    for sets in resting_sets([x.frame for x in systems]).values() if fit.weights.stress else ():
-        targets += [
-            y for frames in sets for y in resting_targets(frames, 1 / len(sets), tolerances)
-        ]
+    targets += _crystal_targets([x.frame for x in systems], bool(fit.weights.stress), tolerances)
     labelled = stored_properties([x.frame for x in systems])
     targets += [labelled_target(x, 1.0, tolerances.labelled) for x in labelled.values()]
     has_start, tradeoff = request.start is not None, request.tradeoff
@@ -131,6 +130,18 @@ def _as_project_error(project: Project) -> Iterator[None]:
         yield
     except RequestError as error:
         raise project.error(("model", *error.place), str(error)) from None
+
+
+def _crystal_targets(
+    frames: Sequence[Frame], with_stress: bool, tolerances: Tolerances
+) -> Iterator[Target]:
+    """Makes the targets of each crystal that `refine` has labelled at rest."""
+    for state, sets in resting_sets(frames).items():
+        for resting in sets if with_stress else ():
+            yield from resting_targets(resting, 1 / len(sets), tolerances)
+        phases = [x for x in frames if state_of(x) == state and x.info.get(ROLE) == PHASE]
+        if (phases := [x for x in phases if x.energy is not None]) and sets[-1][0].energy:
+            yield phases_target(sets[-1][0], phases, tolerances)
 
 
 def _reaction_targets(

@@ -56,10 +56,12 @@ def corrected_outcome(
                 model, [build_system(model, y.system.frame) for y in problem.examples]
             )
         model = replace(model, trained_on=ranges)
-        metrics = metrics_of(model, dataset, result.fit.misfit(result.state.z), cores)
+        metrics = metrics_of(model, dataset, result.fit.misfit.value(result.state.z), cores)
         changes = draws(result, problem, metrics)
         covariance = covariance_of(result, changes)
-        others = [result.fit.model(result.state.z + y) for y in changes.T[: committee - 1]]
+        others = [
+            result.fit.without_offsets(result.state.z + y) for y in changes.T[: committee - 1]
+        ]
     summaries = filter(None, (y.summary(model.nonbonded) for y in model.terms))
     logger.info("With the corrections: %s", " ".join(summaries))
     metrics["plain"] = {part: plain.metrics[part] for part in PARTS if part in plain.metrics}

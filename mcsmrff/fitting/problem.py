@@ -100,8 +100,11 @@ class Problem:
         return sum(1 if frame.forces is None else 1 + frame.forces.size for frame in frames)
 
     def _sample(self) -> list[TrainingFrame]:
+        return self.sample(self.search_atoms if self.thorough else self.quick_search_atoms)
+
+    def sample(self, atoms: int) -> list[TrainingFrame]:
+        """Picks frames of every kind, with about so many atoms in all."""
         order = stratified_order([example.system.frame for example in self.examples], self.seed)
-        atoms = self.search_atoms if self.thorough else self.quick_search_atoms
         count = max(4, round(len(order) * atoms / self.atoms))
         return [self.examples[order[int((n + 0.5) * len(order) / count)]] for n in range(count)]
 

@@ -26,6 +26,7 @@ from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import PathName, read_paths
 from mcsmrff.formats.lammps_input import forcefield_files
+from mcsmrff.formats.lammps_ranges import RANGES_FILE
 from mcsmrff.formats.lammps_tables import TABLE_FILE
 from mcsmrff.formats.models import load_model
 from mcsmrff.formats.plain_fit import without_corrections
@@ -197,7 +198,15 @@ def remove_outdated(folder: Path, written: Collection[str]) -> None:
     potentials = [x.file_name() for x in known_terms().values() if issubclass(x, FileTerm)]
     results = (REPORT_FILE, VERDICT_FILE, MINIMA_FILE, FRESH_FILE, TRIALS_FILE, KEPT_FILE)
     calibration = (UNCALIBRATED_FILE, CALIBRATION_FILE)
-    for name in (TEST_FILE, PLAIN_FILE, TABLE_FILE, *calibration, *results, *potentials):
+    for name in (
+        TEST_FILE,
+        PLAIN_FILE,
+        *calibration,
+        *results,
+        TABLE_FILE,
+        RANGES_FILE,
+        *potentials,
+    ):
         if name not in written:
             (folder / name).unlink(missing_ok=True)
     remove_report_parts(folder, written)

@@ -3,18 +3,19 @@
 Each target is a function of the model's results on a few fixed frames.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.forcefield.repulsive_walls import Wall, core_repulsion, unbonded_atoms, walls_of
+from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.properties.elastic import ElasticTensor, labelled_tensor, named_moduli
 from mcsmrff.properties.formula import Formula, Misses
@@ -39,6 +40,9 @@ class Tolerances:
         modulus: A share of the largest modulus asked for.
         labelled: A share of the error that the verdict allows a labelled property.
         lattice_margin: In eV/atom, how far other lattices are to lie above a ground state.
+        phase: In eV/atom, of a labelled phase that lies too low beside its crystal.
+        phase_share: The share of its labelled height by which it may lie lower.
+        phase_height: In eV/atom. No phase has to lie higher than this.
     """
 
     virial: float = 0.02
@@ -48,6 +52,9 @@ class Tolerances:
     modulus: float = 0.02
     labelled: float = 0.4
     lattice_margin: float = 0.03
+    phase: float = 0.004
+    phase_share: float = 0.3
+    phase_height: float = 0.05
 
 
 @dataclass(frozen=True)
@@ -83,7 +90,29 @@ class PreparedTarget:
 
     def rows(self, tables: list[Floats], layout: list[Columns] | None) -> Floats:
         """Returns those rows as they enter the cost, with the target's weight."""
-        rows = np.sqrt(PRICE * self._target.weight) * self.misses(tables, layout)
+        return self._weighted(self.misses(tables, layout))
+
+    def linearised(
+        self, tables: list[Floats], layout: list[Columns], rates: sparse.csr_array
+    ) -> Callable[[Floats], Floats]:
+        """Returns `rows` as a function of a change of variables in which the energy is linear.
+
+        `rates` holds the derivatives of the layout's columns by those variables.
+        """
+        found = vars(Results.of(self._evaluator, tables, layout)).values()
+        chain = sparse.block_diag([np.ones((1, 1)), rates], "csr")
+        parts = [(x.reshape(-1, x.shape[-1]) @ chain).reshape(*x.shape[:-1], -1) for x in found]
+        starts = [x[..., 0].copy() for x in parts]
+
+        def rows(change: Floats) -> Floats:
+            for part, start in zip(parts, starts, strict=True):
+                part[..., 0] = start + part[..., 1:] @ change
+            return self._weighted(self._target.misses(Results(*parts)))
+
+        return rows
+
+    def _weighted(self, misses: Floats) -> Floats:
+        rows = np.sqrt(PRICE * self._target.weight) * misses
         return _steepened(rows) if self.from_user else rows
 
 
@@ -99,7 +128,8 @@ def _steepened(rows: Floats) -> Floats:
     return steeper
 
 
-def _only_below(rows: Floats) -> Floats:
+def only_below(rows: Floats) -> Floats:
+    """Keeps the rows whose miss is negative, and sets the others to zero."""
     return np.where(rows[:, :1] >= 0, 0.0, rows)
 
 
@@ -119,16 +149,12 @@ class Guard:
     deepest_dip: float = 0.2
     tolerance: float = 0.3
 
-    def targets(self, model: ForceField, firm: bool = False) -> list[Target]:
-        """Makes the target for that model's pairs, or none if it has no trained pair.
-
-        With `firm`, like charges must rise as their cores repel. Corrections can stand in for a
-        wall where there is data, and would leave a soft one where they fade.
-        """
+    def targets(self, model: ForceField) -> list[Target]:
+        """Makes the target for that model's pairs, or none if it has no trained pair."""
         walls = [wall for wall in walls_of(model) if wall.trained]
         if not walls or not self.weight:
             return []
-        distances, floors = zip(*(self._lowest_path(model, x, firm) for x in walls), strict=True)
+        distances, floors = zip(*map(self._lowest_path, walls), strict=True)
         frames = [
             unbonded_atoms(model, wall.types, np.outer([0, r], [1.0, 0, 0]))
             for wall, scan in zip(walls, distances, strict=True)
@@ -137,20 +163,16 @@ class Guard:
         misses = partial(self._misses, np.array(floors))
         return [Target(frames, misses, (self, floors), self.weight, from_user=False)]
 
-    def _lowest_path(self, model: ForceField, wall: Wall, firm: bool) -> tuple[Floats, Floats]:
+    def _lowest_path(self, wall: Wall) -> tuple[Floats, Floats]:
         distances = np.linspace(wall.start, min(0.5 * wall.covalent, 0.65 * wall.start), 8)
-        leniency = np.array([wall.leniency(r) for r in distances])
-        floors = -self.deepest_dip * leniency
-        if firm and model.charge(wall.types[0]) * model.charge(wall.types[1]) > 0:
-            repulsion = core_repulsion(model, wall, distances)
-            floors = np.minimum(floors + (repulsion - repulsion[0]) / leniency, self.height)
+        floors = -self.deepest_dip * np.array([wall.leniency(r) for r in distances])
         floors[-1] = self.height
         return distances, floors
 
     def _misses(self, floors: Floats, results: Results) -> Floats:
         scans = results.energy.reshape(*floors.shape, -1)
         rises = (scans - scans[:, :1]).reshape(floors.size, -1)
-        return _only_below(minus(rises, floors.ravel())) / self.tolerance
+        return only_below(minus(rises, floors.ravel())) / self.tolerance
 
 
 def property_targets(
@@ -246,7 +268,21 @@ def _ground_state_misses(
     sizes: Floats, margins: Floats, tolerance: float, results: Results
 ) -> Floats:
     per_atom = results.energy / sizes
-    return _only_below(minus(per_atom[1:] - per_atom[0], margins)) / tolerance
+    return only_below(minus(per_atom[1:] - per_atom[0], margins)) / tolerance
+
+
+def phases_target(crystal: Frame, phases: Sequence[Frame], tolerances: Tolerances) -> Target:
+    """Makes the target that no labelled phase lies much lower beside the crystal than its label.
+
+    As frames alone, small cells with no forces would count for little.
+    """
+    frames = [crystal, *phases]
+    sizes = np.array([[len(each)] for each in frames])
+    energies = np.array([(x.energy or 0.0) / len(x) for x in frames])
+    heights = energies[1:] - energies[0]
+    floors = np.minimum(heights - tolerances.phase_share * np.abs(heights), tolerances.phase_height)
+    misses = partial(_ground_state_misses, sizes, floors, tolerances.phase)
+    return Target(frames, misses, (floors, tolerances), 1.0, from_user=False)
 
 
 def _elastic_target(frame: Frame, entry: StateSettings, share: float) -> Target:

@@ -50,6 +50,27 @@ def trained_ranges(model: ForceField, systems: Sequence[System]) -> TrainedRange
     return ranges
 
 
+def graded_types(model: ForceField) -> list[str]:
+    """Lists the types that the fit is answerable for: the bare and the reactive ones."""
+    return [x for x, kind in model.types.items() if not kind.label or x in model.reactive_types]
+
+
+def allowed_counts(
+    known: dict[str, dict[str, list[float]]], centre: str, element: str, suffix: str = ""
+) -> tuple[Floats, Floats]:
+    """Returns the middle and the half-width of a range, with its room, for each radius."""
+    low, high = _trained_counts(known, centre, element, suffix)
+    room = MEAN_ROOM if suffix else ATOM_ROOM
+    return (low + high) / 2, (1 + RELATIVE_ROOM) * (high - low) / 2 + room
+
+
+def _trained_counts(
+    known: dict[str, dict[str, list[float]]], centre: str, element: str, suffix: str
+) -> Floats:
+    record = known.get(key_name((centre, element)), dict.fromkeys(STATISTICS, [0.0] * len(RADII)))
+    return np.array([record[f"lowest{suffix}"], record[f"highest{suffix}"]])
+
+
 def extrapolation_grade(model: ForceField, system: System) -> float:
     return worst_extrapolation(model, system)[0]
 
@@ -100,20 +121,14 @@ def _grades(
     elements: list[str],
     reach: float = np.inf,
 ) -> Iterator[tuple[float, str]]:
-    never = dict.fromkeys(STATISTICS, [0.0] * len(RADII))
     for centre, by_element in counts:
         if not any(name.startswith(f"{centre}-") for name in known):
             yield UNKNOWN_TYPE, f"no such frame has {centre}"
         for element, atoms in zip(elements, by_element, strict=True):
-            record = known.get(key_name((centre, element)), never)
-            for suffix, values, room in (
-                ("", atoms, ATOM_ROOM),
-                ("_mean", atoms.mean(axis=0)[None], MEAN_ROOM),
-            ):
-                low, high = np.array([record[f"lowest{suffix}"], record[f"highest{suffix}"]])
-                grades = np.abs(values - (low + high) / 2) / (
-                    (1 + RELATIVE_ROOM) * (high - low) / 2 + room
-                )
+            for suffix, values in (("", atoms), ("_mean", atoms.mean(axis=0)[None])):
+                low, high = _trained_counts(known, centre, element, suffix)
+                middle, half_width = allowed_counts(known, centre, element, suffix)
+                grades = np.abs(values - middle) / half_width
                 grades[:, reach < RADII] = 0.0
                 atom, n = np.unravel_index(grades.argmax(), grades.shape)
                 who = f"the average {centre}" if suffix else f"one {centre}"
@@ -138,7 +153,6 @@ def _neighbour_counts(
             counts[:, own, n] = np.bincount(places, inside, len(elements) * atoms).reshape(
                 -1, atoms
             )
-    for index, (name, kind) in enumerate(model.types.items()):
-        members = system.type_indices == index
-        if members.any() and (kind.label is None or name in model.reactive_types):
+    for name in graded_types(model):
+        if (members := system.type_indices == model.type_names.index(name)).any():
             yield name, counts[:, members]

@@ -6,6 +6,7 @@ from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.registry import missing_step
 from mcsmrff.forcefield.term import Term
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS
+from mcsmrff.forcefield.terms.cores import Cores
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
@@ -48,7 +49,7 @@ _BUILT_IN = (
         _MCSMRFF,
         name="mcsmrff+",
         title="MCSMRFF+",
-        optional_terms=(*_MCSMRFF.optional_terms, PairCurves, Multipoles),
+        optional_terms=(*_MCSMRFF.optional_terms, Cores, PairCurves, Multipoles),
         corrects=_MCSMRFF.name,
     ),
     Form(

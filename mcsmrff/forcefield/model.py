@@ -87,7 +87,7 @@ class ForceField:
             {name: (kind.element, kind.label) for name, kind in self.types.items()},
             [float(x) for x in numbers] if self.molecular else [],
             {
-                term.kind: sorted(zip(term.keys, (term.values + 0.0).tolist(), strict=True))
+                term.kind: [(key, term.stored_row(key)) for key in sorted(term.keys)]
                 for term in self.terms
                 if term.keys
             },

@@ -1,6 +1,6 @@
 """Where each pair's untested short range begins, for the fit's guard and for validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -9,13 +9,14 @@ from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.solvation import solvents
 from mcsmrff.forcefield.term import key_name
+from mcsmrff.forcefield.terms.bonded import Bonds
+from mcsmrff.forcefield.terms.cores import Cores
+from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.structures.elements import atomic_number, covalent_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.units import COULOMB
 
 SHORTEST_BOND = 0.75  # of the sum of the covalent radii; the triple bond of N2 has 0.77
-# The universal screening function of Ziegler, Biersack and Littmark: each term's share and decay.
-ZBL_SCREENING = ((0.18175, 3.1998), (0.50986, 0.94229), (0.28022, 0.4029), (0.02817, 0.20162))
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,32 @@ def walls_of(model: ForceField) -> list[Wall]:
     return walls
 
 
-def core_repulsion(model: ForceField, wall: Wall, r: Floats) -> Floats:
-    """Returns the repulsion of two screened nuclei in eV, which is about that of closed shells."""
-    first, second = (atomic_number(model.types[name].element) for name in wall.types)
-    scaled = r * (first**0.23 + second**0.23) / 0.4685
-    screening = sum(share * np.exp(-decay * scaled) for share, decay in ZBL_SCREENING)
-    return COULOMB * first * second * screening / r
+def with_cores(model: ForceField, outermost: float = 0.9) -> ForceField:
+    """Joins each wall to ZBL, from the share `outermost` of its start inward.
+
+    Two atoms of molecules may be bonded, and keep OPLS-AA's wall.
+    """
+    bare = {name for name, kind in model.types.items() if kind.label is None}
+    walls = [x for x in walls_of(model) if bare & set(x.types)]
+    walls = [x for x in walls if x.types not in model.term(Bonds).rows]
+    cores = Cores.of({x.types: _core(model, x.types, outermost * x.start) for x in walls})
+    return replace(model, terms=(*model.terms, cores)) if walls else model
+
+
+def _core(model: ForceField, key: tuple[str, str], cutoff: float) -> list[float]:
+    """Makes a pair's entry, with the shortest bridge that rises all the way."""
+    first, second = (atomic_number(model.types[name].element) for name in key)
+    if (triplet := (*key, key[1])) in (tersoff := model.term(Tersoff)).rows:
+        bond = tersoff.entry(*triplet)
+        if bond["R"] > bond["D"] and (bond["A"] or bond["B"]):  # only where it has no taper
+            cutoff = min(cutoff, bond["R"] - bond["D"])
+    row = [COULOMB * first * second, 0.4685 / (first**0.23 + second**0.23)]
+    for inner in cutoff * np.array([0.7, 0.6, 0.5, 0.4, 0.3]):
+        entry = [cutoff, inner, *row, *np.zeros(len(Cores.derived_fields))]
+        core, r = Cores.of({key: entry}).completed(model.terms), np.linspace(cutoff, inner, 40)
+        if (np.diff(core.wall(key, r) + core.energy(key, r))[1:] > 0).all():
+            break
+    return list(core.values[0].tolist())
 
 
 def unbonded_atoms(model: ForceField, names: tuple[str, ...], positions: Floats) -> Frame:

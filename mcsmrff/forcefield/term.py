@@ -34,6 +34,8 @@ class Term:
     arity: ClassVar[int]
     fields: ClassVar[tuple[str, ...]]
     series: ClassVar[dict[str, int]] = {}  # the last fields, which forcefield.yaml gives as lists
+    optional_series: ClassVar[str] = ""  # the last, if files may leave it out for zeros
+    derived_fields: ClassVar[tuple[str, ...]] = ()  # the last, which `completed` takes from others
     energy_fields: ClassVar[tuple[str, ...]] = ()
     signed_fields: ClassVar[tuple[str, ...]] = ()  # all others must not be negative
     ordered_fields: ClassVar[tuple[tuple[str, str], ...]] = ()  # (lesser, greater)
@@ -52,8 +54,8 @@ class Term:
 
     @classmethod
     def single_fields(cls) -> tuple[str, ...]:
-        """The fields that belong to no series."""
-        return cls.fields[: len(cls.fields) - sum(cls.series.values())]
+        """The fields that are stored, and belong to no series."""
+        return cls.fields[: len(cls.fields) - sum(cls.series.values()) - len(cls.derived_fields)]
 
     @cached_property
     def rows(self) -> dict[Key, int]:
@@ -76,6 +78,16 @@ class Term:
 
     def entries(self) -> dict[Key, Sequence[float]]:
         return dict(zip(self.keys, self.values.tolist(), strict=True))
+
+    def stored_row(self, key: Key) -> list[float]:
+        """Returns an entry's numbers, without derived ones or an optional series of zeros."""
+        row = self.values[self.rows[key], : len(self.fields) - len(self.derived_fields)] + 0.0
+        required = len(row) - self.series.get(self.optional_series, 0)
+        return list(row.tolist() if row[required:].any() else row[:required].tolist())
+
+    def completed(self, terms: Sequence["Term"]) -> Self:
+        """Returns the term with its derived fields, beside the other terms of its model."""
+        return self
 
     def column(self, name: str) -> Floats:
         return self.values[:, self.fields.index(name)]

@@ -229,7 +229,8 @@ def _written_entry(term: Term, key: Key) -> dict[str, Any]:
     row, single = term.values[term.rows[key]], term.single_fields()
     numbers, *lists, _ = np.split(row, np.cumsum([len(single), *term.series.values()]))
     trimmed = (np.trim_zeros(x, "b").tolist() for x in lists)
-    return dict(zip((*single, *term.series), (*numbers.tolist(), *trimmed), strict=True))
+    entry = zip((*single, *term.series), (*numbers.tolist(), *trimmed), strict=True)
+    return {name: value for name, value in entry if value or name != term.optional_series}
 
 
 def read_forcefield(path: Path, quiet: bool = False) -> ForceField:
@@ -317,7 +318,7 @@ def _read_terms(
         if missing := [name for name in content.types if name not in covered]:
             message = f"there is no entry for the type {missing[0]}. Add one."
             raise document.error((*place, kind), message)
-    return tuple(terms.values())
+    return tuple(term.completed(list(terms.values())) for term in terms.values())
 
 
 def _read_term(
@@ -348,11 +349,11 @@ def _read_entry(
     if unknown := [name for name in entry if name not in names]:
         raise document.error((*place, unknown[0]), f"unknown key. {suggest(unknown[0], names)}")
     for name in names:
-        if name not in entry:
+        if name not in (*entry, kind.optional_series):
             raise document.error(place, f"{name} is missing. Add it.")
-        value, length = entry[name], kind.series.get(name, 0)
+        value, length = entry.get(name, []), kind.series.get(name, 0)
         if isinstance(value, list) != bool(length) or (length and len(value) > length):
             wanted = f"a list of up to {length} numbers" if length else "one number"
             raise document.error((*place, name), f"this should be {wanted}.")
         row += value + [0.0] * (length - len(value)) if length else [value]
-    return row
+    return row + [0.0] * len(kind.derived_fields)

@@ -15,6 +15,7 @@ from mcsmrff.formats.lammps_data import Box
 from mcsmrff.formats.lammps_decks import deck_of
 from mcsmrff.formats.lammps_guards import constraints_guard, masses_guard
 from mcsmrff.formats.lammps_potential import potential_text
+from mcsmrff.formats.lammps_ranges import RANGES_FILE, RANGES_WORD, ranges_text
 from mcsmrff.formats.lammps_tables import (
     TABLE_FILE,
     TAIL_RANGE,
@@ -148,6 +149,9 @@ def _pair_section(
     if fused:
         styles = [fused, in_full(*pair_terms[0].style_arguments(model.nonbonded))]
         coefficients.append(f"pair_coeff * * charges {in_full(*map(model.charge, model.types))}")
+        if ranges := ranges_text(model):
+            files[RANGES_FILE], names = ranges, " ".join(model.types)
+            coefficients.append(f"pair_coeff * * {RANGES_WORD} {RANGES_FILE} {names}")
     elif named:
         styles.insert(0, "hybrid/overlay")
     coefficients += ["pair_modify tail yes"] * model.nonbonded.tail

@@ -11,6 +11,7 @@ from mcsmrff.errors import file_error
 from mcsmrff.forcefield.model import TYPE_NAME_PATTERN
 from mcsmrff.forcefield.term import MOST_TYPES, Key, Term
 from mcsmrff.forcefield.terms.corrections import Correction
+from mcsmrff.forcefield.terms.many_body import FileTerm
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.forcefield.terms.tersoff import Tersoff
@@ -29,9 +30,11 @@ class _Entry:
 
 
 def potential_text(term: Term, units: LammpsUnits) -> str:
+    assert isinstance(term, FileTerm)
     converted = term.scaled(units.per_ev)
     headings = [
         *term.single_fields(),
+        *term.derived_fields[: len(term.file_row(term.keys[0])) - len(term.single_fields())],
         *(f"{name}[{length}]" for name, length in term.series.items()),
     ]
     # Any entry of a correction may be left out, so only a last line shows that its file is whole.
@@ -40,10 +43,7 @@ def potential_text(term: Term, units: LammpsUnits) -> str:
         f"# UNITS: {units.name} {'LAST_LINE: END ' * closed}COMMENT: written by mcsmrff",
         f"# {' '.join('ijkl'[: term.arity])}  {' '.join(headings)}",
     ]
-    lines += [
-        f"{' '.join(key)}  {in_full(*row)}"
-        for key, row in zip(converted.keys, converted.values, strict=True)
-    ]
+    lines += [f"{' '.join(key)}  {in_full(*converted.file_row(key))}" for key in term.keys]
     return "\n".join(lines + ["# END"] * closed) + "\n"
 
 

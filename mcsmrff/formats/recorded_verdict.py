@@ -7,6 +7,7 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.forcefield_yaml import FILE_NAME, read_forcefield, with_fitness
 from mcsmrff.formats.lammps_constraints import CONSTRAINTS_FILE
 from mcsmrff.formats.lammps_input import COMMANDS_FILE, forcefield_files
+from mcsmrff.formats.lammps_ranges import RANGES_FILE
 from mcsmrff.formats.scope import scope_comments, with_scope
 from mcsmrff.formats.text import read_text
 from mcsmrff.progress import logger
@@ -25,7 +26,8 @@ def files_with_verdict(folder: Path, model: ForceField, plugin: Path) -> dict[st
     if not (folder / COMMANDS_FILE).exists():
         return files
     written = forcefield_files(model, LAMMPS_UNITS[model.default_units], plugin)
-    written.pop(CONSTRAINTS_FILE, None)
+    for name in (CONSTRAINTS_FILE, RANGES_FILE):  # which hold no terms
+        written.pop(name, None)
     if all(_same_terms(folder / name, text) for name, text in written.items()):
         script = read_text(folder / COMMANDS_FILE)
         return files | {COMMANDS_FILE: with_scope(script, scope_comments(model))}
@@ -42,7 +44,9 @@ def _same_terms(path: Path, text: str) -> bool:
 
 def _terms(path: Path, text: str) -> list[list[str]]:
     """The words of each line that bears on the energy."""
-    commands = r"(?!pair_coeff \* \* charges )(\w+_(style|coeff|modify)|set|special_bonds)\s"
+    commands = (
+        r"(?!pair_coeff \* \* (charges|ranges) )(\w+_(style|coeff|modify)|set|special_bonds)\s"
+    )
     wanted = re.compile(commands if path.name == COMMANDS_FILE else r"\S")
     lines = (line.partition("#")[0].strip() for line in text.splitlines())
     return [line.split() for line in lines if wanted.match(line)]

@@ -13,6 +13,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.common_charges import Composition, common_charges
 from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.system import build_system
+from mcsmrff.properties.ensembles import cell_of
 from mcsmrff.properties.property import Rest, Subject
 from mcsmrff.structures.crystals import LABELLED_BOX, labelled_cell, repeats_for
 from mcsmrff.structures.defects import Plane, best_cut, lowest_cuts, slab
@@ -29,6 +30,7 @@ class Supercells:
         most_atoms: No cell has more, as relaxing it would take minutes.
         narrow: The width in Å of a cell that would otherwise have too many atoms.
         fewest_units: Vacancies that crowd a cell rebuild it, so it gets this many formula units.
+        fewest_molten: A melt of fewer atoms freezes at once, so such a cell gets about twice that.
         surfaces: How many cuts stand for a crystal's surface, where no plane is named.
     """
 
@@ -37,11 +39,16 @@ class Supercells:
     most_atoms: int = 300
     narrow: float = 5.5
     fewest_units: int = 16
+    fewest_molten: int = 24
     surfaces: int = 2
 
     def for_md(self, crystal: Specimen) -> Frame:
         """Returns the cell in which a crystal is heated and labelled."""
-        return crystal.runnable(labelled_cell(crystal.frame, self.labelled_atoms))
+        cell = labelled_cell(crystal.frame, self.labelled_atoms)
+        if len(cell) < self.fewest_molten:
+            larger = cell_of(crystal.frame, 2 * self.fewest_molten)
+            cell = larger if len(larger) <= self.labelled_atoms else cell
+        return crystal.runnable(cell)
 
     def for_phonons(self, subject: Subject, rest: Rest) -> tuple[int, ...] | None:
         """Returns the repeats of the relaxed cell for phonons, or None if it is too large."""

@@ -24,7 +24,7 @@ from mcsmrff.properties.property import Bench
 from mcsmrff.sampling.choice import Choice
 from mcsmrff.sampling.exploration import explore
 from mcsmrff.sampling.false_minima import marked, own_minima, resting_clusters
-from mcsmrff.sampling.fresh_labels import MINIMUM, ROLE, Trial, trials_text
+from mcsmrff.sampling.fresh_labels import Trial, trials_text
 from mcsmrff.sampling.property_labels import property_labels
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.state_structures import sampled_structures
@@ -32,7 +32,7 @@ from mcsmrff.states.explorations import Found
 from mcsmrff.states.measuring import properties_at_rest
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import with_origin
+from mcsmrff.structures.origins import MINIMUM, ROLE, with_origin
 
 CHOSEN_FILE = "chosen.extxyz"
 

@@ -20,6 +20,7 @@ from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.term import key_name
 from mcsmrff.forcefield.terms.corrections import Correction
 from mcsmrff.formats.lammps_input import forcefield_files
+from mcsmrff.formats.lammps_ranges import RANGES_FILE
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.properties.diffusion import Arrhenius
 from mcsmrff.properties.lattice import EnergyCurve
@@ -111,7 +112,7 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     lammps = {} if model.partial else forcefield_files(model, exported, Path(plugin_path().name))
-    splines = [term.file_name() for term in model.terms_of(Correction)]
+    splines = [RANGES_FILE, *(term.file_name() for term in model.terms_of(Correction))]
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         title=f"{model.definition.title} force field for {', '.join(model.types)}",
         verdict=verdict,

@@ -74,7 +74,12 @@ def force_shares(model: ForceField, systems: Sequence[System], units: LammpsUnit
         values = moments.values.copy()
         energies = Multipoles.parts(values)[1]
         energies *= np.arange(energies.shape[1]) // CHANNELS_PER_ORDER == order
+        Multipoles.parts(values)[3][:] = 0.0
         parts[f"{name.capitalize()}s"] = [Multipoles(moments.keys, values)] * bool(energies.any())
+    values = moments.values.copy()
+    Multipoles.parts(values)[1][:] = 0.0
+    has_products = bool(Multipoles.parts(values)[3].any())
+    parts["Products of moments"] = [Multipoles(moments.keys, values)] * has_products
     frames = [system.frame for system in systems]
     elements, rows = np.concatenate([frame.symbols for frame in frames]), []
 

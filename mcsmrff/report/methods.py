@@ -6,6 +6,7 @@ from mcsmrff.checks.accuracy import FRESH
 from mcsmrff.checks.verdict import Verdict
 from mcsmrff.errors import counted
 from mcsmrff.fitting.run_folder import Run
+from mcsmrff.forcefield.terms.cores import Cores
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.generation.codes import UNNAMED, described
@@ -73,9 +74,11 @@ def _form(run: Run) -> list[str]:
     if model.definition.corrects:
         sentences.append(
             f"Cubic splines add a curve to each pair's energy, up to "
-            f"{model.term(PairCurves).cutoff():.3g} Å, and an energy quadratic in each atom's "
+            f"{model.term(PairCurves).cutoff():.3g} Å, and a polynomial in each atom's "
             f"multipole moments, up to {model.term(Multipoles).cutoff():g} Å."
         )
+    if model.find(Cores):
+        sentences.append("At short range, each pair is joined to the ZBL repulsion.")
     if model.molecules:
         refitted = run.project.settings.model and run.project.settings.model.refit_bonded
         terms = ", with refitted bonded terms" + " in the ions" * (refitted == "ions")

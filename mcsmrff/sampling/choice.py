@@ -13,12 +13,11 @@ from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.generation.variety import description
-from mcsmrff.sampling.fresh_labels import PHASE, ROLE, SAMPLE
 from mcsmrff.states.explorations import Found
 from mcsmrff.states.label_errors import FEWEST_FRAMES
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import trajectory_of
+from mcsmrff.structures.origins import PHASE, ROLE, SAMPLE, trajectory_of
 
 
 @dataclass(frozen=True)

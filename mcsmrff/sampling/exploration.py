@@ -7,9 +7,9 @@ from mcsmrff.judging import Check, CheckKind
 from mcsmrff.parallel import open_workers
 from mcsmrff.parallel.workers import Crash
 from mcsmrff.progress import progress
+from mcsmrff.properties.random_cells import lowest_distinct
 from mcsmrff.settings.project import Settings
 from mcsmrff.states.explorations import Found, Trial
-from mcsmrff.states.random_cells import lowest_distinct
 from mcsmrff.states.state import Exploration, State
 from mcsmrff.structures.origins import STATE
 

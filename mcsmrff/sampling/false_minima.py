@@ -15,11 +15,12 @@ from mcsmrff.fitting.run_folder import MINIMA_FILE, Run
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import read_paths
 from mcsmrff.judging import Check, CheckKind, judged
-from mcsmrff.sampling.fresh_labels import MINIMUM, ROLE
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import (
     AT_REST,
+    MINIMUM,
+    ROLE,
     STATE,
     is_at_rest,
     lowest_clusters,

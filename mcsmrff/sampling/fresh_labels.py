@@ -13,13 +13,7 @@ from mcsmrff.formats.text import read_text
 from mcsmrff.judging import Check
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import state_of
-
-ROLE = "role"
-# Evenly spaced snapshots of a state's own MD. Any other frame was chosen for being unusual.
-SAMPLE = "sample"
-PHASE = "phase"  # the end of a quench, or a relaxed random cell
-MINIMUM = "minimum"  # a cluster seed as the fit relaxes it
+from mcsmrff.structures.origins import ROLE, state_of
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,10 @@
 """The `fit` section: what is minimised, and how hard."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from mcsmrff.formats.yaml_document import Count, NotNegative, Positive, Schema
+from pydantic import Field
+
+from mcsmrff.formats.yaml_document import Count, NotNegative, Positive, Schema, Whole
 from mcsmrff.settings.values import PositiveEnergy
 
 
@@ -23,6 +25,7 @@ class FitSettings(Schema):
     offsets: Literal["auto", "element", "formula", "none"] = "auto"
     prior: NotNegative = 1.0
     guard: NotNegative = 1.0
+    trips: Annotated[Whole, Field(ge=0)] = 20
     starts: Count | None = None
     steps: Count = 200
     time_budget: Positive | None = None

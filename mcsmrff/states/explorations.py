@@ -13,15 +13,14 @@ from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, Session, open_session
 from mcsmrff.judging import Check
 from mcsmrff.properties.elastic import ElasticTensor
+from mcsmrff.properties.random_cells import ROUGH_FORCE, relaxed_cells
 from mcsmrff.settings.project import Settings
-from mcsmrff.states.random_cells import ROUGH_FORCE, relaxed_cells
 from mcsmrff.states.snapshots import new_contacts, snapshots_of, sound, watched
 from mcsmrff.states.stability import run_check
 from mcsmrff.states.state import Exploration, State
 from mcsmrff.states.state_run import StateRun
 from mcsmrff.structures.crystals import density_of, labelled_cell, strained
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.origins import AT_REST, STATE, TRAJECTORY
 
 
@@ -136,13 +135,15 @@ class RandomCells(Exploration):
     with_lattices: bool = False
 
     def tasks(self, state: State, settings: Settings) -> Sequence[Exploration]:
-        """Returns the searches. No random start would put a molecule together."""
-        count = 0 if Makeup(state.frame).has_molecules else self.searches
-        return [replace(self, with_lattices=n == 0) for n in range(count)]
+        """Returns the searches."""
+        return [replace(self, with_lattices=n == 0) for n in range(self.searches)]
 
     def explore(self, state: State, settings: Settings, seed: int) -> Found:
         """Runs one search."""
-        return Found(phases=sound(state, relaxed_cells(state, seed, self.with_lattices)))
+        with open_session(state.model) as session:
+            cells = relaxed_cells(session, state.frame, seed, self.with_lattices)
+        named = [replace(x, source=f"{state.name} as {x.source}") for x in cells]
+        return Found(phases=sound(state, named))
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,12 @@ from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.states.state import State
+from mcsmrff.structures.elements import longest_bond
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import STATE, TRAJECTORY
 
-# Of a pair's shortest trained distance. Beyond it, a run has left the truth.
+# Of a pair's shortest trained distance or its bond, if that is less. Beyond it, a run has left the
+# truth.
 DEEPEST_CONTACT = 0.7
 
 
@@ -29,7 +31,10 @@ def watched(session: Session, frame: Frame, trajectory: Trajectory) -> Trajector
 
 def sound(state: State, frames: Sequence[Frame]) -> list[Frame]:
     """Keeps the frames that have no contact far below the trained distances."""
-    walls, systems = _trained_distances(state), (build_system(state.model, x) for x in frames)
+    walls, systems = (
+        _trained_distances(state, bonds=True),
+        (build_system(state.model, x) for x in frames),
+    )
     return [
         x.frame
         for x in systems
@@ -41,7 +46,7 @@ def snapshots_of(
     state: State, trajectory: Trajectory, most: int = 60, largest_swelling: float = 1.7
 ) -> list[Frame]:
     """Returns up to `most` snapshots, until the run collapses or its volume is that far off."""
-    walls, start, frames = _trained_distances(state), trajectory.system.frame, []
+    walls, start, frames = _trained_distances(state, bonds=True), trajectory.system.frame, []
     for n, snapshot in enumerate(trajectory.frames[1:], 1):
         swelling = snapshot.volume / start.volume if start.volume else 1.0
         wrecked = _depth(trajectory.closest[n], walls) < DEEPEST_CONTACT
@@ -58,9 +63,13 @@ def new_contacts(
 
     Between those shares of the shortest trained distance, it may be a hole in the making.
     """
-    walls = _trained_distances(state)
-    depths = {n: _depth(x, walls) for n, x in enumerate(trajectory.closest) if n}
-    new = [n for n, depth in depths.items() if deepest < depth < shallowest]
+    walls, bonds, closest = (
+        _trained_distances(state),
+        _trained_distances(state, True),
+        trajectory.closest,
+    )
+    depths = {n: _depth(x, walls) for n, x in enumerate(closest) if n}
+    new = [n for n, x in depths.items() if x < shallowest and _depth(closest[n], bonds) > deepest]
     chosen = {new[0], min(new, key=depths.__getitem__)} if new else set()
     return [_named(state, trajectory, n) for n in chosen]
 
@@ -72,11 +81,15 @@ def _named(state: State, trajectory: Trajectory, number: int) -> Frame:
     return replace(frame, source=f"{run}, {trajectory.times[number]:.3f} ps", info=info)
 
 
-def _trained_distances(state: State) -> Floats:
-    """Returns each pair's shortest trained distance (types, types), or 0 if it has no wall."""
+def _trained_distances(state: State, bonds: bool = False) -> Floats:
+    """Returns each pair's shortest trained distance (types, types), or 0 if it has no wall.
+
+    With `bonds`, none is longer than the pair's bond, as two atoms that never met may form one.
+    """
     index, shortest = state.model.type_names.index, np.zeros((len(state.model.types),) * 2)
     for wall in walls_of(state.model):
-        shortest[index(wall.types[0]), index(wall.types[1])] = wall.start
+        distance = min(wall.start, float(longest_bond(wall.covalent))) if bonds else wall.start
+        shortest[index(wall.types[0]), index(wall.types[1])] = distance
     return shortest
 
 

@@ -1,9 +1,12 @@
 """Building, measuring and deforming crystals."""
 
+import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import spglib
 from ase import Atoms
 from ase.build import bulk
 from ase.cell import Cell
@@ -200,3 +203,19 @@ def _packing(frame: Frame) -> float:
     """The cube of the nearest distance over the atomic volume. Only fcc and hcp share theirs."""
     volume = frame.volume / len(frame)
     return float(find_pairs(frame, 1.3 * volume ** (1 / 3)).distance.min() ** 3 / volume)
+
+
+def conventional_cell(crystal: Frame, tolerance: float = 0.1) -> Frame:
+    """Returns a crystal's usual unit cell, with the symmetry that it has within so many Å.
+
+    A structure with types or with no smaller cell stays as it is.
+    """
+    elements, numbers = np.unique(crystal.symbols, return_inverse=True)
+    cell = (crystal.cell, crystal.positions @ np.linalg.inv(crystal.cell), numbers)
+    with warnings.catch_warnings(), suppress(spglib.SpglibError):
+        warnings.simplefilter("ignore", DeprecationWarning)  # on how it will report failures
+        found = spglib.standardize_cell(cell, symprec=tolerance)
+        if found and len(found[2]) < len(crystal) and not crystal.types:
+            symbols = tuple(elements[found[2]].tolist())
+            return Frame(symbols, found[1] @ found[0], found[0], crystal.pbc, source=crystal.source)
+    return crystal

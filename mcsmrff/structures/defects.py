@@ -141,3 +141,17 @@ def _cell_along(cell: Floats, plane: Plane) -> Floats:
     second = next(x for x in flat if round(abs(np.linalg.det([flat[0], x, third]))) == 1)
     vectors = np.array([flat[0], second, third]) @ cell
     return vectors if np.linalg.det(vectors) > 0 else vectors[[1, 0, 2]]
+
+
+def plucked(slab: Frame, heights: tuple[float, ...] = (1.5, 4.0)) -> list[Frame]:
+    """Lifts the topmost atom of each element by each of those Å."""
+    normal = np.cross(*slab.cell[:2])
+    normal, found = normal / np.linalg.norm(normal) * np.sign(normal @ slab.cell[2]), []
+    levels, symbols = slab.positions @ normal, np.array(slab.symbols)
+    for element in dict.fromkeys(slab.symbols):
+        atom = np.flatnonzero(symbols == element)[levels[symbols == element].argmax()]
+        for height in heights:
+            positions = slab.positions.copy()
+            positions[atom] += (levels.max() - levels[atom] + height) * normal
+            found.append(replace(slab, positions=positions))
+    return found

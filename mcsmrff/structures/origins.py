@@ -10,6 +10,11 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.sources import OPLS_MOLECULES, with_correction
 
 STATE, TRAJECTORY, AT_REST, PROPERTY = "state", "trajectory", "at_rest", "property"
+ROLE = "role"  # why `refine` chose it, which is one of the next three or none
+# Evenly spaced snapshots of a state's own MD. Any other frame was chosen for being unusual.
+SAMPLE = "sample"
+PHASE = "phase"  # the end of a quench, or a relaxed random cell
+MINIMUM = "minimum"  # a cluster seed as the fit relaxes it
 SOLID = "solid_atoms"  # [n, N]: of every N atoms, the first n began as a solid in the liquid
 # Before those keys, `refine` told its frames apart by their recipes.
 _EARLIER_RECIPES = {

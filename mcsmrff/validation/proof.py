@@ -11,6 +11,7 @@ from mcsmrff.checks.fitness import Scores, of_state, score_states, state_rows, w
 from mcsmrff.checks.holes import hole_checks
 from mcsmrff.checks.label_checks import coverage_checks, error_checks, reaction_check
 from mcsmrff.checks.measured_checks import measured_checks, with_measured_rows
+from mcsmrff.checks.phase_search import phase_checks
 from mcsmrff.checks.property_checks import RestingCheck, ground_state_check, reference_checks
 from mcsmrff.checks.remedies import with_untried_remedies
 from mcsmrff.checks.verdict import Verdict
@@ -35,12 +36,12 @@ from mcsmrff.properties.lattice import LatticeGaps
 from mcsmrff.properties.property import Bench
 from mcsmrff.properties.table import PropertyTable
 from mcsmrff.report import Findings, report_files
-from mcsmrff.sampling.fresh_labels import SAMPLE
-from mcsmrff.states.given import derived_states, given_states
+from mcsmrff.states.given import crystals_among, derived_states, given_states
 from mcsmrff.states.measuring import beside_given
 from mcsmrff.states.stability import Stability, run_states
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.origins import SAMPLE
 from mcsmrff.validation.requests import measure, request_of
 
 
@@ -98,6 +99,9 @@ def _findings(
     for state in states:
         runs = [x for x in dynamics if x.structure == state.name]
         checks += of_state(state, _checks_of(state, runs, table, bench, scores, own_fit, grades))
+    labelled = {x.state for x in checks if x.kind is CheckKind.OTHER_PHASES}
+    unlabelled = [x for x in crystals_among(states) if x.name not in labelled]
+    checks += phase_checks(unlabelled, settings, runner)
     checks += [*measured_checks(outcomes), *reference_checks(table), *table.checks]
     if not states:
         checks.append(

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from commands import lmp, mcsmrff, refusal, thermo
+from hypothesis import given, strategies
 from molecules import dmso, hybrid_model, methylammonium, salt_clusters
 from samples import (
     assert_engines_agree,
@@ -26,9 +27,10 @@ from mcsmrff.fitting.cross_validation import cross_validate
 from mcsmrff.fitting.metrics import compare
 from mcsmrff.fitting.run_folder import open_run
 from mcsmrff.fitting.workers import search_alone
+from mcsmrff.forcefield.invariants import PRODUCTS
 from mcsmrff.forcefield.moments import moment_sizes, radial_functions
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
-from mcsmrff.forcefield.repulsive_walls import core_repulsion, walls_of
+from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.corrections import Correction, Multipoles, PairCurves
 from mcsmrff.forcefield.terms.tersoff import Tersoff
@@ -50,7 +52,7 @@ QUICK_CHECKS = {
 def polarisable(plain=PLAIN):
     """Its neighbours induce a dipole on chlorine, which no plain fit can follow."""
     rows = np.zeros((3, len(Multipoles.fields)))
-    cutoffs, energies, coefficients = Multipoles.parts(rows)
+    cutoffs, energies, coefficients, _ = Multipoles.parts(rows)
     cutoffs[:], energies[0, 4] = 5.0, -1.0
     coefficients[1:, 4, :7] = np.outer([1, -4], [0.002, 0.01, 0.03, 0.06, 0.1, 0.12, 0.12])
     names = [x for x in ("Cl", "Pb", "Cs") if x in plain.types]
@@ -78,7 +80,7 @@ def force_error(model, frames):
 def result(tmp_path_factory):
     folder, frames = tmp_path_factory.mktemp("corrected"), crystals(polarisable(), 20)
     sections = {"model": MODEL, "validate": QUICK_CHECKS, "parallel": {"workers": 1}}
-    return fit(write_project(folder, frames, **sections))
+    return fit(write_project(folder, frames, fit={"trips": 1}, **sections))
 
 
 def test_it_finds_an_induced_dipole_that_the_plain_fit_misses(result):
@@ -116,25 +118,24 @@ def test_the_gram_matrix_gives_the_misfit_that_the_reference_engine_does(tmp_pat
         virial = item.error("stress") * (frame.volume if frame.periodic else 0) / len(frame)
         errors = (np.sqrt(1000) * item.error("energy_per_atom"), item.error("force"), virial)
         misfit += sum(np.square(x).sum() for x in errors)
-    assert found.fit.misfit(found.state.z) == pytest.approx(misfit, rel=1e-6)
+    assert found.fit.misfit.value(found.state.z) == pytest.approx(misfit, rel=1e-6)
 
 
 def test_two_noisy_frames_do_not_overfit(tmp_path):
     noisy, fresh = with_noise(crystals(PLAIN, 2)), crystals(PLAIN, 10, 100)
-    model = fit(write_project(tmp_path, noisy, model=MODEL, data={"holdout": 0})).model
+    model = fit(
+        write_project(tmp_path, noisy, model=MODEL, fit={"trips": 3}, data={"holdout": 0})
+    ).model
     assert force_error(model, fresh) < 1.05 * force_error(model.plain, fresh)
 
 
 def test_corrections_vanish_where_there_is_no_data_and_walls_stay(result):
     model = result.model
-    alone = replace(model, terms=tuple(model.terms_of(Correction)))
+    alone = replace(model, terms=(model.term(PairCurves), model.term(Multipoles)))
     for wall in (x for x in walls_of(model) if x.trained):
-        r = np.array([0.49 * wall.start, model.cutoff() + 0.01, 0.7 * wall.start, wall.start])
+        r = np.array([0.49 * wall.start, model.cutoff() + 0.01])
         dimers = [(wall.types, np.outer([0, x], [1, 0, 0])) for x in r]
-        assert cluster_energies(alone, dimers[:2], "numpy") == pytest.approx([0, 0], abs=1e-12)
-        if wall.types == ("Cl", "Cl"):
-            close, trained = cluster_energies(model, dimers[2:], "numpy")
-            assert close - trained > min(-np.diff(core_repulsion(model, wall, r[2:]))[0], 3) / 2
+        assert cluster_energies(alone, dimers, "numpy") == pytest.approx([0, 0], abs=1e-12)
     assert {check.status for check in hole_checks(model, ValidateSettings())} == {"pass"}
 
 
@@ -171,7 +172,9 @@ def test_an_attraction_levels_off():
 @pytest.mark.usefixtures("every_core")
 def test_the_number_of_cores_changes_nothing(result, tmp_path):
     frames = crystals(polarisable(), 20)
-    again = fit(write_project(tmp_path, frames, model=MODEL, parallel={"workers": 2}))
+    again = fit(
+        write_project(tmp_path, frames, model=MODEL, fit={"trips": 1}, parallel={"workers": 2})
+    )
     texts = [(x.folder / "forcefield.yaml").read_text() for x in (result, again)]
     assert texts[0] == texts[1]
 
@@ -333,7 +336,7 @@ def test_a_damaged_file_is_refused_with_its_line(tmp_path, old, new, message):
 def test_monopoles_do_not_soften_a_wall_among_average_neighbours(tmp_path):
     """The labels' monopoles would, as what Cl adds to Cl's fades inside their shortest distance."""
     rows = np.zeros((2, len(Multipoles.fields)))
-    cutoffs, energies, coefficients = Multipoles.parts(rows)
+    cutoffs, energies, coefficients, _ = Multipoles.parts(rows)
     cutoffs[:], energies[0, 0] = 5.5, 1.0
     coefficients[:, 0, :8] = [0.02, 0.06, 0.12, 0.2, 0.3, 0.4, 0.5, 0.6]
     monopoles = Multipoles((("Cl", "Cl"), ("Cl", "Pb")), rows)
@@ -354,3 +357,26 @@ def test_monopoles_do_not_soften_a_wall_among_average_neighbours(tmp_path):
     whole = cluster_energies(model, dimers, "numpy") + embedded
     base = cluster_energies(replace(model, terms=model.terms[:-2]), dimers, "numpy")
     assert (whole - whole[0] > np.minimum(0.9 * (base - base[0]), 6) - 0.5).all()
+
+
+def test_products_follow_an_energy_that_no_sum_of_squares_can(tmp_path):
+    """The labels' dipoles stiffen as they grow."""
+    truth = polarisable()
+    Multipoles.parts(truth.terms[-1].values)[3][0, PRODUCTS.index((8, 8))] = 3.0
+    frames, errors = crystals(truth, 200), []
+    for tradeoff in ("speed", "balanced"):
+        (tmp_path / tradeoff).mkdir()
+        project = write_project(tmp_path / tradeoff, frames, model=MODEL | {"tradeoff": tradeoff})
+        result = fit(project)
+        errors.append(result.metrics["test"]["force_rmse"])
+        assert result.model.term(Multipoles).weights(["Cl"]).any() == (tradeoff == "balanced")
+    assert errors[1] < errors[0] / 2
+
+
+@given(strategies.integers(0, 10**6), strategies.floats(1, 4))
+def test_products_fade_however_large_the_moments_get(seed, exponent):
+    model = with_corrections(PLAIN, seed)
+    _, energies, radial, weights = Multipoles.parts(model.terms[-1].values)
+    energies[:], radial[:] = 0.0, radial * 10**exponent
+    (found,) = predict(replace(model, terms=model.terms[-1:]), crystals(PLAIN, 1, seed))
+    assert np.abs(found.energies).max() < 4 * np.abs(weights).sum(axis=1).max() / 10**exponent

@@ -10,11 +10,10 @@ from commands import CHECKOUT, mcsmrff, refusal
 from samples import labelled_crystals, write_model, write_project
 
 from mcsmrff import evaluate, load_model, read_frames, refine
+from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.judging import Check, CheckKind
+from mcsmrff.properties.random_cells import lowest_distinct, relaxed_cells
 from mcsmrff.refinement.stopping import StoppingRule, doubts_among
-from mcsmrff.states import kinds
-from mcsmrff.states.random_cells import lowest_distinct, relaxed_cells
-from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
 
 pytestmark = pytest.mark.usefixtures("bare_report")
@@ -122,7 +121,8 @@ def test_a_project_that_is_moved_resumes_and_its_run_works_alone(tmp_path, refin
 
 def test_an_elements_search_finds_the_lattice_below_its_crystal():
     model, frame = load_model("si-tersoff-t3"), Frame.from_atoms(bulk("Si", "fcc", 3.9))
-    found = relaxed_cells(State("given", frame, model, kinds.CRYSTAL, 300, 1), 0, True)
+    with open_session(model) as session:
+        found = relaxed_cells(session, frame, 0, True)
     lowest, *others = lowest_distinct(found, None)
     assert lowest.energy / len(lowest) == pytest.approx(-4.63, abs=0.005)  # diamond's
     assert others and lowest not in lowest_distinct(found, lowest.energy / len(lowest))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.engines.fast import bonded, mff, multipoles, nonbonded, pair_curves, sw, tersoff
+from mcsmrff.engines.fast import bonded, cores, mff, multipoles, nonbonded, pair_curves, sw, tersoff
 from mcsmrff.engines.fast.batch import Batch, Columns, Jacobian, Kernel, Totals
 from mcsmrff.engines.prediction import Prediction
 from mcsmrff.forcefield.model import ForceField
@@ -19,6 +19,7 @@ from mcsmrff.forcefield.terms.bonded import (
     Dihedrals,
     Impropers,
 )
+from mcsmrff.forcefield.terms.cores import Cores
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
@@ -36,6 +37,7 @@ KERNELS: TermRegistry[Callable[[Any, Batch], Kernel]] = TermRegistry(
         Tersoff: tersoff.TersoffKernel,
         StillingerWeber: sw.StillingerWeberKernel,
         Mff: mff.MffKernel,
+        Cores: cores.CoreKernel,
         PairCurves: pair_curves.PairCurveKernel,
         Multipoles: multipoles.MultipoleKernel,
         Bonds: bonded.BondKernel,

@@ -16,6 +16,7 @@ from mcsmrff.forcefield.terms.bonded import (
     Dihedrals,
     Impropers,
 )
+from mcsmrff.forcefield.terms.cores import Cores
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 from mcsmrff.forcefield.terms.mff import Mff
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
@@ -31,6 +32,7 @@ REFERENCE_ENERGIES: TermRegistry[Callable[[Any, System, Tally], None]] = TermReg
         Tersoff: tersoff.add_tersoff,
         StillingerWeber: sw.add_stillinger_weber,
         Mff: mff.add_mff,
+        Cores: corrections.add_cores,
         PairCurves: corrections.add_pair_curves,
         Multipoles: corrections.add_multipoles,
         Bonds: bonded.add_bonds,

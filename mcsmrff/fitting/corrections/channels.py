@@ -1,15 +1,18 @@
 """A few channels in place of all products of primitives, and the terms' tables that they make."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.fitting.corrections.linear_problem import LinearProblem
-from mcsmrff.forcefield.terms.corrections import CHANNELS_PER_ORDER, Multipoles, PairCurves
+from mcsmrff.forcefield.invariants import CHANNELS_PER_ORDER, product_powers
+from mcsmrff.forcefield.terms.corrections import CHANNELS, Multipoles, PairCurves
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Block:
     signs: Floats
     products: slice
     variables: slice
+
+    @property
+    def channels(self) -> Ints:
+        return CHANNELS_PER_ORDER * self.order + np.arange(len(self.signs))
 
     def vectors(self, z: Floats) -> Floats:
         return z[self.variables].reshape(len(self.signs), self.size)
@@ -62,8 +69,9 @@ def unpacked(products: Floats, size: int) -> Floats:
 
 
 class Channels:
-    """Maps the variables z, each block's vectors and then the curves' coefficients, to tables.
+    """Maps the variables z to the tables of the pair curves and the moments.
 
+    They are each block's vectors, the curves' coefficients, and last any weights of products.
     `start` holds the strongest eigenvectors of a linear solution, which also settle the signs.
 
     Args:
@@ -92,43 +100,103 @@ class Channels:
                 variables, used = slice(used, used + starts[-1].size), used + starts[-1].size
                 signs = np.where(strengths[best] < 0, -1.0, 1.0)
                 self.blocks.append(Block(centre, order, size, signs, products, variables))
-        self._first_curve = used
         self.start = np.concatenate([*starts, solution[basis.products :]])
+        self.curves = slice(used, len(self.start))
         self._empty = basis.pair_curves(), basis.multipoles()
-        self._to_tables, self._channel_of_value = self._table_matrix()
+        self._to_tables, self._powers = self._table_matrix()
+
+    def with_products(
+        self, z: Floats, labels: float, usual_weight: float = 4.0, ample: float = 50.0
+    ) -> Self:
+        """Returns the channels with further variables, which start from z: the products' weights.
+
+        Each counts in units of `usual_weight` eV, for moments that are scaled as z's are. With
+        fewer `labels` for each product than `ample`, that unit shrinks with their square, so that
+        the prior holds them harder. A few frames can be matched by products that fit no other.
+        """
+        twin, (curves, moments), limits = copy(self), self._empty, self.limits(z)
+        places = curves.values.size + np.arange(moments.values.size).reshape(moments.values.shape)
+        rows, powers = Multipoles.parts(places)[3], self._powers.tolil()
+        found = [np.zeros((2, 0))]
+        for centre, name in enumerate(self._basis.type_names):
+            used = np.zeros(len(CHANNELS), dtype=bool)
+            for block in (x for x in self.blocks if x.centre == centre):
+                used[block.channels] = block.vectors(z).any(axis=1)
+            if (kept := ~product_powers()[:, ~used].any(axis=1)).any():
+                own, halves = rows[moments.rows[name, name], kept], product_powers()[kept] / 2
+                powers[own, len(CHANNELS) * centre : len(CHANNELS) * (centre + 1)] = halves
+                found.append(np.array([own, np.exp(-halves @ np.log(limits[centre]))]))
+        values, scales = np.concatenate(found, axis=1)
+        scales *= usual_weight * min(1.0, labels / max(ample * len(scales), 1)) ** 2
+        indices = values.astype(int), np.arange(len(scales))
+        added = sparse.csr_array((scales, indices), shape=(self._to_tables.shape[0], len(scales)))
+        twin._to_tables, twin._powers = (
+            sparse.hstack([self._to_tables, added], "csr"),
+            powers.tocsr(),
+        )
+        twin.start = np.pad(z, (0, len(scales)))
+        return twin
+
+    def columns_and_rates(self, z: Floats, first: int = 0) -> tuple[list[Ints], sparse.csr_array]:
+        """Numbers the values of both tables that the variables from `first` on move.
+
+        Others get −1. It also returns the derivatives (those values, those variables).
+        """
+        rates = self.table_rates(self.limits(z))[:, first:]
+        moves = np.diff(rates.indptr) > 0
+        parts = zip(np.split(moves, [self._empty[0].values.size]), self._empty, strict=True)
+        columns = [np.where(x, np.cumsum(x) - 1, -1).reshape(y.values.shape) for x, y in parts]
+        return columns, rates[np.flatnonzero(moves)]
 
     def coefficients(self, z: Floats) -> Floats:
         """Returns the coefficients of the linear problem."""
-        return np.concatenate([*(block.packed(z) for block in self.blocks), z[self._first_curve :]])
+        return np.concatenate([*(block.packed(z) for block in self.blocks), z[self.curves]])
 
     def rates(self, z: Floats) -> sparse.csr_array:
         """Returns the derivatives by the variables, as (variables, coefficients)."""
-        curves = sparse.eye_array(len(z) - self._first_curve)
+        curves = sparse.eye_array(len(z) - self.curves.start, len(z[self.curves]))
         return sparse.block_diag([*(block.rates(z) for block in self.blocks), curves], "csr")
 
     def limits(self, z: Floats) -> Floats:
         """Returns (types, channels): the energy in eV at which each channel's |M| is to be 1."""
-        limits = np.ones((len(self._moments), CHANNELS_PER_ORDER * self._basis.orders))
+        limits = np.ones((len(self._moments), len(CHANNELS)))
         for block in self.blocks:
-            largest = self._largest_energies(block, z)
-            own = limits[block.centre, CHANNELS_PER_ORDER * block.order :][: len(largest)]
-            own[:] = np.maximum(self._headroom * largest, self._slightest_energy)
+            room = self._headroom * self._largest_energies(block, z)
+            limits[block.centre, block.channels] = np.maximum(room, self._slightest_energy)
         return limits
+
+    def stride(self, z: Floats, monopole_price: float = 100.0) -> Floats:
+        """Returns the matrix D, for which δᵀDδ sums the channels' squared relative changes.
+
+        The energy is a small difference of large products of monopoles, so they count
+        `monopole_price` times.
+        """
+        matrix = np.zeros((len(z), len(z)))
+        for block in self.blocks:
+            moments = self._moments_of(block).reshape(-1, block.size).astype(float)
+            overlap = (1.0 if block.order else monopole_price) * moments.T @ moments
+            sizes = np.square(moments @ block.vectors(z).T).sum(axis=0) + 1e-9
+            matrix[block.variables, block.variables] = np.kron(np.diag(1 / sizes), overlap)
+        return matrix
 
     def pruned(self, z: Floats, no_energy: float = 1e-6) -> Floats:
         """Drops the channels that give under `no_energy` in eV, which would take time in MD."""
         z = z.copy()
         for block in self.blocks:
             block.vectors(z)[self._largest_energies(block, z) < no_energy] = 0.0
-        if not z[: self._first_curve].any() and np.abs(z).max(initial=0) < np.sqrt(no_energy):
+        if not z[: self.curves.start].any() and np.abs(z).max(initial=0) < np.sqrt(no_energy):
             z[:] = 0.0
         return z
 
     def _largest_energies(self, block: Block, z: Floats) -> Floats:
         """Returns the largest energy of one training atom in each channel, without the sign."""
-        moments = self._moments[block.centre][:, block.order**2 : (block.order + 1) ** 2]
+        moments = self._moments_of(block)
         summed = moments.reshape(-1, block.size) @ block.vectors(z).T.astype("f4")
         return np.square(summed).reshape(len(moments), -1, len(block.signs)).sum(axis=1).max(axis=0)
+
+    def _moments_of(self, block: Block) -> Floats:
+        """Returns the training atoms' primitive moments, as (atoms, components, primitives)."""
+        return self._moments[block.centre][:, block.order**2 : (block.order + 1) ** 2]
 
     def terms(self, z: Floats, limits: Floats) -> tuple[PairCurves, Multipoles]:
         """Returns the two terms that the variables make, with those limits."""
@@ -139,7 +207,7 @@ class Channels:
         table = second.reshape(moments.values.shape)
         for block in self.blocks:
             own = moments.rows[(self._basis.type_names[block.centre],) * 2]
-            channels = CHANNELS_PER_ORDER * block.order + np.arange(len(block.signs))
+            channels = block.channels
             signs = np.where(block.vectors(z).any(axis=1), block.signs, 0.0)
             Multipoles.parts(table)[1][own, channels] = signs * limits[block.centre, channels]
         return (
@@ -149,22 +217,21 @@ class Channels:
 
     def table_rates(self, limits: Floats) -> sparse.csr_array:
         """Returns the derivatives (values, variables) of both terms' tables, end to end."""
-        scales = np.append(limits.ravel() ** -0.5, 1.0)[self._channel_of_value]
-        return sparse.diags_array(scales) @ self._to_tables
+        return sparse.diags_array(np.exp(self._powers @ np.log(limits.ravel()))) @ self._to_tables
 
-    def _table_matrix(self) -> tuple[sparse.csr_array, Ints]:
-        """The same for limits of 1, and each value's place in the limits, or -1."""
+    def _table_matrix(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """The same for limits of 1, and the power with which each value follows each limit."""
         basis, (curves, moments) = self._basis, self._empty
         names, first = basis.type_names, basis.primitives.first
         count = curves.values.size + moments.values.size
-        entries, channel_of = [np.zeros((0, 3))], np.full(count, -1)
+        entries, powers = [np.zeros((0, 3))], sparse.lil_array((count, len(names) * len(CHANNELS)))
 
         def add(rows: Ints, first_variable: int, functions: Floats) -> None:
             spline, function = np.nonzero(functions)
             found = rows[spline], first_variable + function, functions[spline, function]
             entries.append(np.column_stack(found))
 
-        variable = self._first_curve
+        variable = self.curves.start
         of_curves = np.arange(curves.values.size).reshape(curves.values.shape)[:, 1:]
         for rows, functions in zip(of_curves, basis.curves.values(), strict=True):
             add(rows, variable, functions)
@@ -173,12 +240,11 @@ class Channels:
         for block, other in product(self.blocks, range(len(names))):
             begin, end = first[block.centre, other : other + 2]
             functions = basis.primitives.coefficients[block.centre, block.order, :, begin:end]
-            for n in range(len(block.signs) if end > begin else 0):
-                channel = CHANNELS_PER_ORDER * block.order + n
+            for n, channel in enumerate(block.channels if end > begin else ()):
                 entry = moments.rows[names[block.centre], names[other]]
                 rows = Multipoles.parts(places)[2][entry, channel]
                 add(rows, block.variables.start + n * block.size + begin, functions)
-                channel_of[rows] = block.centre * CHANNELS_PER_ORDER * basis.orders + channel
+                powers[rows, block.centre * len(CHANNELS) + channel] = -0.5
         rows, columns, values = np.concatenate(entries).T
         indices = rows.astype(int), columns.astype(int)
-        return sparse.csr_array((values, indices), shape=(count, len(self.start))), channel_of
+        return sparse.csr_array((values, indices), shape=(count, len(self.start))), powers.tocsr()

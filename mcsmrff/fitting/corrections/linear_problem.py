@@ -8,15 +8,13 @@ from scipy import sparse
 from scipy.linalg import block_diag, cho_factor, cho_solve
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.data.compared_forces import forces_between_molecules, independent_forces
 from mcsmrff.engines.fast.batch import Batch, Jacobian, Totals
-from mcsmrff.engines.fast.engine import Evaluator, lay_out
+from mcsmrff.engines.fast.engine import lay_out
 from mcsmrff.engines.fast.moment_products import MomentProducts
 from mcsmrff.engines.fast.pair_curves import PairCurveKernel
 from mcsmrff.fitting.corrections.basis import Basis
-from mcsmrff.fitting.energy_offsets import OffsetDesign
-from mcsmrff.fitting.labels import Labels, TrainingFrame, batches_of
-from mcsmrff.fitting.loss import Loss
+from mcsmrff.fitting.corrections.leftovers import EnergyWeights, Leftovers
+from mcsmrff.fitting.labels import TrainingFrame, batches_of
 from mcsmrff.fitting.objective import Map
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.offsets import Offsets
@@ -41,8 +39,6 @@ class LinearProblem:
     """Reduces the frames to one Gram matrix, that of [X y].
 
     The misfit of coefficients θ on top of base n is |Xθ − y_n|².
-
-    A robust loss weighs each label by how far the first base misses it.
     """
 
     def __init__(
@@ -50,7 +46,6 @@ class LinearProblem:
         settings: FitSettings, over_batches: Map, advance: Advance,
     ) -> None:  # fmt: skip
         self.basis, self._bases, self._settings = basis, bases, settings
-        self._loss = Loss(settings.loss, settings.loss_scale)
         self.gram, self.rows = np.zeros((basis.width + len(bases),) * 2), 0.0
         energies, moments, types = [], [], []
         for share in over_batches(self._share, batches_of(examples, ATOMS_AT_ONCE)):
@@ -65,7 +60,11 @@ class LinearProblem:
         self.moments = [
             every[kinds == n, :, :x] for n, x in enumerate(basis.primitives.first[:, -1])
         ]
-        self._add_energies(examples, np.concatenate(energies))
+        rows = np.concatenate(energies)
+        self._energies = EnergyWeights(bases[0], examples, rows[:, basis.width], settings)
+        self._offsets, rows = self._energies.offsets(rows), self._energies.rows(rows)
+        self.gram += rows.T @ rows
+        self.rows += self._energies.count
 
     def first_solutions(self, prior: float = 15.0) -> tuple[Floats, Floats]:
         """Solves with every channel free, for the coefficients (width, bases) and the costs.
@@ -83,65 +82,21 @@ class LinearProblem:
         """The vector whose product with [X y] is the residuals."""
         return np.concatenate([coefficients, -np.eye(len(self._bases))[base]])
 
-    def offsets(self, coefficients: Floats, base: int) -> Offsets:
-        return self._design.named(-self._offsets @ self.padded(coefficients, base))
-
-    def _add_energies(self, examples: Sequence[TrainingFrame], energies: Floats) -> None:
-        known = [n for n, x in enumerate(examples) if x.system.frame.energy is not None]
-        systems, rows = [examples[n].system for n in known], energies[known]
-        self._design = design = OffsetDesign(self._bases[0], systems, self._settings.offsets)
-        relative = np.array([examples[n].weight_of("energy") for n in known])
-        relative /= np.array([len(system.frame) for system in systems]) ** 2
-        influence: Floats = np.ones(len(known))
-        gaps = rows[:, [self.basis.width]]
-        for _ in range(self._loss.reweightings):
-            misses = (gaps - design.matrix @ design.solve(gaps, relative * influence))[:, 0]
-            influence = self._loss.influence(
-                np.sqrt(self._settings.weights.energy * relative) * misses
-            )
-        self._offsets = design.solve(rows, relative * influence)
-        rows -= design.matrix @ self._offsets
-        rows *= np.sqrt(self._settings.weights.energy * relative * influence)[:, None]
-        self.gram += rows.T @ rows
-        self.rows += np.count_nonzero(self._settings.weights.energy * relative)
+    def offsets(self, padded: Floats) -> Offsets:
+        return self._energies.design.named(-self._offsets @ padded)
 
     def _share(self, examples: Sequence[TrainingFrame]) -> _Share:
-        systems, labels = [x.system for x in examples], Labels(examples, self._settings)
-        batch = Batch(systems, self.basis.type_names)
-        results = [
-            Evaluator(base, systems, batch).evaluate([term.values for term in base.terms])[0]
-            for base in self._bases
-        ]
+        batch = Batch([x.system for x in examples], self.basis.type_names)
+        left = Leftovers(self._bases, examples, batch, self._settings)
         curves, products = self.curve_rows(batch), MomentProducts(self.basis.primitives, batch)
-        wanted = np.array([system.frame.energy or 0.0 for system in systems])
-        energies = [wanted - np.add.reduceat(x.energies, batch.first_atom[:-1]) for x in results]
-        forces = np.column_stack(
-            [curves.forces, *(labels.forces - x.forces.ravel() for x in results)]
-        )
-        strains = [labels.strains - x.strain.ravel() for x in results]
-
-        gram = np.zeros_like(self.gram)
-        strain_rows = np.column_stack([products.strain, curves.strain, *strains])
-        within = self._bases[0].nonbonded.listed[1]  # whether the corrections see bonded pairs
-        kept = [
-            (independent_forces if within else forces_between_molecules)(x.frame) for x in systems
-        ]
-        whole = any(x is not None for x in kept)
-        for part, rows in self._force_rows(products, forces, whole):
-            scales = labels.force_scales[part]
-            if labels.internal_virial is not None:
-                strain_rows -= labels.internal_virial @ rows
-            if whole:
-                matrix, scales = labels.joined(kept)
-                rows = matrix @ rows
-            rows = self._weighted(rows, scales)
-            if part.stop >= len(forces) and labels.strain_scales.any():
-                rows = np.vstack([rows, self._weighted(strain_rows, labels.strain_scales)])
+        forces, gram = np.column_stack([curves.forces, left.forces]), np.zeros_like(self.gram)
+        strains = np.column_stack([products.strain, curves.strain, left.strains])
+        for part, rows in self._force_rows(products, forces, left.mixes_forces):
+            last = [left.strain_rows(strains, rows)] if part.stop >= len(forces) else []
+            rows = np.vstack([left.force_rows(rows, part), *last])
             gram += rows.T @ rows
-        energy_rows = np.column_stack([products.energy, curves.energy, *energies])
-        return _Share(
-            gram, labels.independent, energy_rows, products.moments.astype("f4"), batch.types
-        )
+        energies = np.column_stack([products.energy, curves.energy, left.energies])
+        return _Share(gram, left.count, energies, products.moments.astype("f4"), batch.types)
 
     def _force_rows(
         self, products: MomentProducts, rest: Floats, whole: bool
@@ -155,12 +110,6 @@ class LinearProblem:
             products.add_forces(first, rows)
             rows[:, self.basis.products :] = rest[part]
             yield part, rows
-
-    def _weighted(self, rows: Floats, scales: Floats) -> Floats:
-        if self._loss.reweightings:
-            scales = scales * np.sqrt(self._loss.influence(scales * rows[:, self.basis.width]))
-        rows *= scales[:, None]
-        return rows
 
     def curve_rows(self, batch: Batch) -> Jacobian:
         term = self.basis.pair_curves()

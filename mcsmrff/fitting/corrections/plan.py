@@ -34,12 +34,13 @@ class MomentTradeoff:
     orders: int  # 2 leaves out the quadrupoles
     # Bond orders stay if they lower the squared error by the time that they add, to this power.
     price: float
+    dampings: tuple[float, ...]  # of the steps that fit the products. Without any there are none
 
 
 MOMENT_TRADEOFFS = {
-    "speed": MomentTradeoff(24, (4.5, 6.0), 2, 1.0),
-    "balanced": MomentTradeoff(36, (5.2, 6.8), 3, 0.5),
-    "accuracy": MomentTradeoff(120, (6.5, 8.0), 3, 0.25),
+    "speed": MomentTradeoff(24, (4.5, 6.0), 2, 1.0, ()),
+    "balanced": MomentTradeoff(36, (5.2, 6.8), 3, 0.5, (0.01, 0.01, 0.03, 0.1)),
+    "accuracy": MomentTradeoff(120, (6.5, 8.0), 3, 0.25, (0.01, 0.01, 0.03, 0.03, 0.1)),
 }
 
 
@@ -107,7 +108,7 @@ def plan_corrections(
         nonbonded = replace(nonbonded, special_lj=_listed(nonbonded.special_lj))
     # Clusters alone show no cost to save.
     lean = lean_space() if dense and not asks_for_bond_orders(request) else None
-    walls = Guard(problem.settings.guard).targets(model, firm=True)
+    walls = Guard(problem.settings.guard).targets(model)
     assert settings.model is not None
     form, tradeoff = settings.model.form, MOMENT_TRADEOFFS[settings.model.tradeoff]
     return CorrectionPlan(

@@ -21,8 +21,8 @@ def draws(
     error bar is itself good to an eighth.
     """
     fit, z, prior = result.fit, result.state.z, result.state.prior
-    noise = fit.misfit(z) / fit.linear.rows * held_out_excess(errors, "force_rmse")
-    strengths, directions = np.linalg.eigh(fit.quadratic(z)[0])
+    noise = fit.misfit.value(z) / fit.linear.rows * held_out_excess(errors, "force_rmse")
+    strengths, directions = np.linalg.eigh(result.curvature)
     strengths = np.maximum(strengths, 0)
     determined = max(float(np.sum(strengths / (strengths + prior))), 1.0)
     growth = max(1.0, share_beyond_noise(problem, errors) * fit.linear.rows / determined)
@@ -40,6 +40,5 @@ def draws(
 
 
 def covariance_of(result: Corrected, changes: Floats) -> Covariance:
-    fit = result.fit
-    rates = fit.channels.table_rates(fit.channels.limits(result.state.z))[fit.moving]
-    return Covariance(fit.columns, rates @ changes / np.sqrt(changes.shape[1]))
+    columns, rates = result.fit.columns_and_rates(result.state.z)
+    return Covariance(columns, rates @ changes / np.sqrt(changes.shape[1]))

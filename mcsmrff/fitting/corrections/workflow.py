@@ -11,9 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from mcsmrff.arrays import Floats
 from mcsmrff.fitting.corrections.basis import basis_for
+from mcsmrff.fitting.corrections.channels import Channels
 from mcsmrff.fitting.corrections.descent import CorrectionFit, State
+from mcsmrff.fitting.corrections.fixed_channels import FixedChannels
 from mcsmrff.fitting.corrections.linear_problem import ATOMS_AT_ONCE, LinearProblem
+from mcsmrff.fitting.corrections.misfits import FrameMisfit, GramMisfit
 from mcsmrff.fitting.corrections.plan import CorrectionPlan
+from mcsmrff.fitting.corrections.trips import Trips
+from mcsmrff.fitting.corrections.walls import EmbeddedWalls
 from mcsmrff.fitting.descent import descend
 from mcsmrff.fitting.labels import batches_of
 from mcsmrff.fitting.objective import Map
@@ -21,7 +26,8 @@ from mcsmrff.fitting.parameter_space import ParameterSpace
 from mcsmrff.fitting.problem import Problem
 from mcsmrff.fitting.targets import Guard, PreparedTarget
 from mcsmrff.forcefield.model import ForceField
-from mcsmrff.progress import progress
+from mcsmrff.forcefield.repulsive_walls import with_cores
+from mcsmrff.progress import Advance, progress
 
 
 @dataclass(frozen=True)
@@ -31,10 +37,8 @@ class Corrected:
     fit: CorrectionFit
     state: State
     targets: list[PreparedTarget]
-
-    @property
-    def model(self) -> ForceField:
-        return self.fit.model(self.state.z)
+    curvature: Floats  # JᵀJ of the frames, at or near the result
+    model: ForceField
 
 
 @contextmanager
@@ -57,7 +61,7 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
     assert plan is not None
     examples = problem.with_nonbonded(plan.nonbonded).examples
     systems = [example.system for example in examples]
-    steps = len(batches_of(examples, ATOMS_AT_ONCE)) + 2
+    steps = len(batches_of(examples, ATOMS_AT_ONCE)) + 2 + len(plan.tradeoff.dampings)
     with progress("Fitting the corrections", steps, quiet) as advance:
         spaces = [problem.space, *filter(None, [plan.lean_space])]
         bases = list(threads(partial(_base, problem, plan, x), spaces))
@@ -68,15 +72,74 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
         if len(bases) > 1:
             costs *= [plan.price(base, systems) for base in bases]
         best = int(np.argmin(costs))
-        base = replace(bases[best], plain=problem.model(x))
-        guard = Guard(problem.settings.guard)
-        fit = CorrectionFit(linear, base, best, solutions[:, best], plan.form, guard, threads)
-        state = fit.from_data(plan.prior)
+        plain = problem.model(x)
+        base = with_cores(replace(bases[best], form=plan.form, plain=plain))
+        squares = GramMisfit(linear, Channels(linear, solutions[:, best]), best, threads)
+        walls = EmbeddedWalls(linear, base, Guard(problem.settings.guard))
+        fit, frames = CorrectionFit(linear, squares, base, walls), [y.frame for y in systems]
+        trips = Trips.of(plain, frames, problem.seed) if problem.settings.trips else None
+        state, targets = _squares(fit, plan, trips)
         advance("")
-        targets = fit.prepared([*plan.guard, *plan.targets])
-        result = Corrected(fit, fit.with_targets(state, targets), targets)
+        curvature, _, bending = squares.quadratic(state.z)
+        if plan.tradeoff.dampings and state.z[: fit.channels.curves.start].any():
+            last, curvature = _products(fit, state, targets, bending, problem, threads, advance)
+        else:
+            last = FixedChannels(fit, state, targets)
+        _hold_beyond_the_frames(last, trips, problem.settings.trips)
         advance("")
-    return result
+    return Corrected(last.fit, last.state, targets, curvature, last.fit.model(last.state.z))
+
+
+def _squares(
+    fit: CorrectionFit, plan: CorrectionPlan, trips: Trips | None, most_trips: int = 1,
+    roughly: float = 0.02,
+) -> tuple[State, list[PreparedTarget]]:  # fmt: skip
+    """Fits the squared moments. After a trip, a step that gains under `roughly` is the last."""
+    targets = fit.prepared([*plan.guard, *plan.targets])
+    state = fit.with_targets(fit.from_data(plan.prior), targets)
+
+    def model_now() -> ForceField:
+        return fit.without_offsets(state.z)
+
+    for found in trips.targets(model_now, most_trips) if trips and trips.lacks_melt else ():
+        targets += fit.prepared(found)
+        state = replace(fit, settled=roughly).with_targets(state, targets)
+    return state, targets
+
+
+def _products(
+    fit: CorrectionFit, state: State, targets: list[PreparedTarget], bending: Floats,
+    problem: Problem, threads: Map, advance: Advance, most_atoms: int = 7500,
+) -> tuple[FixedChannels, Floats]:  # fmt: skip
+    """Adds the products, and refits the channels with them on a sample of about `most_atoms`.
+
+    It returns the fit of the linear variables to all frames, and the sample's JᵀJ.
+    """
+    plan, channels = problem.corrections, fit.channels.with_products(state.z, fit.linear.rows)
+    assert plan is not None
+    start, problem = replace(state, z=channels.start), problem.with_nonbonded(plan.nonbonded)
+    misfit = partial(
+        FrameMisfit, channels, fit.base, settings=problem.settings, over_batches=threads
+    )
+    sample = problem.sample(most_atoms) if problem.atoms > most_atoms else problem.examples
+    factor = problem.atoms / sum(len(x.system.frame) for x in sample)
+    bending = np.pad(bending, (0, len(start.z) - len(state.z)))
+    moved, curvature = replace(fit, misfit=misfit(sample, factor=factor)).in_strides(
+        start, targets, plan.tradeoff.dampings, bending, advance
+    )
+    whole = replace(fit, misfit=misfit(problem.examples, first=channels.curves.start))
+    last = FixedChannels(whole, moved, targets)
+    # Nothing checked the last stride, and the sample may have misled all of them.
+    is_better = last.cost < fit.cost(state, targets)
+    return last if is_better else FixedChannels(whole, start, targets), curvature
+
+
+def _hold_beyond_the_frames(last: FixedChannels, trips: Trips | None, most_trips: int) -> None:
+    def model_now() -> ForceField:
+        return last.fit.without_offsets(last.state.z)
+
+    for found in trips.targets(model_now, most_trips) if trips else ():
+        last.meet(last.fit.prepared(found))
 
 
 def _base(
@@ -86,21 +149,17 @@ def _base(
     space: ParameterSpace,
     usual_steps: int = 30,
     steps_on_all: int = 10,
-    slight_miss: float = 0.01,
 ) -> ForceField:
-    """Refits the plain model in that space, with the corrections' cutoffs and walls.
+    """Refits the plain model in that space, with the corrections' cutoffs.
 
     Args:
         usual_steps: Few, as the corrections mend what is left.
         steps_on_all: Fewer still, where all frames of a large set must be used.
-        slight_miss: If only the walls change, and by less than this share of the cost, it stays.
     """
     own = problem.in_space(space).with_nonbonded(plan.nonbonded)
-    own = replace(own, targets=[*plan.guard, *plan.targets])
     if own.space is problem.space:
-        walls = (PreparedTarget(y, space.widest_model()) for y in plan.guard)
-        if sum(np.square(y.rows(space.tables(x), None)).sum() for y in walls) < slight_miss:
-            return own.without_offsets(x)
+        return own.without_offsets(x)
+    own = replace(own, targets=[*plan.guard, *plan.targets])
     start = space.nearest(problem.space.named_values(x))
     # A sample has too few of a solution's large frames, and no correction can mend a bonded term.
     whole = bool(space.parametrisation.base.molecules)

@@ -6,13 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from mcsmrff.arrays import Floats
+from mcsmrff.forcefield.invariants import CHANNELS_PER_ORDER, PRODUCTS
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.splines import Splines
 from mcsmrff.forcefield.term import Key, series_fields
 from mcsmrff.forcefield.terms.many_body import FileTerm
 
 ORDERS = ("monopole", "dipole", "quadrupole")  # l = 0, 1 and 2
-CHANNELS_PER_ORDER = 4  # as many as fill one AVX2 vector
 CHANNELS = tuple(f"{name}{n + 1}" for name in ORDERS for n in range(CHANNELS_PER_ORDER))
 LONGEST_CUTOFF = 30.0  # Å
 
@@ -58,22 +58,29 @@ class Multipoles(Correction):
     Entry (i, j) holds each w for neighbours j of the centre i. Entry (i, i) also holds the centre's
     `energy` c in each channel. f(x) is x, except that an attraction levels off beyond x = 1. A fit
     scales w so that its training frames stay below that.
+
+    That entry also holds the weights of `products` of the moments' invariants. Their sum is added
+    to the centre's energy, and fades beyond the training frames.
     """
 
     kind = pair_style = "multipoles"
     file_suffix = ".multipoles"
     splines = Splines(2)
     series = {"energy": len(CHANNELS), **dict.fromkeys(CHANNELS, splines.count)}
+    series["products"] = len(PRODUCTS)
+    optional_series = "products"
     signed_fields = series_fields(series)
-    energy_fields = signed_fields[: len(CHANNELS)]
+    energy_fields = signed_fields[: len(CHANNELS)] + signed_fields[-len(PRODUCTS) :]
     fields = ("cutoff", *signed_fields)
 
     @staticmethod
-    def parts(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Splits a table into (rows), (rows, channels) and (rows, channels, splines)."""
-        edge = 1 + len(CHANNELS)
+    def parts(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Splits a table's rows into cutoffs, energies, (channels, splines) and products."""
+        cutoff, energies, radial, products = np.split(
+            table, [1, 1 + len(CHANNELS), -len(PRODUCTS)], axis=1
+        )
         shape = len(table), len(CHANNELS), Multipoles.splines.count
-        return table[:, 0], table[:, 1:edge], table[:, edge:].reshape(shape)
+        return cutoff[:, 0], energies, radial.reshape(shape), products
 
     @property
     def centres(self) -> list[str]:
@@ -81,12 +88,19 @@ class Multipoles(Correction):
 
     def energies(self, names: Sequence[str]) -> Floats:
         """Returns c for a centre of each type, as (names, channels)."""
-        table = np.vstack([self.parts(self.values)[1], np.zeros(len(CHANNELS))])
+        return self._of_centres(self.parts(self.values)[1], names)
+
+    def weights(self, names: Sequence[str]) -> Floats:
+        """Returns the products' weights for a centre of each type, as (names, products)."""
+        return self._of_centres(self.parts(self.values)[3], names)
+
+    def _of_centres(self, part: Floats, names: Sequence[str]) -> Floats:
+        table = np.vstack([part, np.zeros(part.shape[1])])
         return table[[self.rows.get((name, name), -1) for name in names]]
 
     def radial(self, key: Key, r: Floats, derivative: int = 0) -> Floats:
         """Returns w, or its derivative by r², as (distances, channels)."""
-        cutoff, _, coefficients = (part[self.rows[key]] for part in self.parts(self.values))
+        cutoff, _, coefficients, _ = (part[self.rows[key]] for part in self.parts(self.values))
         found = self.splines.curves(coefficients.T, (r / cutoff) ** 2, derivative)
         return found / cutoff ** (2 * derivative)
 
@@ -105,4 +119,4 @@ class Multipoles(Correction):
         if (key[0], key[0]) not in self.rows:
             yield f"its centre has no entry {own}, which holds the energies; add that"
         if key[0] != key[1] and any(entry[name] for name in self.energy_fields):
-            yield f"`energy` counts only in {own}; move it there"
+            yield f"`energy` counts only in {own}, as do `products`; move them there"

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Self
 
-from mcsmrff.forcefield.term import Term
+from mcsmrff.forcefield.term import Key, Term
 from mcsmrff.forcefield.terms.pair import PairTerm
 
 
@@ -16,6 +16,10 @@ class FileTerm(Term):
     @classmethod
     def file_name(cls) -> str:
         return f"forcefield{cls.file_suffix}"
+
+    def file_row(self, key: Key) -> list[float]:
+        """Returns the numbers of an entry in the file."""
+        return self.stored_row(key)
 
     def split(self, table_cutoff: float) -> tuple[list[PairTerm], Self]:
         """What a table of that range can hold, and the rest. A table is far quicker in LAMMPS."""
