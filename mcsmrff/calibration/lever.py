@@ -31,10 +31,10 @@ class Lever:
             change of a force, as a share of the mean squared force.
         stiffenings: For some cells the vector s, for which s·x is the share by which their bulk
             modulus changes at the same volume.
-        bends: For each direction, the price of its x² for the change of forces that G misses.
         stiffness: The price of that share squared, beside the forces'. Labels that miss a volume
             still tend to give the right modulus there, and without it NaCl's falls by a quarter.
-        smoothing: The price of |x|² beside that, as a share of G's mean diagonal. Without it, a
+        bends: For each direction, the price of its x² for the change of forces that G misses.
+        smoothing: The price of |x|², as a share of G's mean diagonal. Without it, a
             change would go where forces cancel, however large and wavy it is.
         passes: Each gives more weight to the groups that change most, such as surfaces.
     """

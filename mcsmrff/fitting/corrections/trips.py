@@ -68,7 +68,7 @@ class Trips:
         for frame in (x for x in frames if x.energy is not None and is_bulk(x)):
             families.setdefault(composition(frame), []).append(frame)
         family = max(families.values(), key=len, default=[])
-        family.sort(key=lambda x: (x.energy or 0.0) / len(x))
+        family.sort(key=_per_atom)
         if not (family and can_have_plugin() and is_crystalline(family[0])) or len(family[0].bonds):
             return None
         lacks_melt = sum(not is_crystalline(x) for x in family[-20:]) < fewest_molten
@@ -122,9 +122,7 @@ class Trips:
             cell = at_least(self.crystal.unlabelled(), self.width)
             self._quenching = Quenching(cell, time=self.times[0])
         self.crystal = relaxed(session, self.crystal, with_cell=True, force_left=0.005)
-        self._quenching.floor = (self.crystal.energy or 0.0) / len(
-            self.crystal
-        ) - self.fallback.deep
+        self._quenching.floor = _per_atom(self.crystal) - self.fallback.deep
         if not is_thorough:
             return self._quenching
         cell = cell_of(self._quenching.crystal, self.thorough_atoms)
@@ -133,10 +131,13 @@ class Trips:
     def _low_cells(self, session: Session, count: int) -> list[Frame]:
         """Relaxes so many random cells, and returns those that lie below the crystal."""
         cells = relaxed_cells(session, self.crystal, self.seed, False, count)
-        floor = (self.crystal.energy or 0.0) / len(self.crystal)
-        return [x for x in cells if (x.energy or 0.0) / len(x) < floor]
+        return [x for x in cells if _per_atom(x) < _per_atom(self.crystal)]
 
     def _slab(self) -> Frame | None:
         charges = np.array([self.fallback.plain.charge(x) for x in self.crystal.symbols])
         cuts = lowest_cuts(self.crystal, charges, 1)
         return slab(self.crystal.unlabelled(), cuts[0], self.width / 2) if cuts else None
+
+
+def _per_atom(frame: Frame) -> float:
+    return (frame.energy or 0.0) / len(frame)
