@@ -48,8 +48,8 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
 
     To refit all bonded terms, it needs the method's.
     """
-    model = settings.model
-    if model is None or not FORMS[model.form].molecular or model.refit_bonded is True:
+    model = settings.molecular_model
+    if model is None or model.refit_bonded is True:
         return list(map(_without_keys, frames))
     shifts = {x: _stated(x, SHIFT_KEY, 0) for x in frames if SHIFT_KEY in x.info}
     results = {x: _applied(x, shift, _atoms_in(x, shift)) for x, shift in shifts.items()}

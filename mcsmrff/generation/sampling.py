@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
-from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.opls import CLASH, OplsTable
 from mcsmrff.generation import ab_initio_md
 from mcsmrff.generation.cache import Record
@@ -50,9 +49,8 @@ def sample(
     runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.jobs["md"]])
     runs = {**runs, **_liquid_runs(project, [x for x in plans if x.recipes["liquid"].count])}
     typed = [plan.seed.frame for plan in plans if len(plan.seed.frame.bonds)]
-    model = project.settings.model
-    molecular = model is not None and FORMS[model.form].molecular
-    table = model.opls.load(typed) if typed and model and molecular else OplsTable("")
+    model = project.settings.molecular_model
+    table = model.opls.load(typed) if typed and model else OplsTable("")
     structures: list[Frame] = []
     families: list[Seen] = []
     for plan in plans:
@@ -73,8 +71,8 @@ def _liquid_runs(project: Project, plans: list[_Plan]) -> Mapping[str, Record]:
     if not plans:
         return {}
     frames, place = [plan.seed.frame for plan in plans], ("generate", "seeds")
-    model = with_guessed_keys(project, frames, quiet=True).settings.model
-    if model is None or not FORMS[model.form].molecular:
+    model = with_guessed_keys(project, frames, quiet=True).settings.molecular_model
+    if model is None:
         raise project.error(place, "the recipe `liquid` needs `model.form: mcsmrff` or `mcsmrff+`.")
     for frame in frames:
         if not is_bulk(frame):

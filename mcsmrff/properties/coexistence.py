@@ -68,6 +68,8 @@ class Coexistence(Simulation[TwoPhases]):
         nudge: It then starts from its last temperature, changed by this share.
         intact: A crystal that keeps less of its order at the start is too hot.
         patience: It gives up after this many times the wanted run.
+        runaway: It also does if a run ends this many times as hot as was asked for. Only a false
+            state of the melt gives off that much heat.
     """
 
     start: float
@@ -80,6 +82,7 @@ class Coexistence(Simulation[TwoPhases]):
     nudge: float = 0.04
     intact: float = 0.5
     patience: int = 3
+    runaway: float = 1.6
 
     result_type = TwoPhases
 
@@ -137,6 +140,9 @@ class Coexistence(Simulation[TwoPhases]):
         run = simulate(session, frame, replace(conditions, seed=conditions.seed + now.runs))
         if run.failure:
             raise Collapse(f"near {conditions.temperature:.0f} K, {run.failure}")
+        asked = conditions.first_half_at or conditions.temperature
+        if run.temperatures[-1] > self.runaway * asked:
+            raise Collapse(f"near {asked:.0f} K, the melt falls into a false state")
         now.end, now.kinetic = Snapshot.of(run.frames[-1]), run.temperatures[-1]
         return run
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.common_charges import Composition, common_charges, listed
-from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.opls import OplsTable
 from mcsmrff.forcefield.opls_typing.perception import announce_types
 from mcsmrff.forcefield.solvation import acidic_hydrogens, donor_atoms, total_charge
@@ -26,8 +25,7 @@ ORGANIC = {"C", "H"}
 
 def with_guessed_keys(project: Project, frames: Sequence[Frame], quiet: bool = False) -> Project:
     """Atoms outside molecules react, as do those that bind to them. Charges are the usual ones."""
-    model = project.settings.model
-    if model is None or not FORMS[model.form].molecular:
+    if not (model := project.settings.molecular_model):
         return project
     missing = {"reactive", "charges"} - model.model_fields_set
     if quiet and not missing:

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from mcsmrff.errors import McsmrffError
+from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.yaml_document import Place, Schema, Whole, YamlDocument
 from mcsmrff.settings.data import DataSettings
@@ -36,6 +37,11 @@ class Settings(Schema):
     validation: ValidateSettings = Field(default=ValidateSettings(), alias="validate")
     refine: RefineSettings = RefineSettings()
     parallel: ParallelSettings = ParallelSettings()
+
+    @property
+    def molecular_model(self) -> ModelSettings | None:
+        """Returns the `model` section if its form has charges and OPLS-AA molecules."""
+        return self.model if self.model and FORMS[self.model.form].molecular else None
 
 
 @dataclass(frozen=True)

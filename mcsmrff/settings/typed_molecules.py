@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from mcsmrff.errors import McsmrffError
-from mcsmrff.forcefield.forms import FORMS
 from mcsmrff.forcefield.opls_typing.perception import has_untyped_carbon, new_molecules
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.models import load_model
@@ -20,7 +19,7 @@ def typed_molecules(project: Project, frames: Sequence[Frame] = ()) -> list[Fram
     A form with no OPLS-AA types has none.
     """
     settings, examples = project.settings, []
-    if settings.model and not FORMS[settings.model.form].molecular:
+    if settings.model and not settings.molecular_model:
         return []
     for number, path in enumerate(settings.model.molecules if settings.model else []):
         try:

@@ -97,9 +97,9 @@ def at_least(frame: Frame, width: float) -> Frame:
     return supercell(frame, tuple(repeats)) if max(repeats) > 1 else frame
 
 
-def labelled_cell(frame: Frame, most_atoms: int) -> Frame:
-    """The supercell that is worth a label, unless that has too many atoms."""
-    enlarged = at_least(frame, LABELLED_BOX)
+def labelled_cell(frame: Frame, most_atoms: int, width: float = LABELLED_BOX) -> Frame:
+    """Returns the supercell of that `width` in Å, or the frame if that has too many atoms."""
+    enlarged = at_least(frame, width)
     return enlarged if len(enlarged) <= most_atoms else frame
 
 

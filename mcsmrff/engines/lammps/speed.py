@@ -58,12 +58,11 @@ class Speed:
 def typical_structure(named: Sequence[Frame], labelled: Sequence[Frame]) -> Frame | None:
     """What to time: the first named cell, or else the data's lowest crystal or largest cluster."""
 
-    def rank(frame: Frame) -> tuple[bool, int, float]:
-        size = 0 if frame.periodic else len(frame)
-        return not frame.periodic, -size, (frame.energy or 0.0) / len(frame)
+    def per_atom(frame: Frame) -> float:
+        return (frame.energy or 0.0) / len(frame)
 
-    crystals = [frame for frame in named if frame.periodic]
-    return crystals[0] if crystals else min([*labelled, *named], key=rank, default=None)
+    frames = [*named, *sorted(labelled, key=per_atom)]
+    return next((x for x in frames if x.periodic), max(frames, key=len, default=None))
 
 
 def speed_or_reason(model: ForceField, frame: Frame) -> str:

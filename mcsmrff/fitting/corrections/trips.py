@@ -16,7 +16,7 @@ from mcsmrff.progress import logger
 from mcsmrff.properties.ensembles import cell_of
 from mcsmrff.properties.quenching import Quenching
 from mcsmrff.properties.random_cells import relaxed_cells
-from mcsmrff.structures.crystals import at_least, conventional_cell, is_bulk
+from mcsmrff.structures.crystals import conventional_cell, is_bulk, labelled_cell
 from mcsmrff.structures.defects import lowest_cuts, plucked, slab
 from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.frame import Frame
@@ -34,7 +34,7 @@ class Trips:
             and a quench then only has to stay above the crystal, on `most_with_melt` quick trips.
         lacks_surface: Whether no frame shows a surface.
         seed: That of the last trip.
-        width: In Å, of the cell that is melted.
+        width: In Å, of the cell that is melted, unless the crystal's own is large already.
         thorough_atoms: A thorough trip melts about so many, as a small cell hides open networks.
         times: The ps at each temperature of a quench, on a quick and on a thorough trip.
         cells: The random cells that are relaxed on those.
@@ -119,7 +119,7 @@ class Trips:
         """Relaxes the crystal. A quench ends where it falls far below, so the way in is barred."""
         if self._quenching is None:
             self.crystal = conventional_cell(relaxed(session, self.crystal, force_left=0.01))
-            cell = at_least(self.crystal.unlabelled(), self.width)
+            cell = labelled_cell(self.crystal.unlabelled(), 3 * self.thorough_atoms, self.width)
             self._quenching = Quenching(cell, time=self.times[0])
         self.crystal = relaxed(session, self.crystal, with_cell=True, force_left=0.005)
         self._quenching.floor = _per_atom(self.crystal) - self.fallback.deep
