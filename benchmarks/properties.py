@@ -60,7 +60,7 @@ def labelled(frame: Frame) -> Frame:
 
 def relaxed(frame: Frame, with_cell: bool = False, force_left: float = FORCE_LEFT) -> Frame:
     atoms = labelled(frame).unlabelled().to_atoms()  # the first label sets a worker up
-    atoms.calc = sevennet._calculator(LEVEL)
+    atoms.calc = sevennet.SevenNet(LEVEL).calculator()
     if with_cell:
         atoms.set_constraint(FixSymmetry(atoms))
     moving = FrechetCellFilter(atoms) if with_cell else atoms

@@ -27,6 +27,7 @@ from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.generation.codes.sevennet import SevenNet
 from mcsmrff.properties.speciation import summary
+from mcsmrff.settings.method import MethodSettings
 from mcsmrff.states.solution_checks import SolidHolds
 from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.frame import Frame
@@ -60,7 +61,7 @@ def made(folder: Path) -> None:
 
 def _solid(cell: Frame) -> str:
     """The labels' density follows from their extra pressure, and the force field's stiffness."""
-    model, network = load_model(RUN), SevenNet("7net-l3i5", "D3BJ")
+    model, network = load_model(RUN), SevenNet(MethodSettings(code="sevennet", dispersion="D3BJ"))
     with open_session(model) as session:
         run = simulate(session, cell, Conditions("NPT", 300, 1, 100, None, 0))
     assert not run.failure, run.failure

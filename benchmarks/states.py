@@ -66,7 +66,7 @@ def own_moduli(shared: None, crystal: Frame) -> tuple[float, float]:
 
     def stress(strain: np.ndarray) -> np.ndarray:
         atoms = strained(rest, strain).to_atoms()
-        atoms.calc = sevennet._calculator(LEVEL)
+        atoms.calc = network.calculator()
         BFGS(atoms, logfile=None).run(fmax=1e-3, steps=60)
         return atoms.get_stress()
 

@@ -30,6 +30,7 @@ def diagnose() -> Iterator[Diagnosis]:
         "OPLS-AA table": (_opls, True),
         "xTB": (_xtb, True),
         "SevenNet": (_sevennet, False),
+        "Nequix": (_nequix, False),
         "CP2K": (_cp2k, False),
         "PySCF": (lambda: _extra("pyscf", "pyscf"), False),
         "ORCA": (_orca, False),
@@ -116,6 +117,14 @@ def _sevennet() -> str:
     if not is_installed():
         raise McsmrffError(f"Not installed. To label crystals with it: {INSTALL}")
     return metadata.version("sevenn")
+
+
+def _nequix() -> str:
+    from mcsmrff.generation.codes.nequix import INSTALL, is_installed
+
+    if not is_installed():
+        raise McsmrffError(f"Not installed. For better labels of salts: {INSTALL}")
+    return metadata.version("nequix")
 
 
 def _cp2k() -> str:

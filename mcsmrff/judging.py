@@ -38,6 +38,7 @@ class CheckKind(StrEnum):
     MEASURED = "Measured values"
     SLAB_DIPOLE = "Slab dipole"
     # Of the whole force field.
+    LABELS = "Labels"
     ERRORS = "Energy and force errors"
     ENERGY_ERROR = "Energy error"
     FORCE_ERROR = "Force error"

@@ -20,7 +20,6 @@ from mcsmrff.formats.models import load_model
 from mcsmrff.generation.codes.sevennet import SevenNet
 from mcsmrff.locations import shipped_folder
 from mcsmrff.parallel import open_workers
-from mcsmrff.settings.method import LEVELS
 from mcsmrff.settings.parallel import ParallelSettings
 from mcsmrff.structures.frame import Frame
 
@@ -56,7 +55,7 @@ def _moment_products() -> None:
 
 
 def _sevennet() -> None:
-    SevenNet(LEVELS["sevennet"][0]).label(Frame.from_atoms(bulk("Si")))
+    SevenNet().label(Frame.from_atoms(bulk("Si")))
 
 
 def _plugin() -> None:

@@ -52,8 +52,8 @@ def measured_states(run: Run, runner: Runner, readings: dict[str, Reading]) -> l
     return [state for state in states if state.settings.measured.given]
 
 
-def quantities_of(project: Project, states: Sequence[State]) -> Quantities:
-    """Makes the quantities of those states' measured values."""
+def quantities_of(project: Project, states: Sequence[State], melts: bool = True) -> Quantities:
+    """Makes the quantities of those states' measured values, and if it `melts` their slow ones."""
     found, crystals = Quantities(), [x.name for x in crystals_among(states)]
     for state in states:
         measured, specimen = state.settings.measured, state.specimen(project.settings)
@@ -63,7 +63,7 @@ def quantities_of(project: Project, states: Sequence[State]) -> Quantities:
         kelvin = measured.temperature or state.temperature
         specimen = replace(specimen, conditions=replace(specimen.conditions, temperature=kelvin))
         found.measurables += _at_its_temperature(state, specimen, project.settings)
-        if measured.melting_point:
+        if measured.melting_point and melts:
             limits = project.settings.validation.melting_tolerance, 0.007
             melting = MeltingTemperature(
                 specimen, "melting point", "K", measured.melting_point, *limits

@@ -199,7 +199,7 @@ class Turns:
             if aimed and x.key in found.values and not x.is_met(found.values[x.key], leniency):
                 return False
         done = True
-        for heat in self.quantities.heats if self.probe.thorough else ():
+        for heat in self.quantities.heats:
             melting, key = found.values.get(heat.melting.key), _heat_key(heat)
             can = heat.melting.key in self.fitted and key not in self.refusals | found.failures
             if not (melting and heat.wanted and can):

@@ -16,7 +16,7 @@ from mcsmrff.calibration.record import (
     saved_readings,
 )
 from mcsmrff.calibration.turns import HEAT, Turns, outcomes_of, read_all
-from mcsmrff.data.dataset import load_dataset
+from mcsmrff.data.dataset import higher_frames, load_dataset
 from mcsmrff.dynamics.runner import Runner
 from mcsmrff.engines.lammps.plugin import build_plugin, can_have_plugin
 from mcsmrff.fitting.run_folder import CALIBRATION_FILE, UNCALIBRATED_FILE, Run
@@ -26,6 +26,7 @@ from mcsmrff.formats.forcefield_yaml import forcefield_text
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.solvents import with_solvent_types
+from mcsmrff.levels.two_levels import at_one_level
 from mcsmrff.progress import logger
 from mcsmrff.properties.readings import Probe
 from mcsmrff.settings.guessed_keys import with_guessed_keys
@@ -52,8 +53,10 @@ def fit(project: PathName, output: PathName | None = None, *, force: bool = Fals
     loaded = load_project(project)
     folder = loaded.folder / DEFAULT_RUN if output is None else Path(output)
     refuse_finished(folder, force)
-    dataset = load_dataset(loaded)
-    loaded = with_guessed_keys(loaded, dataset.train + dataset.test)
+    dataset, higher = load_dataset(loaded), higher_frames(loaded)
+    loaded = with_guessed_keys(loaded, dataset.train + dataset.test + higher)
+    if higher:
+        loaded, dataset = at_one_level(loaded, dataset, higher)
     return fit_dataset(loaded, dataset, folder, force, finish=Calibrator())
 
 
@@ -63,7 +66,8 @@ class Calibrator:
 
     Attributes:
         earlier: A calibrated run of the same project, whose readings it goes on from.
-        thorough: Whether the result may be the last. Otherwise it only has to come near.
+        thorough: Whether the result may be the last. Otherwise it only has to come near, and
+            leaves the melting point, as an early fit's melt may be far from the last one's.
         frames_each: So many training frames of each state show how the forces change.
     """
 
@@ -84,9 +88,11 @@ class Calibrator:
         runner = Runner(settings.parallel, run.folder)
         readings = saved_readings(self.earlier.folder) if self.earlier else {}
         states = [x for x in measured_states(run, runner, readings) if _is_known(run.model, x)]
-        quantities = quantities_of(run.project, states)
+        quantities = quantities_of(run.project, states, melts=self.thorough)
+        if not quantities.measurables:
+            return run.model, {}
         lever = Lever.of(run.model, run.covariance, self._groups(run.dataset.train))
-        if lever is None or not quantities.measurables:
+        if lever is None:
             logger.warning("Nothing in this fit is free to be calibrated.")
             return run.model, {}
         # Each round has more frames, and so takes other seeds.

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from mcsmrff.checks.resting_checks import moduli_check, phases_check
+from mcsmrff.data.level_shift import SHIFTED, shift_of
 from mcsmrff.fitting.metrics import compare_calibrated
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.fitness import Judgement
@@ -16,7 +17,9 @@ from mcsmrff.states.given import crystals_among
 from mcsmrff.states.label_errors import FEWEST_FRAMES, Samples, StateErrors
 from mcsmrff.states.state import State
 from mcsmrff.structures.formulas import composition
+from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import SAMPLE
+from mcsmrff.structures.sources import source_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,9 @@ def score_states(run: Run, states: Sequence[State]) -> Scores:
     for state in states:
         checks: list[Check | None] = [trial.check] if (trial := fresh.trial_of(state)) else []
         if own := samples.get(state.name):
-            errors = scores.errors[state.name] = StateErrors(len(own.items))
+            errors = scores.errors[state.name] = StateErrors(
+                len(own.items), _level_of(own.frames[0])
+            )
             crystal = _crystal_of(state, samples)
             checks += [x.judge(own, crystal, settings, errors) for x in state.kind.label_checks]
         if resting := labelled_rest(
@@ -51,6 +56,10 @@ def score_states(run: Run, states: Sequence[State]) -> Scores:
             checks += phases_check(state, resting, fresh)
         scores.checks.extend(of_state(state, filter(None, checks)))
     return scores
+
+
+def _level_of(frame: Frame) -> str:
+    return source_of(frame).method + f", {SHIFTED}" * bool(shift_of(frame))
 
 
 def _crystal_of(state: State, samples: Mapping[str, Samples]) -> Samples | None:
@@ -108,5 +117,13 @@ def state_table(rows: Sequence[dict[str, Any]]) -> list[list[str]]:
         "±": ("energy_error_bar", 1000, ".1f"),
         "Its limit": ("energy_limit", 1000, ".1f"),
     }
-    body = [[x["state"], x["verdict"], *(cell(x, *y) for y in columns.values())] for x in rows]
-    return [["State", "Verdict", *columns], *body]
+    body = [
+        [
+            x["state"],
+            x["verdict"],
+            *(cell(x, *y) for y in columns.values()),
+            x.get("judged_by", "-"),
+        ]
+        for x in rows
+    ]
+    return [["State", "Verdict", *columns, "Judged by"], *body]

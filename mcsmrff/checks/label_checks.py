@@ -19,6 +19,7 @@ from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.formulas import composition
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.makeup import Makeup
+from mcsmrff.structures.sources import energy_family, source_of
 from mcsmrff.units import LAMMPS_UNITS
 
 BETTER_FIT = f"Look at the worst frames in the report. Remove wrong labels, or try {RICHER_FIT}."
@@ -39,7 +40,7 @@ def error_checks(run: Run, accuracy: Accuracy, energy_share: float = 1 / 3) -> I
 
     def in_window(frame: Frame) -> Frame:
         """One such energy, which MD never reaches, would decide both the error and the spread."""
-        beyond = (frame.energy or 0.0) > ceilings.get(frame.species, np.inf)
+        beyond = (frame.energy or 0.0) > ceilings.get(energy_family(frame), np.inf)
         return replace(frame, energy=None) if beyond else frame
 
     frames = list(map(in_window, frames))
@@ -99,7 +100,9 @@ def _energy_spread(frames: Sequence[Frame]) -> float:
     """Per atom, about the mean of each cluster's formula or each crystal's composition."""
     families = defaultdict(list)
     for frame in (frame for frame in frames if frame.energy is not None):
-        families[composition(frame)].append((frame.energy or 0.0) / len(frame))
+        families[composition(frame), source_of(frame).zero].append(
+            (frame.energy or 0.0) / len(frame)
+        )
     squares = sum(len(energies) * np.var(energies) for energies in families.values())
     return float(np.sqrt(squares / max(sum(len(x) - 1 for x in families.values()), 1)))
 

@@ -70,6 +70,28 @@ class Program(click.Group):
             logger.setLevel(level)
 
 
+class WithLists(click.Command):
+    """Lets an option that may be repeated take several words, as in `--from A B`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        options = {x: y for y in self.params if isinstance(y, click.Option) for x in y.opts}
+        # Words fill the single arguments first, wherever they stand.
+        free = sum(isinstance(x, click.Argument) and x.nargs == 1 for x in self.params)
+        spelled, listing, values = [], "", 0
+        for word in args:
+            if values:
+                values -= 1
+            elif option := options.get(name := word.partition("=")[0]):
+                listing = name if option.multiple else listing
+                values = 0 if option.is_flag or "=" in word else option.nargs
+            elif free:
+                free -= 1
+            elif listing and not word.startswith("-"):
+                spelled.append(listing)
+            spelled.append(word)
+        return super().parse_args(ctx, spelled)
+
+
 def print_table(rows: Sequence[Sequence[str]], left_aligned: int = 1) -> None:
     """The first row holds the headings."""
     from rich import box

@@ -41,6 +41,7 @@ def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) ->
     formats that leave them open, such as XYZ. Exits 1 if no frame is usable.
     """
     from mcsmrff.data.false_labels import without_false_labels
+    from mcsmrff.data.mixed_settings import with_own_zeros
     from mcsmrff.data.screening import screen
     from mcsmrff.data.summary import log_summary
     from mcsmrff.formats.extxyz import extxyz_text
@@ -67,7 +68,10 @@ def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) ->
         raise McsmrffError("No frame is usable, so nothing was written.")
     log_summary(reading.frames, reading.in_open_units())
     labelled = [frame for frame in reading.frames if frame.has_labels]
-    warn_of(screen(labelled, DataSettings(), "none")[1], "imported, but unfit for fitting:")
+    warn_of(
+        screen(with_own_zeros(labelled), DataSettings(), "none")[1],
+        "imported, but unfit for fitting:",
+    )
     write_file(output, extxyz_text(reading.frames))
     left_out = f", {len(reading.left_out)} left out" if reading.left_out else ""
     click.echo(f"{counted(len(reading.frames), 'frame')} written to {output}{left_out}")

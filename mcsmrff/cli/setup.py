@@ -1,14 +1,15 @@
 """Commands that get a user started."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 import mcsmrff
-from mcsmrff.cli.console import PATH, force_option, repeat_option
+from mcsmrff.cli.console import PATH, WithLists, force_option, repeat_option
 
 
-@click.command()
+@click.command(cls=WithLists)
 @click.argument("folder", metavar="DIR", type=PATH)
 @click.argument("further", metavar="", nargs=-1)
 @click.option("--example", metavar="NAME", help="Copy cspbcl3, mapbcl3, pbi2_dmf or silicon.")
@@ -17,21 +18,21 @@ from mcsmrff.cli.console import PATH, force_option, repeat_option
     help="Write a project for these structure files or SMILES strings. A count, as in "
     "60:CN(C)C=O, makes a solution.",
 )  # fmt: skip
+@click.option(
+    "--reference", metavar="NAME",
+    help="What labels them, as in 7net-omni, nequix-oam-1 or cp2k.  [default: the best installed]",
+)  # fmt: skip
+@click.option(
+    "--data", metavar="PATH...", multiple=True,
+    help="Your own calculations, which correct the reference's labels.",
+)  # fmt: skip
 @click.option("--clusters", is_flag=True, help="Train on the complexes in the gas phase, by xTB.")
 @force_option
-def init(
-    folder: Path, further: tuple[str, ...], example: str | None, structures: tuple[str, ...],
-    clusters: bool, force: bool,
-) -> None:  # fmt: skip
+def init(folder: Path, further: tuple[str, ...], structures: tuple[str, ...], **asked: Any) -> None:
     """Write a project: blank, for your crystal or solution, or a copy of an example."""
     if further and not structures:
         raise click.UsageError(f"Got the extra argument {further[0]}. Put --from before it.")
-    components = structures + further
-    click.echo(
-        mcsmrff.init_project(
-            folder, example=example, structures=components, clusters=clusters, force=force
-        )
-    )
+    click.echo(mcsmrff.init_project(folder, structures=structures + further, **asked))
 
 
 @click.command()

@@ -6,16 +6,18 @@ from pathlib import Path
 
 from mcsmrff.data.false_labels import without_false_labels
 from mcsmrff.data.holdout import hold_out
+from mcsmrff.data.mixed_settings import with_own_zeros
 from mcsmrff.data.opls_shift import shifted
 from mcsmrff.data.screening import screen
 from mcsmrff.data.summary import log_summary
 from mcsmrff.errors import McsmrffError, first_few
 from mcsmrff.formats.frames import expand, read_paths
-from mcsmrff.formats.reading import LeftOut, Reading
+from mcsmrff.formats.reading import LeftOut, Reading, warn_of
 from mcsmrff.progress import logger
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import with_origin
+from mcsmrff.structures.sources import as_higher
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,21 @@ class Dataset:
 
 
 def load_dataset(project: Project) -> Dataset:
+    """Reads and screens a project's frames, and holds some out if it names no test set."""
     settings = project.settings
     generated = [settings.generate.output] if settings.generate and settings.generate.seeds else []
     if not settings.data.train and not generated:
         raise project.error(("data", "train"), "name the frames to fit, as in `train: [jobs/]`.")
-    train = _read(project, "train", settings.data.train or generated)
-    test = _read(project, "test", settings.data.test)
+    if settings.higher and (settings.data.train or not generated):
+        message = "it corrects the frames of `generate.seeds`. Name yours here, not in data.train."
+        raise project.error(("higher",), message)
+    train = _read(project, ("data", "train"), settings.data.train or generated)
+    test = _read(project, ("data", "test"), settings.data.test)
+    if settings.higher:  # whose level is the one to be right at
+        test.frames = list(map(as_higher, test.frames))
     frames = train.frames + test.frames
+    frames = frames if settings.higher else with_own_zeros(frames)
+    train.frames, test.frames = frames[: len(train.frames)], frames[len(train.frames) :]
     kept, screened = screen(frames, settings.data, settings.fit.offsets)
     log_summary(kept, train.in_open_units() + test.in_open_units())
     left_out = train.left_out + test.left_out + screened
@@ -47,7 +57,22 @@ def load_dataset(project: Project) -> Dataset:
     return Dataset(training, testing, left_out)
 
 
-def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
+def higher_frames(project: Project) -> list[Frame]:
+    """Reads the user's own calculations under `higher.data`."""
+    section, place = project.settings.higher, ("higher", "data")
+    if not (section and section.data):
+        return []
+    reading = _read(project, place, section.data)
+    kept, screened = screen(with_own_zeros(reading.frames), project.settings.data, "auto")
+    reading.left_out += screened
+    warn_of(reading.left_out)
+    if not kept:
+        raise project.error(place, f"no frame is usable.{reading.example()}")
+    log_summary(kept, reading.in_open_units())
+    return list(map(as_higher, kept))
+
+
+def _read(project: Project, place: tuple[str, str], patterns: Sequence[str]) -> Reading:
     generate = project.settings.generate
     generated = [pattern for pattern in patterns if generate and pattern == generate.output]
     for number, pattern in enumerate(patterns):
@@ -55,7 +80,7 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
             expand(pattern)
         except McsmrffError as error:
             hint = " Run `mcsmrff generate` first." if pattern in generated else ""
-            raise project.error(("data", key, number), f"{error}{hint}") from None
+            raise project.error((*place, number), f"{error}{hint}") from None
     # The keys and units that the project states are those of the user's own files.
     reading = read_paths(generated)
     others = [pattern for pattern in patterns if pattern not in generated]
@@ -64,6 +89,6 @@ def _read(project: Project, key: str, patterns: Sequence[str]) -> Reading:
     reading.log_notes()
     files = list(dict.fromkeys(Path(x.source.split(", ")[0]).name for x in reading.frames))
     if len(files) > len(patterns):  # a folder may hold more than was meant, such as a test set
-        logger.info("data.%s holds %s", key, first_few(files, 4))
+        logger.info("%s holds %s", ".".join(place), first_few(files, 4))
     reading.frames = shifted(list(map(with_origin, reading.frames)), project.settings)
     return reading

@@ -13,6 +13,7 @@ from mcsmrff.progress import logger
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.origins import is_at_rest, lowest_clusters, property_of, trajectory_of
+from mcsmrff.structures.sources import source_of
 
 
 def stratified_order(frames: Sequence[Frame], seed: int) -> list[int]:
@@ -44,6 +45,7 @@ def hold_out(
         return list(frames), []
     needed = _closest_approaches(frames, close) | _extreme_volumes(frames)
     needed |= {n for n, x in enumerate(frames) if is_at_rest(x) or property_of(x)}
+    needed |= _first_of_each_zero(frames)
     limits = needed, share, largest_family
     held = _held(frames, families(frames, seed), *limits)
     if not held and (held := _held(frames, _stretches(frames, wanted, seed), *limits)):
@@ -154,6 +156,12 @@ def _shape(frame: Frame, atoms: int, most_distances: int) -> Floats:
     angles = 2 * np.pi * positions @ np.linalg.pinv(cell)
     radii = np.linalg.norm(cell, axis=1) / (2 * np.pi * np.sqrt(len(positions)))
     return np.concatenate([radii * np.cos(angles), radii * np.sin(angles), cell / 3], axis=None)
+
+
+def _first_of_each_zero(frames: Sequence[Frame]) -> set[int]:
+    """With several zeros of energy, the fit must see each."""
+    firsts = {source_of(x).zero: n for n, x in reversed(list(enumerate(frames)))}
+    return set(firsts.values()) if len(firsts) > 1 else set()
 
 
 def _extreme_volumes(frames: Sequence[Frame]) -> set[int]:

@@ -11,6 +11,7 @@ from mcsmrff.settings.data import DataSettings
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
+from mcsmrff.structures.sources import energy_family
 from mcsmrff.units import KCAL_PER_EV
 
 OVERLAP = 0.45  # Å; the bond of H2 is 0.74
@@ -24,7 +25,7 @@ def screen(
     by_species = defaultdict(list)
     for frame in frames:
         if frame.energy is not None and not reasons[frame]:
-            by_species[frame.species].append(frame)
+            by_species[energy_family(frame)].append(frame)
     for members in by_species.values():
         reasons.update(_energy_outliers(members, settings))
     kept = [frame for frame in frames if not reasons[frame]]

@@ -27,11 +27,14 @@ class WholeSources:
             by so many atoms, as those frames decide the reactions.
         cluster_above_crystal: In eV/atom. With one zero of energy, a cluster lies above its crystal
             by less than any cohesion. This decides only for labels that state no zero.
+        higher_share: The higher level's frames together weigh this share of all the others, unless
+            they are so many that they weigh more already.
     """
 
     solvent_softness: float = 25.0
     resting_size: float = 1.5
     cluster_above_crystal: tuple[float, float] = (-1.0, 9.0)
+    higher_share: float = 1.0
 
     def of(self, model: ForceField, systems: Sequence[System]) -> list[System]:
         """Returns the systems with whole sources. Apply it once, to frames as they were read."""
@@ -52,7 +55,10 @@ class WholeSources:
         sources = [source_of(system.frame) for system in systems]
         solution = any(source.classical_atoms for source in sources)
         lowest = set(lowest_clusters([system.frame for system in systems]).values())
-        trusts = []
+        sizes = np.array([len(system.frame) for system in systems])
+        higher = np.array([source.higher for source in sources], dtype=bool)
+        ratio = sizes[~higher].sum() / max(sizes[higher].sum(), 1)
+        emphasis, trusts = dict.fromkeys(QUANTITIES, max(self.higher_share * ratio, 1.0)), []
         for system, source in zip(systems, sources, strict=True):
             frame, classical = system.frame, bool(source.classical_atoms)
             size: float = len(frame) - classical * frame.symbols.count("H")
@@ -62,6 +68,7 @@ class WholeSources:
             share, stated = (len(frame) / size) ** 2, stated_weights(frame)
             softness = self.solvent_softness if classical else 1.0
             trust = source.trust.times(energy=share, stress=share * softness)
+            trust = trust.times(**emphasis) if source.higher else trust
             trusts.append(trust.times(**{x: stated[x] for x in QUANTITIES}))
         return trusts
 

@@ -6,6 +6,7 @@ get reaction energies from the force field itself.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -23,8 +24,45 @@ from mcsmrff.structures.sources import source_of
 class OffsetDesign:
     """Lays out the offsets of frames with whole sources, and solves for them.
 
-    `matrix` (frames, offsets) counts how often each offset enters each frame's energy.
+    `matrix` (frames, offsets) counts how often each offset enters each frame's energy. Each zero
+    of energy but the commonest among the cells and among the clusters has offsets of its own.
     """
+
+    def __init__(self, model: ForceField, systems: Sequence[System], mode: str) -> None:
+        kinds = Counter((x.frame.periodic, source_of(x.frame).zero) for x in systems)
+        usual = dict(kind for kind, _ in reversed(kinds.most_common())).values()
+        zeros = [zero * (zero not in usual) for zero in (source_of(x.frame).zero for x in systems)]
+        self._rows = {x: np.flatnonzero([y == x for y in zeros]) for x in sorted({"", *zeros})}
+        self._parts = {
+            zero: _OneZero(model, [systems[n] for n in rows.tolist()], mode)
+            for zero, rows in self._rows.items()
+        }
+        blocks = sparse.block_diag([x.matrix for x in self._parts.values()], "csr")
+        self.matrix = blocks[np.argsort(np.concatenate(list(self._rows.values())))]
+
+    @property
+    def rank(self) -> int:
+        """How many of the energies the offsets absorb."""
+        return sum(part.rank for part in self._parts.values())
+
+    def solve(self, gaps: Floats, weights: Floats) -> Floats:
+        """Finds the offsets that best explain each column of `gaps` (frames, columns)."""
+        parts = zip(self._parts.values(), self._rows.values(), strict=True)
+        return np.vstack([part.solve(gaps[rows], weights[rows]) for part, rows in parts])
+
+    def named(self, values: Floats) -> Offsets:
+        """Turns one solution into the offsets that a force field stores."""
+        each = np.split(values, np.cumsum([x.matrix.shape[1] for x in self._parts.values()]))
+        found = {zero: x.named(y) for (zero, x), y in zip(self._parts.items(), each, strict=False)}
+        return replace(found.pop(""), others=found)
+
+    def remarks(self) -> Iterator[str]:
+        """Returns remarks on the energy differences that the default leaves out of the fit."""
+        return self._parts[""].remarks()
+
+
+class _OneZero:
+    """The same for frames with one zero of energy in their cells, and one in their clusters."""
 
     def __init__(self, model: ForceField, systems: Sequence[System], mode: str) -> None:
         self._mode, self._systems = mode, systems
@@ -58,15 +96,11 @@ class OffsetDesign:
 
     @property
     def rank(self) -> int:
-        """How many of the energies the offsets absorb."""
         shared = np.linalg.matrix_rank(self._counts) if self._counts.size else 0
         return int(self._own.sum() + shared)
 
     def solve(self, gaps: Floats, weights: Floats) -> Floats:
-        """Finds the offsets that best explain each column of `gaps` (frames, columns).
-
-        No frame has both kinds of offset, so the species' are plain weighted means.
-        """
+        """No frame has both kinds of offset, so the species' are plain weighted means."""
         offsets = np.zeros((len(self._keys), gaps.shape[1]))
         if self._own.any():
             totals = self._species @ (weights[:, None] * gaps)
@@ -77,7 +111,6 @@ class OffsetDesign:
         return offsets
 
     def named(self, values: Floats) -> Offsets:
-        """Turns one solution into the offsets that a force field stores."""
         if self._mode == "none":
             elements = sorted({x for system in self._systems for x in system.frame.symbols})
             return Offsets(elements=dict.fromkeys(elements, 0.0))
@@ -99,7 +132,6 @@ class OffsetDesign:
         )
 
     def remarks(self) -> Iterator[str]:
-        """Returns remarks on the energy differences that the default leaves out of the fit."""
         own = [name for has_own, name in self._keys if has_own]
         if self._mode == "auto" and own and len({x.frame.species for x in self._systems}) > 1:
             yield (
@@ -112,12 +144,6 @@ class OffsetDesign:
                 "the clusters and the periodic frames have different zeros of energy, as from two "
                 "codes. Each set gets its own offsets, so energies between the two are not fitted."
             )
-        for kind, periodic in (("clusters", False), ("periodic frames", True)):
-            if len(zeros := sorted(_zeros(self._systems, periodic))) > 1:
-                yield (
-                    f"the {kind} have different zeros of energy, {first_few(zeros, 4)}, and yet "
-                    "share their offsets. To fit their energies, label them with one method."
-                )
 
 
 def _zeros(systems: Sequence[System], periodic: bool) -> set[str]:

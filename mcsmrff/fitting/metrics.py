@@ -81,13 +81,14 @@ def compare_calibrated(
 def _offset(model: ForceField, frame: Frame) -> float | None:
     if model.offsets.types or model.plain:
         model = with_solvent_types(submodel_for(model, frame), [frame])
-    if not model.offsets.types:
-        return model.offsets.of(frame)
+    offsets = model.offsets.suiting(frame)
+    if not offsets.types:
+        return offsets.of(frame)
     system = typed_system(model, frame)
-    own = own_offset_name(frame) in model.offsets.species
+    own = own_offset_name(frame) in offsets.species
     if beyond_fixed_charges(model, [system])[0] and not own:
         return None
-    return model.offsets.of(frame, system.type_names)
+    return offsets.of(frame, system.type_names)
 
 
 def summarise(comparisons: Sequence[Comparison]) -> Errors:

@@ -13,6 +13,7 @@ from typing import Any
 import pandas as pd
 
 from mcsmrff.data.dataset import Dataset
+from mcsmrff.data.level_shift import LevelShift
 from mcsmrff.dynamics.runner import KEPT_FILE
 from mcsmrff.engines.lammps.plugin import can_have_plugin, plugin_path
 from mcsmrff.errors import file_error
@@ -47,7 +48,7 @@ REPORT_FILE, REPORT_FOLDER, VERDICT_FILE = "report.html", "report", "validation.
 COVARIANCE_FILE = "covariance.json"
 START_FILE, PLAIN_FILE = "start.yaml", "plain.yaml"
 MINIMA_FILE, FRESH_FILE = "minima.extxyz", "fresh.extxyz"
-TRIALS_FILE = "trials.json"
+TRIALS_FILE, SHIFT_FILE = "trials.json", "level-shift.yaml"
 UNCALIBRATED_FILE, CALIBRATION_FILE = "uncalibrated.yaml", "calibration.json"
 TRAIN_FILE, TEST_FILE = "train.extxyz", "test.extxyz"
 
@@ -93,7 +94,8 @@ def open_run(folder: PathName) -> Run:
         list(map(with_origin, read_paths([path / name]).frames)) if (path / name).exists() else []
         for name in (TRAIN_FILE, TEST_FILE)
     )
-    project = load_project(path / SETTINGS_FILE)
+    shift = LevelShift(load_model(path / SHIFT_FILE)) if (path / SHIFT_FILE).exists() else None
+    project = replace(load_project(path / SETTINGS_FILE), level_shift=shift)
     start = load_model(path / START_FILE) if (path / START_FILE).exists() else None
     parameters, uncertain = _parameters(path / PARAMETERS_FILE), path / COVARIANCE_FILE
     covariance = Covariance.read(uncertain) if uncertain.exists() else None
@@ -171,6 +173,8 @@ def run_files(
     files[TRAIN_FILE] = extxyz_text(_with_source(x, home) for x in dataset.train)
     if dataset.test:
         files[TEST_FILE] = extxyz_text(_with_source(x, home) for x in dataset.test)
+    if project.level_shift:
+        files[SHIFT_FILE] = forcefield_yaml.forcefield_text(project.level_shift.model)
     files[PARAMETERS_FILE] = parameters.to_csv(index=False)
     files[START_FILE] = forcefield_yaml.forcefield_text(start)
     if model.plain:
@@ -201,6 +205,7 @@ def remove_outdated(folder: Path, written: Collection[str]) -> None:
     for name in (
         TEST_FILE,
         PLAIN_FILE,
+        SHIFT_FILE,
         *calibration,
         *results,
         TABLE_FILE,

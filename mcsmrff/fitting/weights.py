@@ -16,7 +16,7 @@ from mcsmrff.settings.fit import Weights
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.formulas import chemical_name, group_name
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.sources import QUANTITIES, classical_atoms, source_of
+from mcsmrff.structures.sources import QUANTITIES, classical_atoms, energy_family, source_of
 
 
 def group_weights(project: Project, frames: Sequence[Frame]) -> dict[Frame, float]:
@@ -103,15 +103,15 @@ def _window(settings: Weights, model: ForceField, with_molecules: float = 0.3) -
 
 def energy_ceilings(
     settings: Weights, model: ForceField, frames: Sequence[Frame]
-) -> dict[str, float]:
-    """Returns, by species, the energy above which the fit gives its frames up.
+) -> dict[tuple[str, str], float]:
+    """Returns, by `energy_family`, the energy above which the fit gives its frames up.
 
     It is empty with no window.
     """
-    window, ceilings = _window(settings, model), dict[str, float]()
+    window, ceilings = _window(settings, model), dict[tuple[str, str], float]()
     for frame in (x for x in frames if window and x.energy is not None):
         top = (frame.energy or 0.0) + (window or 0.0) * len(frame)
-        ceilings[frame.species] = min(top, ceilings.get(frame.species, top))
+        ceilings[energy_family(frame)] = min(top, ceilings.get(energy_family(frame), top))
     return ceilings
 
 
@@ -144,9 +144,5 @@ def _worst_clash(model: ForceField, system: System) -> float:
 def _heights(frames: Sequence[Frame]) -> list[float]:
     """Returns each frame's energy per atom above the lowest of its species, or 0 if it has none."""
     energies = {frame: frame.energy / len(frame) for frame in frames if frame.energy is not None}
-    lowest: dict[str, float] = {}
-    for frame, energy in energies.items():
-        lowest[frame.species] = min(energy, lowest.get(frame.species, energy))
-    return [
-        energies[frame] - lowest[frame.species] if frame in energies else 0.0 for frame in frames
-    ]
+    lowest = {energy_family(x): energies[x] for x in sorted(energies, key=lambda x: -energies[x])}
+    return [energies[x] - lowest[energy_family(x)] if x in energies else 0.0 for x in frames]

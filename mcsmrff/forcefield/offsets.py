@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.sources import classical_atoms
+from mcsmrff.structures.sources import classical_atoms, source_of
 
 IN_CELL = " in a cell"
 
@@ -29,7 +29,8 @@ class Offsets:
     """Reference energy ≈ model energy + offset, in eV. A species' own offset comes first.
 
     The others are either by element, or by type. In a periodic frame a type may add one of `cells`.
-    `free` lists the changes to those that no training frame would notice.
+    `free` lists the changes to those that no training frame would notice. `others` has the offsets
+    of labels with another zero of energy, by its name.
     """
 
     elements: dict[str, float] = field(default_factory=dict)
@@ -37,6 +38,11 @@ class Offsets:
     types: dict[str, float] = field(default_factory=dict)
     cells: dict[str, float] = field(default_factory=dict)
     free: list[dict[str, float]] = field(default_factory=list)
+    others: dict[str, "Offsets"] = field(default_factory=dict)
+
+    def suiting(self, frame: Frame) -> "Offsets":
+        """Returns the offsets for the zero of that frame's labels."""
+        return self.others.get(source_of(frame).zero, self)
 
     def __bool__(self) -> bool:
         return bool(self.elements or self.species or self.types)

@@ -12,6 +12,7 @@ from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.terms.bonded import BONDED_TERMS, Bonds
+from mcsmrff.structures.elements import MOLECULAR_ELEMENTS
 from mcsmrff.structures.frame import NO_TYPE, TYPE_NAMES_KEY, Frame
 from mcsmrff.structures.molecules import typed_like
 from mcsmrff.structures.neighbours import Pairs, find_pairs, refuse_crowding
@@ -132,10 +133,15 @@ def _type_names(types: Mapping[str, AtomType], frame: Frame) -> tuple[str, ...]:
         if name is None:
             atom = atoms.index((element, label))
             what = element if label == NO_TYPE else f"{element} of type {label}"
+            remedy = (
+                f"Add a structure with {element} to the project's seeds and states, and `refine` "
+                "again, which goes on from the frames that it has"
+            )
+            if element in MOLECULAR_ELEMENTS:
+                remedy += ". If it is in a solvent, export with --add and a typed copy of that"
             raise McsmrffError(
                 f"{frame.source}: atom {atom + 1} is {what}, and the model knows only "
-                f"{', '.join(types)}. Use a model that covers it, or for MCSMRFF give the atom an "
-                "OPLS-AA type, or export with --add and a typed copy of its molecule."
+                f"{', '.join(types)}. {remedy}."
             )
         names[element, label] = name
     return tuple(map(names.__getitem__, atoms))

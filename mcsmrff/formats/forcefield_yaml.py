@@ -79,6 +79,11 @@ class _OffsetsSchema(Schema):
     types: dict[str, Number] = {}
     cells: dict[str, Number] = {}
     free: list[dict[str, Number]] = []
+    others: dict[str, "_OffsetsSchema"] = {}
+
+    def read(self) -> Offsets:
+        others = {zero: own.read() for zero, own in self.others.items()}
+        return Offsets(**self.model_dump(exclude={"others"}), others=others)
 
 
 class _ErrorsSchema(Schema):
@@ -215,7 +220,7 @@ def with_fitness(text: str, model: ForceField) -> str:
 
 
 def _about_the_fit(model: ForceField) -> dict[str, Any]:
-    offsets = {name: x for name, x in asdict(model.offsets).items() if x}
+    offsets = asdict(model.offsets, dict_factory=lambda items: {k: x for k, x in items if x})
     ranges = {"trained_on": model.trained_on} if model.trained_on else {}
     return {"offsets": offsets, "notes": model.notes, **ranges}
 
@@ -258,7 +263,7 @@ def read_forcefield(path: Path, quiet: bool = False) -> ForceField:
         types={name: AtomType(**kind.model_dump()) for name, kind in content.types.items()},
         terms=_read_terms(document, ("terms",), content, content.form, content.terms),
         nonbonded=Nonbonded(**content.nonbonded.model_dump()),
-        offsets=Offsets(**content.offsets.model_dump()),
+        offsets=content.offsets.read(),
         notes=content.notes.model_dump(exclude_unset=True),
         trained_on=content.model_dump(include={"trained_on"})["trained_on"],
         fit_for=tuple(Fitness(**x.model_dump()) for x in content.fit_for),
@@ -286,7 +291,7 @@ def read_forcefield(path: Path, quiet: bool = False) -> ForceField:
         fit_for=(),
         nonbonded=Nonbonded(**content.plain.nonbonded.model_dump()),
         terms=_read_terms(document, ("plain", "terms"), content, form, content.plain.terms),
-        offsets=Offsets(**content.plain.offsets.model_dump()),
+        offsets=content.plain.offsets.read(),
         notes=content.plain.notes.model_dump(exclude_unset=True),
         trained_on=content.plain.model_dump(include={"trained_on"})["trained_on"],
     )

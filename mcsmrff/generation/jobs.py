@@ -38,16 +38,19 @@ def run_jobs(
         logger.info("%s with %s: %d cached, %d new", title, labeller.name, len(records), len(new))
     if not new:
         return records
-    if project.settings.parallel.scheduler is None:
+    parallel = project.settings.parallel
+    if parallel.scheduler is None:
         labeller.preload()
+    if labeller.most_workers:
+        parallel = parallel.model_copy(update={"workers": labeller.most_workers})
     failed = 0
     with (
-        open_workers(project.settings.parallel, labeller) as workers,
+        open_workers(parallel, labeller) as workers,
         progress(title, len(new)) as advance,
     ):
         for job, result in workers.run(_attempt, new):
             if isinstance(result, SetupError):
-                raise project.error(("generate", "method"), str(result))
+                raise project.error(project.method_key, str(result))
             record = _passing_failure(result.reason) if isinstance(result, Crash) else result
             cache.store(job.key, record)
             records[job.key] = record

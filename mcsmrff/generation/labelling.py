@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from mcsmrff.arrays import Floats
 from mcsmrff.data.opls_shift import solution_cutoffs
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.opls import OplsTable
@@ -17,7 +18,12 @@ from mcsmrff.generation.codes.folders import SKIP_FILE, FolderCode, NoResult
 from mcsmrff.generation.codes.labeller import Labeller
 from mcsmrff.generation.interactions import labelled_with_shifts
 from mcsmrff.generation.jobs import Job, cache_of, run_jobs
-from mcsmrff.generation.long_range import coulomb_width, with_long_range
+from mcsmrff.generation.long_range import (
+    coulomb_width,
+    far_dipoles,
+    feels_the_other,
+    with_long_range,
+)
 from mcsmrff.progress import progress
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.model import ModelSettings
@@ -37,7 +43,7 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
     settings = project.settings
     if settings.generate and settings.generate.interactions_only:
         table = (settings.model or ModelSettings()).opls.load(structures)
-        completed = partial(_widened, project, table, labeller_of(project).coulomb_width)
+        completed = partial(_widened, project, table, {})
         return labelled_with_shifts(structures, table, partial(_label_each, project), completed)
     results = _label_each(project, structures)
     return Reading(
@@ -46,15 +52,29 @@ def label(project: Project, structures: Sequence[Frame]) -> Reading:
     )
 
 
-def _widened(project: Project, table: OplsTable, width: float | None, frame: Frame) -> Frame:
-    """Adds to a solvent's labels the Coulomb energy that the method lacks, by its own charges."""
-    model = width and with_guessed_keys(project, [frame], quiet=True).settings.model
-    if not (width and model):
+def _widened(project: Project, table: OplsTable, tried: dict[str, bool], frame: Frame) -> Frame:
+    """Adds to a solvent's labels the Coulomb energy that the method lacks, by its own charges.
+
+    `tried` remembers for each solvent whether the method lacks any.
+    """
+    if not (model := with_guessed_keys(project, [frame], quiet=True).settings.model):
         return frame
     typed = table.relabelled(frame, model.reactive, model.charges)
-    charges = [model.charges.get(x, table.charge(x)) for x in typed.types or ()]
-    wanted = coulomb_width(solution_cutoffs(model, [frame]))
-    return with_long_range(frame, np.array(charges), width, wanted)
+    charges = np.array([model.charges.get(x, table.charge(x)) for x in typed.types or ()])
+    if (solvent := " ".join(sorted(set(frame.types or ())))) not in tried:
+        tried[solvent] = _is_short_ranged(project, frame, charges)
+    if not tried[solvent]:
+        return frame
+    return with_long_range(frame, charges, coulomb_width(solution_cutoffs(model, [frame])))
+
+
+def _is_short_ranged(project: Project, solvent: Frame, charges: Floats) -> bool:
+    """Says whether the method sees only near neighbours. A calculator is tried on two molecules."""
+    if (known := labeller_of(project).short_ranged) is not None:
+        return known
+    results = _label_each(project, far_dipoles(solvent, charges))
+    labelled = [x for x in results if isinstance(x, Frame)]
+    return len(labelled) == len(results) and not feels_the_other(labelled[0], labelled[1])
 
 
 def _label_each(project: Project, structures: Sequence[Frame]) -> list[Frame | LeftOut]:
@@ -66,10 +86,11 @@ def _label_each(project: Project, structures: Sequence[Frame]) -> list[Frame | L
     else:
         jobs = [Job(key, _single_point, (frame,)) for key, frame in by_key.items()]
         records = run_jobs(project, labeller, "Labelling", jobs)
+    shifted = project.level_shift.applied if project.level_shift else lambda frame: frame
     return [
         LeftOut(frame.source, record["failure"])
         if "failure" in record
-        else with_source(_with_labels(frame, record), source)
+        else shifted(with_source(_with_labels(frame, record), source))
         for frame, record in zip(structures, map(records.__getitem__, keys), strict=True)
     ]
 

@@ -14,6 +14,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.terms.nonbonded import Coulomb
 from mcsmrff.structures.frame import VOIGT, Frame
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.units import COULOMB
 
 
@@ -26,12 +27,16 @@ def coulomb_width(settings: Nonbonded) -> float:
 
 
 def with_long_range(
-    frame: Frame, charges: Floats, width: float, wanted: float, largest_wave: float = 8.0
+    frame: Frame, charges: Floats, wanted: float, width: float = 3.0, largest_wave: float = 8.0
 ) -> Frame:
     """Widens erfc(r / width) / r between those charges in a cell's labels, by an Ewald sum.
 
-    It goes no further than the force field's own width, as that could not follow the rest. The sum
-    ends where a wave number times the width is `largest_wave`, by default at terms of 1e-7.
+    Args:
+        frame: A cell with a network's labels.
+        charges: Of its atoms.
+        wanted: The force field's own width in Å, as that could not follow the rest.
+        width: The one that a network knows. Such charges best follow SevenNet's labels of water.
+        largest_wave: The sum ends at this wave number times the width, at terms of 1e-7.
     """
     if not all(frame.pbc) or wanted <= width:
         return frame
@@ -56,3 +61,31 @@ def with_long_range(
         forces=None if frame.forces is None else frame.forces + forces,
         stress=None if frame.stress is None else frame.stress + strain[VOIGT] / frame.volume,
     )
+
+
+def far_dipoles(solvent: Frame, charges: Floats, gap: float = 9.0) -> list[Frame]:
+    """Returns two cells with two of the solvent's most polar molecules, which lie `gap` Å apart.
+
+    No network sees so far. The second molecule points toward the first, and then away from it.
+    """
+    whole = Makeup(solvent)
+    shapes = [whole.frame.positions[x] - whole.frame.positions[x].mean(axis=0) for x in whole.units]
+    dipoles = [charges[x] @ shape for x, shape in zip(whole.units, shapes, strict=True)]
+    number = int(np.argmax(np.linalg.norm(dipoles, axis=1)))
+    shape = shapes[number] @ np.linalg.svd(dipoles[number][None])[2].T  # with its dipole along x
+    edge = 2 * np.linalg.norm(shape, axis=1).max() + gap
+    symbols = 2 * tuple(solvent.symbols[n] for n in whole.units[number])
+    cell = edge * np.diag([2.5, 1.0, 1.0])
+    return [
+        Frame(symbols, np.vstack([shape, sign * shape + [edge, 0, 0]]), cell, (True,) * 3)
+        for sign in (1, -1)
+    ]
+
+
+def feels_the_other(toward: Frame, away: Frame, least_force: float = 4e-4) -> bool:
+    """Says whether the first of those molecules notices that the second has turned.
+
+    Two waters differ by ten times the `least_force` in eV/Å, and by dispersion alone far less.
+    """
+    change = np.subtract(toward.forces, away.forces)[: len(toward) // 2]  # type: ignore[arg-type]
+    return bool(np.abs(change).max() > least_force)

@@ -24,20 +24,27 @@ def note_origin(project: Project, content: bytes) -> None:
     cache_of(project).store(content_key(content), {"origin": _origin(project)})
 
 
-def why_outdated(project: Project, force_tolerance: float = 0.01) -> str | None:
-    """Says why `generate.output` does not belong to this project, or returns None if it does.
+def has_other_seeds(project: Project) -> bool:
+    """Says whether `generate` wrote its output for other seeds or recipes than the project's."""
+    noted = _noted(project)
+    return bool(noted) and noted != _origin(project)
 
-    Of a file from elsewhere, such as an example's, only the method can be tested. One of its frames
-    is labelled again, and its RMS force may differ by `force_tolerance` eV/Å, as between two builds
-    of one code.
+
+def why_outdated(project: Project, force_tolerance: float = 0.01) -> str | None:
+    """Says why `generate.output` cannot be used or renewed unasked, or returns None if it can.
+
+    Of a file from elsewhere, such as an example's, one frame is labelled again. Its RMS force may
+    differ by `force_tolerance` eV/Å, as between two builds of one code.
     """
     assert project.settings.generate is not None
-    output = Path(project.settings.generate.output)
-    if noted := (cache_of(project).load(content_key(output.read_bytes())) or {}).get("origin"):
-        changed = [part for part, value in _origin(project).items() if noted.get(part) != value]
-        return f"it was made with another {' and '.join(changed)}" if changed else None
-    frames = [x for x in as_frames(output) if x.forces is not None and x.forces.any()]
-    if not frames:
+    if noted := _noted(project):
+        is_same = noted["method"] == _origin(project)["method"]
+        return None if is_same else "it was made with another method"
+    frames = as_frames(project.settings.generate.output)
+    wanted = {symbol for seed in read_seeds(project) for symbol in seed.frame.symbols}
+    if missing := wanted.difference(*(x.symbols for x in frames)):
+        return f"it was made before a seed had {min(missing)}"
+    if not (frames := [x for x in frames if x.forces is not None and x.forces.any()]):
         return None
     stored = max(frames, key=lambda x: (-len(x), np.abs(np.asarray(x.forces)).mean()))
     for again in (x for x in label(project, [stored]).frames if x.forces is not None):
@@ -45,6 +52,12 @@ def why_outdated(project: Project, force_tolerance: float = 0.01) -> str | None:
         if gap > force_tolerance:
             return f"generate.method gives other forces than it holds, by {gap:.2g} eV/Å"
     return None
+
+
+def _noted(project: Project) -> dict[str, str]:
+    assert project.settings.generate is not None
+    content = Path(project.settings.generate.output).read_bytes()
+    return dict((cache_of(project).load(content_key(content)) or {}).get("origin", {}))
 
 
 def _origin(project: Project) -> dict[str, str]:

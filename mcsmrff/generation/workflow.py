@@ -69,7 +69,7 @@ def generate(project: PathName, *, force: bool = False) -> Path:
         if section.keep:
             structures = most_varied(structures, section.keep)
             logger.info("The %d most varied get a label.", len(structures))
-        _announce_time(loaded, labeller, structures)
+        announce_time(loaded, labeller, structures)
         reading = label(loaded, structures)
         _report_failures(reading, cache.folder / FAILURE_LIST)
         content = extxyz_text(reading.frames).encode()
@@ -83,7 +83,8 @@ def generate(project: PathName, *, force: bool = False) -> Path:
     return output
 
 
-def _announce_time(project: Project, labeller: Labeller, structures: Sequence[Frame]) -> None:
+def announce_time(project: Project, labeller: Labeller, structures: Sequence[Frame]) -> None:
+    """Says roughly how long those labels will take, if the code can tell."""
     guesses = [seconds for x in structures if (seconds := labeller.seconds(x))]
     if not guesses:
         return
@@ -128,8 +129,9 @@ def _warn_of_doubts(
             "forces. Set generate.method to sevennet or cp2k.",
             seed.name,
         )
-    if doubt := labeller.doubt(frame):
-        logger.warning("The labels of %s are in doubt: %s.", seed.name, doubt)
+    known = section.method.foundation_model
+    for doubt in known.doubts(set(frame.symbols), section.method.chosen_modal) if known else ():
+        logger.warning("The labels of %s by %s are in doubt. %s.", seed.name, labeller.name, doubt)
     runs_md = any(x["md"].count for x in (section.recipes, seed.settings.recipes) if "md" in x)
     sampled = runs_md or seed.is_relaxed(section)
     repeat = repeat_for_one_k_point(frame)

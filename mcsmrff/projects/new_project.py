@@ -9,6 +9,7 @@ from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.output import write_folder
 from mcsmrff.locations import shipped_folder
 from mcsmrff.projects.project_for_structures import project_files
+from mcsmrff.projects.references import data_text, named_reference
 from mcsmrff.settings.project import FILE_NAME
 
 BLANK_PROJECT = Path(__file__).with_name("blank_project.yaml")
@@ -25,6 +26,8 @@ def init_project(
     *,
     example: str | None = None,
     structures: PathName | Sequence[PathName] = (),
+    reference: str | None = None,
+    data: PathName | Sequence[PathName] = (),
     clusters: bool = False,
     force: bool = False,
 ) -> Path:
@@ -35,6 +38,9 @@ def init_project(
         example: The name of a shipped example, such as `cspbcl3`.
         structures: Structure files or SMILES strings. Counts, as in `60:CN(C)C=O`, make a liquid,
             and a crystal file among them is its solid.
+        reference: What labels them, as in `7net-mf-0:R2SCAN`, `nequix-oam-1` or `cp2k`.
+            By default the best foundation model that is installed, and xTB for molecules.
+        data: Calculations of your own. Beside `structures` they correct the reference's labels.
         clusters: Whether to train on the mixture's complexes in the gas phase, with xTB.
         force: Whether existing files may be replaced.
 
@@ -43,15 +49,19 @@ def init_project(
 
     Raises:
         McsmrffError: For an unknown example, a component that cannot be read, files in the way,
-            or a solution where SevenNet is not installed.
+            or a solution where no foundation model is installed.
     """
-    if example and structures:
-        raise McsmrffError("Give either --example or --from.")
+    if example and (structures or data):
+        raise McsmrffError("Give either --example, or --from and --data.")
+    if reference and not structures:
+        raise McsmrffError("--reference labels the structures of --from. Give those too.")
     files = {FILE_NAME: BLANK_PROJECT.read_bytes()}
     if structures:
-        files = project_files(
-            [structures] if isinstance(structures, str | PathLike) else structures, clusters
-        )
+        method = named_reference(reference) if reference else None
+        files = project_files(_listed(structures), method, clusters)
+    if data:
+        text = data_text(_listed(data), Path(folder), bool(structures)).encode()
+        files[FILE_NAME] = files[FILE_NAME] + text if structures else text
     if example is not None:
         source = examples().get(example)
         if source is None:
@@ -64,3 +74,7 @@ def init_project(
         }
     write_folder(Path(folder), files, force)
     return Path(folder) / FILE_NAME
+
+
+def _listed(paths: PathName | Sequence[PathName]) -> Sequence[PathName]:
+    return [paths] if isinstance(paths, str | PathLike) else paths

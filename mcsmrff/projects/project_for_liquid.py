@@ -17,6 +17,8 @@ from mcsmrff.building.workflow import structure_text
 from mcsmrff.errors import McsmrffError
 from mcsmrff.progress import logger
 from mcsmrff.projects.project_parts import BOX_FILE, crystal_seed, label_budget, plain
+from mcsmrff.projects.references import method_text
+from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import FILE_NAME
 from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.formulas import chemical_name
@@ -27,7 +29,7 @@ PROJECT = """\
 generate:
   seeds:
 {seeds}
-  method: {method:<26} # or `code: cp2k`, for DFT
+  method: {method}
 {solvent}
 model:
   form: mcsmrff+                     # the ions react, and the atoms that bind to them
@@ -71,7 +73,9 @@ class _Parts:
         return path
 
 
-def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> dict[str, bytes]:
+def liquid_files(
+    liquid: Sequence[Component], solids: Sequence[Component], method: MethodSettings
+) -> dict[str, bytes]:
     """Returns by name the project file, the given box, and the small boxes that get labels."""
     parts, molten = _Parts(), not dilution_of(liquid)
     box, packed = _box(liquid)
@@ -93,7 +97,7 @@ def liquid_files(liquid: Sequence[Component], solids: Sequence[Component]) -> di
     batch, budget = label_budget(len(parts.states))
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
-        method="{code: sevennet" + ", dispersion: D3BJ" * _needs_dispersion(liquid, solids) + "}",
+        method=method_text(method, _needs_dispersion(liquid, solids)),
         solvent="" if molten else SOLVENT,
         model=_model_lines([*liquid, *solids], molten),
         states="\n".join(f"  {json.dumps(name)}: {x}" for name, x in parts.states.items()),

@@ -9,6 +9,8 @@ from mcsmrff.building.workflow import structure_text
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.progress import logger
 from mcsmrff.projects.project_parts import BOX_FILE
+from mcsmrff.projects.references import method_text
+from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import FILE_NAME
 
 FOLDERS = {"lone": "lone", "complex": "complexes", "solvate": "solvates"}
@@ -23,7 +25,7 @@ generate:
   seeds:                             # each is also a state, unless it has `md: false`
 {seeds}
   relax: true
-  method: xtb                        # or pyscf or orca, for DFT
+  method: {method:<26} # or pyscf or orca, for DFT
   interactions_only: true            # molecules act on themselves and each other as in OPLS-AA
 
 model:
@@ -38,7 +40,7 @@ refine: {{min_rounds: 2, batch: 60, budget: 500, max_atoms: 80}}
 """
 
 
-def solvate_files(components: Sequence[Component]) -> dict[str, bytes]:
+def solvate_files(components: Sequence[Component], method: MethodSettings) -> dict[str, bytes]:
     """Returns by name the project file, the seeds of the complexes, and a box of the mixture."""
     density = liquid_density(components)
     packed = with_complexes(components)
@@ -52,6 +54,7 @@ def solvate_files(components: Sequence[Component]) -> dict[str, bytes]:
     ions = [x for x in components if len(x.frame) == 1]
     files[FILE_NAME] = PROJECT.format(
         box=BOX_FILE,
+        method=method_text(method),
         seeds="\n".join(entries.values()),
         charges="{" + ", ".join(f"{x.frame.symbols[0]}: {x.charge}" for x in ions) + "}",
     )

@@ -36,7 +36,9 @@ from mcsmrff.projects.measured_values import Findings, look_up
 from mcsmrff.projects.project_for_liquid import liquid_files
 from mcsmrff.projects.project_for_solvates import solvate_files
 from mcsmrff.projects.project_parts import crystal_seed, label_budget, plain
+from mcsmrff.projects.references import best_installed, is_available, method_text
 from mcsmrff.settings.guessed_keys import ORGANIC
+from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import FILE_NAME
 from mcsmrff.settings.states import MADE_FROM_A_CRYSTAL
 from mcsmrff.settings.validate import RefineSettings
@@ -69,11 +71,14 @@ refine:
 """
 
 
-def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str, bytes]:
+def project_files(
+    paths: Sequence[PathName], reference: MethodSettings | None, clusters: bool
+) -> dict[str, bytes]:
     """Returns by name the project file, and a copy of each structure under `seeds/`.
 
     Args:
         paths: The components. With counts they make a liquid, unless all are neutral molecules.
+        reference: What labels them, if the user has chosen.
         clusters: Whether to train on that liquid's complexes in the gas phase instead.
     """
     frames: dict[str, Frame] = {}
@@ -87,7 +92,7 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
         _refuse_uncharged_atoms(components)
         if any(x.count for x in components) and not all(x.is_molecule for x in components):
             solids, liquid = split_solids(components)
-            return _liquid_files(liquid, solids, clusters)
+            return _liquid_files(liquid, solids, reference, clusters)
         given = [(x.name if x.from_file else chemical_name(x.frame), x.frame) for x in components]
     for stem, frame in given:
         name = plain(stem)
@@ -95,7 +100,7 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     crystals = any(frame.periodic for frame in frames.values())
     if crystals and (charged := next((x for x in frames.values() if x.charge), None)):
         raise McsmrffError(
-            f"{charged.source} is charged, and SevenNet, which labels crystals, knows no charge. "
+            f"{charged.source} is charged, and the networks that label crystals know no charge. "
             "Leave it out, and add it to the project later with `method: cp2k`."
         )
     ordered = {name: x for name, x in frames.items() if Makeup(x).is_ordered}
@@ -129,9 +134,9 @@ def project_files(paths: Sequence[PathName], clusters: bool = False) -> dict[str
     batch, budget = label_budget(len(states))
     refine = [f"  batch: {batch:<27} # labels of MD in a round", "  min_rounds: 2"]
     refine.append(f"  budget: {budget:<26} # the most labels in all rounds")
-    method = "sevennet                   # or cp2k, for DFT"
+    method = method_text(reference or (best_installed() if crystals else MethodSettings()))
     if not crystals:
-        method = "xtb\n  keep: 90                           # the most varied first frames"
+        method += "\n  keep: 90                           # the most varied first frames"
         refine = ["  batch: 90", "  min_rounds: 2", "  budget: 270"]
         refine.append("  heating: 3                         # MD explores up to 900 K")
     if largest > RefineSettings().max_atoms:
@@ -175,7 +180,10 @@ def _refuse_uncharged_atoms(components: Sequence[Component]) -> None:
 
 
 def _liquid_files(
-    liquid: list[Component], solids: list[Component], clusters: bool
+    liquid: list[Component],
+    solids: list[Component],
+    reference: MethodSettings | None,
+    clusters: bool,
 ) -> dict[str, bytes]:
     for component in liquid:
         if len(component.frame) > 1 and NO_TYPE in (component.frame.types or ()):
@@ -196,13 +204,13 @@ def _liquid_files(
     if clusters and not has_complexes:
         raise McsmrffError("--clusters is for a solution with no crystal. Leave it out.")
     if clusters:
-        return solvate_files(liquid)
-    if has_complexes and not sevennet.is_installed():
+        return solvate_files(liquid, reference or MethodSettings())
+    if has_complexes and not reference and not is_available(best_installed()):
         raise McsmrffError(
             f"A solution is labelled by SevenNet. Install it: {sevennet.INSTALL}. For its "
             "complexes in the gas phase alone, add --clusters."
         )
-    return liquid_files(liquid, solids)
+    return liquid_files(liquid, solids, reference or best_installed())
 
 
 def _conditions(paths: Sequence[PathName], frame: Frame) -> Conditions | None:

@@ -96,7 +96,7 @@ class MeltingTemperature(Measurable):
         else:
             reading = self._anew(probe, None, self._guess(probe), spread=0.05)
         # Far from its target, a rough value will do, as it will be carried far.
-        if probe.thorough and abs(reading.value / self.wanted - 1) < self.farthest:
+        if abs(reading.value / self.wanted - 1) < self.farthest:
             far = abs(reading.value / reading.memory["found"] - 1) > self.farthest
             wanted_runs = 2 if (reading.error_bar or 0.0) > self.doubt * reading.value else 1
             if far or reading.memory["full runs"] < wanted_runs:
@@ -143,7 +143,8 @@ class MeltingTemperature(Measurable):
         ]
         kelvin, bar = melting_point(_results(probe, "Melting point", runs))
         logger.info("Crystal and melt coexist at %.0f ± %.0f K.", kelvin, bar)
-        if earlier:  # which was carried here from other runs
+        # That one was carried here from other runs. If the two disagree, it was wrong.
+        if earlier and abs(kelvin - earlier.value) < bar + (earlier.error_bar or 0.0):
             kelvin, bar = pooled((kelvin, bar), (earlier.value, earlier.error_bar or bar))
         count = earlier.memory["full runs"] + 1 if earlier else 0
         memory = {"full runs": count, "found": kelvin, "bar": bar, "atoms": len(cell)}

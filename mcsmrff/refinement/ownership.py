@@ -40,6 +40,17 @@ def refuse_other_fit(round_folder: Path, settings: Settings, dataset: Dataset) -
         raise file_error(round_folder, None, message)
 
 
+def is_outgrown(round_folder: Path, settings: Settings, first: Dataset) -> bool:
+    """Says whether that round was fitted before the project got these settings or first frames."""
+    if not holds_finished_fit(round_folder):
+        return False
+    run = open_run(round_folder)
+    fitted, wanted = (
+        {x.positions.tobytes() for x in y.train + y.test} for y in (run.dataset, first)
+    )
+    return _shaping(run.project.settings) != _shaping(settings) or not wanted <= fitted
+
+
 def _holds_fit_of(folder: Path, settings: Settings, dataset: Dataset) -> bool:
     if not holds_finished_fit(folder):
         return False
@@ -47,11 +58,15 @@ def _holds_fit_of(folder: Path, settings: Settings, dataset: Dataset) -> bool:
     return _fingerprint(run.project.settings, run.dataset) == _fingerprint(settings, dataset)
 
 
-def _fingerprint(settings: Settings, dataset: Dataset) -> str:
-    """Covers all that shapes a fit, but not its place on the disk or its budget."""
+def _shaping(settings: Settings) -> str:
+    """Covers all settings that shape a fit, but not its place on the disk or its budget."""
     unshaping: Any = {"parallel": True, "refine": True, "generate": {"keep"}, "data": {"method"}}
     shaping = settings.model_dump(mode="json", exclude_defaults=True, exclude=unshaping)
-    digest = hashlib.sha256(repr(without_folders(shaping)).encode())
+    return repr(without_folders(shaping))
+
+
+def _fingerprint(settings: Settings, dataset: Dataset) -> str:
+    digest = hashlib.sha256(_shaping(settings).encode())
     # In an order that does not depend on which of them are held out.
     for x in sorted(dataset.train + dataset.test, key=lambda x: (x.positions.tobytes(), x.symbols)):
         digest.update(repr((x.symbols, x.pbc, x.charge or 0, x.types, x.energy)).encode())

@@ -16,11 +16,13 @@ from mcsmrff.errors import first_few
 from mcsmrff.fitting.reaction_energies import reaction_energies
 from mcsmrff.fitting.run_folder import FRESH_FILE, Run, holds_finished_fit, open_run, runnable
 from mcsmrff.fitting.workflow import fit_dataset
+from mcsmrff.levels.two_levels import at_level_of, at_one_level, new_higher_labels
 from mcsmrff.progress import logger
 from mcsmrff.properties.property import Bench
 from mcsmrff.properties.stored import Key, key_of
+from mcsmrff.refinement.growth import Inheritance, inheritance
 from mcsmrff.refinement.new_labels import labels_of, take_labels
-from mcsmrff.refinement.ownership import ROUNDS_FOLDER, refuse_other_fit
+from mcsmrff.refinement.ownership import ROUNDS_FOLDER, is_outgrown, refuse_other_fit
 from mcsmrff.refinement.publishing import publish
 from mcsmrff.refinement.stopping import Doubt, Gravity, doubts_among
 from mcsmrff.settings.project import Project, Settings
@@ -38,8 +40,9 @@ class Rounds:
     """A refinement under way: its fits so far, and the training set for the next.
 
     Attributes:
-        project: With the reactions that have become targets.
-        dataset: The frames for the next fit.
+        given: The project as it was read.
+        first: Its frames before any round.
+        own_higher: Its calculations of a higher level.
         folder: The run folder, which holds the rounds.
         force: Whether an edited force field there may be replaced.
         committee: So many fits, the best included, vote on which frames get labels.
@@ -47,10 +50,14 @@ class Rounds:
             next fit could drift from there to beyond it.
         reaction_weight: Enough to bring a reaction within its limit, and leave the forces their
             say.
+        project: With the reactions that have become targets, and the shift to the higher level.
+        dataset: The frames for the next fit.
+        earlier: The rounds from before the project grew. `runs` has those since.
     """
 
-    project: Project
-    dataset: Dataset
+    given: Project
+    first: Dataset
+    own_higher: list[Frame]
     folder: Path
     force: bool
     committee: int = 4
@@ -60,6 +67,24 @@ class Rounds:
     labels: list[Frame] = field(default_factory=list)  # of the latest round
     missed: set[Key] = field(default_factory=set)  # the properties that any round has missed
     runs: list[Run] = field(default_factory=list)
+    earlier: list[Run] = field(default_factory=list)
+    project: Project = field(init=False)
+    dataset: Dataset = field(init=False)
+    _inherited: Inheritance = field(init=False)
+    _higher: list[Frame] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self._begin(Inheritance([], [], set(), 0, None))
+
+    @property
+    def number(self) -> int:
+        """Returns the number of the next round, which is how many there are."""
+        return len(self.earlier) + len(self.runs)
+
+    @property
+    def fits(self) -> int:
+        """Returns the fits so far that count toward `refine.min_rounds`."""
+        return self._inherited.fits + len(self.runs)
 
     @property
     def latest(self) -> Run:
@@ -80,22 +105,18 @@ class Rounds:
 
     def fit(self) -> None:
         """Fits the next round, with the last one's result as one of the starts."""
-        logger.info("Round %d, with %d frames added so far", len(self.runs), self.labelled)
-        folder = self.folder / ROUNDS_FOLDER / f"{len(self.runs):02d}"
-        if holds_finished_fit(folder):
+        self._pass_outgrown_rounds()
+        if self.fits >= self.project.settings.refine.min_rounds:  # by now MD has covered the states
+            self._add_higher(new_higher_labels(self.project, self.dataset.train, self._higher))
+        logger.info("Round %d, with %d frames added so far", self.number, self.labelled)
+        if holds_finished_fit(folder := self._next_folder):
             refuse_other_fit(folder, self.project.settings, self.dataset)
         else:
-            last = self.latest.parameters if self.runs else None
-            earlier = None if last is None else last["value"].to_dict()
-            fit_dataset(
-                self.project,
-                self.dataset,
-                folder,
-                False,
-                earlier,
-                self.committee,
-                self._calibrator(),
-            )
+            last = [*self.earlier, *self.runs][-1].parameters if self.number else None
+            start = None if last is None else last["value"].to_dict()
+            # With `force`, a search that was interrupted before the project grew begins anew.
+            finish = self._calibrator()
+            fit_dataset(self.project, self.dataset, folder, True, start, self.committee, finish)
         self.runs.append(runnable(replace(open_run(folder), project=self.project)))
 
     def test(self) -> list[Doubt]:
@@ -104,8 +125,8 @@ class Rounds:
         states = all_states(run, runner)
         if self.left and not (run.folder / FRESH_FILE).exists():
             # The first fit leaves half of the budget, so that a second one can be tested.
-            room = self.left if len(self.runs) > 1 else max(self.left // 2, 1)
-            take_labels(run, states, runner, len(self.runs) - 1, room)
+            room = self.left if self.fits > 1 else max(self.left // 2, 1)
+            take_labels(run, states, runner, self.number - 1, room)
         self.labels = labels_of(run)
         shared = {(x.positions.tobytes(), x.cell.tobytes()) for x in self.labels if key_of(x)}
         self.labelled += len(shared) + sum(not key_of(x) for x in self.labels)
@@ -141,11 +162,38 @@ class Rounds:
         added = [x for x in self.labels if key_of(x) in (None, *self.missed)]
         self.dataset = _with_frames(self.dataset, added, self.project.settings)
 
+    @property
+    def _next_folder(self) -> Path:
+        return self.folder / ROUNDS_FOLDER / f"{self.number:02d}"
+
+    def _pass_outgrown_rounds(self) -> None:
+        """Rounds of other settings or first frames are not fitted again, and leave their labels."""
+        before = self.number
+        while is_outgrown(self._next_folder, self.project.settings, self.first):
+            self.earlier += [*self.runs, open_run(self._next_folder)]
+            self.project, self.runs = self.given, []
+        if self.number > before:
+            self._begin(inheritance(self.given, self.first, self.earlier))
+            count = len(self._inherited.frames)
+            logger.info("The project has changed, and goes on from the %d labels of its MD.", count)
+
+    def _begin(self, inherited: Inheritance) -> None:
+        self.project, self.dataset, self._inherited = self.given, self.first, inherited
+        self.labelled, self.missed, self._higher = 0, set(inherited.fitted), []
+        self._add_higher(self.own_higher + inherited.higher)
+        if frames := at_level_of(self.project, inherited.frames):
+            self.dataset = _with_frames(self.dataset, frames, self.project.settings)
+
+    def _add_higher(self, frames: list[Frame]) -> None:
+        if frames:
+            self._higher += frames
+            self.project, self.dataset = at_one_level(self.project, self.dataset, self._higher)
+
     def _calibrator(self) -> Calibrator | None:
         """A first fit that is to be followed by others knows no melt yet, and is not calibrated."""
         limits = self.project.settings.refine
-        may_be_last = len(self.runs) >= limits.min_rounds or not self.left
-        earlier = self.latest if self.runs else None
+        may_be_last = self.fits >= limits.min_rounds or not self.left
+        earlier = self.latest if self.runs else self._inherited.calibrated
         return Calibrator(earlier, may_be_last) if may_be_last or earlier else None
 
     def _missed_properties(self, states: list[State], runner: Runner) -> list[Doubt]:

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mcsmrff.checks.verdict import Verdict
-from mcsmrff.data.dataset import load_dataset
+from mcsmrff.data.dataset import higher_frames, load_dataset
 from mcsmrff.errors import file_error
 from mcsmrff.fitting.workflow import DEFAULT_RUN
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.output import working_in
-from mcsmrff.generation.outdated import why_outdated
+from mcsmrff.generation.outdated import has_other_seeds, why_outdated
 from mcsmrff.generation.seeds import load_seeds
 from mcsmrff.generation.workflow import generate
 from mcsmrff.progress import logger
@@ -40,6 +40,8 @@ class Refinement:
 def refine(project: PathName, output: PathName | None = None, *, force: bool = False) -> Refinement:
     """Refits to labelled frames of its own MD, until every state passes or the labels are spent.
 
+    If the project has changed since, as by a new state, it goes on from the frames that it has.
+
     Args:
         project: A project file with a `generate` section, or its folder.
         output: The run folder. By default `run`, beside the project.
@@ -50,7 +52,7 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
         Its `folder`, `model` and `verdict`, and the numbers of `rounds` and of frames `labelled`.
 
     Raises:
-        McsmrffError: For a faulty project, rounds from other settings, or job folders that wait.
+        McsmrffError: For a faulty project, rounds from another method, or job folders that wait.
     """
     loaded = load_project(project)
     settings, folder = (
@@ -63,32 +65,32 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
     sampled_structures(loaded)  # a faulty one is named before labels are spent
     if settings.generate.seeds and not settings.data.train:
         _generate_first_frames(loaded, Path(settings.generate.output), force)
-    dataset = load_dataset(loaded)
-    loaded = with_guessed_keys(loaded, dataset.train + dataset.test)
-    rounds = Rounds(loaded, dataset, folder, force)
+    dataset, higher = load_dataset(loaded), higher_frames(loaded)
+    loaded = with_guessed_keys(loaded, dataset.train + dataset.test + higher)
+    rounds = Rounds(loaded, dataset, higher, folder, force)
     with working_in(folder):
-        prepare_folder(folder, loaded.settings, dataset, force)
+        prepare_folder(folder, loaded.settings, rounds.dataset, force)
         verdict = _until_fit(rounds, StoppingRule(settings.refine.min_rounds))
     verdict = replace(verdict, report=folder / verdict.report.name)
-    return Refinement(folder, rounds.latest.model, verdict, len(rounds.runs), rounds.labelled)
+    return Refinement(folder, rounds.latest.model, verdict, rounds.number, rounds.labelled)
 
 
 def _generate_first_frames(project: Project, output: Path, force: bool) -> None:
-    """Generates them if they are missing, or with `force` if they are no longer this project's."""
+    """Generates them if they are missing, or for new seeds. Another method needs `force`."""
     outdated = why_outdated(project) if output.exists() else None
     if outdated and not force:
-        remedy = "Restore that, or pass --force to replace the frames and start afresh"
+        remedy = "Restore that, or replace the frames with `mcsmrff generate --force`"
         raise file_error(output, None, f"{outdated}. {remedy}; labels are cached.")
-    if outdated or not output.exists():
+    if outdated or not output.exists() or has_other_seeds(project):
         with_guessed_keys(project, load_seeds(project), quiet=True)  # asks before labels are spent
-        generate(project.document.path, force=force)
+        generate(project.document.path, force=True)
 
 
 def _until_fit(rounds: Rounds, rule: StoppingRule) -> Verdict:
     """Fits, tests that fit on fresh labels, and adds them, while the rule sees a reason."""
     while True:
         rounds.fit()
-        doubts, fits = rounds.test(), len(rounds.runs)
+        doubts, fits = rounds.test(), rounds.fits
         reason = rounds.can_test_again and rule.reason_to_go_on(fits, doubts)
         if not reason:  # the whole validation takes longer, and may raise further doubts
             verdict, further = rounds.validate()

@@ -22,7 +22,11 @@ def reference_method(run: Run) -> str | None:
     generate, own = settings.generate, settings.data.train
     if settings.data.method or not generate or (own and generate.output not in own):
         return settings.data.method or UNNAMED
-    return described(generate.method)
+    if not (settings.higher and (shift := run.project.level_shift)):
+        return described(generate.method)
+    higher = described(settings.higher.method) if settings.higher.method else "[your method]"
+    frames = counted(shift.frames, "structure")
+    return f"{described(generate.method)}, shifted to match {frames} computed with {higher}"
 
 
 def paragraph(run: Run, verdict: Verdict) -> str | None:

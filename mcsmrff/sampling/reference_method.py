@@ -42,7 +42,8 @@ def reference_project(run: Run, folder: Path) -> Project | None:
     # Labels are cached beside the project file, and a lone potential file has none.
     has_file = bool(project.document.lines)
     document = project.document if has_file else YamlDocument(folder / SETTINGS_FILE)
-    project = Project(project.settings.model_copy(update={"generate": generate}), document)
+    shift = project.level_shift if generate is project.settings.generate else None
+    project = Project(project.settings.model_copy(update={"generate": generate}), document, shift)
     try:
         labeller = labeller_of(project)
     except McsmrffError as error:

@@ -8,21 +8,22 @@ from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from mcsmrff.errors import suggest
 from mcsmrff.formats.yaml_document import Schema
+from mcsmrff.settings.foundation_models import DEFAULTS, MODELS, FoundationModel
 from mcsmrff.settings.values import OneOrMore, ProjectPath
 
 XTB_LEVELS = ("GFN2-xTB", "GFN1-xTB")
 LEVELS = {
     "xtb": XTB_LEVELS,
-    "sevennet": ("7net-l3i5", "7net-0"),  # those that need no download
     "cp2k": ("PBE", "PBEsol", "revPBE"),
 }
 KEYS_OF_CODE = {
-    "sevennet": ("level", "dispersion"),
+    "sevennet": ("level", "modal", "dispersion"),
+    "nequix": ("level", "weights", "dispersion"),
     "cp2k": ("level", "dispersion", "command", "job_folders"),
     "xtb": ("level",),
     "pyscf": ("level", "basis"),
     "orca": ("level", "basis", "blocks", "command"),
-    "ase": ("calculator", "options"),
+    "ase": ("calculator", "options", "dispersion"),
     "model": ("model",),
     "external": ("inputs",),
 }
@@ -50,8 +51,12 @@ Line = Annotated[str, AfterValidator(_one_line)]
 
 
 class MethodSettings(Schema):
-    code: Literal["xtb", "sevennet", "cp2k", "pyscf", "orca", "ase", "model", "external"] = "xtb"
+    code: Literal[
+        "xtb", "sevennet", "nequix", "cp2k", "pyscf", "orca", "ase", "model", "external"
+    ] = "xtb"
     level: Line | None = None
+    modal: Line | None = None
+    weights: ProjectPath | None = None
     basis: Line | None = None
     dispersion: Literal["D3", "D3BJ"] | None = None
     job_folders: bool | None = None
@@ -69,9 +74,39 @@ class MethodSettings(Schema):
             return value
         choices = {name.lower(): {"code": name} for name in KEYS_OF_CODE}
         choices |= {name.lower(): {"level": name} for name in XTB_LEVELS}
-        if value.lower() not in choices:
-            raise ValueError(f"unknown method. {suggest(value, [*XTB_LEVELS, *KEYS_OF_CODE])}")
-        return choices[value.lower()]
+        choices |= {name: {"code": x.code, "level": name} for name, x in MODELS.items()}
+        name, _, modal = value.partition(":")
+        if name.lower() not in choices:
+            known = [*XTB_LEVELS, *KEYS_OF_CODE, *MODELS]
+            raise ValueError(f"unknown method. {suggest(name, known)}")
+        return choices[name.lower()] | ({"modal": modal} if modal else {})
+
+    @property
+    def model_name(self) -> str | None:
+        """Returns the name of its foundation model, also where a calculator's option gives one."""
+        if self.code in DEFAULTS:
+            return self.level or DEFAULTS[self.code]
+        return next((x for x in map(str, (self.options or {}).values()) if x in MODELS), None)
+
+    @property
+    def foundation_model(self) -> FoundationModel | None:
+        """Returns what is known of that model."""
+        return MODELS.get(self.model_name or "")
+
+    @property
+    def chosen_modal(self) -> str | None:
+        """Returns the level of theory that a model of several is asked for, as it spells that."""
+        modals = self.foundation_model.modals if self.foundation_model else {}
+        asked = self.modal or (self.options or {}).get("modal")
+        if asked is None:
+            return next(iter(modals), None)
+        return next((x for x in modals if x.lower() == str(asked).lower()), str(asked))
+
+    @property
+    def functional(self) -> str:
+        """Returns the functional that a network stands for. An unknown one counts as PBE."""
+        known = self.foundation_model
+        return known.functional(self.chosen_modal) if known else "PBE"
 
     @model_validator(mode="after")
     def _keys_suit_the_code(self) -> Self:
@@ -89,6 +124,18 @@ class MethodSettings(Schema):
         if self.code in LEVELS and self.level not in (None, *LEVELS[self.code]):
             hint = suggest(str(self.level), LEVELS[self.code])
             raise ValueError(f"`code: {self.code}` has no level '{self.level}'. {hint}")
+        self._check_the_model()
         if self.job_folders and self.command:
             raise ValueError("with `job_folders` you start the code yourself. Remove `command`.")
         return self
+
+    def _check_the_model(self) -> None:
+        """A name that the table lacks is left to its library, if it has that library's form."""
+        name, known = self.model_name or "", self.foundation_model
+        is_newer = name.startswith({"sevennet": "7net-", "nequix": "nequix-"}.get(self.code, ""))
+        if self.code in DEFAULTS and not (known.code == self.code if known else is_newer):
+            hint = suggest(name, [x for x, model in MODELS.items() if model.code == self.code])
+            raise ValueError(f"`code: {self.code}` has no level '{name}'. {hint}")
+        if self.modal and known and self.chosen_modal not in known.modals:
+            hint = suggest(self.modal, known.modals) if known.modals else "Leave it out."
+            raise ValueError(f"{name} has no modal '{self.modal}'. {hint}")

@@ -23,7 +23,8 @@ COPIED = (
 )
 NAMED = (
     *("data.train.*", "data.test.*", "generate.output"),
-    *("generate.method.model", "generate.method.inputs.*"),
+    *("generate.method.model", "generate.method.inputs.*", "generate.method.weights"),
+    *("higher.data.*", "higher.method.model", "higher.method.inputs.*", "higher.method.weights"),
 )
 LARGEST_COPY = 20 * 2**20  # bytes
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
@@ -13,6 +13,7 @@ from mcsmrff.formats.yaml_document import Place, Schema, Whole, YamlDocument
 from mcsmrff.settings.data import DataSettings
 from mcsmrff.settings.fit import FitSettings
 from mcsmrff.settings.generate import GenerateSettings
+from mcsmrff.settings.higher import HigherSettings
 from mcsmrff.settings.measured import CalibrateSettings
 from mcsmrff.settings.migration import FORMAT_VERSION, migrated
 from mcsmrff.settings.model import ModelSettings
@@ -21,6 +22,9 @@ from mcsmrff.settings.reactions import Equation, ReactionSettings
 from mcsmrff.settings.states import StateSettings
 from mcsmrff.settings.validate import RefineSettings, ValidateSettings
 
+if TYPE_CHECKING:
+    from mcsmrff.data.level_shift import LevelShift
+
 FILE_NAME = "project.yaml"
 
 
@@ -28,6 +32,7 @@ class Settings(Schema):
     format_version: Annotated[Whole, Field(ge=FORMAT_VERSION, le=FORMAT_VERSION)] = FORMAT_VERSION
     seed: Annotated[Whole, Field(ge=0)] = 0
     generate: GenerateSettings | None = None
+    higher: HigherSettings | None = None
     data: DataSettings = DataSettings()
     model: ModelSettings | None = None
     states: dict[str, StateSettings] = {}
@@ -46,8 +51,17 @@ class Settings(Schema):
 
 @dataclass(frozen=True)
 class Project:
+    """The settings, and the file that they are from.
+
+    Attributes:
+        level_shift: What takes the labels of `generate.method` to the higher level, once known.
+        method_key: Where the file names the method that labels.
+    """
+
     settings: Settings
     document: YamlDocument
+    level_shift: "LevelShift | None" = None
+    method_key: Place = ("generate", "method")
 
     @property
     def folder(self) -> Path:

@@ -54,6 +54,7 @@ class StateErrors:
     """What a state's label checks measured, in eV/Å and eV/atom."""
 
     frames: int
+    judged_by: str = ""  # the level of those frames' labels
     force_rmse: float | None = None
     rms_force: float | None = None
     force_limit: float | None = None

@@ -1,5 +1,6 @@
 """Where a frame comes from: the keys of its info that say so, such as `state`."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from mcsmrff.arrays import Mask
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.sources import OPLS_MOLECULES, with_correction
+from mcsmrff.structures.sources import OPLS_MOLECULES, source_of, with_correction
 
 STATE, TRAJECTORY, AT_REST, PROPERTY = "state", "trajectory", "at_rest", "property"
 ROLE = "role"  # why `refine` chose it, which is one of the next three or none
@@ -67,5 +68,7 @@ def solid_atoms(frame: Frame) -> Mask:
 def lowest_clusters(frames: Sequence[Frame]) -> dict[str, Frame]:
     """Returns the frame that stands for each species. What a fit sampled may be warm or false."""
     clusters = [x for x in frames if not (x.periodic or x.energy is None or state_of(x))]
+    zeros = Counter(source_of(x).zero for x in clusters)  # a reaction needs one for all its parts
+    clusters = [x for x in clusters if source_of(x).zero in ("", zeros.most_common(1)[0][0])]
     clusters.sort(key=lambda frame: (len(frame), frame.species, -(frame.energy or 0.0)))
     return {frame.species: frame for frame in clusters}

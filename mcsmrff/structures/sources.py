@@ -40,6 +40,7 @@ class Source(BaseModel):
         zero: Names the zero of energy. Energies compare only between labels that share it. It is
             empty where that is not known.
         trust: How far each label counts.
+        higher: Whether it is the better of two levels in one fit.
         corrections: What has been done to the method's labels, in order and in words.
         classical_atoms: The atoms, counted from 0, whose energy among themselves a correction has
             replaced by the force field's own. Their molecules count as rigid bodies.
@@ -51,6 +52,7 @@ class Source(BaseModel):
     settings: dict[str, str] = {}
     zero: str = ""
     trust: Trust = Trust()
+    higher: bool = False
     corrections: tuple[str, ...] = ()
     classical_atoms: tuple[NonNegativeInt, ...] = ()
 
@@ -83,6 +85,21 @@ def with_correction(frame: Frame, correction: str, classical_atoms: Iterable[int
         "classical_atoms": tuple(sorted({*source.classical_atoms, *map(int, classical_atoms)})),
     }
     return with_source(frame, source.model_copy(update=update))
+
+
+def energy_family(frame: Frame) -> tuple[str, str]:
+    """Returns what frames must share for their energies to compare: the species and the zero."""
+    return frame.species, source_of(frame).zero
+
+
+def as_higher(frame: Frame) -> Frame:
+    """Marks a frame's labels as those of the higher level."""
+    return with_source(frame, source_of(frame).model_copy(update={"higher": True}))
+
+
+def is_higher(frame: Frame) -> bool:
+    """Says whether a frame's labels are those of the higher level."""
+    return source_of(frame).higher
 
 
 def classical_atoms(frame: Frame) -> Mask:

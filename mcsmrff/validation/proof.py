@@ -9,6 +9,7 @@ from mcsmrff.checks.accuracy import Accuracy, engine_check, measure_accuracy
 from mcsmrff.checks.extrapolation import extrapolation_check
 from mcsmrff.checks.fitness import Scores, of_state, score_states, state_rows, with_optional_states
 from mcsmrff.checks.holes import hole_checks
+from mcsmrff.checks.known_faults import labels_check
 from mcsmrff.checks.label_checks import coverage_checks, error_checks, reaction_check
 from mcsmrff.checks.measured_checks import measured_checks, with_measured_rows
 from mcsmrff.checks.phase_search import phase_checks
@@ -143,7 +144,7 @@ def _checks_of_the_whole(
     settings = run.project.settings
     # The perturbed seeds only start a refinement off, and its states are what it is for.
     checks = list(error_checks(run, accuracy)) if settings.data.train or not scores.errors else []
-    checks += [*reaction_check(run, reactions), *scores.checks]
+    checks += [*labels_check(run), *reaction_check(run, reactions), *scores.checks]
     if compared := run.dataset.train + run.dataset.test or [x.frame for x in states]:
         checks.append(engine_check(run.model, compared))
     runs_npt = any("NPT" in x.ensembles(settings.validation) for x in states)

@@ -102,6 +102,5 @@ def _open(path: Path, project: PathName | None, species: Sequence[str]) -> Run:
 def _with_checks_of(run: Run, project: Project) -> Run:
     """How the run was fitted stays as it was, so that cross-validation repeats that fit."""
     fitted = {name: getattr(run.project.settings, name) for name in ("data", "model", "fit")}
-    return replace(
-        run, project=replace(project, settings=project.settings.model_copy(update=fitted))
-    )
+    settings = project.settings.model_copy(update=fitted)
+    return replace(run, project=Project(settings, project.document, run.project.level_shift))

@@ -36,8 +36,8 @@ def test_the_melting_point_is_found_and_then_carried_to_a_stronger_potential(tmp
     )
     conditions = Conditions("NPT", 300, 1, 0, 5, 0)
     specimen = Specimen("Si", SILICON, Frame.from_atoms(bulk("Si", cubic=True)), conditions)
-    quantity = MeltingTemperature(specimen, "melting point", "K", 1830, 0.03, 0.007)
-    probe = Probe(SILICON, settings, Runner(settings.parallel, tmp_path), thorough=False)
+    quantity = MeltingTemperature(specimen, "melting point", "K", 2100, 0.03, 0.007)
+    probe = Probe(SILICON, settings, Runner(settings.parallel, tmp_path))
     first = quantity.read(probe)
     assert first.value == pytest.approx(1690, rel=0.06)  # as published, like the next
     assert first.memory["heat"] == pytest.approx(0.32, rel=0.12)

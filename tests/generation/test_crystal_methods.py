@@ -199,14 +199,16 @@ import numpy as np
 from ase import Atoms
 from ase.build import bulk, surface
 from sevenn.calculator import SevenNetCalculator
-from mcsmrff.generation.codes.sevennet import _calculator
+from mcsmrff.generation.codes.sevennet import SevenNet
 
 slab = surface(bulk("MgO", "rocksalt", 4.2), (1, 1, 0), 3, vacuum=6, periodic=True)
 slab.rattle(0.1)
-for level in ("7net-l3i5", "7net-0"):
+for level, modal in (("7net-l3i5", None), ("7net-0", None), ("7net-mf-0", "R2SCAN")):
+    ours = SevenNet(f"{level}:{modal or ''}").calculator()
+    stock = SevenNetCalculator(level, device="cpu", modal=modal)
     for atoms in (slab, Atoms("Na", cell=[20] * 3, pbc=True)):
         found = []
-        for calculator in (_calculator(level), SevenNetCalculator(level, device="cpu")):
+        for calculator in (ours, stock):
             atoms.calc = calculator
             energy, forces = atoms.get_potential_energy(), atoms.get_forces()
             found.append([energy, *forces.flat, *atoms.get_stress()])
@@ -236,11 +238,11 @@ def test_a_slabs_labels_with_dispersion_do_not_depend_on_its_height(tmp_path):
 UNKNOWN_VERSION = """
 import sys, sevenn
 from ase.build import bulk
-from mcsmrff.generation.codes.sevennet import _calculator
+from mcsmrff.generation.codes.sevennet import SevenNet
 
 sevenn.__version__ = "0.99.0"
 atoms = bulk("Si")
-atoms.calc = _calculator("7net-0")
+atoms.calc = SevenNet("7net-0").calculator()
 assert -5.5 < atoms.get_potential_energy() / 2 < -5.3
 assert "mcsmrff.generation.codes.sevennet_convolution" not in sys.modules
 """
@@ -249,15 +251,6 @@ assert "mcsmrff.generation.codes.sevennet_convolution" not in sys.modules
 @needs_sevennet
 def test_a_sevenn_that_we_do_not_know_runs_its_own_code():
     subprocess.run([sys.executable, "-c", UNKNOWN_VERSION], check=True)
-
-
-@needs_sevennet
-def test_sevennets_ytterbium_is_doubted_beside_its_hubbard_u():
-    def doubt(formula):
-        return sevennet.SevenNet("7net-0").doubt(Frame.from_atoms(Atoms(formula)))
-
-    assert "divalent" in doubt("YbN") and doubt("LuN") is None and doubt("Yb") is None
-    assert "divalent" in doubt("YbFeO3") and "PBE+U" in doubt("YbFeO3")
 
 
 @pytest.mark.parametrize(("package", "faulty"), [("tblite", "0.7.0"), ("dftd3", "1.2.1")])

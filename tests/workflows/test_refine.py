@@ -64,9 +64,6 @@ def test_it_goes_on_from_a_fit_a_spent_budget_and_an_interruption(tmp_path, refi
     assert "15 cached, 0 new" in mcsmrff("refine", project).stderr
     assert (run / "forcefield.yaml").read_text() == (refined.folder / "forcefield.yaml").read_text()
 
-    project.write_text(project.read_text().replace("900", "800"))
-    assert "other data or settings" in refusal("refine", project)
-
 
 def test_an_edited_force_field_is_not_replaced(tmp_path):
     project, edited = thin_project(tmp_path, 0), tmp_path / "run/forcefield.yaml"

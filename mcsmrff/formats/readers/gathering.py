@@ -11,6 +11,7 @@ from mcsmrff.errors import McsmrffError, counted, file_error, first_few
 from mcsmrff.formats.read_options import IGNORE, ReadOptions
 from mcsmrff.formats.readers.finding import Found
 from mcsmrff.formats.readers.labels import ChoiceNeeded
+from mcsmrff.formats.readers.method_settings import settings_in, with_settings
 from mcsmrff.formats.readers.placeholders import without_placeholders
 from mcsmrff.formats.readers.source import Failed, Outcome, Source
 from mcsmrff.formats.readers.table import READERS, Holds, Reader
@@ -36,6 +37,7 @@ class _File:
     outcomes: list[Outcome] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    settings: dict[str, str] = field(default_factory=dict)
 
 
 def gather(
@@ -59,6 +61,7 @@ def gather(
             by_product = "passed over, as a structure that belongs to the calculation beside it"
             file = _File(entry, notes=[by_product] if entry.named else [])
         files.append(file)
+    _note_settings(files)
     _drop_repeats(files)
     for file in files if options.every > 1 else ():
         file.outcomes = file.outcomes[:: options.every]
@@ -96,7 +99,19 @@ def _read(found: Found, source: Source, strict: bool) -> _File:
     if found.reader.one_run and source.needs_labels and len(outcomes) > 1:
         run = {TRAJECTORY: f"{path.absolute().parent.name}/{path.name}"}
         outcomes = [replace(x, info=run | x.info) if isinstance(x, Frame) else x for x in outcomes]
-    return _File(found, outcomes, list(source.notes), list(source.warnings))
+    settings = settings_in(found.reader.name, lambda: source.text)
+    return _File(found, outcomes, list(source.notes), list(source.warnings), settings)
+
+
+def _note_settings(files: Sequence[_File]) -> None:
+    """A file that states none, such as ORCA's .engrad, has those of the output beside it."""
+    of_jobs = {x.found.folder: x.settings for x in files if x.settings}
+    for file in files:
+        beside = of_jobs.get(file.found.folder, {}) if file.found.holds is Holds.CALCULATION else {}
+        file.outcomes = [
+            with_settings(x, file.settings or beside) if isinstance(x, Frame) else x
+            for x in file.outcomes
+        ]
 
 
 def _vetted(outcome: Outcome, source: Source, strict: bool) -> Outcome:

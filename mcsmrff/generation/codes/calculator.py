@@ -14,8 +14,10 @@ from ase import Atoms
 from ase.calculators.calculator import PropertyNotImplementedError
 
 from mcsmrff.arrays import Floats
+from mcsmrff.generation.codes.dispersion import with_dispersion
 from mcsmrff.generation.codes.labeller import Labeller, SetupError, with_labels
 from mcsmrff.generation.electrons import multiplicity, total_charge
+from mcsmrff.settings.method import MethodSettings
 from mcsmrff.structures.frame import Frame
 
 _WHOLE = re.compile(r"[+-]?(0|[1-9][0-9]*)")
@@ -26,11 +28,14 @@ AS_TEXT = "text:"
 
 class AseCalculator(Labeller):
     reads_topology = True
+    short_ranged = None
 
-    def __init__(self, name: str, options: dict[str, Any], folder: Path) -> None:
-        self.name, self._options, self._folder = name, options, folder
+    def __init__(self, method: MethodSettings, folder: Path) -> None:
+        self.name, self._options = method.calculator or "", method.options or {}
+        self._folder, self._dispersion = folder, (method.dispersion, method.functional)
         self._factory()
-        self.identity = ["ase", name, _each_text(options, self._with_content)]
+        self.identity = ["ase", self.name, _each_text(self._options, self._with_content)]
+        self.identity += filter(None, [method.dispersion])
         # By charge and multiplicity. Loading a learned model can take longer than using it.
         self._calculators: dict[tuple[int, int], Any] = {}
         self._hears_charge = False
@@ -39,7 +44,7 @@ class AseCalculator(Labeller):
         labelled = self._result(frame)
         if (charge := total_charge(frame)) and not self._hears_charge:
             self._refuse_deafness(labelled, charge - 2 * int(np.sign(charge)))
-        return labelled
+        return with_dispersion(labelled, *self._dispersion)
 
     def _refuse_deafness(self, labelled: Frame, other_charge: int) -> None:
         """Most calculators ignore a charge in silence. Two electrons more or less must tell."""

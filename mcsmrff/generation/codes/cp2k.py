@@ -51,7 +51,7 @@ class Cp2k(FolderCode):
     ) -> None:  # fmt: skip
         self.name = f"CP2K {functional}" + (f"-{dispersion}" if dispersion else "")
         self.identity = ["cp2k", INPUT_VERSION, functional, dispersion]
-        self.settings = {"level": functional, "dispersion": dispersion or "none"}
+        self.settings = {"code": "CP2K", "level": functional, "dispersion": dispersion or "none"}
         self.run_by_user, self._margin = job_folders, margin
         self._level, self._program = (functional, dispersion), find_program(command)
         if not (job_folders or self._program):

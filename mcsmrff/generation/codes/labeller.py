@@ -44,7 +44,8 @@ class Labeller(ABC):
     takes_cells = True
     poor_for_solids = False
     run_by_user = False  # in job folders, between two calls
-    coulomb_width: float | None = None  # Å, if it knows only erfc(r / width) / r of Coulomb's law
+    short_ranged: bool | None = False  # it sees only near neighbours. None: that must be tried
+    most_workers: int | None = None
 
     @abstractmethod
     def calculate(self, frame: Frame) -> Frame:
@@ -55,10 +56,6 @@ class Labeller(ABC):
         if frame.periodic and not self.takes_cells:
             return f"it is periodic, and {self.name} is for molecules and clusters only"
         return frame.fault() or electron_fault(frame)
-
-    def doubt(self, frame: Frame) -> str | None:
-        """Says why its labels of that frame may mislead, or None."""
-        return None
 
     def preload(self) -> None:  # noqa: B027
         """Imports what is slow to import, so that each forked worker need not."""

@@ -28,7 +28,7 @@ class Orca(FolderCode):
             keywords.append("EnGrad")
         self._header = f"! {' '.join(keywords)}\n{blocks.strip()}".strip()
         self.identity = ["orca", self._header]
-        self.settings = {"level": " ".join(keywords)}
+        self.settings = {"code": "ORCA", "level": " ".join(keywords)}
         # It finds its own parts through the full path that it was started by.
         self._program = command and shutil.which(command)
         if command and not self._program:

@@ -27,7 +27,7 @@ class Pyscf(Labeller):
         self._functional, self._basis = functional, basis
         self.name = f"PySCF {functional}/{basis}"
         self.identity = ["pyscf", functional.lower(), basis.lower()]
-        self.settings = {"level": functional, "basis": basis}
+        self.settings = {"code": "PySCF", "level": functional, "basis": basis}
 
     def calculate(self, frame: Frame) -> Frame:
         with warnings.catch_warnings():

@@ -34,7 +34,7 @@ class Xtb(Labeller):
     def __init__(self, level: str) -> None:
         self.name = level
         self.identity = ["xtb", level]
-        self.settings = {"level": level}
+        self.settings = {"code": "xTB", "level": level}
 
     def fault(self, frame: Frame) -> str | None:
         if heavy := [x for x in frame.symbols if atomic_number(x) > HEAVIEST_ELEMENT]:
