@@ -75,6 +75,8 @@ class MeltingTemperature(Measurable):
         farthest: Once it has been carried by this share, coexistence is run again.
         doubt: It is also run a second time if its error bar exceeds this share.
         phase_time: Each phase runs for this share of `calibrate.time`.
+        rough_steering: That of the first coexistence, which starts far off, and would not arrive
+            if the crystal is slow to melt.
     """
 
     first_guess: float = 0.76
@@ -82,6 +84,7 @@ class MeltingTemperature(Measurable):
     farthest: float = 0.05
     doubt: float = 0.02
     phase_time: float = 0.5
+    rough_steering: float = 3.0
 
     def simulations(self, probe: Probe) -> list[Simulation[Any]]:
         """Lists the two phases at the expected melting point, once there is one."""
@@ -141,6 +144,7 @@ class MeltingTemperature(Measurable):
             Coexistence(_seeded(specimen, n), (1 + sign * spread) * guess, 1.5 * guess, time)
             for n, sign in enumerate((-1, 1))
         ]
+        runs = runs if earlier else [replace(x, steering=self.rough_steering) for x in runs]
         kelvin, bar = melting_point(_results(probe, "Melting point", runs))
         logger.info("Crystal and melt coexist at %.0f ± %.0f K.", kelvin, bar)
         # That one was carried here from other runs. If the two disagree, it was wrong.

@@ -79,7 +79,7 @@ def settings_keys(schema, prefix=""):
     for name, field in schema.model_fields.items():
         key, inner = prefix + (field.alias or name), schemas_in(field.annotation)
         yield key, field.default, bool(inner)
-        for nested in inner:
+        for nested in inner if key != "higher.method" else ():  # as for generate.method
             yield from settings_keys(nested, f"{key}.")
 
 

@@ -176,7 +176,7 @@ def test_the_long_range_widens_a_damped_coulomb_sum(brine):
     settings = [Nonbonded(1 / width, 0.0, 24.0) for width in (3.0, 5.0)]
     narrow, wide = (predict(replace(rough(ions), nonbonded=x), [ions])[0] for x in settings)
     widened = with_long_range(
-        narrow, 0.85 * np.array([1, 1, -1, -1]), *map(coulomb_width, settings)
+        narrow, 0.85 * np.array([1, 1, -1, -1]), *map(coulomb_width, settings[::-1])
     )
     for name in ("energy", "forces", "stress"):
         assert getattr(widened, name) == pytest.approx(getattr(wide, name), abs=1e-4)
