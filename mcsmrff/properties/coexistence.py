@@ -140,7 +140,7 @@ class Coexistence(Simulation[TwoPhases]):
         run = simulate(session, frame, replace(conditions, seed=conditions.seed + now.runs))
         if run.failure:
             raise Collapse(f"near {conditions.temperature:.0f} K, {run.failure}")
-        asked = conditions.first_half_at or conditions.temperature
+        asked = max(conditions.first_half_at or conditions.temperature, now.start)
         if run.temperatures[-1] > self.runaway * asked:
             raise Collapse(f"near {asked:.0f} K, the melt falls into a false state")
         now.end, now.kinetic = Snapshot.of(run.frames[-1]), run.temperatures[-1]
