@@ -3,7 +3,9 @@
 from os import PathLike
 from pathlib import Path
 
+from mcsmrff.building.packing import ESTIMATED
 from mcsmrff.engines.lammps.export import lammps_files, large_enough, system_files
+from mcsmrff.engines.lammps.md import timestep_for
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.forcefield.extrapolation import worst_extrapolation
 from mcsmrff.forcefield.model import ForceField
@@ -15,6 +17,7 @@ from mcsmrff.formats.frames import PathName, Structures, as_frames
 from mcsmrff.formats.kim import kim_files
 from mcsmrff.formats.lammps_decks import deck_of
 from mcsmrff.formats.lammps_input import COMMANDS_FILE, DATA_FILE, INPUT_FILE, needs_tables
+from mcsmrff.formats.lammps_quench import quench_files
 from mcsmrff.formats.legacy import legacy_files
 from mcsmrff.formats.models import ModelSource, load_model
 from mcsmrff.formats.output import write_folder
@@ -123,7 +126,9 @@ def _warn_of_doubts(model: ForceField, frame: Frame, costly: int = 2000) -> None
         grade, reason = worst_extrapolation(model, system)
         if grade > 1:
             # Telling a crystal by its order would take a time that grows as the atoms squared.
-            rough = DISORDERED in frame.info or holds_solution(model, frame, may_look_ordered=True)
+            rough = bool({DISORDERED, ESTIMATED} & {*frame.info}) or holds_solution(
+                model, frame, may_look_ordered=True
+            )
             hint = " If it is freshly packed or arranged, it may only lack the order of MD." * rough
             logger.warning(
                 "%s lies outside the training data, with a grade of %.3g: %s.%s Try it first with "
@@ -158,6 +163,7 @@ def _for_lammps(
 ) -> dict[str, str]:
     model = model if frame is None else model.for_frame(frame)
     files = lammps_files(model, units, format, with_system=frame is not None)
+    files |= quench_files(model, units, timestep_for(model.types.values()))
     if frame is None:
         return files
     system = _system(model, frame)

@@ -1,4 +1,4 @@
-"""Puts components together with packmol: into a periodic box, or into a cluster."""
+"""Puts components together, mostly with packmol: into a periodic box, or into a cluster."""
 
 import math
 import subprocess
@@ -12,8 +12,9 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.building.coiling import coiled, width_of
 from mcsmrff.building.components import Component
+from mcsmrff.building.ion_packing import IonPacking, ion_volume
 from mcsmrff.errors import McsmrffError
-from mcsmrff.structures.elements import contact_radius, covalent_radius
+from mcsmrff.structures.elements import contact_radius
 from mcsmrff.structures.frame import NO_TYPE, Frame
 from mcsmrff.structures.molecules import PARAMETERS_KEY
 from mcsmrff.structures.neighbours import find_pairs
@@ -47,22 +48,20 @@ def liquid_density(components: Sequence[Component]) -> float:
     return _total_mass(components) * G_PER_CM3 / liquid_volume(components)
 
 
-def liquid_volume(
-    components: Sequence[Component], density: float | None = None, *, salt_volume: float = 1.55
-) -> float:
-    """Returns the Å³ at that density, or else as estimated. A molten salt's may be a third off.
-
-    Args:
-        salt_volume: That of an ion in a molten salt, over the cube of two unlike covalent radii.
-    """
+def liquid_volume(components: Sequence[Component], density: float | None = None) -> float:
+    """Returns the Å³ at that density, or else as estimated."""
     if density is not None:
         _refuse_density(density, liquid_density(components))
         return _total_mass(components) * G_PER_CM3 / density
-    sides = [[x for x in components if x.charge * sign > 0] for sign in (1, -1)]
-    if all(sides) and all(len(x.frame) == 1 and x.charge for x in components):
-        contact = sum(np.mean([covalent_radius(x.frame.symbols[0]) for x in y]) for y in sides)
-        return float(salt_volume * contact**3 * sum(x.copies for x in components))
+    if ions := lone_ions(components):
+        return sum(x.copies * ion_volume(x.frame.symbols[0], x.charge) for x in ions)
     return _total_volume(components) / FILLED
+
+
+def lone_ions(components: Sequence[Component]) -> Sequence[Component]:
+    """Returns the components if they are all single ions, and of both signs. Otherwise none."""
+    signs = {np.sign(x.charge) if len(x.frame) == 1 else 0 for x in components}
+    return components if signs == {1, -1} else ()
 
 
 def _total_mass(components: Sequence[Component]) -> float:
@@ -110,6 +109,15 @@ def coiled_for(components: Sequence[Component], side: float) -> list[Component]:
 
 def packed_cube(components: Sequence[Component], side: float, seed: int) -> Frame:
     """A single copy of a file's structure stays in its middle."""
+    if ions := lone_ions(components):
+        refuse_charge(ions)
+        atoms = [x.frame for x in ions for _ in range(x.copies)]
+        symbols, charges = (
+            [x.symbols[0] for x in atoms],
+            {x.frame.symbols[0]: x.charge for x in ions},
+        )
+        frame = joined(atoms, IonPacking().positions(symbols, charges, side, seed))
+        return replace(frame, cell=side * np.eye(3), pbc=(True,) * 3)
     components = coiled_for(components, side)
     for component in components:
         if (width := width_of(component.frame)) + 2 * HEAVY_RADIUS > side:

@@ -14,7 +14,8 @@ from mcsmrff.building.components import (
     read_components,
     split_count,
 )
-from mcsmrff.building.packing import liquid_volume, packed_box, packed_cluster
+from mcsmrff.building.mix_parts import one_mixture, read_parts
+from mcsmrff.building.packing import ESTIMATED, liquid_volume, packed_box, packed_cluster
 from mcsmrff.building.solids import in_liquid, particle_of, slab_of, split_solids
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.crystal_cells import cell_for_md, only_structure
@@ -22,6 +23,8 @@ from mcsmrff.formats.extxyz import text_with_charges
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.formats.output import refuse_to_overwrite, write_file
+from mcsmrff.progress import logger
+from mcsmrff.structures.crystals import density_of
 from mcsmrff.structures.defects import Plane
 from mcsmrff.structures.frame import Frame
 
@@ -30,6 +33,8 @@ def build(
     components: PathName | Sequence[PathName],
     output: PathName,
     *,
+    mix: str | Sequence[str] = (),
+    atoms: int | None = None,
     density: float | None = None,
     slab: tuple[int, int, int] | None = None,
     particle: float | None = None,
@@ -42,6 +47,8 @@ def build(
     Args:
         components: SMILES strings or structure files, each with an optional count, as in `60:O`.
         output: The file to write.
+        mix: Instead of components, formulas with their mol%, as in `25:Na2O SiO2`, for a melt.
+        atoms: The most atoms of that melt. By default 3,000.
         density: In g/cm³, for a periodic box. Without it, several components make a cluster.
             With a slab or particle it is the liquid's, and by default an estimate.
         slab: The Miller indices of a slab to cut from the crystal file, and put into the others.
@@ -59,6 +66,15 @@ def build(
             that cannot be reached.
     """
     refuse_to_overwrite([Path(output)], force)
+    if mix:
+        if components or slab or particle is not None or repeat:
+            raise McsmrffError("--mix goes with --atoms and --density only. Leave out the rest.")
+        write_file(
+            Path(output), _mixture_text(mix, 3000 if atoms is None else atoms, density, seed)
+        )
+        return Path(output)
+    if atoms is not None:
+        raise McsmrffError("--atoms is for --mix. Give each component its count, as in 60:O.")
     texts = [components] if isinstance(components, str | PathLike) else components
     alone = len(texts) == 1 and is_file(texts[0]) and split_count(texts[0])[0] is None
     if alone and density is None:
@@ -79,6 +95,19 @@ def build(
         frame = packed_cluster(parts, seed)
     write_file(Path(output), structure_text(_with_listed_ions(frame, parts), parts))
     return Path(output)
+
+
+def _mixture_text(
+    mix: str | Sequence[str], atoms: int, density: float | None, seed: int, most: int = 1_000_000
+) -> str:
+    if not 20 <= atoms <= most:
+        raise McsmrffError(f"--atoms takes 20 to {most}. For more, `replicate` the box in LAMMPS.")
+    mixture = one_mixture(read_parts(mix))
+    box, units = mixture.packed(atoms, seed, density), mixture.units(atoms)
+    contents = ", ".join(f"{count} {formula}" for formula, count in units.items())
+    logger.info("The box has %s, at %.2f g/cm³.", contents, density_of(box))
+    box = box if density else replace(box, info={ESTIMATED: True})
+    return text_with_charges(box, np.array([mixture.charges[x] for x in box.symbols], dtype=float))
 
 
 def _with_solid(

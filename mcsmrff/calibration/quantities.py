@@ -6,10 +6,13 @@ from dataclasses import dataclass, field, replace
 from mcsmrff.dynamics.runner import Runner
 from mcsmrff.dynamics.specimen import Specimen
 from mcsmrff.fitting.run_folder import Run
+from mcsmrff.properties.amorphous import enlarged
 from mcsmrff.properties.fusion import HeatOfFusion, MeltingTemperature
+from mcsmrff.properties.glass import GlassDensity
 from mcsmrff.properties.readings import Measurable, Reading
 from mcsmrff.properties.thermal import Density, LatticeConstant, Modulus
 from mcsmrff.settings.project import Project, Settings
+from mcsmrff.settings.state_structures import cooling_of
 from mcsmrff.states import kinds
 from mcsmrff.states.given import crystals_among, derived_states, given_states
 from mcsmrff.states.state import State
@@ -53,7 +56,10 @@ def measured_states(run: Run, runner: Runner, readings: dict[str, Reading]) -> l
 
 
 def quantities_of(project: Project, states: Sequence[State], melts: bool = True) -> Quantities:
-    """Makes the quantities of those states' measured values, and if it `melts` their slow ones."""
+    """Makes the quantities of those states' measured values.
+
+    Only if it `melts` are there melting points and glasses, which are slow and need a sound melt.
+    """
     found, crystals = Quantities(), [x.name for x in crystals_among(states)]
     for state in states:
         measured, specimen = state.settings.measured, state.specimen(project.settings)
@@ -62,7 +68,8 @@ def quantities_of(project: Project, states: Sequence[State], melts: bool = True)
             raise project.error(("states", state.name, "measured", key), message)
         kelvin = measured.temperature or state.temperature
         specimen = replace(specimen, conditions=replace(specimen.conditions, temperature=kelvin))
-        found.measurables += _at_its_temperature(state, specimen, project.settings)
+        if melts or state.kind is not kinds.GLASS:
+            found.measurables += _at_its_temperature(state, specimen, project.settings)
         if measured.melting_point and melts:
             limits = project.settings.validation.melting_tolerance, 0.007
             melting = MeltingTemperature(
@@ -82,7 +89,13 @@ def _at_its_temperature(
     at = f" at {specimen.conditions.temperature:g} K"
     if measured.density:
         bounds = limits.density_tolerance, 0.003
-        yield Density(specimen, f"density{at}", "g/cm³", measured.density, *bounds, flows)
+        if state.settings.composition:
+            specimen = enlarged(specimen, state.settings, settings, settings.calibrate.atoms)
+        quantity = specimen, f"density{at}", "g/cm³", measured.density, *bounds
+        if state.kind is kinds.GLASS:
+            yield GlassDensity(*quantity, cooling=cooling_of(state.settings, settings))
+        else:
+            yield Density(*quantity, flows)
     given = lattice_of(state.frame)
     for axis, length in enumerate(measured.lattice):
         every = tuple(map(float, given * measured.lattice / given[: len(measured.lattice)]))

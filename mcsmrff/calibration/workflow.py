@@ -31,6 +31,7 @@ from mcsmrff.progress import logger
 from mcsmrff.properties.readings import Probe
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import load_project
+from mcsmrff.states.kinds import SOLVENT
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import is_at_rest, property_of, state_of, trajectory_of
@@ -67,7 +68,7 @@ class Calibrator:
     Attributes:
         earlier: A calibrated run of the same project, whose readings it goes on from.
         thorough: Whether the result may be the last. Otherwise it only has to come near, and
-            leaves the melting point, as an early fit's melt may be far from the last one's.
+            leaves melting points and glasses, as an early fit's melt may be far off.
         frames_each: So many training frames of each state show how the forces change.
     """
 
@@ -91,7 +92,11 @@ class Calibrator:
         quantities = quantities_of(run.project, states, melts=self.thorough)
         if not quantities.measurables:
             return run.model, {}
-        lever = Lever.of(run.model, run.covariance, self._groups(run.dataset.train))
+        solvents = {x.name: x.frame for x in states if x.kind is SOLVENT and x.settings.weight}
+        if not run.model.definition.corrects:  # which keeps OPLS-AA as it is
+            quantities.aimed_at -= set(solvents)
+        groups = self._groups(run.dataset.train)
+        lever = Lever.of(run.model, run.covariance, groups, list(solvents.values()))
         if lever is None:
             logger.warning("Nothing in this fit is free to be calibrated.")
             return run.model, {}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from mcsmrff.checks.mixing_check import mixing_checks
 from mcsmrff.checks.resting_checks import moduli_check, phases_check
 from mcsmrff.data.level_shift import SHIFTED, shift_of
 from mcsmrff.fitting.metrics import compare_calibrated
@@ -55,6 +56,7 @@ def score_states(run: Run, states: Sequence[State]) -> Scores:
             checks += moduli_check(state, resting, settings.property_tolerance, bool(run.start))
             checks += phases_check(state, resting, fresh)
         scores.checks.extend(of_state(state, filter(None, checks)))
+    scores.checks.extend(mixing_checks(samples.values()))
     return scores
 
 

@@ -47,7 +47,7 @@ def error_checks(run: Run, accuracy: Accuracy, energy_share: float = 1 / 3) -> I
     parts = [
         (part, [replace(x, reference=in_window(x.reference)) for x in items])
         for part, items in accuracy.model.items()
-        if part != FRESH
+        if part != FRESH and (part == "train" or len(items) > 1)  # one frame is no test
     ]
     kinds, units = {x: _matter(x) for x in frames}, LAMMPS_UNITS[shown_units(run.model, frames)]
     alike = {kind: [x for x in frames if kinds[x] == kind] for kind in sorted(set(kinds.values()))}
@@ -86,7 +86,9 @@ def error_checks(run: Run, accuracy: Accuracy, energy_share: float = 1 / 3) -> I
         if not judgements:
             yield Check(name, "not judged", finding)
         elif all(judgements) and part == "train" and run.start is not None:
-            yield Check(name, "not judged", finding, "No frame was held out. Pass --folds 5.")
+            yield Check(
+                name, "not judged", finding, "Too few frames were held out. Pass --folds 5."
+            )
         else:
             yield judged(name, all(judgements), finding, remedy=BETTER_FIT)
 

@@ -10,6 +10,7 @@ import click
 
 from mcsmrff.errors import McsmrffError
 
+WIDTH = 100  # columns
 PATH = click.Path(path_type=Path, readable=False)
 force_option = click.option("--force", is_flag=True, help="Replace an existing result.")
 repeat_option = click.option(
@@ -92,8 +93,8 @@ class WithLists(click.Command):
         return super().parse_args(ctx, spelled)
 
 
-def print_table(rows: Sequence[Sequence[str]], left_aligned: int = 1) -> None:
-    """The first row holds the headings."""
+def print_table(rows: Sequence[Sequence[str]], left_aligned: int = 1, width: int = WIDTH) -> None:
+    """Prints rows, of which the first holds the headings. A terminal sets the width itself."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -105,4 +106,6 @@ def print_table(rows: Sequence[Sequence[str]], left_aligned: int = 1) -> None:
         )
     for row in rows[1:]:
         table.add_row(*row)
-    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else 200).print(table)
+    Console(markup=False, highlight=False, width=None if sys.stdout.isatty() else width).print(
+        table
+    )

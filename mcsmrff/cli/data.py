@@ -6,6 +6,7 @@ import click
 
 import mcsmrff
 from mcsmrff.cli.console import PATH, force_option
+from mcsmrff.cli.summary import say_next
 
 
 @click.command()
@@ -17,3 +18,4 @@ def generate(project: Path, force: bool) -> None:
     The same command resumes an interrupted run, and collects the results of job folders.
     """
     click.echo(mcsmrff.generate(project, force=force))
+    say_next("mcsmrff", "fit", project)

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from mcsmrff.cli.console import PATH, force_option
+from mcsmrff.cli.summary import say_next
 from mcsmrff.errors import McsmrffError, counted
 
 
@@ -75,3 +76,4 @@ def import_(paths: tuple[str, ...], output: Path, force: bool, **stated: Any) ->
     write_file(output, extxyz_text(reading.frames))
     left_out = f", {len(reading.left_out)} left out" if reading.left_out else ""
     click.echo(f"{counted(len(reading.frames), 'frame')} written to {output}{left_out}")
+    say_next("mcsmrff", "init", "project", "--data", output)

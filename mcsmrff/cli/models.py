@@ -1,11 +1,13 @@
 """Commands that use a finished model."""
 
+import shlex
 from pathlib import Path
 
 import click
 
 import mcsmrff
 from mcsmrff.cli.console import PATH, force_option, repeat_option, species_option
+from mcsmrff.cli.summary import experiment_summary, say
 
 opls_option = click.option(
     "--opls", metavar="FILE.prm", type=PATH, help="A Tinker table for molecules that MODEL lacks."
@@ -44,6 +46,9 @@ def export(
 ) -> None:  # fmt: skip
     """Write the files that run MODEL in LAMMPS."""
     from mcsmrff.exporting import exported_structure
+    from mcsmrff.forcefield.fitness import experiment_lines, fitness_lines
+    from mcsmrff.formats.lammps_input import INPUT_FILE
+    from mcsmrff.formats.lammps_quench import QUENCH_FILE
     from mcsmrff.formats.solvents import with_solvent_types
 
     loaded = mcsmrff.load_model(model, species=species)
@@ -55,6 +60,14 @@ def export(
         loaded, output, structure=frame, format=format_, units=units, force=force
     )
     click.echo("\n".join(map(str, paths)))
+    if format_ == "lammps":  # the other formats may hold another fit, as their warning says
+        for line in (
+            *fitness_lines(loaded.fit_for),
+            *experiment_summary((), experiment_lines(loaded)),
+        ):
+            say(line, err=True)
+    if scripts := [x.name for x in paths if x.name in (INPUT_FILE, QUENCH_FILE) and frame]:
+        click.echo(f"Next: cd {shlex.quote(str(output))} && lmp -in {max(scripts)}", err=True)
 
 
 @click.command()

@@ -25,6 +25,14 @@ class Specimen:
         """Returns the specimen with another cell of the same matter."""
         return replace(self, frame=frame)
 
+    def under(self, **conditions: Any) -> Self:
+        """Returns the specimen with those of its conditions changed."""
+        return replace(self, conditions=replace(self.conditions, **conditions))
+
+    def seeded(self, number: int) -> Self:
+        """Returns the specimen for that one of several independent runs."""
+        return self.under(seed=self.conditions.seed + 10**5 * number)
+
     def runnable(self, frame: Frame | None = None) -> Frame:
         """Returns a frame typed, and repeated if LAMMPS needs that for its molecules."""
         system = build_system(self.model, self.frame if frame is None else frame)

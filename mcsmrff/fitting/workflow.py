@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ from mcsmrff.fitting.run_folder import (
 )
 from mcsmrff.fitting.search import Search, start_count
 from mcsmrff.fitting.workers import workers_for
+from mcsmrff.forcefield.cooling import QUENCH
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import implausible_charges
 from mcsmrff.forcefield.system import build_system
@@ -39,8 +40,8 @@ from mcsmrff.formats.lammps_input import plugin_style
 from mcsmrff.formats.output import refuse_to_overwrite, working_in, write_file, write_folder
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.progress import logger
-from mcsmrff.settings.project import Project
-from mcsmrff.settings.state_structures import state_structures
+from mcsmrff.settings.project import Project, Settings
+from mcsmrff.settings.state_structures import cooling_of, state_structures
 from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
 
@@ -105,6 +106,7 @@ def fit_dataset(
                 _keep_unfinished(problem, search, folder)
             raise
         model, metrics, start = outcome.model, outcome.metrics, problem.model(problem.space.centre)
+        model = _with_quench(model, project.settings)
         reactions = reactions_of(project, model, dataset.train + dataset.test)
         metrics["reactions"] = reaction_energies(model, reactions, outcome.covariance, metrics)
         fitted = Run(folder, model, project, dataset, start, covariance=outcome.covariance)
@@ -122,6 +124,15 @@ def fit_dataset(
         with suppress(McsmrffError):  # export and validate say what is missing
             build_plugin()
     return FitResult(folder, model, metrics, timed, shown_units(model, dataset.train))
+
+
+def _with_quench(model: ForceField, settings: Settings) -> ForceField:
+    """Notes how the glass with the hottest melt is quenched, which suits the others too."""
+    coolings = [cooling_of(x, settings) for x in settings.states.values() if x.is_glass]
+    if not coolings:
+        return model
+    hottest = max(coolings, key=lambda x: x.melt_temperature)
+    return replace(model, notes=model.notes | {QUENCH: asdict(hottest)})
 
 
 def _open_checkpoint(path: Path, problem: Problem, force: bool) -> Checkpoint:

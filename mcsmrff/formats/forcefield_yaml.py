@@ -92,6 +92,12 @@ class _ErrorsSchema(Schema):
     force_rmse: NotNegative | None = None
 
 
+class _CoolingSchema(Schema):
+    melt_temperature: Positive
+    rate: Positive
+    melting_time: Positive
+
+
 class _NotesSchema(Schema):
     """The notes that mcsmrff reads back. Any other is kept as text."""
 
@@ -103,6 +109,7 @@ class _NotesSchema(Schema):
     charge_scale: Number = 1.0
     opls_table: str = ""
     errors: _ErrorsSchema | None = None
+    quench: _CoolingSchema | None = None
 
 
 Counts = Annotated[list[NotNegative], Field(min_length=len(RADII), max_length=len(RADII))]

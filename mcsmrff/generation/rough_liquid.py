@@ -10,6 +10,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from mcsmrff.building.ion_packing import IonPacking
 from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
@@ -29,6 +30,7 @@ from mcsmrff.generation.recipes import Recipe
 from mcsmrff.structures.elements import contact_radius, covalent_radius, mass
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import solid_atoms
+from mcsmrff.units import COULOMB
 
 CUTOFFS = Nonbonded(alpha=0.2, r_inner=7.0, r_outer=8.0, tail=True)
 
@@ -48,7 +50,7 @@ class RoughIons(Labeller):
         self, table: OplsTable, charges: Mapping[str, float], charge_scale: float = 0.85
     ) -> None:
         self._table, self._charges, self._charge_scale = table, charges, charge_scale
-        self.identity = ["rough ions", sorted(charges.items()), charge_scale]
+        self.identity = ["rough ions, touching", sorted(charges.items()), charge_scale]
 
     def calculate(self, frame: Frame) -> Frame:
         return predict(self.model(frame, 1.0), [frame])[0]
@@ -61,6 +63,8 @@ class RoughIons(Labeller):
             (i, j): np.sqrt(np.multiply(sizes[i], sizes[j])).tolist()
             for i, j in combinations_with_replacement(sizes, 2)
         }
+        if not len(frame.bonds):  # with no solvent between them, the ions touch
+            pairs = self._in_a_melt(frame, swelling)
         charges: dict[Key, list[float]] = {
             (x,): [self._charge_scale * self._charges[x]] for x in sizes
         }
@@ -68,6 +72,22 @@ class RoughIons(Labeller):
         terms = LennardJones.of(pairs), Coulomb.of(charges)
         ions = ForceField("mcsmrff", types, terms, CUTOFFS, notes={SCALE: self._charge_scale})
         return with_molecules(ions, [frame], self._table)
+
+    def _in_a_melt(
+        self, frame: Frame, swelling: float, net: float = 0.18, share: float = 0.4
+    ) -> dict[Key, list[float]]:
+        """Returns each pair's ε and σ, for a wall at the distance at which it was packed.
+
+        There it pushes with the share `net` of the pair's Coulomb force. Bonds vary less than a
+        shell does, and take only that `share` of the swelling.
+        """
+        names, counts = np.unique(frame.symbols, return_counts=True)
+        contacts = IonPacking().contacts(names.tolist(), counts, self._charges) * swelling**share
+        charges = self._charge_scale * np.array([abs(self._charges[x]) for x in names])
+        pushes = net * COULOMB * np.outer(charges, charges) / contacts
+        sigmas = contacts * (pushes / (48 * TYPICAL_DEPTH)) ** (1 / 12)
+        pairs = combinations_with_replacement(enumerate(names.tolist()), 2)
+        return {(x, y): [TYPICAL_DEPTH, float(sigmas[i, j])] for (i, x), (j, y) in pairs}
 
     def _size(self, element: str) -> tuple[float, float]:
         if listed := self._table.ion(element):

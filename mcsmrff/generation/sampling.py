@@ -44,10 +44,11 @@ def sample(
         connectivity = Makeup(seed.frame)
         choices = section.recipes, seed.settings.recipes
         recipes = choose_recipes(connectivity, project.settings.seed, *choices)
-        jobs = ab_initio_md.Dynamics().jobs(sampler, seed.frame, recipes["md"])
-        plans.append(_Plan(seed, connectivity, recipes, {"md": jobs, "liquid": []}))
-    runs = run_jobs(project, sampler, "MD", [job for plan in plans for job in plan.jobs["md"]])
-    runs = {**runs, **_liquid_runs(project, [x for x in plans if x.recipes["liquid"].count])}
+        plans.append(_Plan(seed, connectivity, recipes, {"md": [], "liquid": []}))
+    runs = _liquid_runs(project, [x for x in plans if x.recipes["liquid"].count])
+    plans = [_with_md(plan, runs, sampler) for plan in plans]
+    md_jobs = [job for plan in plans for job in plan.jobs["md"]]
+    runs = {**runs, **run_jobs(project, sampler, "MD", md_jobs)}
     typed = [plan.seed.frame for plan in plans if len(plan.seed.frame.bonds)]
     model = project.settings.molecular_model
     table = model.opls.load(typed) if typed and model else OplsTable("")
@@ -64,6 +65,17 @@ def sample(
             logger.warning("The seed %s repeats an earlier one.", plan.seed.name)
         structures += _variations(plan, runs, seen, table)
     return structures
+
+
+def _with_md(plan: _Plan, liquid_runs: Mapping[str, Record], sampler: Labeller) -> _Plan:
+    """Gives a plan its jobs of MD. A packed box's other recipes start where it has settled."""
+    start = plan.seed.frame
+    if settled := next(
+        _snapshots(plan, [liquid_runs[x.key] for x in plan.jobs["liquid"][:1]]), None
+    ):
+        start, plan = settled, replace(plan, connectivity=Makeup(settled))
+    plan.jobs["md"] += ab_initio_md.Dynamics().jobs(sampler, start, plan.recipes["md"])
+    return plan
 
 
 def _liquid_runs(project: Project, plans: list[_Plan]) -> Mapping[str, Record]:

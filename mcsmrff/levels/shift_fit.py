@@ -93,7 +93,7 @@ class ShiftFit:
         types = element_types(x for frame in frames for x in frame.symbols)
         pairs = combinations_with_replacement(types, 2)
         idle = (
-            LennardJones.of(dict.fromkeys(pairs, [0.0, 1.0])),
+            LennardJones.of({pair: [0.0, 1.0] for pair in pairs}),
             Coulomb.of({(x,): [0.0] for x in types}),
         )
         base = ForceField("mcsmrff+", types, idle, Nonbonded(r_inner=0.0, r_outer=self.reach[1]))

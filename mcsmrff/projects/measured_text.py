@@ -20,7 +20,7 @@ UNITS = {"density": "g/cm³", "temperature": "K", "melting_point": "K", "heat_of
 def state_text(
     name: str, keys: Mapping[str, object], measured: Values, notes: Sequence[str] = ()
 ) -> str:
-    """Returns a state's entry, which takes one line unless it has values or a temperature.
+    """Returns a state's entry, which takes one line unless a user is likely to add to it.
 
     Args:
         name: The state's name.
@@ -30,12 +30,14 @@ def state_text(
     """
     lines = [f"  # {line}" for note in notes for line in wrap(note, 96)]
     pairs = [f"{key}: {value}" for key, value in keys.items() if value is not None]
-    if not (measured or keys.get("temperature")):
-        return "\n".join([*lines, f"  {json.dumps(name)}: {{{', '.join(pairs)}}}"])
+    line = f"  {json.dumps(name)}: {{{', '.join(pairs)}}}"
+    if not (measured or keys.get("temperature") or keys.get("composition")):
+        return "\n".join([*lines, line])
     lines += [f"  {json.dumps(name)}:", *(f"    {x}" for x in pairs)]
     lines += ["    measured:"] if measured else []
     for key, value in measured.items():
-        pair = f"      {key}: {json.dumps(value, ensure_ascii=False)}"
+        text = json.dumps(value, ensure_ascii=False)
+        pair = f"      {key}: " + (text.replace('"', "") if isinstance(value, dict) else text)
         lines.append(f"{pair:<36} # {UNITS[key]}" if key in UNITS else pair)
     return "\n".join(lines)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import ceil, isclose
+from typing import Any
 
 from mcsmrff.formats.readers.cif_conditions import Conditions
 from mcsmrff.projects.handbook import Entry, citation, entries
@@ -12,7 +13,7 @@ from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.stated_species import ISOTOPE_MASSES
 
-Values = dict[str, float | str]
+Values = dict[str, Any]
 DENSITY, MELTING_POINT, MELT = "density", "melting point", "melt's density"
 NOT_MELTING = {
     "transforms": "it turns into another lattice before it melts",
@@ -120,6 +121,18 @@ def look_up(
     return found
 
 
+def look_up_melt(box: Frame, wanted: float, limits: Limits | None = None) -> Findings:
+    """Finds a pure melt's density, as near to the `wanted` K as the handbook lists it."""
+    found, limits, listed = Findings(), limits or Limits(), entries(chemical_name(box))
+    for entry in (x for x in listed if x.melt):
+        assert entry.melt is not None
+        hottest = min(entry.melt.hottest, entry.boiling_point or entry.melt.hottest)
+        coolest = _above(entry.melt.melting_point, limits)
+        found.melt_temperature = max(10 * int(min(wanted, hottest) / 10), coolest)
+    _add_melt(found, box, listed, limits)
+    return found
+
+
 def _unidentified(listed: tuple[Entry, ...], phases: list[KnownCrystal]) -> str:
     if phases:
         names = " or ".join(f"{x.name} in space group {x.groups[0]}" for x in phases)
@@ -217,4 +230,6 @@ def _add_melt(found: Findings, frame: Frame, listed: tuple[Entry, ...], limits: 
         found.melt["density"] = round(melt.density_at(temperature), 3)
         if not found.melt_temperature:
             found.melt["temperature"] = temperature
+        ends = round(melt.melting_point), round(melt.hottest)
+        found.melt["at"] = {x: {"density": round(melt.density_at(x), 3)} for x in ends}
         found.melt["source"] = f"{entry.name} among the melts of the {citation()}"

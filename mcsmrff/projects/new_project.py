@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
+from mcsmrff.building.mix_parts import read_parts
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.output import write_folder
 from mcsmrff.locations import shipped_folder
+from mcsmrff.projects.project_for_mixture import MixturePlan
 from mcsmrff.projects.project_for_structures import project_files
-from mcsmrff.projects.references import data_text, named_reference
+from mcsmrff.projects.references import best_installed, data_text, named_reference
 from mcsmrff.settings.project import FILE_NAME
 
 BLANK_PROJECT = Path(__file__).with_name("blank_project.yaml")
@@ -26,6 +28,7 @@ def init_project(
     *,
     example: str | None = None,
     structures: PathName | Sequence[PathName] = (),
+    mix: str | Sequence[str] = (),
     reference: str | None = None,
     data: PathName | Sequence[PathName] = (),
     clusters: bool = False,
@@ -38,6 +41,8 @@ def init_project(
         example: The name of a shipped example, such as `cspbcl3`.
         structures: Structure files or SMILES strings. Counts, as in `60:CN(C)C=O`, make a liquid,
             and a crystal file among them is its solid.
+        mix: Instead, formulas with any shares or ranges in mol%, as in `15-35:Na2O SiO2`, for their
+            melts and glasses.
         reference: What labels them, as in `7net-mf-0:R2SCAN`, `nequix-oam-1` or `cp2k`.
             By default the best foundation model that is installed, and xTB for molecules.
         data: Calculations of your own. Beside `structures` they correct the reference's labels.
@@ -51,17 +56,23 @@ def init_project(
         McsmrffError: For an unknown example, a component that cannot be read, files in the way,
             or a solution where no foundation model is installed.
     """
-    if example and (structures or data):
-        raise McsmrffError("Give either --example, or --from and --data.")
-    if reference and not structures:
-        raise McsmrffError("--reference labels the structures of --from. Give those too.")
+    if (example and (structures or mix or data)) or (structures and mix):
+        raise McsmrffError(
+            "Give only one of --example, --from and --mix. --data suits the last two."
+        )
+    if reference and not (structures or mix):
+        raise McsmrffError("--reference labels the structures of --from or --mix. Give those too.")
+    if clusters and mix:
+        raise McsmrffError("--clusters is for a solution with no crystal. Leave it out.")
     files = {FILE_NAME: BLANK_PROJECT.read_bytes()}
+    method = named_reference(reference) if reference else None
     if structures:
-        method = named_reference(reference) if reference else None
         files = project_files(_listed(structures), method, clusters)
+    if mix:
+        files = MixturePlan(read_parts(mix)).files(method or best_installed())
     if data:
-        text = data_text(_listed(data), Path(folder), bool(structures)).encode()
-        files[FILE_NAME] = files[FILE_NAME] + text if structures else text
+        text = data_text(_listed(data), Path(folder), bool(structures or mix)).encode()
+        files[FILE_NAME] = files[FILE_NAME] + text if structures or mix else text
     if example is not None:
         source = examples().get(example)
         if source is None:

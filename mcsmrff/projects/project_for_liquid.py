@@ -1,7 +1,6 @@
 """`init --from` with counts: a solution with its solids, or a liquid of ions, in periodic boxes."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,14 +8,18 @@ from ase.geometry.dimensionality import analyze_dimensionality
 
 from mcsmrff.building.coiling import width_of
 from mcsmrff.building.components import Component
-from mcsmrff.building.packing import ESTIMATED, coiled_for, liquid_volume, packed_cube
+from mcsmrff.building.mixtures import Mixture, flowing_temperature
+from mcsmrff.building.packing import ESTIMATED, coiled_for, liquid_volume, lone_ions, packed_cube
 from mcsmrff.building.small_boxes import DILUTIONS, dilution_of, ladder, small_mixture
 from mcsmrff.building.solids import in_liquid, slab_of
 from mcsmrff.building.solution_seeds import with_complexes
 from mcsmrff.building.workflow import structure_text
 from mcsmrff.errors import McsmrffError
 from mcsmrff.progress import logger
-from mcsmrff.projects.project_parts import BOX_FILE, crystal_seed, label_budget, plain
+from mcsmrff.projects.liquid_handbook import is_water, solution_values, solvent_values
+from mcsmrff.projects.measured_text import state_text
+from mcsmrff.projects.measured_values import Values
+from mcsmrff.projects.project_parts import BOX_FILE, crystal_seed, label_budget, liquid_seed, plain
 from mcsmrff.projects.references import method_text
 from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import FILE_NAME
@@ -24,6 +27,7 @@ from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
+WATER = "OPC3"
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -37,12 +41,13 @@ model:
 # What it is made for and judged in, at 300 K unless a `temperature` is given.
 states:
 {states}
-{validate}
+{validate}{calibrate}
 refine: {{min_rounds: 2, batch: {batch}, budget: {budget}, max_atoms: {largest}}}
 """
-SOLVENT = (
-    "  interactions_only: true            # the solvent acts on itself exactly as in OPLS-AA\n"
-)
+SOLVENT = "  interactions_only: true            # the solvent acts on itself as a classical model\n"
+CALIBRATE = """
+calibrate: {atoms: 900, time: 40}    # molecules are slow to find their density
+"""
 WITHOUT_DEFECTS = """
 validate: {properties: []}           # no labels go to the dry solids' defects and surfaces
 """
@@ -50,23 +55,26 @@ validate: {properties: []}           # no labels go to the dry solids' defects a
 
 @dataclass
 class _Parts:
-    """A project as it is gathered. Each liquid's rough MD gives `first_frames`, to start a fit."""
+    """A project as it is gathered."""
 
     files: dict[str, str] = field(default_factory=dict)
     seeds: list[str] = field(default_factory=list)
     states: dict[str, str] = field(default_factory=dict)
     largest: int = 0
-    first_frames: int = 9
+
+    def add_state(self, name: str, keys: Mapping[str, object], measured: Values) -> None:
+        """Adds a state with those keys and measured values."""
+        self.states[name] = state_text(name, keys, measured)
+        if measured:
+            logger.info("%s, as measured: density %.4g g/cm³.", name, measured["density"])
 
     def add_liquid(
         self, name: str, box: Frame, mixture: Sequence[Component], kelvin: float = 300.0
     ) -> str:
         """Makes it a seed, and returns its path."""
         path = f"seeds/{plain(name)}.extxyz"
-        count = self.first_frames
-        recipe = f"{{count: {count}, size: {kelvin:g}}}" if kelvin != 300 else count
         self.files[path] = structure_text(box, mixture)
-        self.seeds.append(f"{{path: {path}, md: false, recipes: {{liquid: {recipe}}}}}")
+        self.seeds.append(liquid_seed(path, kelvin, len(box.bonds) > 0))
         self.largest = max(self.largest, len(box))
         contents = (f"{x.copies} {chemical_name(x.frame)}" for x in mixture)
         logger.info("%s has %s.", path, ", ".join(contents))
@@ -82,31 +90,59 @@ def liquid_files(
     parts.files[BOX_FILE] = structure_text(box, packed)
     logger.info("%s has %d atoms, at %.2f g/cm³ before NPT.", BOX_FILE, len(box), density_of(box))
     kelvin = _flowing_temperature(liquid) if molten else 300.0
-    heat = f", temperature: {kelvin:g}" * molten
     kind = "liquid" if molten else "solution"
-    for name, mixture in ({"": small_mixture(liquid, 0)} if molten else ladder(liquid)).items():
+    mixtures = {"": small_mixture(liquid, 0)} if molten else ladder(liquid)
+    measured = _measured({**mixtures, "": liquid}, kelvin)
+    for name, mixture in mixtures.items():
         path = parts.add_liquid(name or kind, *_box(mixture), kelvin)
-        place = path if name else f"{BOX_FILE}, sampled: {path}"
-        optional = ", required: false" * (name == "supersaturated")  # it may rightly freeze
-        parts.states[name or kind] = f"{{path: {place}, kind: {kind}{heat}{optional}}}"
+        keys = {"path": path} if name else {"path": BOX_FILE, "sampled": path}
+        keys |= {"kind": kind} | ({"temperature": f"{kelvin:g}"} if molten else {})
+        keys |= {"required": "false"} if name == "supersaturated" else {}  # it may rightly freeze
+        parts.add_state(name or kind, keys, measured.get(name, {}))
     for crystal in solids:
         name = plain(crystal.name)
         while name in (*parts.states, *DILUTIONS):
             name += "_crystal"
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
     batch, budget = label_budget(len(parts.states))
+    for solvent in (x for x in liquid if x.is_molecule):
+        _add_solvent(parts, solvent, kelvin)
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
         method=method_text(method, _needs_dispersion(liquid, solids)),
         solvent="" if molten else SOLVENT,
         model=_model_lines([*liquid, *solids], molten),
-        states="\n".join(f"  {json.dumps(name)}: {x}" for name, x in parts.states.items()),
+        states="\n".join(parts.states.values()),
+        calibrate="" if molten else CALIBRATE,
         validate=WITHOUT_DEFECTS * bool(solids),
         batch=batch,
         budget=budget,
         largest=parts.largest,
     )
     return {name: text.encode() for name, text in parts.files.items()}
+
+
+def _measured(
+    mixtures: Mapping[str, Sequence[Component]], kelvin: float, most: int = 2
+) -> dict[str, Values]:
+    """Returns the values of the `most` concentrated that have some. Weaker ones show too little."""
+    known = {name: x for name, y in mixtures.items() if (x := solution_values(y, kelvin))}
+    if not known:
+        logger.info("No density was found for this liquid. Add one that you know under `measured`.")
+    return {x: known[x] for x in sorted(known, key=lambda x: dilution_of(mixtures[x]))[:most]}
+
+
+def _add_solvent(parts: _Parts, solvent: Component, kelvin: float, atoms: int = 900) -> None:
+    """Adds the neat solvent as a state that is only calibrated, if its density is known."""
+    name = "water" if is_water(solvent) else plain(chemical_name(solvent.frame))
+    if not (measured := solvent_values(solvent, kelvin)):
+        logger.info("No density was found for liquid %s, so it stays as in OPLS-AA.", name)
+        return
+    while name in parts.states:
+        name += "_"
+    neat = [replace(solvent, count=atoms // len(solvent.frame) + 1)]
+    parts.files[path := f"seeds/{name}.extxyz"] = structure_text(*_box(neat))
+    parts.add_state(name, {"path": path, "kind": "solvent", "md": "false"}, measured)
 
 
 def _box(
@@ -120,7 +156,7 @@ def _box(
             start free, as a metal may hold a wrong partner for microseconds.
         chain_room: The Å that keep a molecule from touching its image.
     """
-    crowded = 0 < dilution_of(mixture) < room_for_shells
+    crowded = any(x.charge for x in mixture) and 0 < dilution_of(mixture) < room_for_shells
     packed = with_complexes(mixture) if crowded else mixture
     packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
     # A few long chains start in a wider box, which NPT then shrinks.
@@ -141,10 +177,10 @@ def _add_solid(
     The liquid is `depth` Å deep, which gives each face of the slab two layers of its own.
     """
     path = f"seeds/{crystal.name}.extxyz"
-    heat = f", temperature: {kelvin:g}, required: false" * (kelvin != 300)
+    heat = {"temperature": f"{kelvin:g}", "required": "false"} if kelvin != 300 else {}
     parts.files[path] = structure_text(crystal.frame, [crystal])
     parts.seeds.append(crystal_seed(path, crystal.frame))
-    parts.states[crystal.name] = f"{{path: {path}}}"
+    parts.add_state(crystal.name, {"path": path}, {})
     parts.largest = max(parts.largest, len(at_least(crystal.frame, LABELLED_BOX)))
     try:
         solid = slab_of(crystal, liquid, None, 0.0)
@@ -155,26 +191,22 @@ def _add_solid(
     dilution = min(dilution_of(liquid), DILUTIONS["concentrated"])
     mixture, name = small_mixture(liquid, dilution, volume), f"{crystal.name} interface"
     path = parts.add_liquid(name, in_liquid(solid, mixture, None, 0), [solid, *mixture], kelvin)
-    parts.states[name] = f"{{path: {path}{heat}}}"
+    parts.add_state(name, {"path": path, **heat}, {})
 
 
-def _flowing_temperature(
-    ions: Sequence[Component], kelvin_times_angstrom: float = 3700.0, organic: float = 400.0
-) -> float:
-    """Estimates a temperature in K at which the ions flow, from their charges and sizes.
-
-    Args:
-        ions: The salt.
-        kelvin_times_angstrom: That temperature times the ions' spacing, for unit charges. A salt
-            flows where kT is about a fiftieth of the Coulomb energy of two neighbours.
-        organic: The temperature with an organic cation, whose salts melt far lower.
-    """
-    spacing = (liquid_volume(ions) / sum(x.copies for x in ions)) ** (1 / 3)
-    kelvin = round(kelvin_times_angstrom * min(abs(x.charge) for x in ions) / spacing, -1)
+def _flowing_temperature(ions: Sequence[Component], organic: float = 400.0) -> float:
+    """Estimates a temperature in K at which the ions flow. An `organic` cation's lies far lower."""
+    charges, counts = np.transpose([(x.charge, x.copies) for x in ions])
+    kelvin = flowing_temperature(charges, counts, liquid_volume(ions))
+    if lone_ions(ions):  # which may form a network
+        shares, own = (
+            {x.frame.symbols[0]: getattr(x, y) for x in ions} for y in ("copies", "charge")
+        )
+        kelvin = Mixture(shares, own).flowing_temperature()
     if any("C" in x.frame.symbols and x.charge > 0 for x in ions):
         kelvin = organic
     logger.info("The liquid is made for %g K. If you know better, edit %s.", kelvin, FILE_NAME)
-    return float(kelvin)
+    return kelvin
 
 
 def _needs_dispersion(liquid: Sequence[Component], solids: Sequence[Component]) -> bool:
@@ -197,6 +229,8 @@ def _model_lines(components: Sequence[Component], molten: bool) -> str:
         if label == NO_TYPE
     }
     lines = ["  charges: {" + ", ".join(f"{x}: {charges[x]:g}" for x in sorted(charges)) + "}\n"]
+    if any(map(is_water, components)):
+        lines.append(f"  opls: {{water: {WATER}}}\n")
     if any(len(x.frame.bonds) and (x.charge or x.frame.periodic) for x in components):
         refit = f"refit_bonded: {'true' if molten else 'ions'}"
         lines.append(f"  {refit:<34} # also fit the molecular ions' own terms\n")

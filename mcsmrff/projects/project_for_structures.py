@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from mcsmrff.building.components import (
     read_components,
     split_count,
 )
+from mcsmrff.building.mixtures import Mixture
 from mcsmrff.building.packing import refuse_charge
 from mcsmrff.building.small_boxes import dilution_of
 from mcsmrff.building.solids import split_solids
@@ -31,9 +33,11 @@ from mcsmrff.formats.frames import PathName
 from mcsmrff.formats.readers.cif_conditions import Conditions, stated_conditions
 from mcsmrff.generation.codes import sevennet
 from mcsmrff.progress import logger
+from mcsmrff.projects.cautions import cautions
 from mcsmrff.projects.measured_text import HOW_TO_ADD, log_findings, omissions, state_text
 from mcsmrff.projects.measured_values import Findings, look_up
 from mcsmrff.projects.project_for_liquid import liquid_files
+from mcsmrff.projects.project_for_mixture import glass_state
 from mcsmrff.projects.project_for_solvates import solvate_files
 from mcsmrff.projects.project_parts import crystal_seed, label_budget, plain
 from mcsmrff.projects.references import best_installed, is_available, method_text
@@ -92,11 +96,13 @@ def project_files(
         _refuse_uncharged_atoms(components)
         if any(x.count for x in components) and not all(x.is_molecule for x in components):
             solids, liquid = split_solids(components)
+            _warn_of([x.frame for x in components])
             return _liquid_files(liquid, solids, reference, clusters)
         given = [(x.name if x.from_file else chemical_name(x.frame), x.frame) for x in components]
     for stem, frame in given:
         name = plain(stem)
         frames[name + (f"_{len(frames) + 1}" if name in frames else "")] = frame
+    _warn_of(list(frames.values()))
     crystals = any(frame.periodic for frame in frames.values())
     if crystals and (charged := next((x for x in frames.values() if x.charge), None)):
         raise McsmrffError(
@@ -150,6 +156,11 @@ def project_files(
         refine="\n".join(refine),
     )
     return {FILE_NAME: text.encode(), **files}
+
+
+def _warn_of(components: Sequence[Frame]) -> None:
+    for caution in cautions(components):
+        logger.warning("%s", caution)
 
 
 def _versions(path: Path, count: int = 3, most_atoms: int = 160) -> list[Frame]:
@@ -237,6 +248,10 @@ def _states_of_crystals(crystals: dict[str, Frame], findings: dict[str, Findings
             yield state_text(
                 f"{name} {kind}", {**keys, "temperature": found.melt_temperature}, found.melt
             )
+        with suppress(McsmrffError):  # if it is no compound of ions
+            mixture = Mixture.of({chemical_name(frame): 100}, {})
+            if not left_out and mixture.forms_glass():
+                yield glass_state(mixture, required="false")
 
 
 def _form_for(frames: Sequence[Frame]) -> str:

@@ -31,3 +31,18 @@ def crystal_seed(path: str, crystal: Frame) -> str:
     return (
         f"{{path: {path}, repeat: {repeats_for(crystal, LABELLED_BOX)}, recipes: {FIRST_FRAMES}}}"
     )
+
+
+def liquid_seed(path: str, kelvin: float, has_molecules: bool) -> str:
+    """Returns a packed box's entry under `generate.seeds`.
+
+    OPLS-AA gives sound frames of molecules. Lone ions are only roughly right, and their walls too
+    steep, so the reference method takes them further.
+    """
+    rough = f"{{count: {9 if has_molecules else 3}, size: {kelvin:g}}}"
+    recipes = f"liquid: {rough if kelvin != 300 else 9}"
+    if not has_molecules:
+        recipes += (
+            f",\n       md: {{count: 10, size: {kelvin:g}}}, rattle: 4, separate: 8, volume: 3"
+        )
+    return f"{{path: {path}, md: false, recipes: {{{recipes}}}}}"

@@ -90,6 +90,7 @@ class Sample:
     lengths: list[float]
     snapshots: list[Snapshot]
     held: list[Held] = field(default_factory=list)
+    energy_bar: float = 0.0
 
 
 def _mean_and_bar(values: list[float], blocks: int = 8) -> tuple[float, float]:
@@ -139,6 +140,7 @@ class Sampling(Simulation[Sample]):
             lengths=np.linalg.norm(mean.cell, axis=1).tolist(),
             snapshots=self._snapshots(frames),
             held=held,
+            energy_bar=_mean_and_bar(run.potential[first:])[1],
         )
 
     def status(self, so_far: Sample) -> str:

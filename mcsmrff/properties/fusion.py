@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.dynamics.runner import Failure, Simulation
-from mcsmrff.dynamics.specimen import Snapshot, Specimen
+from mcsmrff.dynamics.specimen import Snapshot
 from mcsmrff.engines.lammps.md import simulate
 from mcsmrff.engines.lammps.relaxation import Collapse
 from mcsmrff.engines.lammps.session import Session
@@ -29,6 +29,7 @@ from mcsmrff.properties.readings import (
     Unreadable,
     plain_results,
     pooled,
+    sound_results,
 )
 from mcsmrff.properties.superheating import melted
 from mcsmrff.structures.crystals import with_cell
@@ -57,13 +58,6 @@ class Stirring(Simulation[Snapshot]):
         raise Collapse("it does not melt")
 
 
-def _results(probe: Probe, title: str, runs: list[Any]) -> list[Any]:
-    found = probe.runner.run(title, runs)
-    for failure in (x for x in found if isinstance(x, Failure)):
-        raise Unreadable(failure.reason)
-    return found
-
-
 @dataclass(frozen=True)
 class MeltingTemperature(Measurable):
     """The melting point, by coexistence and then carried.
@@ -75,8 +69,6 @@ class MeltingTemperature(Measurable):
         farthest: Once it has been carried by this share, coexistence is run again.
         doubt: It is also run a second time if its error bar exceeds this share.
         phase_time: Each phase runs for this share of `calibrate.time`.
-        rough_steering: That of the first coexistence, which starts far off, and would not arrive
-            if the crystal is slow to melt.
     """
 
     first_guess: float = 0.76
@@ -84,7 +76,6 @@ class MeltingTemperature(Measurable):
     farthest: float = 0.05
     doubt: float = 0.02
     phase_time: float = 0.5
-    rough_steering: float = 3.0
 
     def simulations(self, probe: Probe) -> list[Simulation[Any]]:
         """Lists the two phases at the expected melting point, once there is one."""
@@ -122,7 +113,7 @@ class MeltingTemperature(Measurable):
         else:
             crystal = self.specimen.runnable(cell_of(self.specimen.frame, asked.atoms))
             start = self.under(probe, crystal, temperature=kelvin[0], time=2.0)
-            melt = _results(probe, "Melting", [Stirring(start)])[0].onto(crystal)
+            melt = sound_results(probe, "Melting", [Stirring(start)])[0].onto(crystal)
         time = self.phase_time * asked.time
         solid = self.under(probe, crystal, temperature=kelvin[0], time=time)
         solid = with_long_steps(solid)
@@ -141,11 +132,10 @@ class MeltingTemperature(Measurable):
         steps = asked.melting_steps * (1 if earlier else 0.5)
         time = steps * (specimen.conditions.timestep or CONSTRAINED_STEP) / 1000
         runs = [
-            Coexistence(_seeded(specimen, n), (1 + sign * spread) * guess, 1.5 * guess, time)
+            Coexistence(specimen.seeded(n), (1 + sign * spread) * guess, 1.5 * guess, time)
             for n, sign in enumerate((-1, 1))
         ]
-        runs = runs if earlier else [replace(x, steering=self.rough_steering) for x in runs]
-        kelvin, bar = melting_point(_results(probe, "Melting point", runs))
+        kelvin, bar = melting_point(sound_results(probe, "Melting point", runs))
         logger.info("Crystal and melt coexist at %.0f ± %.0f K.", kelvin, bar)
         # That one was carried here from other runs. If the two disagree, it was wrong.
         if earlier and abs(kelvin - earlier.value) < bar + (earlier.error_bar or 0.0):
@@ -166,7 +156,7 @@ class MeltingTemperature(Measurable):
     def _reading(
         self, probe: Probe, runs: list[Sampling], kelvin: float, memory: dict[str, float]
     ) -> Reading:
-        solid, liquid = samples = _results(probe, "Crystal and melt", runs)
+        solid, liquid = samples = sound_results(probe, "Crystal and melt", runs)
         if (heat := liquid.energy - solid.energy) <= 0:
             raise Unreadable("its melt lies no higher than its crystal")
         averages = [
@@ -184,11 +174,6 @@ class MeltingTemperature(Measurable):
     def is_met(self, reading: Reading, leniency: float = 1.0) -> bool:
         """Says whether it is within the tolerance. Carrying it adds no noise to speak of."""
         return abs(reading.value / self.wanted - 1) <= leniency * self.tolerance
-
-
-def _seeded(specimen: Specimen, number: int) -> Specimen:
-    conditions = specimen.conditions
-    return replace(specimen, conditions=replace(conditions, seed=conditions.seed + 10**5 * number))
 
 
 @dataclass(frozen=True)
@@ -232,7 +217,7 @@ class HeatOfFusion:
         runs = self.melting.phases(
             probe, melting, kelvin * (1 - self.step), kelvin * (1 + self.step)
         )
-        others: list[Sample] = _results(probe, "Crystal and melt", runs)
+        others: list[Sample] = sound_results(probe, "Crystal and melt", runs)
         near = zip(melting.averages, (1 / self.step - 1, 1 / self.step + 1), strict=True)
         averages = [replace(average, energy=1000 * factor) for average, factor in near]
         averages += [

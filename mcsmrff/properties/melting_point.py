@@ -65,12 +65,9 @@ class MeltingPoint(Property):
         crystal, wanted = subject.specimen, bench.settings.validation
         (heated,) = melted([crystal], bench.settings, bench.runner).values()
         cell, hot = long_cell(crystal.runnable(), wanted.melting_width), heated.crystal_lost
-        seeded = (replace(crystal.conditions, seed=crystal.conditions.seed + n) for n in (0, 10**5))
         runs = [
-            Coexistence(
-                replace(crystal, frame=cell, conditions=x), share * hot, hot, wanted.melting_time
-            )
-            for x, share in zip(seeded, self.starts, strict=True)
+            Coexistence(crystal.holding(cell).seeded(n), share * hot, hot, wanted.melting_time)
+            for n, share in enumerate(self.starts)
         ]
         found = bench.runner.run("Melting point", runs)
         for failure in (x for x in found if isinstance(x, Failure)):

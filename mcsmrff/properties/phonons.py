@@ -19,6 +19,7 @@ from mcsmrff.arrays import Floats
 from mcsmrff.properties.elastic import SYMMETRY_TOLERANCE
 from mcsmrff.properties.formula import Formula, Misses
 from mcsmrff.properties.results import Results, minus
+from mcsmrff.structures.crystals import is_bulk
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.stated_species import masses_of
 
@@ -174,7 +175,11 @@ class Phonons(Formula):
         with _quietly():
             found = get_path_orig_cell(primitive.totuple())
         points, distances, ticks = [], [np.zeros(1)], dict[float, str]()
-        for ends in found["path"]:
+        across = np.linalg.inv(primitive.cell)[2] * (
+            not is_bulk(self.frames[0])
+        )  # a sheet's normal
+        flat = {name for name, x in found["point_coords"].items() if abs(across @ x) < 1e-6}
+        for ends in (x for x in found["path"] if flat.issuperset(x)):
             first, last = (np.array(found["point_coords"][x]) for x in ends)
             start = float(distances[-1][-1])
             end = start + float(np.linalg.norm(np.linalg.solve(primitive.cell, last - first)))

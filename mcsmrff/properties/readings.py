@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mcsmrff.arrays import Floats
-from mcsmrff.dynamics.runner import Runner, Simulation
+from mcsmrff.dynamics.runner import Failure, Runner, Simulation
 from mcsmrff.dynamics.specimen import SavedCell, Snapshot, Specimen
 from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
@@ -132,6 +132,14 @@ class Probe:
     thorough: bool = True
     earlier: ForceField | None = None
     readings: dict[str, Reading] = field(default_factory=dict)
+
+
+def sound_results(probe: Probe, title: str, runs: Sequence[Simulation[Any]]) -> list[Any]:
+    """Runs the simulations, and raises `Unreadable` if one fails."""
+    found = probe.runner.run(title, runs)
+    for failure in (x for x in found if isinstance(x, Failure)):
+        raise Unreadable(failure.reason)
+    return found
 
 
 @dataclass(frozen=True)

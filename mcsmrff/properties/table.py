@@ -36,6 +36,7 @@ class Row:
     listed: bool = True
     measured: float | None = None
     uncalibrated: float | None = None
+    requested: bool = False  # by a flag such as --transport
 
     @property
     def as_fitted(self) -> float:

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from ase.stress import voigt_6_to_full_3x3_strain
 
-from mcsmrff.dynamics.runner import Failure, Simulation
+from mcsmrff.dynamics.runner import Simulation
 from mcsmrff.properties.ensembles import Hold, Sample, Sampling, cell_of, with_long_steps
 from mcsmrff.properties.readings import (
     Average,
     Measurable,
     Probe,
     Reading,
-    Unreadable,
     force_change,
     plain_results,
     pooled,
+    sound_results,
 )
 from mcsmrff.structures.crystals import lattice_of
 from mcsmrff.structures.frame import Frame
@@ -55,9 +55,7 @@ class Sampled(Measurable):
     def read(self, probe: Probe) -> Reading:
         """Runs it."""
         (run,) = self.simulations(probe)
-        (sample,) = probe.runner.run("Measuring", [run])
-        if isinstance(sample, Failure):
-            raise Unreadable(sample.reason)
+        (sample,) = sound_results(probe, "Measuring", [run])
         return self.reading(sample, run.specimen.frame, probe)
 
 

@@ -22,14 +22,17 @@ from mcsmrff.forcefield.terms.corrections import Correction
 from mcsmrff.formats.lammps_input import forcefield_files
 from mcsmrff.formats.lammps_ranges import RANGES_FILE
 from mcsmrff.formats.solvents import with_solvent_types
-from mcsmrff.properties.diffusion import Arrhenius
+from mcsmrff.properties.amorphous import Surveyed
 from mcsmrff.properties.lattice import EnergyCurve
+from mcsmrff.properties.mixing import DensityMap
 from mcsmrff.properties.table import PropertyTable, table_for_people
+from mcsmrff.properties.transport import TransportCurves
 from mcsmrff.properties.vibrations import Spectra
 from mcsmrff.report import (
     corrections,
     curves,
     figures,
+    liquids,
     methods,
     property_figures,
     tables,
@@ -100,7 +103,8 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
         _add_properties(parts, findings)
         _add_accuracy(parts, findings, units)
         _add_curves(parts, findings.run, units)
-        structures = _add_dynamics(parts, findings.dynamics)
+        amorphous = _add_liquids(parts, findings)
+        structures = _add_dynamics(parts, findings.dynamics, amorphous)
         if crystals := findings.table.drawn(EnergyCurve):
             parts.figure("equation-of-state", figures.equations_of_state(crystals))
         if verdict.scan:
@@ -126,6 +130,7 @@ def report_files(findings: Findings) -> dict[str, str | bytes]:
         molecules=bool(model.molecules),
         parts=parts.shown,
         structures=structures,
+        amorphous=amorphous,
         lammps={name: text for name, text in lammps.items() if name not in splines},
         citation=model.notes.get("citation"),
         versions={name: metadata.version(name) for name in ("mcsmrff", "lammps")},
@@ -147,9 +152,25 @@ def _add_properties(parts: _Parts, findings: Findings) -> None:
             f"phonons-{number}", property_figures.phonons(name, spectra.own, spectra.reference)
         )
         parts.table(f"phonon-bands-{number}", tables.band_table(spectra.own, spectra.reference))
-    for diffusion in findings.table.drawn(Arrhenius).values():
-        if any(x.value for x in diffusion.points):
-            parts.figure("diffusion", property_figures.arrhenius(diffusion.points))
+    for found in findings.table.drawn(TransportCurves).values():
+        if any(row.value for points in found.quantities.values() for _, row in points):
+            name = "transport" if "density" in found.quantities else "diffusion"
+            parts.figure(name, property_figures.transport(found))
+
+
+def _add_liquids(parts: _Parts, findings: Findings) -> list[str]:
+    """Adds the order of each liquid and glass, and returns their names."""
+    surveys, states = findings.table.drawn(Surveyed), findings.run.project.settings.states
+    for number, found in enumerate(surveys.values(), 1):
+        parts.figure(f"order-{number}", liquids.order_figure(found.order))
+        parts.table(f"first-shells-{number}", liquids.shell_table(found.order))
+        for name, table in liquids.curve_tables(found.order).items():
+            parts.table(f"{name}-{number}", table)
+    if densities := findings.table.drawn(DensityMap).get(""):
+        kelvin = {x["state"]: x["temperature"] for x in findings.verdict.states}
+        parts.table("densities", table := liquids.density_table(densities, surveys, states, kelvin))
+        parts.figure("density-map", liquids.density_figure(table))
+    return list(surveys)
 
 
 def _add_accuracy(parts: _Parts, findings: Findings, units: LammpsUnits) -> None:
@@ -194,8 +215,8 @@ def _add_curves(parts: _Parts, run: Run, units: LammpsUnits, atoms: int = 20_000
         parts.table("force-shares", corrections.force_shares(model, systems[::4], units))
 
 
-def _add_dynamics(parts: _Parts, runs: list[Stability]) -> list[str]:
-    """Files are numbered, as a structure's name may be anything."""
+def _add_dynamics(parts: _Parts, runs: list[Stability], amorphous: list[str]) -> list[str]:
+    """Files are numbered, as a name may be anything. The `amorphous` have a better g(r) above."""
     names = list(dict.fromkeys(run.structure for run in runs))
     for number, name in enumerate(names, 1):
         own = [run for run in runs if run.structure == name]
@@ -219,7 +240,7 @@ def _add_dynamics(parts: _Parts, runs: list[Stability]) -> list[str]:
             history = {"Time, ps": solution.times, **solution.populations}
             parts.table(f"populations-{number}", pd.DataFrame(history))
         compared = [run for run in own if run.distributions]
-        if compared and f"density-{number}" not in parts.shown:
+        if compared and name not in amorphous and f"density-{number}" not in parts.shown:
             parts.figure(f"distributions-{number}", figures.distributions(compared[-1]))
     parts.table("contacts", tables.contact_table(runs))
     return names

@@ -22,6 +22,7 @@ from mcsmrff.report.corrections import ChannelShape
 from mcsmrff.report.curves import Curve
 from mcsmrff.states.stability import Stability
 from mcsmrff.states.state_run import RDF_EDGES
+from mcsmrff.structures.sources import source_of
 from mcsmrff.units import GPA_PER_EV_A3, LammpsUnits
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
@@ -47,8 +48,8 @@ def styled() -> Iterator[None]:
         yield
 
 
-def _panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, list[Any]]:
-    """A single row is as wide as its panels, so that none stays empty."""
+def panels(count: int, columns: int = 3, height: float = 2.7) -> tuple[Figure, list[Any]]:
+    """Returns a figure with so many panels. A single row is as wide as its panels."""
     rows, width = math.ceil(count / columns), 10 * min(count / columns, 1)
     figure, columns = Figure((width, height * rows), layout="constrained"), min(count, columns)
     return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
@@ -80,10 +81,11 @@ def parity(
     parts: dict[str, list[Comparison]], units: LammpsUnits, most_points: int = 6000
 ) -> bytes:
     """Draws the force field against the labels, with at most so many points of each part."""
-    lowest: dict[str, float] = {}
+    lowest: dict[tuple[str, str], float] = {}
     for frame in (item.reference for items in parts.values() for item in items):
         if frame.energy is not None:
-            lowest[frame.species] = min(frame.energy, lowest.get(frame.species, frame.energy))
+            key = frame.species, source_of(frame).zero
+            lowest[key] = min(frame.energy, lowest.get(key, frame.energy))
 
     def points(items: list[Comparison], quantity: str) -> tuple[Floats, Floats]:
         wanted: list[Floats] = [np.zeros(0)]
@@ -91,7 +93,8 @@ def parity(
         for item in items:
             frame = item.reference
             if len(error := item.error(quantity)):
-                height = ((frame.energy or 0) - lowest.get(frame.species, 0)) / len(frame)
+                zero = lowest.get((frame.species, source_of(frame).zero), 0)
+                height = ((frame.energy or 0) - zero) / len(frame)
                 forces = None if frame.forces is None else as_compared(frame, frame.forces)
                 value = {"force": forces, "stress": frame.stress}.get(quantity, height)
                 wanted.append(np.ravel(value))  # type: ignore[arg-type]
@@ -105,7 +108,7 @@ def parity(
     }
     found = {name: {part: points(x, name) for part, x in parts.items()} for name in quantities}
     found = {name: sets for name, sets in found.items() if any(len(x) for x, _ in sets.values())}
-    figure, axes = _panels(len(found), height=3.4)
+    figure, axes = panels(len(found), height=3.4)
     for panel, (name, sets) in zip(axes, found.items(), strict=True):
         title, unit, factor = quantities[name]
         for colour, (part, (wanted, error)) in zip(STACKED, sets.items(), strict=False):
@@ -131,7 +134,7 @@ def parity(
 
 def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits) -> bytes:
     """Draws each curve over a histogram of the training set."""
-    figure, axes = _panels(
+    figure, axes = panels(
         len(curves), 3 if len(curves) <= 12 else 4, 2.5 if len(curves) <= 12 else 2.0
     )
     for panel, curve in zip(axes, curves, strict=True):
@@ -139,13 +142,15 @@ def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits
             counts, edges = np.histogram(curve.trained, np.linspace(curve.x[0], curve.x[-1], 60))
             heights = 0.95 * np.append(counts, 0) / max(counts.max(), 1)
             behind = {"color": "#DADADA", "lw": 0, "transform": panel.get_xaxis_transform()}
-            panel.fill_between(edges, heights, step="post", **behind)
+            panel.fill_between(edges, heights, step="post", label="training set", **behind)
         panel.axhline(0, color=GREY, lw=0.6)
-        panel.plot(curve.x, curve.energy * units.per_ev, color=BLUE)
+        panel.plot(curve.x, curve.energy * units.per_ev, color=BLUE, label="force field")
         if curve.plain is not None:
-            panel.plot(curve.x, curve.plain * units.per_ev, color=GREEN, lw=1, ls=":")
+            panel.plot(
+                curve.x, curve.plain * units.per_ev, color=GREEN, lw=1, ls=":", label="plain fit"
+            )
         if curve.edge:
-            panel.axvline(curve.edge, color=ORANGE, lw=1, ls="--")
+            panel.axvline(curve.edge, color=ORANGE, lw=1, ls="--", label="shortest trained")
         # Enough of the wall to see it, and not so much that the well is lost.
         outside = curve.energy[curve.x >= (curve.edge or curve.x[len(curve.x) // 4])]
         low, high = (
@@ -155,12 +160,16 @@ def over_histograms(curves: Sequence[Curve], axis_label: str, units: LammpsUnits
         margin = 0.06 * max(high - low, 0.01)
         panel.set_ylim((low - margin) * units.per_ev, (max(high, 0) + margin) * units.per_ev)
         panel.set(title=curve.name, xlabel=axis_label, ylabel=f"Energy, {units.energy_label}")
+    drawn = {
+        y: x for panel in axes for x, y in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(drawn.values(), drawn, loc="outside upper right", ncols=min(len(axes) + 1, 4))
     return png(figure)
 
 
 def channels(shapes: Sequence[ChannelShape], units: LammpsUnits) -> bytes:
     """Draws the strongest moments, in a row for each centre."""
-    figure, axes = _panels(len(shapes), height=2.2)
+    figure, axes = panels(len(shapes), height=2.2)
     neighbours = list(dict.fromkeys(name for shape in shapes for name in shape.by_neighbour))
     lines = {}
     for panel, shape in zip(axes, shapes, strict=True):
@@ -189,7 +198,7 @@ def traces(runs: Sequence[Stability]) -> bytes:
     if not any("volume" in run.traces for run in runs):
         labels = {name: x for name, x in labels.items() if name != "volume"}
         labels["temperature"] = "Temperature, K"
-    figure, axes = _panels(4, 4, 2.3)
+    figure, axes = panels(4, 4, 2.3)
     for panel, (name, label) in zip(axes, labels.items(), strict=True):
         for run in runs:
             values = np.array(run.traces.get(name, []))
@@ -207,7 +216,7 @@ def traces(runs: Sequence[Stability]) -> bytes:
 def distributions(run: Stability, most: int = 8) -> bytes:
     """Draws g(r) before and after a run, for the first pairs."""
     shown = list(run.distributions.items())[:most]
-    figure, axes = _panels(len(shown), 4 if len(shown) in (4, 7, 8) else 3, 2.1)
+    figure, axes = panels(len(shown), 4 if len(shown) in (4, 7, 8) else 3, 2.1)
     for panel, (pair, (before, after)) in zip(axes, shown, strict=True):
         panel.stairs(before, RDF_EDGES, fill=True, color="#CFCFCF", label="before")
         panel.stairs(after, RDF_EDGES, color=BLUE, label="after")
@@ -220,7 +229,7 @@ def distributions(run: Stability, most: int = 8) -> bytes:
 
 def populations(solution: Speciation) -> bytes:
     """Draws the number of each complex against time."""
-    figure, (panel,) = _panels(1, 1)
+    figure, (panel,) = panels(1, 1)
     commonest = dict(list(solution.populations.items())[: len(STACKED) - 1])
     if others := list(solution.populations.values())[len(commonest) :]:
         commonest["others"] = np.sum(others, axis=0).tolist()
@@ -235,7 +244,7 @@ def populations(solution: Speciation) -> bytes:
 
 def growth(solution: Speciation) -> bytes:
     """Draws the ions that a solid has gained against time."""
-    figure, (panel,) = _panels(1, 1)
+    figure, (panel,) = panels(1, 1)
     for (name, counts), colour in zip(solution.in_solid.items(), cycle(STACKED), strict=False):
         label = f"{name}, from {counts[0]}"
         panel.step(solution.times, np.subtract(counts, counts[0]), label=label, color=colour)
@@ -247,7 +256,7 @@ def growth(solution: Speciation) -> bytes:
 
 def solvation(solution: Speciation) -> bytes:
     """Draws g(r) around each dissolved ion."""
-    figure, axes = _panels(len(solution.distributions), 4, 2.1)
+    figure, axes = panels(len(solution.distributions), 4, 2.1)
     for panel, (pair, values) in zip(axes, solution.distributions.items(), strict=True):
         panel.stairs(values, RADIAL_EDGES, color=BLUE)
         panel.set(title=pair, xlabel="Distance, Å", ylabel="g(r)", xlim=(1, RADIAL_EDGES[-1]))
@@ -256,7 +265,7 @@ def solvation(solution: Speciation) -> bytes:
 
 def equations_of_state(crystals: Mapping[str, EnergyCurve]) -> bytes:
     """Draws each crystal's energy against its volume."""
-    figure, axes = _panels(len(crystals))
+    figure, axes = panels(len(crystals))
     for panel, (name, curve) in zip(axes, crystals.items(), strict=True):
         volume, energy = curve.volumes, np.array(curve.energies)
         panel.plot(volume, 1000 * (energy - energy.min()), "o-", color=BLUE, ms=4)
@@ -270,7 +279,7 @@ def equations_of_state(crystals: Mapping[str, EnergyCurve]) -> bytes:
 
 def temperature_scan(rows: Sequence[dict[str, Any]]) -> bytes:
     """Draws the lattice, energy and shifts against temperature."""
-    figure, (lattice, energy, shift) = _panels(3, height=3.0)
+    figure, (lattice, energy, shift) = panels(3, height=3.0)
     lowest, coldest = min(x["energy"] for x in rows), min(x["temperature"] for x in rows)
     for direction, colour, marker in (("cooling", BLUE, "v"), ("heating", ORANGE, "^")):
         own = [row for row in rows if row["direction"] == direction]
@@ -280,10 +289,11 @@ def temperature_scan(rows: Sequence[dict[str, Any]]) -> bytes:
             label = f"{axis}, {direction}" if direction == "cooling" or axis == "a" else None
             lattice.plot(kelvin, [row[axis] for row in own], ls=line, label=label, **style)
         above = np.array([row["energy"] for row in own]) - lowest - 1.5 * kB * (kelvin - coldest)
-        energy.plot(kelvin, 1000 * above, **style)
+        energy.plot(kelvin, 1000 * above, label=direction, **style)
         shift.plot(kelvin, [row["shift"] for row in own], **style)
     lattice.set(title="Lattice constants", xlabel="Temperature, K", ylabel="Å")
     lattice.legend(fontsize=8)
+    energy.legend(fontsize=8)
     energy.set(title="Potential energy less 3kT/2", xlabel="Temperature, K", ylabel="meV/atom")
     shift.set(title="Mean shift from the given sites", xlabel="Temperature, K", ylabel="Å", ylim=0)
     return png(figure)

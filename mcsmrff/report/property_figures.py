@@ -1,14 +1,14 @@
 """The figures beside the table of properties, as PNG."""
 
-from collections.abc import Sequence
 from itertools import cycle
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from mcsmrff.properties.diffusion import Diffusion
 from mcsmrff.properties.phonons import Spectrum
-from mcsmrff.report.figures import BLUE, GREY, ORANGE, STACKED, png
+from mcsmrff.properties.table import Row
+from mcsmrff.properties.transport import TransportCurves
+from mcsmrff.report.figures import BLUE, GREY, ORANGE, STACKED, panels, png
 
 
 def phonons(name: str, own: Spectrum, reference: Spectrum | None, smearing: float = 0.012) -> bytes:
@@ -33,16 +33,25 @@ def phonons(name: str, own: Spectrum, reference: Spectrum | None, smearing: floa
     return png(figure)
 
 
-def arrhenius(points: Sequence[Diffusion]) -> bytes:
-    """Draws each species' diffusion against the inverse temperature."""
-    figure = Figure((5, 3.4), layout="constrained")
-    panel, species = figure.add_subplot(), dict.fromkeys(x.species for x in points if x.value)
-    for name, colour in zip(species, cycle(STACKED)):
-        own = [(1000 / x.temperature, x.value, x.error_bar) for x in points if x.species == name]
-        inverse, values, bars = np.array(own, dtype=float).T
-        panel.errorbar(inverse, values, bars, fmt="o-", color=colour, ms=4, lw=1, label=name)
-    panel.set(xlabel="1000 K / T", ylabel="Diffusion coefficient, cm²/s", yscale="log")
-    panel.yaxis.set_major_formatter("{x:.0e}")
-    panel.yaxis.set_minor_formatter("{x:.0e}" if np.ptp(np.log10(panel.get_ylim())) < 1 else "")
-    panel.legend()
+def transport(curves: TransportCurves) -> bytes:
+    """Draws each coefficient against temperature, and any measured values as rings."""
+    by_unit: dict[str, dict[str, list[tuple[float, Row]]]] = {}
+    for name, points in curves.quantities.items():
+        if known := [(kelvin, x) for kelvin, x in points if x.value]:
+            by_unit.setdefault(known[0][1].unit, {})[name] = known
+    figure, axes = panels(len(by_unit), 3 if len(by_unit) > 4 else min(len(by_unit) + 1, 4), 3.0)
+    for panel, (unit, quantities) in zip(axes, by_unit.items(), strict=True):
+        for (name, points), colour in zip(quantities.items(), cycle(STACKED)):
+            rows = [(kelvin, x.value, x.error_bar, x.measured) for kelvin, x in points]
+            kelvin, values, bars, measured = np.array(rows, dtype=float).T
+            title, _, species = name.partition(" of ")
+            style = {"color": colour, "ms": 4, "lw": 1, "label": species or "force field"}
+            panel.errorbar(kelvin, values, bars, fmt="o-", **style)
+            if np.isfinite(measured).any():
+                label = f"{species} measured".strip()
+                panel.plot(kelvin, measured, "o", ms=8, mfc="none", color=colour, label=label)
+        low, high = panel.get_ylim()
+        panel.set(title=title.capitalize(), xlabel="Temperature, K", ylabel=unit)
+        panel.set_yscale("log" if 0 < 10 * low < high else "linear")
+        panel.legend()
     return png(figure)

@@ -3,6 +3,7 @@
 import re
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from mcsmrff.formats.yaml_document import Count, Number, Positive, Schema
@@ -20,6 +21,21 @@ def _elastic_name(name: str) -> str:
 ElasticConstants = dict[Annotated[str, AfterValidator(_elastic_name)], Number]
 
 
+class Compared(Schema):
+    """Values at one temperature, which are only compared. Their units are those of the table."""
+
+    density: Positive | None = None
+    viscosity: Positive | None = None
+    ionic_conductivity: Positive | None = None
+    thermal_conductivity: Positive | None = None
+    diffusion: dict[str, Positive] = {}
+
+    def by_name(self) -> dict[str, float]:
+        """Returns those that it has, by their names in the table."""
+        named = {key.replace("_", " "): x for key, x in self if isinstance(x, float)}
+        return named | {f"diffusion of {species}": x for species, x in self.diffusion.items()}
+
+
 class Measured(Schema):
     """The measured values of a state, at its pressure, and at its temperature or the one given."""
 
@@ -30,6 +46,7 @@ class Measured(Schema):
     temperature: Kelvin | None = None
     melting_point: Kelvin | None = None
     heat_of_fusion: Annotated[PositiveEnergy, Field(le=3)] | None = None
+    at: dict[Kelvin, Compared] = {}
     source: Annotated[str, Field(max_length=300)] | None = None
 
     @model_validator(mode="after")
@@ -44,8 +61,16 @@ class Measured(Schema):
 
     @property
     def given(self) -> list[str]:
-        """Lists the keys of the values that it has."""
-        return [key for key, value in self if value and key not in ("temperature", "source")]
+        """Lists the keys of the values that it has, and that can be targets."""
+        return [key for key, value in self if value and key not in ("temperature", "at", "source")]
+
+    def compared(self, name: str, kelvin: float) -> float | None:
+        """Returns a value of `at` for that temperature, or one between two by Arrhenius's law."""
+        known = {t: y[name] for t, x in sorted(self.at.items()) if name in (y := x.by_name())}
+        if not (known and min(known) - 1 <= kelvin <= max(known) + 1):
+            return None
+        logarithms = np.log(list(known.values()))
+        return float(np.exp(np.interp(-1 / kelvin, [-1 / x for x in known], logarithms)))
 
 
 class CalibrateSettings(Schema):

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
 from mcsmrff.forcefield.guesses.request import RequestError
 from mcsmrff.forcefield.opls import OplsAtom, OplsTable
+from mcsmrff.forcefield.waters import WATERS
 from mcsmrff.formats.opls_tables import KINDS, LABEL_PATTERN, load_table
 from mcsmrff.formats.text import is_number, to_number
 from mcsmrff.formats.yaml_document import Element, NotNegative, Number, Schema, Whole
@@ -60,16 +61,30 @@ class ImproperSettings(Schema):
     k: Stiffness
 
 
+def _capitals(value: Any) -> Any:
+    return value.upper() if isinstance(value, str) else value
+
+
 class OplsSettings(Schema):
     table: ProjectPath | None = None
+    water: Annotated[Literal["TIP3P", "OPC3", "TIP3P-FB"], BeforeValidator(_capitals)] = "TIP3P"
     types: dict[Annotated[str, Field(pattern=f"^{LABEL_PATTERN}$")], TypeSettings] = {}
     bonds: dict[str, BondSettings] = {}
     angles: dict[str, AngleSettings] = {}
     dihedrals: dict[str, DihedralSettings] = {}
     impropers: dict[str, ImproperSettings] = {}
 
+    @model_validator(mode="after")
+    def _water_is_in_the_table(self) -> Self:
+        if self.table and self.water in WATERS:
+            raise ValueError(
+                "`water` is for the built-in table. Set it in yours, and remove the key."
+            )
+        return self
+
     def load(self, frames: Iterable[Frame]) -> OplsTable:
         table = load_table(Path(self.table) if self.table else None, frames)
+        table = WATERS[self.water].in_table(table) if self.water in WATERS else table
         own = OplsTable("", {label: _atom(table, label, x) for label, x in self.types.items()})
         for kind, term in KINDS.items():
             for name, entry in getattr(self, f"{kind}s", {}).items():

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mcsmrff.building.mixtures import Mixture
 from mcsmrff.errors import McsmrffError, suggest
+from mcsmrff.forcefield.cooling import Cooling
 from mcsmrff.formats.frames import as_frames
-from mcsmrff.settings.project import Project
+from mcsmrff.settings.project import Project, Settings
 from mcsmrff.settings.states import StateSettings
 from mcsmrff.structures.crystals import built_crystal, density_of, is_bulk, lattice_of, with_cell
 from mcsmrff.structures.frame import Frame
@@ -26,7 +28,9 @@ def state_structures(project: Project) -> dict[str, Frame]:
                 raise project.error(("states", name, *place), message)
     for name in given:
         try:
-            frames[name] = replace(_structure(entries[name]).unlabelled(), source=name)
+            frames[name] = replace(
+                _structure(entries[name], project.settings).unlabelled(), source=name
+            )
         except McsmrffError as error:
             raise project.error(("states", name), str(error)) from None
     for name, first in frames.items():
@@ -61,11 +65,31 @@ def _only_frame(path: str) -> Frame:
     return frame
 
 
-def _structure(entry: StateSettings, largest_rescaling: float = 0.15) -> Frame:
+def mixture_of(entry: StateSettings, settings: Settings) -> Mixture:
+    """Returns the mixture of a state with a `composition`, with the model's charges."""
+    return Mixture.of(entry.composition, settings.model.charges if settings.model else {})
+
+
+def cooling_of(entry: StateSettings, settings: Settings) -> Cooling:
+    """Returns how a glass is quenched."""
+    kelvin = entry.melt_temperature or mixture_of(entry, settings).flowing_temperature()
+    return Cooling(kelvin, entry.quench_rate or Cooling.rate)
+
+
+def _structure(
+    entry: StateSettings,
+    settings: Settings,
+    largest_rescaling: float = 0.15,
+    packed_atoms: int = 100,
+) -> Frame:
     """Reads or builds a structure, and scales it.
 
     A `lattice` that is off by more than `largest_rescaling` is taken for that of another cell.
+    A composition gets `packed_atoms`, which a reference method can afford.
     """
+    if entry.composition:
+        atoms = min(packed_atoms, settings.refine.max_atoms)
+        return mixture_of(entry, settings).packed(atoms, settings.seed)
     if entry.path is None:
         frame = built_crystal(entry.formula or "", (entry.crystal or "").lower(), entry.lattice)
     else:

@@ -25,6 +25,8 @@ class ValidateSettings(Schema):
     nve_time: NotNegative = 1.0
     nvt_time: NotNegative = 3.0
     npt_time: NotNegative = 3.0
+    liquid_atoms: Count = 500
+    liquid_time: NotNegative = 12.0
     heating_time: Positive = 5.0
     scan: Range[Positive] | None = None
     scan_points: Annotated[Count, Field(ge=2, le=200)] = 9
@@ -37,6 +39,12 @@ class ValidateSettings(Schema):
     diffusion: Range[Positive] | None = None
     diffusion_points: Annotated[Count, Field(ge=2, le=200)] = 4
     diffusion_time: Positive = 100.0
+    transport: Range[Positive] | None = None
+    thermal_conductivity: bool = False
+    transport_points: Annotated[Count, Field(le=200)] = 3
+    transport_atoms: Count = 1000
+    transport_error: Annotated[Positive, Field(le=1)] = 0.1
+    transport_time: Positive = 2000.0
     state: str | None = None
     max_drift: PositiveEnergy = 1e-3
     min_approach: NotNegative = 0.75

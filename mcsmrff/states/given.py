@@ -7,7 +7,7 @@ from pathlib import Path
 from ase.build import bulk
 from ase.data import atomic_numbers, reference_states
 
-from mcsmrff.dynamics.runner import Runner
+from mcsmrff.dynamics.runner import Failure, Runner
 from mcsmrff.errors import McsmrffError
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.forcefield.model import ForceField
@@ -17,12 +17,15 @@ from mcsmrff.formats.frames import expand
 from mcsmrff.formats.solvents import with_solvent_types
 from mcsmrff.generation.seeds import read_seeds
 from mcsmrff.progress import logger
+from mcsmrff.properties.glass import Vitrifying
 from mcsmrff.properties.supercells import Supercells
 from mcsmrff.properties.superheating import melted
 from mcsmrff.settings.project import Project
-from mcsmrff.settings.state_structures import state_structures
+from mcsmrff.settings.state_structures import cooling_of, state_structures
+from mcsmrff.settings.states import StateSettings
 from mcsmrff.states import kinds
 from mcsmrff.states.state import NOTHING_GIVEN, Kind, State
+from mcsmrff.structures.crystals import as_monolayer
 from mcsmrff.structures.disorder import DISORDERED
 from mcsmrff.structures.formulas import chemical_name, composition
 from mcsmrff.structures.frame import Frame
@@ -49,8 +52,10 @@ def given_states(run: Run, further: Sequence[Frame] = ()) -> list[State]:
         if len(frame) > 1 or frame.periodic:
             frame = replace(frame.unlabelled(), source=name)
             model = _for_frame(run.model, frame)
-            kind = _kind_of(project, name, model, frame, entry.kind)
-            temperature = entry.temperature or validation.temperature
+            kind = _kind_of(project, name, model, frame, entry)
+            frame = as_monolayer(frame) or frame if kind is kinds.MONOLAYER else frame
+            measured_at = entry.measured.temperature if entry.composition else None
+            temperature = entry.temperature or measured_at or validation.temperature
             pressure = validation.pressure if entry.pressure is None else entry.pressure
             fitted = run.uncalibrated and _for_frame(run.uncalibrated, frame)
             states[name] = State(name, frame, model, kind, temperature, pressure, entry, fitted)
@@ -94,8 +99,22 @@ def derived_states(project: Project, given: Sequence[State], runner: Runner) -> 
 
 def all_states(run: Run, runner: Runner) -> list[State]:
     """Returns the given states, and then the derived ones."""
-    given = given_states(run)
-    return given + derived_states(run.project, given, runner)
+    return completed(run.project, given_states(run), runner)
+
+
+def completed(project: Project, given: Sequence[State], runner: Runner) -> list[State]:
+    """Quenches the glasses among the `given` states, and adds the derived states.
+
+    A glass that does not survive stays as it was packed. Its survey then fails.
+    """
+    settings, glasses = project.settings, [x for x in given if x.kind is kinds.GLASS]
+    runs = [Vitrifying(x.specimen(settings), cooling_of(x.settings, settings)) for x in glasses]
+    quenched = {
+        state.name: replace(state, frame=found.onto(state.frame).unlabelled())
+        for state, found in zip(glasses, runner.run("Quenching", runs), strict=True)
+        if not isinstance(found, Failure)
+    }
+    return [quenched.get(x.name, x) for x in given] + derived_states(project, given, runner)
 
 
 def crystals_among(states: Sequence[State]) -> list[State]:
@@ -104,10 +123,19 @@ def crystals_among(states: Sequence[State]) -> list[State]:
 
 
 def _kind_of(
-    project: Project, name: str, model: ForceField, frame: Frame, stated: str | None
+    project: Project, name: str, model: ForceField, frame: Frame, entry: StateSettings
 ) -> Kind:
-    found = makeup_of(model, frame, declared_solution=stated == "solution").phase
-    if stated and stated != found and not {stated, found} <= {"crystal", "liquid", "solution"}:
+    stated = entry.kind
+    if entry.composition:
+        return kinds.OF_A_COMPOSITION[stated or "melt"]
+    found: str = makeup_of(model, frame, declared_solution=stated == "solution").phase
+    if stated != "surface" and as_monolayer(frame):
+        found = "monolayer"
+    if (
+        stated
+        and stated != found
+        and not {stated, found} <= {"crystal", "liquid", "solution", "solvent"}
+    ):
         message = f"its structure is a {found}, and cannot be a {stated}. Leave `kind` out."
         raise project.error(("states", name, "kind"), message)
     if stated == "solution" != found:

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+from mcsmrff.properties.amorphous import GlassSurvey, LiquidSurvey
 from mcsmrff.properties.cohesion import Cohesion, EnergiesAbove, PhaseEnergy
 from mcsmrff.properties.defects import Hops, Surfaces, VacancyFormation
 from mcsmrff.properties.lattice import CompetingLattices, EquationOfState, LatticeAndModuli
+from mcsmrff.properties.monolayer import SheetLattice, SheetRelaxation
 from mcsmrff.properties.relaxation import ClusterRelaxation, CrystalRelaxation
 from mcsmrff.properties.vibrations import NormalModes, PhononSpectrum
 from mcsmrff.states.builders import HoledCell, HotCell, MoltenCell, Slabs
@@ -66,6 +68,15 @@ GIVEN_SURFACE = Kind(
     run_checks=(KeepsCoordination(),),
     label_checks=(Forces(), Energy()),
 )
+MONOLAYER = replace(
+    GIVEN_SURFACE,
+    name="monolayer",
+    coupling="plane",
+    ensembles=EVERY_ENSEMBLE,
+    run_checks=(keeps_order, KeepsCoordination(by_site=True)),
+    relaxation=SheetRelaxation,
+    properties=(SheetLattice(), PhononSpectrum()),
+)
 LIQUID = Kind(
     "liquid",
     "iso",
@@ -73,15 +84,19 @@ LIQUID = Kind(
     explorations=(Trial(), Heating()),
     run_checks=(Flows("warn"), KeepsSize(by_density=True)),
     label_checks=(Forces(), Pressure(), Energy(excess_share=0.0)),
+    survey=LiquidSurvey(),
     flows=True,
     settles=True,
     labels=2,
 )
+# Calibration may change the size of its molecules, which no other state lets it.
+SOLVENT = replace(LIQUID, name="solvent", constrained=True)
 SOLUTION = replace(
     LIQUID,
     name="solution",
     run_checks=(Flows("warn"), KeepsSize(by_density=True, estimated=True), IonsHaveShells()),
     label_checks=(Forces(), IonForces(), Pressure("fail", softest=0.8), EnergyPerIon()),
+    survey=None,  # its check of the shells has analysed it
     constrained=True,
 )
 INTERFACE = replace(
@@ -116,10 +131,36 @@ MELT = replace(
     run_checks=(Flows("fail"), DoesNotBoil()),
     label_checks=LIQUID.label_checks,
     builder=MoltenCell(),
+    survey=LIQUID.survey,
     flows=True,
     labels=2,
 )
 
-GIVEN = {x.name: x for x in (CRYSTAL, CLUSTER, GIVEN_SURFACE, LIQUID, SOLUTION, INTERFACE)}
+# The kinds that are packed from a composition. A melt may be viscous at the temperature given.
+# The states span the temperatures already, so it is heated little.
+MIXED_MELT = replace(
+    MELT,
+    explorations=(Trial(), Heating(1.1), Quench()),
+    run_checks=(Flows("warn"), DoesNotBoil()),
+    builder=None,
+)
+# A glass is one arrangement of many, so its energy counts like another crystal's. It is heated to
+# about where it softens.
+GLASS = replace(
+    MIXED_MELT,
+    name="glass",
+    explorations=(Trial(), Heating(4.0)),
+    run_checks=(DoesNotBoil(),),
+    label_checks=CRYSTAL.label_checks,
+    survey=GlassSurvey(),
+    flows=False,
+    labels=1,
+)
+
+GIVEN = {
+    x.name: x
+    for x in (CRYSTAL, CLUSTER, GIVEN_SURFACE, MONOLAYER, LIQUID, SOLVENT, SOLUTION, INTERFACE)
+}
 DERIVED = {x.name: x for x in (HOT, VACANCIES, SURFACE, MELT)}
+OF_A_COMPOSITION = {"melt": MIXED_MELT, "liquid": MIXED_MELT, "glass": GLASS}
 CRYSTALS = (CRYSTAL, DISORDERED_CRYSTAL)

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mcsmrff.dynamics.runner import Failure
+from mcsmrff.properties.mixing import mixing_table
 from mcsmrff.properties.property import Bench, Subject
 from mcsmrff.properties.table import PropertyTable, Row
 from mcsmrff.settings.states import StateSettings
+from mcsmrff.states.kinds import MIXED_MELT
 from mcsmrff.states.state import State
 
 YOUR_VALUE = "your value"
@@ -35,6 +37,20 @@ def properties_at_rest(states: Sequence[State], bench: Bench) -> PropertyTable:
     table = PropertyTable()
     for subject, own in planned:
         table += own.measure(subject, bench)
+    return table
+
+
+def surveys(states: Sequence[State], bench: Bench) -> PropertyTable:
+    """Returns what MD of a larger box shows of each liquid and glass, and of their mixing."""
+    asked = bench.settings.validation
+    running = [x for x in states if asked.liquid_time and "NPT" in x.ensembles(asked)]
+    planned = [(bench.subjects[x.name], x.kind.survey) for x in running if x.kind.survey]
+    work = [run for subject, own in planned for run in own.simulations(subject, bench)]
+    bench.runner.run("Liquids and glasses", work)
+    table = PropertyTable()
+    for subject, own in planned:
+        table += own.measure(subject, bench)
+    table += mixing_table([bench.subjects[x.name] for x in running if x.kind is MIXED_MELT], bench)
     return table
 
 

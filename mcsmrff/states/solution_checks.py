@@ -11,6 +11,7 @@ from mcsmrff.forcefield.system import System
 from mcsmrff.judging import Check, CheckKind, judged
 from mcsmrff.properties.binding_sites import BindingSites
 from mcsmrff.properties.speciation import Speciation, speciation, summary
+from mcsmrff.states.hydration import hydration_checks
 from mcsmrff.states.state_run import StateRun
 from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.frame import Frame
@@ -37,6 +38,7 @@ class IonsHaveShells:
         if trajectory.conditions.ensemble == "NPT":
             run.solution = found = speciation(model, run.start, trajectory.frames, trajectory.times)
             yield from self.of(model, run.start, found)
+            yield from hydration_checks(model, found)
             if complexes := summary(found):
                 yield Check(CheckKind.MD, "pass", f"on average {complexes}")
 

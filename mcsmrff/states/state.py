@@ -55,6 +55,7 @@ class Kind:
         builder: What makes it from a crystal, unless the project gives its structure.
         relaxation: What brings it to rest, if it has a rest.
         properties: What is measured there.
+        survey: What `validate` measures by MD of a larger box.
         flows: Whether it is a liquid, wholly or in part.
         constrained: Whether it runs with the export's `constraints.lmp`.
         own_size: Whether it runs in its own cell, and is not repeated to a usual size.
@@ -72,6 +73,7 @@ class Kind:
     builder: "Builder | None" = None
     relaxation: type[Relaxation] | None = None
     properties: tuple[Property, ...] = ()
+    survey: Property | None = None
     flows: bool = False
     constrained: bool = False
     own_size: bool = False

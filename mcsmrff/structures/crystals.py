@@ -12,7 +12,7 @@ from ase.build import bulk
 from ase.cell import Cell
 from ase.stress import voigt_6_to_full_3x3_strain
 
-from mcsmrff.arrays import Floats
+from mcsmrff.arrays import Floats, Mask
 from mcsmrff.errors import McsmrffError
 from mcsmrff.structures.elements import find_element
 from mcsmrff.structures.frame import Frame
@@ -105,14 +105,41 @@ def labelled_cell(frame: Frame, most_atoms: int, width: float = LABELLED_BOX) ->
 
 def is_bulk(frame: Frame) -> bool:
     """Periodic throughout, with no layer of vacuum as in a slab or around a molecule."""
-    if not all(frame.pbc):
-        return False
-    inverse = np.linalg.inv(frame.cell)
-    along = np.sort(frame.positions @ inverse % 1, axis=0)
-    gaps = np.diff(along, axis=0, append=along[:1] + 1).max(axis=0) / np.linalg.norm(
-        inverse, axis=0
+    return all(frame.pbc) and not _open_directions(frame).any()
+
+
+def _gaps(frame: Frame) -> tuple[Floats, Floats]:
+    """Returns the widest empty layer across each cell vector, and the cell's width there, in Å."""
+    inverse = np.linalg.inv(Cell(frame.cell).complete())
+    along, widths = (
+        np.sort(frame.positions @ inverse % 1, axis=0),
+        1 / np.linalg.norm(inverse, axis=0),
     )
-    return bool(gaps.max() < 6.0)
+    return np.diff(along, axis=0, append=along[:1] + 1).max(axis=0) * widths, widths
+
+
+def _open_directions(frame: Frame, vacuum: float = 6.0) -> Mask:
+    return np.asarray((_gaps(frame)[0] >= vacuum) | ~np.array(frame.pbc))
+
+
+def as_monolayer(frame: Frame, thickest: float = 7.5, vacuum: float = 20.0) -> Frame | None:
+    """Returns a sheet of at most `thickest` Å, turned into xy with that `vacuum`. Else None."""
+    is_open = _open_directions(frame)
+    if is_open.sum() != 1:
+        return None
+    axis = int(is_open.argmax())
+    first, second = np.roll(frame.cell, -axis - 1, axis=0)[:2]
+    normal = np.cross(first, second)
+    turn = np.array([x / np.linalg.norm(x) for x in (first, np.cross(normal, first), normal)]).T
+    positions = frame.positions @ turn
+    if frame.pbc[axis]:  # the sheet may lie across the boundary
+        across = frame.cell[axis] @ turn
+        positions -= np.outer(np.rint((positions[:, 2] - positions[0, 2]) / across[2]), across)
+    if (thickness := np.ptp(positions[:, 2])) > thickest:
+        return None
+    positions[:, 2] += vacuum / 2 - positions[:, 2].min()
+    cell = np.array([first @ turn, second @ turn, [0, 0, thickness + vacuum]])
+    return replace(frame.unlabelled(), positions=positions, cell=cell, pbc=(True,) * 3)
 
 
 def selected(frame: Frame, atoms: list[int]) -> Frame:

@@ -13,6 +13,8 @@ HALOGENS = frozenset(("F", "Cl", "Br", "I"))
 MOLECULAR_ELEMENTS = frozenset(("H", "B", "C", "N", "O", "Si", "P", "S")) | HALOGENS  # of OPLS-AA
 # The elements that bond covalently to each other.
 NONMETALS = MOLECULAR_ELEMENTS | {"Ge", "As", "Se", "Sb", "Te", "Kr", "Xe"}
+# The cations that link anions into a network, by Zachariasen's rules.
+GLASS_FORMERS = frozenset(("Be", "B", "Si", "P", "Ge", "As", "Sb", "Te"))
 _SYMBOLS = {symbol.lower(): symbol for symbol in chemical_symbols[1:]}
 
 

@@ -37,7 +37,7 @@ from mcsmrff.properties.lattice import LatticeGaps
 from mcsmrff.properties.property import Bench
 from mcsmrff.properties.table import PropertyTable
 from mcsmrff.report import Findings, report_files
-from mcsmrff.states.given import crystals_among, derived_states, given_states
+from mcsmrff.states.given import completed, crystals_among, given_states
 from mcsmrff.states.measuring import beside_given
 from mcsmrff.states.stability import Stability, run_states
 from mcsmrff.states.state import State
@@ -59,7 +59,7 @@ def validate_run(
         build_plugin()  # once, and not in each worker
     with working_in(folder):
         runner = Runner(run.project.settings.parallel, folder, run.folder)
-        states += derived_states(run.project, states, runner)
+        states = completed(run.project, states, runner)
         findings = _findings(run, states, runner, folder, folds)
         logger.info("Writing the report")
         files = report_files(findings) | {VERDICT_FILE: findings.verdict.text()}

@@ -4,21 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from mcsmrff.errors import McsmrffError, suggest
 from mcsmrff.fitting.run_folder import Run
 from mcsmrff.generation.labelling import label
-from mcsmrff.properties.diffusion import DiffusionScan
 from mcsmrff.properties.expansion import ThermalExpansion
 from mcsmrff.properties.melting_point import MeltingPoint
 from mcsmrff.properties.property import Bench, Property
 from mcsmrff.properties.table import PropertyTable, Row
+from mcsmrff.properties.transport import Transport
 from mcsmrff.sampling.reference_method import reference_frames, reference_project, takes_labels
 from mcsmrff.settings.project import Project
 from mcsmrff.settings.validate import ValidateSettings
 from mcsmrff.states import kinds
 from mcsmrff.states.given import crystals_among
-from mcsmrff.states.measuring import properties_at_rest
-from mcsmrff.states.state import State
+from mcsmrff.states.measuring import properties_at_rest, surveys
+from mcsmrff.states.state import NOTHING_GIVEN, State
+from mcsmrff.structures.crystals import at_least, is_bulk
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ def request_of(run: Run, states: Sequence[State], folder: Path) -> Request:
 
 
 def _asked_by_md(
-    settings: ValidateSettings, states: Sequence[State]
+    settings: ValidateSettings, states: Sequence[State], diffusion_width: float = 15.0
 ) -> list[tuple[Property, State]]:
     by_name, name = {x.name: x for x in states}, settings.state
     if name is not None and name not in by_name:
@@ -47,7 +50,10 @@ def _asked_by_md(
     # A state that is made from a crystal stands for that crystal.
     crystals = crystals_among([by_name[x.settings.of or x.name] for x in named] or states)
     cells = [x for x in named or states if x.frame.periodic]
-    cells.sort(key=lambda x: (not x.kind.flows, x.kind is not kinds.VACANCIES))
+    # A liquid comes first, and one that was given for this validation before the project's own.
+    cells.sort(key=lambda x: (not x.kind.flows, x.settings is not NOTHING_GIVEN))
+    if not settings.thermal_conductivity:  # in a solid, only vacancies let ions move
+        cells.sort(key=lambda x: (not x.kind.flows, x.kind is not kinds.VACANCIES))
 
     def first(found: Sequence[State], lack: str) -> State:
         if not found:
@@ -59,10 +65,27 @@ def _asked_by_md(
         asked.append((ThermalExpansion(), first(crystals, "A temperature scan needs a crystal")))
     if settings.melting_point:
         asked.append((MeltingPoint(), first(crystals, "A melting point needs a crystal")))
+    if settings.thermal_conductivity and not settings.transport:
+        raise McsmrffError("Thermal conductivity needs its temperatures. Add --transport LOW HIGH.")
     if settings.diffusion:
         state = first(cells, "Diffusion needs a periodic cell")
-        asked.append((DiffusionScan(state.kind.flows), state))
+        kelvin = _temperatures(settings.diffusion, settings.diffusion_points)
+        atoms = len(at_least(state.frame, diffusion_width))
+        asked.append((Transport(state.kind.flows, kelvin, atoms, settings.diffusion_time), state))
+    if settings.transport:
+        state = first([x for x in cells if is_bulk(x.frame)], "Transport needs a filled cell")
+        kelvin = _temperatures(settings.transport, settings.transport_points)
+        effort = settings.transport_atoms, settings.transport_time, settings.transport_error
+        asked.append(
+            (Transport(state.kind.flows, kelvin, *effort, settings.thermal_conductivity), state)
+        )
     return asked
+
+
+def _temperatures(ends: tuple[float, float], count: int) -> tuple[float, ...]:
+    """Spaces them evenly in 1/T, as in an Arrhenius plot."""
+    spaced = 1 / np.linspace(1 / ends[0], 1 / ends[1], count)
+    return tuple(dict.fromkeys(float(round(x)) or ends[0] for x in spaced))
 
 
 def measure(run: Run, states: Sequence[State], request: Request, bench: Bench) -> PropertyTable:
@@ -78,8 +101,10 @@ def measure(run: Run, states: Sequence[State], request: Request, bench: Bench) -
     if run.uncalibrated:
         before, table = table.rows, properties_at_rest(states, bench)
         table.rows = _beside_uncalibrated(table.rows, before)
+    table += surveys(states, bench)
     for asked, state in request.by_md:
-        table += asked.measure(bench.subjects[state.name], bench)
+        own = asked.measure(bench.subjects[state.name], bench)
+        table += replace(own, rows=[replace(x, requested=True) for x in own.rows])
     return table
 
 

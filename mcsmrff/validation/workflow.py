@@ -32,6 +32,8 @@ def validate(
     reference: str | None = None,
     melting_point: bool = False,
     diffusion: tuple[float, float] | None = None,
+    transport: tuple[float, float] | None = None,
+    thermal_conductivity: bool = False,
     state: str | None = None,
 ) -> Verdict:
     """Checks a force field against its labels and in LAMMPS, and writes `report.html`.
@@ -47,7 +49,9 @@ def validate(
         reference: What labels the properties: `auto`, `method`, `sevennet`, `cp2k` or `none`.
         melting_point: Whether to find it, from the crystal and its melt in coexistence.
         diffusion: The lowest and highest temperature for diffusion coefficients, in K.
-        state: The name of the state for `scan`, `melting_point` and `diffusion`.
+        transport: The same for density, diffusion, viscosity and ionic conductivity.
+        thermal_conductivity: Whether `transport` finds that too.
+        state: The name of the state for those that are found by MD.
 
     Returns:
         The verdict. A check that fails sets `passed` to false, and raises nothing.
@@ -58,6 +62,9 @@ def validate(
     opened = _open(Path(run), project, species)
     ranges = {"scan": scan, "diffusion": diffusion}
     asked: dict[str, Any] = {"reference": reference, "melting_point": melting_point, "state": state}
+    asked |= {"thermal_conductivity": thermal_conductivity}
+    if transport is not None:
+        asked["transport"] = _rising("transport", transport, may_be_one=True)
     asked |= {name: _rising(name, x) for name, x in ranges.items() if x is not None}
     if reference not in (None, *(choices := get_args(Reference))):
         raise McsmrffError(
@@ -68,8 +75,8 @@ def validate(
     return validate_run(opened, opened.folder if output is None else Path(output), given, folds)
 
 
-def _rising(name: str, kelvin: tuple[float, float]) -> tuple[float, ...]:
-    if not 0 < kelvin[0] < kelvin[1] < math.inf:
+def _rising(name: str, kelvin: tuple[float, float], may_be_one: bool = False) -> tuple[float, ...]:
+    if not 0 < kelvin[0] <= kelvin[1] < math.inf or (kelvin[0] == kelvin[1] and not may_be_one):
         raise McsmrffError(f"--{name} takes a lower and a higher temperature in K, as in 100 500.")
     return tuple(kelvin)
 

@@ -38,9 +38,9 @@ from mcsmrff.formats.opls_tables import default_table
 from mcsmrff.generation.codes import sevennet
 from mcsmrff.generation.long_range import coulomb_width, with_long_range
 from mcsmrff.generation.rough_liquid import RoughIons
-from mcsmrff.properties.diffusion import DiffusionScan
 from mcsmrff.properties.property import Bench, Subject
 from mcsmrff.properties.speciation import speciation
+from mcsmrff.properties.transport import Transport
 from mcsmrff.settings.project import Settings, load_project
 from mcsmrff.states import kinds
 from mcsmrff.states.solution_checks import IonsHaveShells, SolidHolds
@@ -414,13 +414,16 @@ def test_d3_binds_a_layered_crystal(tmp_path):
 
 
 def test_a_solutions_diffusion_is_that_of_the_rigid_water_which_is_exported(brine, tmp_path):
-    settings = Settings.model_validate(
-        {"validate": {"diffusion": [300, 310], "diffusion_points": 2, "diffusion_time": 0.2}}
-    )
+    settings = Settings()
     state = State("brine", brine, rough(brine), kinds.SOLUTION, 300, 1)
     bench = Bench(Runner(settings.parallel, tmp_path), settings)
-    DiffusionScan(True, width=5).measure(Subject(state.specimen(settings), state.settings), bench)
-    for saved in json.loads((tmp_path / PROGRESS_FILE).read_text()).values():
+    subject = Subject(state.specimen(settings), state.settings)
+    Transport(True, (300,), len(brine), time=0.8).measure(subject, bench)
+    _, *stretches = sorted(json.loads((tmp_path / PROGRESS_FILE).read_text()).values(), key=len)[
+        ::-1
+    ]
+    assert len(stretches) == 4
+    for saved in stretches:
         atoms = Snapshot(**saved["end"]).onto(state.specimen(settings).runnable()).to_atoms()
         lengths = [atoms.get_distance(*bond, mic=True) for bond in brine.bonds]
         assert lengths == pytest.approx([0.9572] * 60, abs=1e-3)

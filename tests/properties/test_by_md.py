@@ -12,9 +12,11 @@ from samples import write_model
 
 from mcsmrff import load_model, validate
 from mcsmrff.dynamics.saved_work import SavedWork
+from mcsmrff.engines.lammps.md import Trajectory
 from mcsmrff.forcefield.terms.sw import StillingerWeber
 from mcsmrff.properties.coexistence import TwoPhases, melting_point
-from mcsmrff.properties.diffusion import Diffusion, activation_energy, diffusion_of
+from mcsmrff.properties.diffusion import activation_energy
+from mcsmrff.properties.helfand import Walking, slope_of
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.neighbours import find_pairs
 from mcsmrff.structures.shells import RadialDistribution
@@ -28,15 +30,18 @@ def test_random_walks_give_their_coefficient_and_vibration_gives_none():
     steps[:, 50:] = 0
     paths = rng.uniform(0, 12, (100, 3)) + steps.cumsum(axis=0) + rng.normal(0, 0.3, steps.shape)
     frames = [Frame(("Li",) * 50 + ("I",) * 50, x % 12, cell, (True,) * 3) for x in paths]
-    lithium, iodine = diffusion_of(frames, 0.2, 500)
-    assert abs(lithium.value - 3e-5) < lithium.error_bar < 0.15 * 3e-5
-    assert (iodine.species, iodine.value) == ("I", None)
+    parts = (Trajectory(None, None, [0, 0.2], frames[n : n + 100]) for n in range(0, 500, 100))
+    walks = list(map(Walking((1,) * 50 + (-1,) * 50).observe, parts))
+    moves = [np.subtract(x.species["Li"], x.species["I"]) for x in walks]
+    lithium = slope_of(walks[0].lags, np.array(moves), start=1)
+    assert abs(lithium.value - 0.3) < lithium.bar < 0.2 * 0.3
+    assert walks[0].hops["I"] == 0 and walks[0].hops["Li"] > 40
 
 
 def test_the_activation_energy_is_arrheniuss():
     values = {x: 1e-3 * np.exp(-0.4 / (kB * x)) for x in (600, 800, 1000)}
-    points = [Diffusion("Li", x, y, 0.1 * y) for x, y in values.items()]
-    energy, bar = activation_energy([*points, Diffusion("Li", 300, None)])
+    points = [(x, y, 0.1 * y) for x, y in values.items()]
+    energy, bar = activation_energy(points)
     assert energy == pytest.approx(0.4, rel=1e-4) and 0.01 < bar < 0.03
     assert activation_energy(points[:1]) is None
 

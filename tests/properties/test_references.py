@@ -188,7 +188,7 @@ def test_a_value_is_within_its_limit_only_beyond_doubt(value, doubt, judgement):
 def test_a_published_potential_is_set_beside_sevennet_unasked(tmp_path):
     (tmp_path / "only.yaml").write_text(f"validate: {NO_MD | {'properties': ['phonons']}}")
     command = "validate", "si-sw-1985", "-o", tmp_path, "--project", tmp_path / "only.yaml"
-    output = mcsmrff(*command).stdout
+    output = mcsmrff(*command, "--verbose").stdout
     # Its optical phonons are known to lie a sixth too high.
     assert "WARN  Reference values, diamond Si: outside: " in output and PHONON_ERROR in output
     assert "SevenNet" in (tmp_path / "report.html").read_text()

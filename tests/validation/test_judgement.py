@@ -60,10 +60,10 @@ def noisy_silicon(tmp_path_factory):
 def test_forces_as_wrong_as_they_are_large_fail(tmp_path):
     frames = [replace(x, forces=0.4 * x.forces) for x in labelled_crystals(T3, "Si", 5.43, 10)]
     project = write_project(tmp_path, frames, model={"form": "tersoff"}, validate=NO_MD)
-    output = mcsmrff("validate", "si-tersoff-t3", "--project", project, "-o", tmp_path, status=1)
-    first, _, second = output.stdout.splitlines()[:3]
-    assert "Force error" in first and second.startswith("FAIL  Force error")
-    assert "pass  Energy error" in output.stdout
+    command = "validate", "si-tersoff-t3", "--project", project, "-o", tmp_path, "--verbose"
+    details, _, summary = mcsmrff(*command, status=1).stdout.partition("Failed. ")
+    assert details.startswith("FAIL  Force error") and "pass  Energy error" in details
+    assert "Force error" in summary.splitlines()[0] and "\nFAIL  Force error" in summary
 
 
 def test_what_has_no_reference_is_not_judged(tmp_path):

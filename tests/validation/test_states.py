@@ -203,7 +203,8 @@ def test_the_melt_is_found_above_the_melting_point_and_a_frozen_one_fails(tmp_pa
 
     project = silicon_states(tmp_path, states | {"cold": cold | {"required": False}}, npt_time=10)
     output = mcsmrff("validate", "si-sw-1985", "--project", project, "-o", tmp_path / "report")
-    assert "Not fit for: cold at 200 K." in output.stdout and "it is frozen" in output.stdout
+    said = " ".join(output.stdout.split())
+    assert "Not fit for: cold at 200 K." in said and "it is frozen" in said
 
 
 def test_a_state_runs_at_its_own_pressure(tmp_path):

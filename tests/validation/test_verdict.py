@@ -57,8 +57,12 @@ def test_a_remedy_does_not_suggest_what_was_tried(form, tradeoff, refined, wante
 
 
 def test_published_tersoff_silicon_passes(tmp_path):
-    output = mcsmrff("validate", "si-tersoff-t3", "-o", tmp_path, "--reference", "none").stdout
-    assert "pass  NPT, diamond Si" in output and "WARN" not in output
+    command = "validate", "si-tersoff-t3", "-o", tmp_path, "--reference", "none"
+    details, _, summary = mcsmrff(*command, "--verbose").stdout.partition("Passed, as far as")
+    assert "pass  NPT, diamond Si" in details and "WARN" not in details
+    lines = summary.replace(str(tmp_path), "").splitlines()
+    assert len(lines) < 10 and max(map(len, lines)) <= 100
+    assert lines[-1].startswith("Next: mcsmrff export si-tersoff-t3")
 
 
 def test_stillinger_weber_silicon_has_its_published_properties(tmp_path):
@@ -109,7 +113,7 @@ def test_a_hole_fails_with_its_pair_and_distance(tmp_path):
     write_model(tmp_path, changed(model, LennardJones, ("Cl", "Cs"), epsilon=0))
     (tmp_path / "crystal.xyz").write_text(extxyz_text([Frame.from_atoms(perovskite(rattle=0.05))]))
     arguments = "--structure", tmp_path / "crystal.xyz", "--project", project_with(tmp_path, "")
-    output = mcsmrff("validate", tmp_path, *arguments, status=1).stdout
+    output = mcsmrff("validate", tmp_path, *arguments, "-v", status=1).stdout
     assert re.search(r"FAIL  Dimer scans: Cl-Cs has a hole from 2\.\d\d Å", output)
     assert re.search(r"FAIL  NVT, crystal: after .* ps", output)
     assert "<strong>Failed." in (tmp_path / "report.html").read_text()
@@ -161,5 +165,5 @@ def test_a_moved_run_is_still_checked(checked_run, tmp_path):
     folder = checked_run[0].folder
     for path in folder.glob("*.*"):
         (tmp_path / path.name).write_text(path.read_text().replace("cluster.xyz", "gone.xyz"))
-    output = mcsmrff("validate", tmp_path, status=1)
+    output = mcsmrff("validate", tmp_path, "-v", status=1)
     assert "gone.xyz is not there" in output.stderr and "NVT, CsPbCl3" in output.stdout

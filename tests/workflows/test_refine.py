@@ -111,7 +111,7 @@ def test_a_project_that_is_moved_resumes_and_its_run_works_alone(tmp_path, refin
         moved / "run", tmp_path / "alone", ignore=shutil.ignore_patterns("rounds")
     )
     shutil.rmtree(moved)
-    result = mcsmrff("validate", alone)
+    result = mcsmrff("validate", alone, "--verbose")
     assert "NVT, Na4Cl4" in result.stdout and "not there" not in result.stderr
     mcsmrff("export", alone, "-o", tmp_path / "deck")
 

@@ -117,9 +117,7 @@ def test_validate_repeats_the_verdict_and_a_new_fit_loses_it(refined, tmp_path):
     assert refine(folder).rounds == refined.rounds
     mcsmrff("fit", folder, "--force")
     assert load_model(folder / "run").fit_for == ()
-    assert (
-        "Unproven, with no fresh labels of its own: " in mcsmrff("validate", folder / "run").stdout
-    )
+    assert "Not compared with fresh labels: " in mcsmrff("validate", folder / "run").stdout
 
 
 @pytest.mark.parametrize("done", [0, 2, 3])

@@ -1,13 +1,14 @@
 """MD in LAMMPS, watched snapshot by snapshot so that a collapse ends it early."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from mcsmrff.arrays import Floats
+from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.engines.lammps.session import LammpsError, Session
-from mcsmrff.forcefield.model import ForceField
+from mcsmrff.forcefield.model import AtomType, ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.system import System, build_system
 from mcsmrff.formats.lammps_constraints import CONSTRAINED_STEP
@@ -41,6 +42,9 @@ class Conditions:
     frictionless: bool = False  # Nosé-Hoover for Langevin, which slows diffusion
     first_half_at: float | None = None  # another temperature for those atoms
     constrained: bool = False  # bonds to hydrogen are rigid, if the export has `constraints.lmp`
+    final_temperature: float | None = None  # toward which the Langevin thermostat moves evenly
+    averages_stress: bool = False  # all six components, for a viscosity
+    averages_heat_flux: bool = False
 
 
 @dataclass
@@ -55,6 +59,8 @@ class Trajectory:
     potential: list[float] = field(default_factory=list)  # eV/atom, like the next
     total: list[float] = field(default_factory=list)
     pressures: list[float] = field(default_factory=list)  # bar, each a mean since the last one
+    stresses: list[Floats] = field(default_factory=list)  # likewise, as xx, yy, zz, xy, xz and yz
+    heat_fluxes: list[Floats] = field(default_factory=list)  # likewise, in eV Å/ps
     closest: list[Floats] = field(default_factory=list)
     failure: str | None = None
 
@@ -65,7 +71,11 @@ def usual_timestep(model: ForceField, system: System, thermostat: bool = False) 
     Under a thermostat, hydrogen on a molecule's harmonic bond allows OPLS-AA's usual 1 fs.
     """
     kinds = [model.types[name] for name in set(system.type_names)]
-    bonded = thermostat and len(system.frame.bonds)
+    return timestep_for(kinds, thermostat and len(system.frame.bonds) > 0)
+
+
+def timestep_for(kinds: Iterable[AtomType], bonded: bool = False) -> float:
+    """Returns that time step for atoms of those types."""
     steps = (
         max(round(0.35 * np.sqrt(x.mass), 1), 1.0 if bonded and x.label else 0.5) for x in kinds
     )
@@ -99,24 +109,47 @@ def _advance(session: Session, conditions: Conditions) -> Iterator[float]:
         # Only what would blow up in MD is relaxed, such as the overlaps of a packed box.
         force = GENTLE_FORCE * session.units.per_ev
         session.run("min_modify dmax 0.05 norm max", f"minimize 0 {force} 200 400")
-    sampling = max(n for n in (1, 2, 5) if stretch % n == 0)
     commands = [
         "reset_timestep 0",
         f"velocity all create {temperature} {seed} mom yes rot {'no' if frame.periodic else 'yes'}",
+        *_averaging(session, conditions, stretch),
     ]
-    if conditions.averages_pressure:
-        commands.append(
-            f"fix pressure all ave/time {sampling} {stretch // sampling} {stretch} c_thermo_press"
-        )
     # SHAKE must follow all that adds a force, and precede what moves the box.
     motion, *thermostats = _fixes(session, conditions, seed)
     session.run(*commands, *thermostats, *constraints, motion, f"timestep {timestep * unit}")
     session.run(f"run {SNAPPING_STEPS if constraints else 0} post no")
     yield 0.0
+    ramp = f" start 0 stop {steps + SNAPPING_STEPS * bool(constraints)}"
     for done in range(0, steps, stretch):
         count = min(stretch, steps - done)
-        session.run(f"run {count} pre no post no")
+        session.run(f"run {count} pre no post no{ramp * bool(conditions.final_temperature)}")
         yield (done + count) * timestep / 1000
+
+
+def _averaging(session: Session, conditions: Conditions, stretch: int) -> Iterator[str]:
+    """Yields the commands for the means between two snapshots, which are `stretch` steps apart."""
+
+    def every(most: int) -> str:
+        step = max(n for n in (1, 2, most) if stretch % n == 0)
+        return f"all ave/time {step} {stretch // step} {stretch}"
+
+    if conditions.averages_pressure:
+        yield f"fix pressure {every(5)} c_thermo_press"
+    if conditions.averages_stress:
+        yield f"fix stress {every(2)} c_thermo_press[*]"
+    if conditions.averages_heat_flux:
+        style = "centroid/stress/atom" if has_exact_heat_flux(session.model) else "stress/atom"
+        yield from ("compute ke all ke/atom", "compute pe all pe/atom")
+        yield from (
+            f"compute virial all {style} NULL virial",
+            "compute flux all heat/flux ke pe virial",
+        )
+        yield f"fix flux {every(2)} c_flux[1] c_flux[2] c_flux[3]"
+
+
+def has_exact_heat_flux(model: ForceField) -> bool:
+    """Says whether its pair style has a centroid virial. LAMMPS's many-body styles lack that."""
+    return model.molecular and can_have_plugin()
 
 
 def _fixes(session: Session, conditions: Conditions, seed: int) -> list[str]:
@@ -135,8 +168,9 @@ def _fixes(session: Session, conditions: Conditions, seed: int) -> list[str]:
         fixes += [f"group first id <= {half}", f"group second id > {half}"]
         groups = {"first": conditions.first_half_at, "second": kelvin}
     # Langevin, as a Nosé-Hoover chain does not bring a small cluster to equilibrium.
+    end = conditions.final_temperature
     return fixes + [
-        f"fix heat_{group} {group} langevin {x} {x} {200 * unit} {seed + n} zero yes"
+        f"fix heat_{group} {group} langevin {x} {end or x} {200 * unit} {seed + n} zero yes"
         for n, (group, x) in enumerate(groups.items())
     ]
 
@@ -157,10 +191,8 @@ def _record(session: Session, trajectory: Trajectory, time: float) -> None:
     trajectory.potential.append(session.energy("pe") / len(frame))
     trajectory.total.append(session.energy("etotal") / len(frame))
     trajectory.closest.append(closest)
-    if conditions.averages_pressure and time:
-        trajectory.pressures.append(
-            session.fix("pressure") * BAR_PER_PRESSURE_UNIT[session.units.name]
-        )
+    if time:
+        _record_means(session, trajectory)
 
     radii = np.array([covalent_radius(kind.element) for kind in session.model.types.values()])
     squeeze = closest / np.add.outer(radii, radii)
@@ -170,6 +202,19 @@ def _record(session: Session, trajectory: Trajectory, time: float) -> None:
         trajectory.failure = f"after {time:.2f} ps, {names} collapsed to {closest[pair]:.2f} Å"
     elif temperature > 10 * conditions.temperature + 5000:
         trajectory.failure = f"after {time:.2f} ps the temperature ran away to {temperature:.0f} K"
+
+
+def _record_means(session: Session, trajectory: Trajectory) -> None:
+    conditions, units = trajectory.conditions, session.units
+    if conditions.averages_pressure:
+        trajectory.pressures.append(session.fix("pressure") * BAR_PER_PRESSURE_UNIT[units.name])
+    if conditions.averages_stress:
+        trajectory.stresses.append(
+            session.fix_vector("stress", 6) * BAR_PER_PRESSURE_UNIT[units.name]
+        )
+    if conditions.averages_heat_flux:
+        flux = session.fix_vector("flux", 3) @ session.rotation.T
+        trajectory.heat_fluxes.append(flux * 1000 * units.per_femtosecond / units.per_ev)
 
 
 def moved(system: System, frame: Frame) -> System:

@@ -109,6 +109,10 @@ class Session:
         """The scalar of a fix, in LAMMPS's units."""
         return float(self._lammps.extract_fix(name, GLOBAL, SCALAR))
 
+    def fix_vector(self, name: str, length: int) -> Floats:
+        """Returns the vector of a fix, in LAMMPS's units."""
+        return np.array([self._lammps.extract_fix(name, GLOBAL, VECTOR, n) for n in range(length)])
+
     def forces(self) -> Floats:
         forces = self._in_order(self._lammps.numpy.extract_atom("f"))
         return forces @ self.rotation.T / self.units.per_ev

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.plugin import can_have_plugin
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, Session, open_session
@@ -38,6 +39,8 @@ class Trips:
         thorough_atoms: A thorough trip melts about so many, as a small cell hides open networks.
         times: The ps at each temperature of a quench, on a quick and on a thorough trip.
         cells: The random cells that are relaxed on those.
+        cells_with_melt: The same where the frames show the melt.
+        far_above: There, a low cell is false if the plain fit puts it so many eV/atom higher.
         slab_heat: The slab runs at this share of the temperature at which the crystal melted.
         slight_depth: A trip finds nothing if no frame lies more eV/atom below its least height.
     """
@@ -52,6 +55,8 @@ class Trips:
     times: tuple[float, float] = (1.6, 8.0)
     cells: tuple[int, int] = (8, 40)
     most_with_melt: int = 3
+    cells_with_melt: int = 24
+    far_above: float = 0.3
     slab_heat: float = 0.4
     slight_depth: float = 0.02
     _quenching: Quenching | None = field(default=None, init=False)
@@ -103,6 +108,8 @@ class Trips:
             found.append((quenching.frames(session, self.seed), self.lacks_melt, self.lacks_melt))
             if self.lacks_melt:
                 found.append((self._low_cells(session, self.cells[is_thorough]), False, False))
+            else:
+                found.append((self._false_cells(session), True, False))
             if self.lacks_surface and not is_thorough and (start := self._slab()):
                 kelvin = self.slab_heat * quenching.kelvin
                 run = quenching.run(session, start, kelvin, self.times[0], self.seed)
@@ -132,6 +139,12 @@ class Trips:
         """Relaxes so many random cells, and returns those that lie below the crystal."""
         cells = relaxed_cells(session, self.crystal, self.seed, False, count)
         return [x for x in cells if _per_atom(x) < _per_atom(self.crystal)]
+
+    def _false_cells(self, session: Session) -> list[Frame]:
+        """Returns the low cells that the plain fit puts far higher. Others may be real phases."""
+        cells = self._low_cells(session, self.cells_with_melt)
+        crystal, *others = map(_per_atom, predict(self.fallback.plain, [self.crystal, *cells]))
+        return [x for x, y in zip(cells, others, strict=True) if y > crystal + self.far_above]
 
     def _slab(self) -> Frame | None:
         charges = np.array([self.fallback.plain.charge(x) for x in self.crystal.symbols])
