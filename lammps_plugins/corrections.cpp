@@ -35,10 +35,10 @@ std::vector<std::pair<int, int>> listed_products()
 
 void set_products(Multipoles::Energies &energies, const double *weights, double unit)
 {
-  energies.has_products = true;
   energies.orders = Multipoles::ORDERS;
   for (const auto &[a, b] : listed_products()) {
     const double weight = unit * *weights++;
+    energies.has_products |= weight != 0.0;
     if (b < 0) energies.alone[a] = weight;
     else energies.weights[a][b] += weight, energies.weights[b][a] += weight;
   }

@@ -3,6 +3,9 @@
 // It costs the same however many neighbours there are.
 // kernels.cpp includes this once for each width, so it has no include guard.
 
+// With products, all that could lower the energy fades once a moment's square exceeds the edge.
+static constexpr double EDGE = 0.65, SHARPNESS = 8.0;
+
 // A symmetric matrix, and a vector, in each of four channels.
 template <typename Vector> struct Moments {
   Vector monopole, x, y, z, xx, yy, zz, xy, xz, yz;
@@ -51,12 +54,23 @@ static inline double sum_products(const Multipoles::Energies &energies, const Fo
   if (__builtin_expect(!is_beyond, 1)) return sum;
 
   double excess = 0.0, *slopes = reinterpret_cast<double *>(by_u);
-  for (int n = CHANNELS; n < 4 * CHANNELS; n++) excess += std::pow(std::max(flat[n] - 1.0, 0.0), 2);
-  const double root = 1.0 / (1.0 + excess);
+  for (int n = CHANNELS; n < 4 * CHANNELS; n++) excess += std::pow(std::max(flat[n] - EDGE, 0.0), 2);
+  const double root = 1.0 / (1.0 + SHARPNESS * excess);
   for (int n = 0; n < KINDS * CHANNELS; n++) slopes[n] *= root * root;
   for (int n = CHANNELS; n < 4 * CHANNELS; n++)
-    slopes[n] -= 4.0 * root * root * root * std::max(flat[n] - 1.0, 0.0) * sum;
+    slopes[n] -= 4.0 * SHARPNESS * root * root * root * std::max(flat[n] - EDGE, 0.0) * sum;
   return root * root * sum;
+}
+
+static void fade(const double *energies, Four &square, Four &slope)
+{
+  double *squares = reinterpret_cast<double *>(&square), *slopes = reinterpret_cast<double *>(&slope);
+  for (int n = 0; n < Multipoles::CHANNELS; n++) {
+    if (squares[n] <= EDGE || energies[n] >= 0.0) continue;
+    const double beyond = squares[n] - EDGE, root = 1.0 / (1.0 + SHARPNESS * beyond * beyond);
+    slopes[n] *= root * root * (1.0 - 4.0 * SHARPNESS * beyond * squares[n] * root);
+    squares[n] *= root * root;
+  }
 }
 
 static void level_off(const double *energies, Four &square, Four &slope)
@@ -79,7 +93,8 @@ static inline OfChannels slopes_of(const OfChannels &m, const Multipoles::Energi
   Four u[Multipoles::KINDS] = {m.monopole, m.monopole * m.monopole, dipole_product(m, m),
                                quadrupole_product(m, m)};
   Four by_u[Multipoles::KINDS] = {}, sum = {};
-  const bool is_beyond = exceeds(u[1], 1.0) | exceeds(u[2], 1.0) | exceeds(u[3], 1.0);
+  constexpr double edge = PRODUCTS ? EDGE : 1.0;
+  const bool is_beyond = exceeds(u[1], edge) | exceeds(u[2], edge) | exceeds(u[3], edge);
   const OfChannels next = rotated<1>(m), last = rotated<3>(m);
   // Q d, and Q Q.
   const OfChannels q = {Four{}, m.xx * m.x + m.xy * m.y + m.xz * m.z, m.xy * m.x + m.yy * m.y + m.yz * m.z,
@@ -96,7 +111,7 @@ static inline OfChannels slopes_of(const OfChannels &m, const Multipoles::Energi
     Four square = u[1 + order], slope = c;
     for (int n = 0; grade && n < Multipoles::CHANNELS; n++)
       if (c[n] != 0.0) *grade = std::max(*grade, std::sqrt(square[n]));
-    if (__builtin_expect(is_beyond, 0)) level_off(energies.of[order], square, slope);
+    if (__builtin_expect(is_beyond, 0)) (PRODUCTS ? fade : level_off)(energies.of[order], square, slope);
     sum += c * square, by_u[1 + order] += slope;
   }
   energy += sum[0] + sum[1] + sum[2] + sum[3];

@@ -19,6 +19,10 @@ MONOPOLES = range(CHANNELS_PER_ORDER)
 SQUARES = range(CHANNELS_PER_ORDER, 4 * CHANNELS_PER_ORDER)  # |M|² of each of the channels
 MIXED = range(SQUARES.stop, INVARIANTS)
 
+# With products, all that could lower an atom's energy fades once a square exceeds this edge, by
+# 1 / (1 + sharpness × excess²)². Large channels cancel in the training frames, and not beyond them.
+EDGE, SHARPNESS = 0.65, 8.0
+
 PRODUCTS: tuple[tuple[int, int], ...] = (
     *product(MIXED, [ONE]),
     *combinations(MONOPOLES, 2),

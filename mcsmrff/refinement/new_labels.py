@@ -30,9 +30,10 @@ from mcsmrff.settings.project import Project
 from mcsmrff.settings.state_structures import sampled_structures
 from mcsmrff.states.explorations import Found
 from mcsmrff.states.measuring import properties_at_rest
+from mcsmrff.states.snapshots import sound
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import MINIMUM, ROLE, with_origin
+from mcsmrff.structures.origins import MINIMUM, PHASE, ROLE, with_origin
 
 CHOSEN_FILE = "chosen.extxyz"
 
@@ -76,12 +77,17 @@ def _of_properties(
     return property_labels(run.project, table, bench.subjects, resting, seed, room)
 
 
-def labels_of(run: Run) -> list[Frame]:
-    """Reads the frames that were labelled in this run's round."""
+def labels_of(run: Run, core: float = 0.9) -> list[Frame]:
+    """Reads the frames that were labelled in this run's round, for the next fit.
+
+    A phase that has fallen within the `core` of a wall only judges this one. As a training frame it
+    would move that wall inward, and open deeper phases. The fit's own search closes it.
+    """
     paths = [
         run.folder / name for name in (MINIMA_FILE, FRESH_FILE) if (run.folder / name).exists()
     ]
-    return [with_origin(frame) for frame in read_paths(paths).frames]
+    frames = [with_origin(frame) for frame in read_paths(paths).frames]
+    return [x for x in frames if x.info.get(ROLE) != PHASE or sound(run.model, [x], core)]
 
 
 def _chosen_files(

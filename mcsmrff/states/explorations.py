@@ -120,7 +120,7 @@ class Quench(Exploration):
                     return found
                 frame = run.frames[-1]
             glass = relaxed(session, frame, with_cell=True, force_left=ROUGH_FORCE)
-            found.quenched = sound(state, [replace(glass, source=f"{state.name}, quenched")])
+            found.quenched = sound(state.model, [replace(glass, source=f"{state.name}, quenched")])
         return found
 
 
@@ -143,7 +143,7 @@ class RandomCells(Exploration):
         with open_session(state.model) as session:
             cells = relaxed_cells(session, state.frame, seed, self.with_lattices)
         named = [replace(x, source=f"{state.name} as {x.source}") for x in cells]
-        return Found(phases=sound(state, named))
+        return Found(phases=sound(state.model, named))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.lammps.md import Trajectory, closest_approaches, simulate
 from mcsmrff.engines.lammps.session import Session
+from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import walls_of
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.states.state import State
@@ -29,24 +30,20 @@ def watched(session: Session, frame: Frame, trajectory: Trajectory) -> Trajector
     return trajectory
 
 
-def sound(state: State, frames: Sequence[Frame]) -> list[Frame]:
-    """Keeps the frames that have no contact far below the trained distances."""
-    walls, systems = (
-        _trained_distances(state, bonds=True),
-        (build_system(state.model, x) for x in frames),
-    )
-    return [
-        x.frame
-        for x in systems
-        if _depth(closest_approaches(x, len(walls)), walls) >= DEEPEST_CONTACT
-    ]
+def sound(
+    model: ForceField, frames: Sequence[Frame], deepest: float = DEEPEST_CONTACT
+) -> list[Frame]:
+    """Keeps the frames that have no contact below that share of the trained distances."""
+    walls = _trained_distances(model, bonds=True)
+    depths = (_depth(closest_approaches(build_system(model, x), len(walls)), walls) for x in frames)
+    return [frame for frame, depth in zip(frames, depths, strict=True) if depth >= deepest]
 
 
 def snapshots_of(
     state: State, trajectory: Trajectory, most: int = 60, largest_swelling: float = 1.7
 ) -> list[Frame]:
     """Returns up to `most` snapshots, until the run collapses or its volume is that far off."""
-    walls, start, frames = _trained_distances(state, bonds=True), trajectory.system.frame, []
+    walls, start, frames = _trained_distances(state.model, bonds=True), trajectory.system.frame, []
     for n, snapshot in enumerate(trajectory.frames[1:], 1):
         swelling = snapshot.volume / start.volume if start.volume else 1.0
         wrecked = _depth(trajectory.closest[n], walls) < DEEPEST_CONTACT
@@ -64,8 +61,8 @@ def new_contacts(
     Between those shares of the shortest trained distance, it may be a hole in the making.
     """
     walls, bonds, closest = (
-        _trained_distances(state),
-        _trained_distances(state, True),
+        _trained_distances(state.model),
+        _trained_distances(state.model, True),
         trajectory.closest,
     )
     depths = {n: _depth(x, walls) for n, x in enumerate(closest) if n}
@@ -81,13 +78,13 @@ def _named(state: State, trajectory: Trajectory, number: int) -> Frame:
     return replace(frame, source=f"{run}, {trajectory.times[number]:.3f} ps", info=info)
 
 
-def _trained_distances(state: State, bonds: bool = False) -> Floats:
+def _trained_distances(model: ForceField, bonds: bool = False) -> Floats:
     """Returns each pair's shortest trained distance (types, types), or 0 if it has no wall.
 
     With `bonds`, none is longer than the pair's bond, as two atoms that never met may form one.
     """
-    index, shortest = state.model.type_names.index, np.zeros((len(state.model.types),) * 2)
-    for wall in walls_of(state.model):
+    index, shortest = model.type_names.index, np.zeros((len(model.types),) * 2)
+    for wall in walls_of(model):
         distance = min(wall.start, float(longest_bond(wall.covalent))) if bonds else wall.start
         shortest[index(wall.types[0]), index(wall.types[1])] = distance
     return shortest

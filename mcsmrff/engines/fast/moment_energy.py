@@ -13,7 +13,14 @@ import numpy as np
 from mcsmrff.arrays import Floats, Ints
 from mcsmrff.engines.fast.compiling import inlined, kernel
 from mcsmrff.engines.fast.splines import ROOT_2, ROOT_6
-from mcsmrff.forcefield.invariants import CHANNELS_PER_ORDER, INVARIANTS, PRODUCTS, SQUARES
+from mcsmrff.forcefield.invariants import (
+    CHANNELS_PER_ORDER,
+    EDGE,
+    INVARIANTS,
+    PRODUCTS,
+    SHARPNESS,
+    SQUARES,
+)
 
 CHANNEL_OF = np.repeat(np.arange(3 * CHANNELS_PER_ORDER), np.repeat([1, 3, 5], CHANNELS_PER_ORDER))
 # The row of `solid_harmonics` that each component sums.
@@ -43,12 +50,13 @@ class Site(NamedTuple):
     by_moment: Floats
     by_two_u: Floats
     rates: Floats  # by the moments: of dE/d(moments), then of u, and last of the fade
+    has_products: Floats  # one number, which is 0 if it has none
 
     @classmethod
     def empty(cls) -> "Site":
         """Makes the arrays."""
         m, u = COMPONENTS + 1, INVARIANTS + 1
-        shapes = (u,), (u,), (u,), (m,), (u, u), (m + u + 1, m)
+        shapes = (u,), (u,), (u,), (m,), (u, u), (m + u + 1, m), (1,)
         return cls(np.ones(m), np.ones(u), *(np.zeros(x) for x in shapes))
 
 
@@ -78,10 +86,15 @@ def algebra() -> Algebra:
 
 
 @inlined
-def levelled(square: float, c: float) -> tuple[float, float, float]:
+def levelled(square: float, c: float, site: Site) -> tuple[float, float, float]:
     """Returns f of a channel's square, and its two derivatives."""
-    if c >= 0 or square <= 1:
+    if c >= 0 or square <= (EDGE if site.has_products[0] else 1):
         return square, 1.0, 0.0
+    if site.has_products[0]:
+        root = 1 / (1 + SHARPNESS * (square - EDGE) ** 2)
+        fall = -4 * SHARPNESS * (square - EDGE) * root**3
+        bend = 1.5 * (fall / root) ** 2 - 4 * SHARPNESS * root**3
+        return square * root**2, root**2 + square * fall, 2 * fall + square * bend
     damping = 1 / math.sqrt(1 + (square - 1) ** 2)
     return 1 + (square - 1) * damping, damping**3, -3 * (square - 1) * damping**5
 
@@ -97,20 +110,21 @@ def site_energy(
     for n in range(len(algebra.factors)):
         own, a, b, c = _monomial(algebra, n)
         u[own] += algebra.factors[n] * m[a] * m[b] * m[c]
-    total = beyond = 0.0
+    total = beyond = site.has_products[0] = 0.0
     for n in range(len(weights)):
         a, b = algebra.products[n, 0], algebra.products[n, 1]
         total += weights[n] * u[a] * u[b]
+        site.has_products[0] += abs(weights[n])
         site.sum_by_u[a] += weights[n] * u[b]
         site.sum_by_u[b] += weights[n] * u[a]
     for n in range(FIRST_SQUARE, END_OF_SQUARES):
-        beyond += max(u[n] - 1, 0.0) ** 2
+        beyond += SHARPNESS * max(u[n] - EDGE, 0.0) ** 2
     root = 1 / (1 + beyond)
     energy = root * root * total
     for n in range(FIRST_SQUARE, END_OF_SQUARES):
-        site.fade_by_u[n] = -4 * root**3 * max(u[n] - 1, 0.0)
+        site.fade_by_u[n] = -4 * SHARPNESS * root**3 * max(u[n] - EDGE, 0.0)
         strength = energies[n - FIRST_SQUARE]
-        f, slope, _ = levelled(u[n], strength)
+        f, slope, _ = levelled(u[n], strength, site)
         energy += strength * f
         site.by_u[n] = strength * slope
     for n in range(INVARIANTS):
@@ -148,9 +162,9 @@ def find_curvature(
         by_u[b, a] += fade * weights[n]
     for n in range(FIRST_SQUARE, END_OF_SQUARES):
         strength = energies[n - FIRST_SQUARE]
-        by_u[n, n] += strength * levelled(site.u[n], strength)[2]
-        if site.u[n] > 1:
-            by_u[n, n] -= 4 * fade**1.5 * total
+        by_u[n, n] += strength * levelled(site.u[n], strength, site)[2]
+        if site.u[n] > EDGE:
+            by_u[n, n] -= 4 * SHARPNESS * fade**1.5 * total
             by_u[n] += site.fade_by_u[n] * (site.sum_by_u + 1.5 * total / fade * site.fade_by_u)
             by_u[:, n] += site.fade_by_u[n] * site.sum_by_u
     np.dot(site.fade_by_u, rates, site.rates[-1])

@@ -216,7 +216,7 @@ def _add_strengths(
     for n in range(FIRST_SQUARE, END_OF_SQUARES):
         column = places.energy[own, n - FIRST_SQUARE]
         if column >= 0:
-            f, slope, _ = levelled(site.u[n], energies[n - FIRST_SQUARE])
+            f, slope, _ = levelled(site.u[n], energies[n - FIRST_SQUARE], site)
             _add_row(found[column - low], slope, pulls[FIRST_U + n])
             of_energy[column - low] += f
     for n in range(len(algebra.products)):

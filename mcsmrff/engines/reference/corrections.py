@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from mcsmrff.arrays import Floats
+from mcsmrff.arrays import Floats, Mask
 from mcsmrff.engines.reference.tally import Tally
-from mcsmrff.forcefield.invariants import CHANNELS_PER_ORDER, KINDS, PRODUCTS, SQUARES
+from mcsmrff.forcefield.invariants import (
+    CHANNELS_PER_ORDER,
+    EDGE,
+    KINDS,
+    PRODUCTS,
+    SHARPNESS,
+    SQUARES,
+)
 from mcsmrff.forcefield.moments import Moment, moments, pairs_by_entry, radial_functions
 from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.cores import Cores
@@ -34,14 +41,14 @@ def add_multipoles(term: Multipoles, system: System, tally: Tally) -> None:
     w_pk, dw_dr2_pk = (radial_functions(term, system, pairs, n) for n in (0, 1))
     c_ak, d_p = term.energies(system.type_names), pairs.vector
     every, gradient_p = list(moments(pairs, w_pk, len(atoms))), np.zeros_like(pairs.vector)
-    energy_a, by_moment = _products(term.weights(system.type_names), every)
+    energy_a, by_moment = _products(p_an := term.weights(system.type_names), every)
     tally.energy(energy_a, atoms)
     for moment, de_dm_a in zip(every, by_moment, strict=True):
-        k, x_a = moment.channel, moment.square
-        beyond_a = np.where(c_ak[:, k] < 0, np.maximum(x_a - 1, 0), 0)
-        tally.energy(c_ak[:, k] * (x_a - beyond_a + beyond_a / np.hypot(1, beyond_a)), atoms)
+        k = moment.channel
+        f_a, slope_a = _bounded(moment.square, c_ak[:, k] < 0, np.asarray(p_an.any(axis=1)))
+        tally.energy(c_ak[:, k] * f_a, atoms)
 
-        de_dm_a += (2 * c_ak[:, k] / np.hypot(1, beyond_a) ** 3)[:, None] * moment.of_atoms
+        de_dm_a += (2 * c_ak[:, k] * slope_a)[:, None] * moment.of_atoms
         de_dm_p = de_dm_a[pairs.i]
         de_dw_p = np.einsum("px,px->p", de_dm_p, moment.tensor_p)
         gradient_p += (2 * de_dw_p * dw_dr2_pk[:, k])[:, None] * d_p
@@ -51,6 +58,15 @@ def add_multipoles(term: Multipoles, system: System, tally: Tally) -> None:
             turning_p = np.einsum("pab,pb->pa", de_dm_p.reshape(-1, 3, 3), d_p)
             gradient_p += 2 * w_pk[:, k, None] * turning_p
     tally.gradient(pairs.i, pairs.j, d_p, gradient_p)
+
+
+def _bounded(x_a: Floats, attracts_a: Mask, has_products_a: Mask) -> tuple[Floats, Floats]:
+    """Returns f and its slope. An attraction fades if there are products, and else levels off."""
+    beyond_a = attracts_a * np.maximum(x_a - np.where(has_products_a, EDGE, 1), 0)
+    root_a, damping_a = 1 / (1 + SHARPNESS * beyond_a**2), 1 / np.hypot(1, beyond_a)
+    faded = x_a * root_a**2, root_a**2 - 4 * SHARPNESS * beyond_a * x_a * root_a**3
+    f_a, slope_a = np.where(has_products_a, faded, (x_a - beyond_a * (1 - damping_a), damping_a**3))
+    return f_a, slope_a
 
 
 def _products(weight_an: Floats, every: list[Moment]) -> tuple[Floats, list[Floats]]:
@@ -66,10 +82,10 @@ def _products(weight_an: Floats, every: list[Moment]) -> tuple[Floats, list[Floa
     sum_a, de_du = (weight_an.T * u[first] * u[second]).sum(axis=0), np.zeros_like(u)
     np.add.at(de_du, first, weight_an.T * u[second])
     np.add.at(de_du, second, weight_an.T * u[first])
-    beyond = np.maximum(u[SQUARES] - 1, 0)
-    root_a = 1 / (1 + (beyond**2).sum(axis=0))
+    beyond = np.maximum(u[SQUARES] - EDGE, 0)
+    root_a = 1 / (1 + SHARPNESS * (beyond**2).sum(axis=0))
     de_du *= root_a**2
-    de_du[SQUARES] -= 4 * root_a**3 * beyond * sum_a
+    de_du[SQUARES] -= 4 * SHARPNESS * root_a**3 * beyond * sum_a
 
     by_m, by_mm, by_dd, by_qq, by_next_d, by_next_q, by_dqd, by_qqq = np.split(
         de_du[:-1, :, None], len(KINDS)

@@ -75,8 +75,8 @@ class Channels:
     `start` holds the strongest eigenvectors of a linear solution, which also settle the signs.
 
     Args:
-        headroom: An attraction levels off where a moment's square is this many times the largest
-            in training.
+        headroom: A moment is scaled so that its square is 1 at this many times the largest in
+            training.
         slightest_energy: In eV. A weaker channel has more room, as it can do no harm.
     """
 

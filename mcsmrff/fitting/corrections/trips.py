@@ -54,7 +54,7 @@ class Trips:
     thorough_atoms: int = 130
     times: tuple[float, float] = (1.6, 8.0)
     cells: tuple[int, int] = (8, 40)
-    most_with_melt: int = 3
+    most_with_melt: int = 8
     cells_with_melt: int = 24
     far_above: float = 0.3
     slab_heat: float = 0.4

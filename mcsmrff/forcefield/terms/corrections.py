@@ -60,7 +60,7 @@ class Multipoles(Correction):
     scales w so that its training frames stay below that.
 
     That entry also holds the weights of `products` of the moments' invariants. Their sum is added
-    to the centre's energy, and fades beyond the training frames.
+    to the centre's energy, and fades beyond the training frames. With them, so do its attractions.
     """
 
     kind = pair_style = "multipoles"
