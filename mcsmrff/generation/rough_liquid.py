@@ -63,7 +63,8 @@ class RoughIons(Labeller):
             (i, j): np.sqrt(np.multiply(sizes[i], sizes[j])).tolist()
             for i, j in combinations_with_replacement(sizes, 2)
         }
-        if not len(frame.bonds):  # with no solvent between them, the ions touch
+        is_salt = any(self._charges[x] < 0 for x in sizes)
+        if is_salt and not len(frame.bonds):  # with no solvent between them, the ions touch
             pairs = self._in_a_melt(frame, swelling)
         charges: dict[Key, list[float]] = {
             (x,): [self._charge_scale * self._charges[x]] for x in sizes

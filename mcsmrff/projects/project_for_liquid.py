@@ -194,8 +194,13 @@ def _add_solid(
     parts.add_state(name, {"path": path, **heat}, {})
 
 
-def _flowing_temperature(ions: Sequence[Component], organic: float = 400.0) -> float:
-    """Estimates a temperature in K at which the ions flow. An `organic` cation's lies far lower."""
+def _flowing_temperature(
+    ions: Sequence[Component], organic: float = 400.0, margin: float = 1.1
+) -> float:
+    """Estimates a temperature in K at which the ions flow. An `organic` cation's lies far lower.
+
+    The `margin` covers the estimate's error, as no melting point is looked up for counted ions.
+    """
     charges, counts = np.transpose([(x.charge, x.copies) for x in ions])
     kelvin = flowing_temperature(charges, counts, liquid_volume(ions))
     if lone_ions(ions):  # which may form a network
@@ -203,6 +208,7 @@ def _flowing_temperature(ions: Sequence[Component], organic: float = 400.0) -> f
             {x.frame.symbols[0]: getattr(x, y) for x in ions} for y in ("copies", "charge")
         )
         kelvin = Mixture(shares, own).flowing_temperature()
+    kelvin = round(margin * kelvin, -1)
     if any("C" in x.frame.symbols and x.charge > 0 for x in ions):
         kelvin = organic
     logger.info("The liquid is made for %g K. If you know better, edit %s.", kelvin, FILE_NAME)

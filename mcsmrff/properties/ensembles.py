@@ -11,7 +11,7 @@ from mcsmrff.engines.lammps.md import Conditions, Trajectory, simulate, usual_ti
 from mcsmrff.engines.lammps.relaxation import Collapse
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.system import build_system
-from mcsmrff.structures.crystals import density_of, strained, with_cell
+from mcsmrff.structures.crystals import density_of, selected, strained, with_cell
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.order import LOST_ORDER, is_crystalline, remaining_order
 from mcsmrff.structures.topology import supercell
@@ -152,7 +152,7 @@ class Sampling(Simulation[Sample]):
         run, kelvin = simulate(session, frame, conditions), conditions.temperature
         if run.failure:
             raise Collapse(f"at {kelvin:.0f} K, {run.failure}")
-        if self.flows and is_crystalline(run.frames[-1]) and not is_crystalline(run.frames[0]):
+        if self.flows and _is_frozen(run.frames[-1]) and not _is_frozen(run.frames[0]):
             raise Collapse(f"at {kelvin:.0f} K the liquid freezes")
         if not self.flows and remaining_order(run.frames[0], run.frames[-5:]) < LOST_ORDER:
             raise Collapse(f"at {kelvin:.0f} K the crystal melts or rebuilds itself")
@@ -163,3 +163,13 @@ class Sampling(Simulation[Sample]):
         rounded = [frames[n].positions.round(5) for n in places]
         cells = [frames[n].cell.tolist() for n in places]
         return [Snapshot(x.tolist(), cell) for x, cell in zip(rounded, cells, strict=True)]
+
+
+def _is_frozen(liquid: Frame, least_share: float = 0.1) -> bool:
+    """Says whether the elements with that share of the atoms lie on a lattice.
+
+    A solute is left out, as it long keeps the order of the small box that was repeated.
+    """
+    _, kinds, counts = np.unique(liquid.symbols, return_inverse=True, return_counts=True)
+    common = np.flatnonzero(counts[kinds] >= least_share * len(liquid))
+    return is_crystalline(selected(liquid, common.tolist()) if len(common) else liquid)
