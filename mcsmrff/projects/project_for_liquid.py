@@ -27,7 +27,6 @@ from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
-WATER = "OPC3"
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -235,8 +234,6 @@ def _model_lines(components: Sequence[Component], molten: bool) -> str:
         if label == NO_TYPE
     }
     lines = ["  charges: {" + ", ".join(f"{x}: {charges[x]:g}" for x in sorted(charges)) + "}\n"]
-    if any(map(is_water, components)):
-        lines.append(f"  opls: {{water: {WATER}}}\n")
     if any(len(x.frame.bonds) and (x.charge or x.frame.periodic) for x in components):
         refit = f"refit_bonded: {'true' if molten else 'ions'}"
         lines.append(f"  {refit:<34} # also fit the molecular ions' own terms\n")

@@ -70,13 +70,12 @@ def test_brine_has_its_density_and_viscosity_up_to_saturation():
 
 
 @pytest.mark.skipif(not sevennet.is_installed(), reason="SevenNet is not installed")
-def test_init_writes_the_water_and_the_densities(tmp_path):
+def test_init_writes_the_densities_and_an_unknown_water_is_refused(tmp_path):
     path = init_project(tmp_path / "work", structures=["150:O", "3:[K+]", "3:[Cl-]"])
     content = yaml.safe_load(path.read_text())
-    assert content["model"]["opls"] == {"water": "OPC3"}
     densities = [content["states"][x]["measured"]["density"] for x in ("water", "dilute")]
     assert 0.996 < densities[0] < densities[1] < 1.2
-    path.write_text(path.read_text().replace("OPC3", "TIP4P"))
+    path.write_text(path.read_text().replace("model:\n", "model:\n  opls: {water: TIP4P}\n"))
     assert "TIP3P-FB" in refusal("refine", path)
 
 
