@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from mcsmrff.data.opls_shift import SOLVENT_KEY
 from mcsmrff.dynamics.runner import Runner
 from mcsmrff.errors import McsmrffError
+from mcsmrff.fitting.metrics import compare
 from mcsmrff.fitting.run_folder import (
     COMMITTEE_FOLDER,
     FRESH_FILE,
@@ -12,6 +14,7 @@ from mcsmrff.fitting.run_folder import (
     VERDICT_FILE,
     Run,
 )
+from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.extxyz import extxyz_text
 from mcsmrff.formats.frames import as_frames, read_paths
 from mcsmrff.formats.models import load_model
@@ -33,7 +36,7 @@ from mcsmrff.states.measuring import properties_at_rest
 from mcsmrff.states.snapshots import sound
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import MINIMUM, PHASE, ROLE, with_origin
+from mcsmrff.structures.origins import MINIMUM, PHASE, ROLE, trajectory_of, with_origin
 
 CHOSEN_FILE = "chosen.extxyz"
 
@@ -87,7 +90,24 @@ def labels_of(run: Run, core: float = 0.9) -> list[Frame]:
         run.folder / name for name in (MINIMA_FILE, FRESH_FILE) if (run.folder / name).exists()
     ]
     frames = [with_origin(frame) for frame in read_paths(paths).frames]
-    return [x for x in frames if x.info.get(ROLE) != PHASE or sound(run.model, [x], core)]
+    frames = [x for x in frames if x.info.get(ROLE) != PHASE or sound(run.model, [x], core)]
+    return [lightened(run.as_fitted.model, x) for x in frames]
+
+
+def lightened(model: ForceField, frame: Frame, depth: float = 0.15) -> Frame:
+    """Lowers the weight of a snapshot that the model put over `depth` eV/atom too low.
+
+    Its MD fell into a hole. The next fit need only put such a frame high, and following its large
+    forces would spoil the states themselves.
+    """
+    # A solution's labels cannot be compared until they are shifted.
+    if not (frame.periodic and trajectory_of(frame)) or SOLVENT_KEY in frame.info:
+        return frame
+    gap = -compare(model, [frame])[0].error("energy_per_atom").sum()
+    if frame.info.get(ROLE) == PHASE or gap <= depth:
+        return frame
+    weight = float(f"{frame.info.get('weight', 1.0) * (depth / gap) ** 2:.2g}")
+    return replace(frame, info={**frame.info, "weight": weight})
 
 
 def _chosen_files(

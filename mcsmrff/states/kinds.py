@@ -83,7 +83,7 @@ LIQUID = Kind(
     EVERY_ENSEMBLE,
     explorations=(Trial(), Heating()),
     run_checks=(Flows("warn"), KeepsSize(by_density=True)),
-    label_checks=(Forces(), Pressure(), Energy(excess_share=0.0)),
+    label_checks=(Forces(), Pressure(), Energy(excess_share=0.0, heat_share=Energy.gap_share)),
     survey=LiquidSurvey(),
     flows=True,
     settles=True,

@@ -193,11 +193,14 @@ class Energy(LabelCheck):
         gap_share: Or by this share of its height above the crystal. That holds a heat of fusion to
             about 4%.
         excess_share: Or by this share of what lies beyond the heat of its vibrations.
+        heat_share: Or, if it has no crystal, by this share of that heat, which is the least height
+            that it could have above one.
     """
 
     floor: float = 0.003
     gap_share: float = 0.025
     excess_share: float = 0.1
+    heat_share: float = 0.0
 
     def least_limit(self, own: Samples, error_bar: float) -> float:
         """Returns the error in eV/atom that is allowed, whatever the height above the crystal."""
@@ -220,6 +223,8 @@ class Energy(LabelCheck):
             limit = max(limit, self.gap_share * abs(gap), self.excess_share * abs(excess))
             errors.crystal, errors.energy_above_crystal = name, gap
             finding = f"the labels put it {1000 * gap:.0f} meV/atom above {name}, and {finding}"
+        else:
+            limit = max(limit, self.heat_share * 1.5 * BOLTZMANN * own.state.temperature)
         limit = own.state.settings.max_energy_error or settings.max_energy_error or limit
         errors.energy_error, errors.energy_error_bar, errors.energy_limit = error, bar, limit
         finding += f"; the limit is {1000 * limit:.1f}"

@@ -9,9 +9,11 @@ from ase.spacegroup import crystal as space_group
 
 from mcsmrff import fit, init_project, load_model, validate
 from mcsmrff.checks.resting_checks import phases_check
+from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.fitting.targets import Tolerances, phases_target
 from mcsmrff.forcefield.extrapolation import trained_ranges
+from mcsmrff.forcefield.offsets import Offsets
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.forcefield_yaml import forcefield_text
 from mcsmrff.formats.frames import as_frames
@@ -20,6 +22,7 @@ from mcsmrff.properties.labelled_rest import LabelledRest
 from mcsmrff.properties.quenching import Quenching
 from mcsmrff.properties.random_cells import _random_cells
 from mcsmrff.properties.results import Results
+from mcsmrff.refinement.new_labels import lightened
 from mcsmrff.sampling.fresh_labels import FreshLabels, Trial
 from mcsmrff.states import kinds
 from mcsmrff.states.explorations import energy_at_rest
@@ -89,3 +92,15 @@ def test_a_fit_to_a_warm_perovskite_has_no_glass_below_it(tmp_path):
     with open_session(model) as session:
         glass = Quenching(crystal, kelvin=1900, time=8).frames(session, seed=77)[-1]
         assert glass.energy / len(glass) > energy_at_rest(session, crystal) - 0.04
+
+
+@pytest.mark.parametrize(
+    ("too_low", "role", "weight"),
+    [(0.1, "sample", 4), (1.5, "sample", 0.04), (-1.5, "sample", 4), (1.5, "phase", 4)],
+)
+def test_a_snapshot_from_a_hole_counts_little(too_low, role, weight):
+    model = replace(SILICON, offsets=Offsets(elements={"Si": -1.0}))
+    (frame,) = predict(model, as_frames(bulk("Si", cubic=True)))
+    info = {"trajectory": "melt", "role": role, "weight": 4}
+    labelled = replace(frame, energy=frame.energy + 8 * (too_low - 1.0), info=info)
+    assert lightened(model, labelled).info["weight"] == pytest.approx(weight)
