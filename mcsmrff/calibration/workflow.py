@@ -31,7 +31,6 @@ from mcsmrff.progress import logger
 from mcsmrff.properties.readings import Probe
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import load_project
-from mcsmrff.states.kinds import SOLVENT
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import is_at_rest, property_of, state_of, trajectory_of
@@ -92,11 +91,7 @@ class Calibrator:
         quantities = quantities_of(run.project, states, melts=self.thorough)
         if not quantities.measurables:
             return run.model, {}
-        solvents = {x.name: x.frame for x in states if x.kind is SOLVENT and x.settings.weight}
-        if not run.model.definition.corrects:  # which keeps OPLS-AA as it is
-            quantities.aimed_at -= set(solvents)
-        groups = self._groups(run.dataset.train)
-        lever = Lever.of(run.model, run.covariance, groups, list(solvents.values()))
+        lever = Lever.of(run.model, run.covariance, self._groups(run.dataset.train))
         if lever is None:
             logger.warning("Nothing in this fit is free to be calibrated.")
             return run.model, {}

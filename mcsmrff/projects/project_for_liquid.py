@@ -16,9 +16,7 @@ from mcsmrff.building.solution_seeds import with_complexes
 from mcsmrff.building.workflow import structure_text
 from mcsmrff.errors import McsmrffError
 from mcsmrff.progress import logger
-from mcsmrff.projects.liquid_handbook import is_water, solution_values, solvent_values
 from mcsmrff.projects.measured_text import state_text
-from mcsmrff.projects.measured_values import Values
 from mcsmrff.projects.project_parts import BOX_FILE, crystal_seed, label_budget, liquid_seed, plain
 from mcsmrff.projects.references import method_text
 from mcsmrff.settings.method import MethodSettings
@@ -40,13 +38,10 @@ model:
 # What it is made for and judged in, at 300 K unless a `temperature` is given.
 states:
 {states}
-{validate}{calibrate}
+{validate}
 refine: {{min_rounds: 2, batch: {batch}, budget: {budget}, max_atoms: {largest}}}
 """
 SOLVENT = "  interactions_only: true            # the solvent acts on itself as a classical model\n"
-CALIBRATE = """
-calibrate: {atoms: 900, time: 40}    # molecules are slow to find their density
-"""
 WITHOUT_DEFECTS = """
 validate: {properties: []}           # no labels go to the dry solids' defects and surfaces
 """
@@ -61,11 +56,9 @@ class _Parts:
     states: dict[str, str] = field(default_factory=dict)
     largest: int = 0
 
-    def add_state(self, name: str, keys: Mapping[str, object], measured: Values) -> None:
-        """Adds a state with those keys and measured values."""
-        self.states[name] = state_text(name, keys, measured)
-        if measured:
-            logger.info("%s, as measured: density %.4g g/cm³.", name, measured["density"])
+    def add_state(self, name: str, keys: Mapping[str, object]) -> None:
+        """Adds a state with those keys."""
+        self.states[name] = state_text(name, keys, {})
 
     def add_liquid(
         self, name: str, box: Frame, mixture: Sequence[Component], kelvin: float = 300.0
@@ -91,57 +84,30 @@ def liquid_files(
     kelvin = _flowing_temperature(liquid) if molten else 300.0
     kind = "liquid" if molten else "solution"
     mixtures = {"": small_mixture(liquid, 0)} if molten else ladder(liquid)
-    measured = _measured({**mixtures, "": liquid}, kelvin)
     for name, mixture in mixtures.items():
         path = parts.add_liquid(name or kind, *_box(mixture), kelvin)
         keys = {"path": path} if name else {"path": BOX_FILE, "sampled": path}
         keys |= {"kind": kind} | ({"temperature": f"{kelvin:g}"} if molten else {})
         keys |= {"required": "false"} if name == "supersaturated" else {}  # it may rightly freeze
-        parts.add_state(name or kind, keys, measured.get(name, {}))
+        parts.add_state(name or kind, keys)
     for crystal in solids:
         name = plain(crystal.name)
         while name in (*parts.states, *DILUTIONS):
             name += "_crystal"
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
     batch, budget = label_budget(len(parts.states))
-    for solvent in (x for x in liquid if x.is_molecule):
-        _add_solvent(parts, solvent, kelvin)
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
         method=method_text(method, _needs_dispersion(liquid, solids)),
         solvent="" if molten else SOLVENT,
         model=_model_lines([*liquid, *solids], molten),
         states="\n".join(parts.states.values()),
-        calibrate="" if molten else CALIBRATE,
         validate=WITHOUT_DEFECTS * bool(solids),
         batch=batch,
         budget=budget,
         largest=parts.largest,
     )
     return {name: text.encode() for name, text in parts.files.items()}
-
-
-def _measured(
-    mixtures: Mapping[str, Sequence[Component]], kelvin: float, most: int = 2
-) -> dict[str, Values]:
-    """Returns the values of the `most` concentrated that have some. Weaker ones show too little."""
-    known = {name: x for name, y in mixtures.items() if (x := solution_values(y, kelvin))}
-    if not known:
-        logger.info("No density was found for this liquid. Add one that you know under `measured`.")
-    return {x: known[x] for x in sorted(known, key=lambda x: dilution_of(mixtures[x]))[:most]}
-
-
-def _add_solvent(parts: _Parts, solvent: Component, kelvin: float, atoms: int = 900) -> None:
-    """Adds the neat solvent as a state that is only calibrated, if its density is known."""
-    name = "water" if is_water(solvent) else plain(chemical_name(solvent.frame))
-    if not (measured := solvent_values(solvent, kelvin)):
-        logger.info("No density was found for liquid %s, so it stays as in OPLS-AA.", name)
-        return
-    while name in parts.states:
-        name += "_"
-    neat = [replace(solvent, count=atoms // len(solvent.frame) + 1)]
-    parts.files[path := f"seeds/{name}.extxyz"] = structure_text(*_box(neat))
-    parts.add_state(name, {"path": path, "kind": "solvent", "md": "false"}, measured)
 
 
 def _box(
@@ -179,7 +145,7 @@ def _add_solid(
     heat = {"temperature": f"{kelvin:g}", "required": "false"} if kelvin != 300 else {}
     parts.files[path] = structure_text(crystal.frame, [crystal])
     parts.seeds.append(crystal_seed(path, crystal.frame))
-    parts.add_state(crystal.name, {"path": path}, {})
+    parts.add_state(crystal.name, {"path": path})
     parts.largest = max(parts.largest, len(at_least(crystal.frame, LABELLED_BOX)))
     try:
         solid = slab_of(crystal, liquid, None, 0.0)
@@ -190,7 +156,7 @@ def _add_solid(
     dilution = min(dilution_of(liquid), DILUTIONS["concentrated"])
     mixture, name = small_mixture(liquid, dilution, volume), f"{crystal.name} interface"
     path = parts.add_liquid(name, in_liquid(solid, mixture, None, 0), [solid, *mixture], kelvin)
-    parts.add_state(name, {"path": path, **heat}, {})
+    parts.add_state(name, {"path": path, **heat})
 
 
 def _flowing_temperature(

@@ -90,7 +90,6 @@ LIQUID = Kind(
     labels=2,
 )
 # Calibration may change the size of its molecules, which no other state lets it.
-SOLVENT = replace(LIQUID, name="solvent", constrained=True)
 SOLUTION = replace(
     LIQUID,
     name="solution",
@@ -158,8 +157,7 @@ GLASS = replace(
 )
 
 GIVEN = {
-    x.name: x
-    for x in (CRYSTAL, CLUSTER, GIVEN_SURFACE, MONOLAYER, LIQUID, SOLVENT, SOLUTION, INTERFACE)
+    x.name: x for x in (CRYSTAL, CLUSTER, GIVEN_SURFACE, MONOLAYER, LIQUID, SOLUTION, INTERFACE)
 }
 DERIVED = {x.name: x for x in (HOT, VACANCIES, SURFACE, MELT)}
 OF_A_COMPOSITION = {"melt": MIXED_MELT, "liquid": MIXED_MELT, "glass": GLASS}

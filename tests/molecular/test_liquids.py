@@ -243,7 +243,7 @@ def test_a_project_has_the_solution_its_crystal_and_their_interface(salt, tmp_pa
     init_project(tmp_path, structures=["150:O", "3:[Na+]", "3:[Cl-]", salt])
     settings = load_project(tmp_path).settings
     assert {"solution", "supersaturated", "NaCl", "NaCl interface"} <= set(settings.states)
-    sizes = [len(as_frames(x.sampled or x.path)[0]) for x in settings.states.values() if x.md]
+    sizes = [len(as_frames(x.sampled or x.path)[0]) for x in settings.states.values()]
     assert (
         max(sizes) <= settings.refine.max_atoms < 250 < len(as_frames(tmp_path / "box.extxyz")[0])
     )

@@ -1,21 +1,17 @@
-"""Models of water, the measured values of solvents and solutions, and hydration numbers."""
+"""Models of water, and hydration numbers."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import yaml
 from commands import refusal
 
-from mcsmrff import build, init_project
-from mcsmrff.building.components import read_components
+from mcsmrff import build
 from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.session import open_session
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.formats.frames import as_frames
-from mcsmrff.generation.codes import sevennet
 from mcsmrff.generation.rough_liquid import RoughIons
-from mcsmrff.projects.liquid_handbook import solution_values, solvent_values
 from mcsmrff.properties.speciation import Speciation
 from mcsmrff.settings.opls import OplsSettings
 from mcsmrff.states.hydration import hydration_checks
@@ -46,37 +42,9 @@ def test_rigid_water_has_its_published_dipole_in_lammps(box, water, dipole):
     np.testing.assert_allclose(dipoles / DEBYE, dipole, atol=0.01)
 
 
-@pytest.mark.parametrize(
-    ("smiles", "density"),
-    [("O", 0.9970), ("CN(C)C=O", 0.944), ("CS(C)=O", 1.096), ("CC#N", 0.777)],
-)
-def test_a_solvent_has_its_handbook_density(smiles, density):
-    (solvent,) = read_components([smiles])
-    assert solvent_values(solvent, 298.15)["density"] == pytest.approx(density, rel=0.003)
-
-
-def test_no_density_is_given_for_heavy_water_or_a_frozen_solvent():
-    heavy, benzene = read_components(["[2H]O[2H]", "c1ccccc1"])
-    assert not solvent_values(heavy, 298.15) and not solvent_values(benzene, 250)
-
-
-def test_brine_has_its_density_and_viscosity_up_to_saturation():
-    """2 mol/kg at 25 °C has 1.072 g/cm³ and 1.08 mPa s."""
-    found = solution_values(read_components(["111:O", "4:[Na+]", "4:[Cl-]"]), 298.15)
-    assert found["density"] == pytest.approx(1.072, abs=0.002)
-    assert found["at"][298]["viscosity"] == pytest.approx(1.08, abs=0.02)
-    assert not solution_values(read_components(["20:O", "4:[Na+]", "4:[Cl-]"]), 298.15)
-    assert not solution_values(read_components(["99:O", "[Na+]", "[K+]", "2:[Cl-]"]), 298.15)
-
-
-@pytest.mark.skipif(not sevennet.is_installed(), reason="SevenNet is not installed")
-def test_init_writes_the_densities_and_an_unknown_water_is_refused(tmp_path):
-    path = init_project(tmp_path / "work", structures=["150:O", "3:[K+]", "3:[Cl-]"])
-    content = yaml.safe_load(path.read_text())
-    densities = [content["states"][x]["measured"]["density"] for x in ("water", "dilute")]
-    assert 0.996 < densities[0] < densities[1] < 1.2
-    path.write_text(path.read_text().replace("model:\n", "model:\n  opls: {water: TIP4P}\n"))
-    assert "TIP3P-FB" in refusal("refine", path)
+def test_an_unknown_water_is_refused_with_the_known_ones(tmp_path):
+    (tmp_path / "project.yaml").write_text("model: {opls: {water: TIP4P}}\n")
+    assert "TIP3P-FB" in refusal("fit", tmp_path)
 
 
 @pytest.mark.parametrize(
