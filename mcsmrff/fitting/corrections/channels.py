@@ -78,6 +78,7 @@ class Channels:
         headroom: A moment is scaled so that its square is 1 at this many times the largest in
             training.
         slightest_energy: In eV. A weaker channel has more room, as it can do no harm.
+        more_room: A further factor on the headroom, which does not change the prior on products.
     """
 
     def __init__(
@@ -86,8 +87,10 @@ class Channels:
         solution: Floats,
         headroom: float = 2.0,
         slightest_energy: float = 0.05,
+        more_room: float = 1.0,
     ) -> None:
         self._headroom, self._slightest_energy = headroom, slightest_energy
+        self._more_room = more_room
         self._basis, self._moments = linear.basis, linear.moments
         basis, starts, self.blocks, used = linear.basis, [], [], 0
         edges = basis.primitives.first_column
@@ -114,7 +117,7 @@ class Channels:
         fewer `labels` for each product than `ample`, that unit shrinks with their square, so that
         the prior holds them harder. A few frames can be matched by products that fit no other.
         """
-        twin, (curves, moments), limits = copy(self), self._empty, self.limits(z)
+        twin, (curves, moments), limits = copy(self), self._empty, self.limits(z) / self._more_room
         places = curves.values.size + np.arange(moments.values.size).reshape(moments.values.shape)
         rows, powers = Multipoles.parts(places)[3], self._powers.tolil()
         found = [np.zeros((2, 0))]
@@ -163,7 +166,7 @@ class Channels:
         for block in self.blocks:
             room = self._headroom * self._largest_energies(block, z)
             limits[block.centre, block.channels] = np.maximum(room, self._slightest_energy)
-        return limits
+        return self._more_room * limits
 
     def stride(self, z: Floats, monopole_price: float = 100.0) -> Floats:
         """Returns the matrix D, for which δᵀDδ sums the channels' squared relative changes.

@@ -55,8 +55,14 @@ def threads_for_corrections(cores: int, most: int = 6) -> Iterator[Map]:
         pool.shutdown(cancel_futures=True)
 
 
-def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) -> Corrected:
-    """Fits the corrections on the plain fit `x`, or on one with no bond order if that pays."""
+def corrected(
+    problem: Problem, x: Floats, threads: Map, quiet: bool = False, crystal_room: float = 1.3
+) -> Corrected:
+    """Fits the corrections on the plain fit `x`, or on one with no bond order if that pays.
+
+    Frames of a crystal alone span less than its MD does, so their moments get `crystal_room` times
+    the usual room before they fade. The trips guard that room.
+    """
     plan = problem.corrections
     assert plan is not None
     examples = problem.with_nonbonded(plan.nonbonded).examples
@@ -74,10 +80,13 @@ def corrected(problem: Problem, x: Floats, threads: Map, quiet: bool = False) ->
         best = int(np.argmin(costs))
         plain = problem.model(x)
         base = with_cores(replace(bases[best], form=plan.form, plain=plain))
-        squares = GramMisfit(linear, Channels(linear, solutions[:, best]), best, threads)
-        walls = EmbeddedWalls(linear, base, Guard(problem.settings.guard))
-        fit, frames = CorrectionFit(linear, squares, base, walls), [y.frame for y in systems]
+        frames = [system.frame for system in systems]
         trips = Trips.of(plain, frames, problem.seed) if problem.settings.trips else None
+        room = crystal_room if trips and trips.lacks_melt else 1.0
+        channels = Channels(linear, solutions[:, best], more_room=room)
+        squares = GramMisfit(linear, channels, best, threads)
+        walls = EmbeddedWalls(linear, base, Guard(problem.settings.guard))
+        fit = CorrectionFit(linear, squares, base, walls)
         state, targets = _squares(fit, plan, trips)
         advance("")
         curvature, _, bending = squares.quadratic(state.z)
