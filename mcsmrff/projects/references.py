@@ -59,7 +59,8 @@ def method_text(method: MethodSettings, dispersion: bool = False) -> str:
     keys = {"code": method.code, "level": method.level, "modal": method.chosen_modal}
     if dispersion and "dispersion" in KEYS_OF_CODE[method.code]:
         keys["dispersion"] = "D3BJ"
-    return "{" + ", ".join(f"{key}: {x}" for key, x in keys.items() if x) + "}"
+    given = [f"{key}: {x}" for key, x in keys.items() if x]
+    return "{" + ", ".join(given) + "}" if len(given) > 1 else method.code
 
 
 def data_text(paths: Sequence[PathName], folder: Path, is_higher: bool) -> str:

@@ -66,7 +66,8 @@ class MeltingTemperature(Measurable):
         first_guess: Coexistence is first sought at this share of the temperature at which quick
             heating melts the crystal.
         carrying_error: The share of a carried change by which it may be wrong.
-        farthest: Once it has been carried by this share, coexistence is run again.
+        farthest: Once it has been carried by this share, coexistence is run again. Steps there and
+            back both count, as a new fit and its calibration change different things.
         doubt: It is also run a second time if its error bar exceeds this share.
         phase_time: Each phase runs for this share of `calibrate.time`.
     """
@@ -91,7 +92,7 @@ class MeltingTemperature(Measurable):
             reading = self._anew(probe, None, self._guess(probe), spread=0.05)
         # Far from its target, a rough value will do, as it will be carried far.
         if abs(reading.value / self.wanted - 1) < self.farthest:
-            far = abs(reading.value / reading.memory["found"] - 1) > self.farthest
+            far = reading.memory.get("way", 0.0) > self.farthest
             wanted_runs = 2 if (reading.error_bar or 0.0) > self.doubt * reading.value else 1
             if far or reading.memory["full runs"] < wanted_runs:
                 return self._anew(probe, reading, reading.value, spread=0.02)
@@ -151,7 +152,9 @@ class MeltingTemperature(Measurable):
         now = self._reading(probe, runs, earlier.value, earlier.memory)
         before, after = (plain_results(x) for x in (earlier_model, probe.model))
         shifts = [float((x.sum_of(after) - x.sum_of(before))[0]) for x in (earlier, now)]
-        return self._reading(probe, runs, earlier.value * np.exp(np.mean(shifts)), earlier.memory)
+        shift = float(np.mean(shifts))
+        memory = earlier.memory | {"way": earlier.memory.get("way", 0.0) + abs(shift)}
+        return self._reading(probe, runs, earlier.value * np.exp(shift), memory)
 
     def _reading(
         self, probe: Probe, runs: list[Sampling], kelvin: float, memory: dict[str, float]

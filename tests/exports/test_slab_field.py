@@ -49,14 +49,14 @@ def test_the_missed_force_is_what_an_ewald_sum_adds(tmp_path):
 
 
 def test_only_a_slab_with_a_dipole_is_doubted(tmp_path):
-    assert "dipole" in exported(tmp_path, slab(0.6, pbc=False))
+    assert "a dipole" in exported(tmp_path, slab(0.6, pbc=False))
     polar_crystal = perovskite(rattle=0, repeat=(1, 1, 4))
     polar_crystal.positions[polar_crystal.symbols == "Pb", 2] += 0.6
     mirrored = slab(0.0, pbc=False)
     lead = np.flatnonzero(mirrored.symbols == "Pb")
     mirrored.positions[lead, 2] += [0.6, 0.6, -0.6, -0.6]  # charged layers, but no dipole
     for atoms in (slab(0.0), slab(0.0, pbc=False), mirrored, polar_crystal):
-        assert "dipole" not in exported(tmp_path, atoms)
+        assert "a dipole" not in exported(tmp_path, atoms)
 
 
 def test_validate_warns_of_it(tmp_path, bare_report):

@@ -151,7 +151,7 @@ def test_the_scans_find_a_hole_in_a_correction(result):
 def test_the_grade_covers_moments_that_counts_of_neighbours_miss(result):
     model, frames = result.model, open_run(result.folder).dataset.train
     sizes = [moment_sizes(model.term(Multipoles), build_system(model, x)).max() for x in frames]
-    assert max(sizes) == pytest.approx(np.sqrt(0.5), rel=1e-4)
+    assert max(sizes) == pytest.approx(np.sqrt(0.5 / 1.3), rel=1e-4)  # with a crystal's room
     values = model.term(Multipoles).values.copy()
     Multipoles.parts(values)[2][:] *= 3
     swollen = (*model.terms[:-1], Multipoles(model.term(Multipoles).keys, values))

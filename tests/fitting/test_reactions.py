@@ -96,7 +96,8 @@ def test_a_planted_wrong_reaction_fails(tmp_path):
     for shift, status, start in ((0.0, 0, "pass  Reactions"), (1.5, 1, "FAIL  Reactions: 1 of 1")):
         project = write_project(tmp_path, three_formulas(shift), validate=NO_MD)
         model = write_model(tmp_path, known_mcsmrff())
-        output = mcsmrff("validate", model, "--project", project, "-o", tmp_path, status=status)
+        options = "--project", project, "-o", tmp_path, "--verbose"
+        output = mcsmrff("validate", model, *options, status=status)
         assert start in output.stdout
 
 

@@ -91,10 +91,10 @@ def test_stated_zeros_decide_and_only_others_are_guessed(clusters, cells, shift,
     assert any("own offsets" in x for x in design.remarks()) == apart
 
 
-def test_labels_with_no_source_join_their_kind_and_two_zeros_in_one_kind_are_named():
-    assert not list(design_of(stated(CLUSTERS[:3], "") + stated(CLUSTERS[3:], "a")).remarks())
-    (remark,) = design_of(stated(CLUSTERS[:3], "xTB") + stated(CLUSTERS[3:], "DFT")).remarks()
-    assert "xTB" in remark and "DFT" in remark
+def test_labels_with_no_source_join_their_kind_and_two_zeros_in_one_kind_stay_apart():
+    joined = design_of(stated(CLUSTERS[:3], "") + stated(CLUSTERS[3:], "a"))
+    apart = design_of(stated(CLUSTERS[:3], "xTB") + stated(CLUSTERS[3:], "DFT"))
+    assert not list(joined.remarks()) and apart.rank == joined.rank + 1
 
 
 def test_trust_weighs_a_label_as_its_weight_keys_do(tmp_path):

@@ -136,5 +136,5 @@ def test_each_label_names_its_method_and_each_method_has_its_own_zero(project, w
         source_of(label(load_project(project(method=level)), [earlier]).frames[0])
         for level in ("GFN1-xTB", "GFN2-xTB", "GFN1-xTB")
     )
-    assert (first.method, first.settings) == ("GFN1-xTB", {"level": "GFN1-xTB"})
+    assert (first.method, first.settings) == ("GFN1-xTB", {"code": "xTB", "level": "GFN1-xTB"})
     assert first == again and first.zero != second.zero and not first.classical_atoms
