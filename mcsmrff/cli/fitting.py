@@ -126,7 +126,7 @@ def _conclude(
         say(f"Speed in MD: {verdict.speed}")
     click.echo(f"The report is {verdict.report}")
     if not verdict.passed:
-        say(f"Next: {mending}.")
+        say(f"Next: {mending}.", err=True)
         raise SystemExit(1)
     say_next("mcsmrff", "export", model, "-o", "lammps", "--structure", "FILE", err=False)
 

@@ -78,7 +78,7 @@ def test_silicon_melts_and_flows_and_labels_shift_it_and_it_resumes(tmp_path, mo
     entry["epsilon"] *= 1.1
     scaled = replace(model, terms=(StillingerWeber.of({("Si",) * 3: list(entry.values())}),))
     bulk("Si", cubic=True).write(tmp_path / "si.xyz")
-    times = {"timestep": 5, "melting_time": 60, "melting_width": 10, "diffusion_time": 10}
+    times = {"timestep": 5, "melting_time": 100, "melting_width": 10, "diffusion_time": 10}
     content = {
         "generate": {"method": {"code": "model", "model": str(write_model(tmp_path, scaled))}},
         "states": {"Si": "si.xyz", "melt": {"of": "Si", "kind": "melt"}},
