@@ -153,7 +153,7 @@ def test_the_grade_covers_moments_that_counts_of_neighbours_miss(result):
     sizes = [moment_sizes(model.term(Multipoles), build_system(model, x)).max() for x in frames]
     assert max(sizes) == pytest.approx(np.sqrt(0.5 / 1.3), rel=1e-4)  # with a crystal's room
     values = model.term(Multipoles).values.copy()
-    Multipoles.parts(values)[2][:] *= 3
+    Multipoles.parts(values)[2][:] *= 4
     swollen = (*model.terms[:-1], Multipoles(model.term(Multipoles).keys, values))
     atoms = frames[int(np.argmax(sizes))].to_atoms()
     before, after = (evaluate(x, atoms)[0] for x in (model, replace(model, terms=swollen)))
