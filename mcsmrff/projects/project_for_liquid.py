@@ -121,7 +121,7 @@ def _box(
             start free, as a metal may hold a wrong partner for microseconds.
         chain_room: The Å that keep a molecule from touching its image.
     """
-    crowded = any(x.charge for x in mixture) and 0 < dilution_of(mixture) < room_for_shells
+    crowded = 0 < dilution_of(mixture) < room_for_shells
     packed = with_complexes(mixture) if crowded else mixture
     packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
     # A few long chains start in a wider box, which NPT then shrinks.
@@ -166,13 +166,14 @@ def _flowing_temperature(
 
     The `margin` covers the estimate's error, as no melting point is looked up for counted ions.
     """
-    charges, counts = np.transpose([(x.charge, x.copies) for x in ions])
-    kelvin = flowing_temperature(charges, counts, liquid_volume(ions))
     if lone_ions(ions):  # which may form a network
-        shares, own = (
-            {x.frame.symbols[0]: getattr(x, y) for x in ions} for y in ("copies", "charge")
-        )
-        kelvin = Mixture(shares, own).flowing_temperature()
+        by_element = {x.frame.symbols[0]: x for x in ions}
+        shares = {element: x.copies for element, x in by_element.items()}
+        formal = {element: x.charge for element, x in by_element.items()}
+        kelvin = Mixture(shares, formal).flowing_temperature()
+    else:
+        charges, counts = np.transpose([(x.charge, x.copies) for x in ions])
+        kelvin = flowing_temperature(charges, counts, liquid_volume(ions))
     kelvin = round(margin * kelvin, -1)
     if any("C" in x.frame.symbols and x.charge > 0 for x in ions):
         kelvin = organic

@@ -100,11 +100,11 @@ def lightened(model: ForceField, frame: Frame, depth: float = 0.15) -> Frame:
     Its MD fell into a hole. The next fit need only put such a frame high, and following its large
     forces would spoil the states themselves.
     """
+    is_snapshot = frame.periodic and trajectory_of(frame) and frame.info.get(ROLE) != PHASE
     # A solution's labels cannot be compared until they are shifted.
-    if not (frame.periodic and trajectory_of(frame)) or SOLVENT_KEY in frame.info:
+    if not is_snapshot or SOLVENT_KEY in frame.info:
         return frame
-    gap = -compare(model, [frame])[0].error("energy_per_atom").sum()
-    if frame.info.get(ROLE) == PHASE or gap <= depth:
+    if (gap := -compare(model, [frame])[0].error("energy_per_atom").sum()) <= depth:
         return frame
     weight = float(f"{frame.info.get('weight', 1.0) * (depth / gap) ** 2:.2g}")
     return replace(frame, info={**frame.info, "weight": weight})

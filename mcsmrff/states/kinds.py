@@ -89,7 +89,6 @@ LIQUID = Kind(
     settles=True,
     labels=2,
 )
-# Calibration may change the size of its molecules, which no other state lets it.
 SOLUTION = replace(
     LIQUID,
     name="solution",

@@ -108,18 +108,13 @@ def is_bulk(frame: Frame) -> bool:
     return all(frame.pbc) and not _open_directions(frame).any()
 
 
-def _gaps(frame: Frame) -> tuple[Floats, Floats]:
-    """Returns the widest empty layer across each cell vector, and the cell's width there, in Å."""
-    inverse = np.linalg.inv(Cell(frame.cell).complete())
-    along, widths = (
-        np.sort(frame.positions @ inverse % 1, axis=0),
-        1 / np.linalg.norm(inverse, axis=0),
-    )
-    return np.diff(along, axis=0, append=along[:1] + 1).max(axis=0) * widths, widths
-
-
 def _open_directions(frame: Frame, vacuum: float = 6.0) -> Mask:
-    return np.asarray((_gaps(frame)[0] >= vacuum) | ~np.array(frame.pbc))
+    """Says which cell vectors are not periodic, or cross an empty layer of `vacuum` Å or more."""
+    inverse = np.linalg.inv(Cell(frame.cell).complete())
+    along = np.sort(frame.positions @ inverse % 1, axis=0)
+    widths = 1 / np.linalg.norm(inverse, axis=0)
+    gaps = np.diff(along, axis=0, append=along[:1] + 1).max(axis=0) * widths
+    return np.asarray((gaps >= vacuum) | ~np.array(frame.pbc))
 
 
 def as_monolayer(frame: Frame, thickest: float = 7.5, vacuum: float = 20.0) -> Frame | None:
