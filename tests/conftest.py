@@ -56,3 +56,23 @@ def bare_report(monkeypatch):
     """For tests that read only the verdict: the report's figures and speed are left out."""
     monkeypatch.setattr("mcsmrff.report.figures.png", lambda figure: b"")
     monkeypatch.setattr("mcsmrff.validation.proof.speed_or_reason", lambda model, frame: "")
+
+
+@pytest.fixture
+def interrupt_at(monkeypatch):
+    """Interrupts the work once, after that many saves. It returns the keys that are saved."""
+    from mcsmrff.dynamics.saved_work import SavedWork  # no library may load before `take_one_core`
+
+    def arm(count):
+        saves, save = [], SavedWork.__setitem__
+
+        def interrupted_once(self, key, value):
+            save(self, key, value)
+            saves.append(key)
+            if len(saves) == count:
+                raise KeyboardInterrupt
+
+        monkeypatch.setattr(SavedWork, "__setitem__", interrupted_once)
+        return saves
+
+    return arm

@@ -10,7 +10,6 @@ from commands import lmp, mcsmrff, refusal, thermo
 from samples import labelled_crystals, write_project
 
 from mcsmrff import evaluate, export, fit, load_model, read_frames, validate
-from mcsmrff.dynamics.saved_work import SavedWork
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
 
 pytestmark = pytest.mark.usefixtures("bare_report")
@@ -90,16 +89,8 @@ def test_an_edited_force_field_is_measured_anew(calibrated, tmp_path):
     assert not load_model(folder).calibrated_to
 
 
-def test_it_resumes_to_the_same_force_field(calibrated, tmp_path, monkeypatch):
-    saves, save = [], SavedWork.__setitem__
-
-    def interrupted_once(self, key, value):
-        save(self, key, value)
-        saves.append(key)
-        if len(saves) == 1:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(SavedWork, "__setitem__", interrupted_once)
+def test_it_resumes_to_the_same_force_field(calibrated, tmp_path, interrupt_at):
+    saves = interrupt_at(1)
     project = silicon_project(tmp_path, density=DENSITY)
     with pytest.raises(KeyboardInterrupt):
         fit(project)

@@ -10,7 +10,6 @@ from commands import lmp, mcsmrff, thermo
 from samples import element_types, write_model
 
 from mcsmrff import build, export, load_model, refine, validate
-from mcsmrff.dynamics.saved_work import SavedWork
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
@@ -51,22 +50,14 @@ def saved(folder, **content):
     return folder / "project.yaml"
 
 
-def test_transport_agrees_with_a_script_of_its_own_and_resumes(tmp_path, monkeypatch):
+def test_transport_agrees_with_a_script_of_its_own_and_resumes(tmp_path, interrupt_at):
     measured = {"at": {1100: {"viscosity": 2.0}, 1320: {"viscosity": 0.5}}}
     state = {"composition": {"NaCl": 100}, "temperature": 1200, "md": False, "measured": measured}
     effort = {"transport_atoms": 216, "transport_time": 100}
     project, model = saved(tmp_path, states={"melt": state}, validate=effort), plain_ions(tmp_path)
     asked = {"project": project, "output": tmp_path / "out", "reference": "none"}
     asked |= {"transport": (1200, 1200), "thermal_conductivity": True}
-    saves, save = [], SavedWork.__setitem__
-
-    def interrupted_once(self, key, value):
-        save(self, key, value)
-        saves.append(key)
-        if len(saves) == 3:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(SavedWork, "__setitem__", interrupted_once)
+    saves = interrupt_at(3)
     with pytest.raises(KeyboardInterrupt):
         validate(model, **asked)
     rows = {x["name"].removesuffix(" at 1200 K"): x for x in validate(model, **asked).table}
