@@ -42,6 +42,7 @@ void set_products(Multipoles::Energies &energies, const double *weights, double 
     if (b < 0) energies.alone[a] = weight;
     else energies.weights[a][b] += weight, energies.weights[b][a] += weight;
   }
+  energies.crowding = *weights;
 }
 
 }    // namespace
@@ -159,7 +160,7 @@ std::string Multipoles::read(const std::string &text, const std::vector<std::str
     if (any_of(weights, products)) set_products(energies[centre], weights, unit);
     return "";
   };
-  const std::string fault = read_entries(text, names, 2, 1 + ALL * (1 + splines.count()), take, products);
+  const std::string fault = read_entries(text, names, 2, 1 + ALL * (1 + splines.count()), take, products + 1);
   for (int i = 0; i < elements; i++)
     for (int j = 0; energies[i].orders && j < elements; j++)
       extend_reach(i, j, cutoffs[i * elements + j]);

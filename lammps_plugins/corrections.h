@@ -66,6 +66,7 @@ class Multipoles : public FusedTerm {
     double of[ORDERS][CHANNELS];
     // The products of the invariants u add up to alone . u + u . weights . u / 2.
     double alone[KINDS * CHANNELS], weights[KINDS * CHANNELS][KINDS * CHANNELS];
+    double crowding;    // one over the sum of squares at which they begin to fade
     bool has_products;
     int orders;    // those from this one on are all zero
   };

@@ -6,6 +6,13 @@
 // With products, all that could lower the energy fades once a moment's square exceeds the edge.
 static constexpr double EDGE = 0.65, SHARPNESS = 8.0;
 
+// The products also fade by this, where it is positive: many squares are large at once.
+static inline double joint_excess(const Multipoles::Energies &energies, const Four *u)
+{
+  const Four all = u[1] + u[2] + u[3];
+  return energies.crowding * ((all[0] + all[1]) + (all[2] + all[3])) - 1.0;
+}
+
 // A symmetric matrix, and a vector, in each of four channels.
 template <typename Vector> struct Moments {
   Vector monopole, x, y, z, xx, yy, zz, xy, xz, yz;
@@ -53,12 +60,14 @@ static inline double sum_products(const Multipoles::Energies &energies, const Fo
   const double sum = 0.5 * (twice[0] + twice[1] + twice[2] + twice[3]);
   if (__builtin_expect(!is_beyond, 1)) return sum;
 
-  double excess = 0.0, *slopes = reinterpret_cast<double *>(by_u);
+  const double joint = std::max(joint_excess(energies, u), 0.0);
+  double excess = joint * joint, *slopes = reinterpret_cast<double *>(by_u);
   for (int n = CHANNELS; n < 4 * CHANNELS; n++) excess += std::pow(std::max(flat[n] - EDGE, 0.0), 2);
   const double root = 1.0 / (1.0 + SHARPNESS * excess);
   for (int n = 0; n < KINDS * CHANNELS; n++) slopes[n] *= root * root;
+  const double pull = 4.0 * SHARPNESS * root * root * root * sum;
   for (int n = CHANNELS; n < 4 * CHANNELS; n++)
-    slopes[n] -= 4.0 * SHARPNESS * root * root * root * std::max(flat[n] - EDGE, 0.0) * sum;
+    slopes[n] -= pull * (std::max(flat[n] - EDGE, 0.0) + energies.crowding * joint);
   return root * root * sum;
 }
 
@@ -94,7 +103,8 @@ static inline OfChannels slopes_of(const OfChannels &m, const Multipoles::Energi
                                quadrupole_product(m, m)};
   Four by_u[Multipoles::KINDS] = {}, sum = {};
   constexpr double edge = PRODUCTS ? EDGE : 1.0;
-  const bool is_beyond = exceeds(u[1], edge) | exceeds(u[2], edge) | exceeds(u[3], edge);
+  const bool is_beyond = exceeds(u[1], edge) | exceeds(u[2], edge) | exceeds(u[3], edge) |
+                         (PRODUCTS && joint_excess(energies, u) > 0.0);
   const OfChannels next = rotated<1>(m), last = rotated<3>(m);
   // Q d, and Q Q.
   const OfChannels q = {Four{}, m.xx * m.x + m.xy * m.y + m.xz * m.z, m.xy * m.x + m.yy * m.y + m.yz * m.z,

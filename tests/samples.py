@@ -152,7 +152,7 @@ def with_corrections(model, seed=0, cutoff=4.6, orders=3):
         energies = rng.normal(0, 0.05, 12) * (i == j) * (np.arange(12) < 4 * orders)
         radial = sizes * rng.normal(size=(12, 16))
         weights = np.random.default_rng(len(moments)).normal(0, 0.02, len(PRODUCTS))
-        weights *= (i == j) * (orders == 3)
+        weights = np.append(weights, 0.7) * (i == j) * (orders == 3)
         moments[i, j] = [cutoff * rng.uniform(0.9, 1), *energies, *radial.ravel(), *weights]
     cored = with_cores(replace(model, form="mcsmrff+"), outermost=1.5)
     terms = (*cored.terms, PairCurves.of(curves), Multipoles.of(moments))

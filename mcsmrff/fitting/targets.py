@@ -14,6 +14,7 @@ from scipy import sparse
 from mcsmrff.arrays import Floats
 from mcsmrff.engines.fast.batch import Columns
 from mcsmrff.engines.fast.engine import Evaluator
+from mcsmrff.fitting.scans import cluster_energies, trimer_scans, up_to_the_wall
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import Wall, unbonded_atoms, walls_of
 from mcsmrff.forcefield.system import build_system
@@ -162,6 +163,18 @@ class Guard:
         ]
         misses = partial(self._misses, np.array(floors))
         return [Target(frames, misses, (self, floors), self.weight, from_user=False)]
+
+    def trimer_targets(self, model: ForceField, hole: float = 0.4) -> list[Target]:
+        """Makes a target of each trimer in which the model falls by over `hole` eV for a pair."""
+        walls, targets = [wall for wall in walls_of(model) if wall.trained], []
+        for scan in trimer_scans(model, walls) if self.weight and not model.partial else ():
+            rise = up_to_the_wall(cluster_energies(model, scan.clusters(), "fast"), self.height)
+            if (rise < scan.floors(hole)[: len(rise)]).any():
+                frames = [unbonded_atoms(model, *x) for x in scan.clusters()[: len(rise)]]
+                floors = scan.floors(self.deepest_dip)[None, : len(rise)]
+                misses = partial(self._misses, floors)
+                targets.append(Target(frames, misses, (self, floors), self.weight, from_user=False))
+        return targets
 
     def _lowest_path(self, wall: Wall) -> tuple[Floats, Floats]:
         distances = np.linspace(wall.start, min(0.5 * wall.covalent, 0.65 * wall.start), 8)

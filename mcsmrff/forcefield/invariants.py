@@ -21,6 +21,8 @@ MIXED = range(SQUARES.stop, INVARIANTS)
 
 # With products, all that could lower an atom's energy fades once a square exceeds this edge, by
 # 1 / (1 + sharpness × excess²)². Large channels cancel in the training frames, and not beyond them.
+# Several large squares at once are beyond the frames too, so the products also fade by the excess
+# of crowding × their sum over 1. Each type of centre has a crowding of its own.
 EDGE, SHARPNESS = 0.65, 8.0
 
 PRODUCTS: tuple[tuple[int, int], ...] = (

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from mcsmrff.arrays import Floats
-from mcsmrff.checks.holes import cluster_energies
+from mcsmrff.fitting.scans import cluster_energies
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.repulsive_walls import Wall, walls_of
 from mcsmrff.forcefield.system import System

@@ -24,6 +24,7 @@ from mcsmrff.engines import ENGINES, predict
 from mcsmrff.engines.fast.engine import Evaluator, lay_out
 from mcsmrff.forcefield.forms import known_terms
 from mcsmrff.forcefield.system import build_system
+from mcsmrff.forcefield.terms.corrections import Multipoles
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.structures.frame import VOIGT, Frame
 from mcsmrff.structures.topology import supercell
@@ -158,7 +159,8 @@ def test_every_jacobian_column_matches_finite_differences(kind, model, frame):
 
     for column, index in enumerate(np.ndindex(term.values.shape)):
         field = term.fields[index[1]]
-        if field in ("m", "tol") or (field == "gamma" and term.values[index] == 0):
+        never_fitted = "m", "tol", Multipoles.fields[-1]  # the last is the crowding
+        if field in never_fitted or (field == "gamma" and term.values[index] == 0):
             continue
         step = np.zeros_like(term.values)
         step[index] = 1e-6 * max(abs(term.values[index]), 0.1)

@@ -19,13 +19,15 @@ from samples import (
 )
 
 from mcsmrff import add_molecules, evaluate, export, fit, load_model, validate
-from mcsmrff.checks.holes import cluster_energies, hole_checks
+from mcsmrff.checks.holes import hole_checks
 from mcsmrff.engines import predict
 from mcsmrff.fitting.build_problem import build_problem
 from mcsmrff.fitting.corrections.workflow import corrected, threads_for_corrections
 from mcsmrff.fitting.cross_validation import cross_validate
 from mcsmrff.fitting.metrics import compare
 from mcsmrff.fitting.run_folder import open_run
+from mcsmrff.fitting.scans import cluster_energies
+from mcsmrff.fitting.targets import Guard, PreparedTarget
 from mcsmrff.fitting.workers import search_alone
 from mcsmrff.forcefield.invariants import PRODUCTS
 from mcsmrff.forcefield.moments import moment_sizes, radial_functions
@@ -146,6 +148,13 @@ def test_the_scans_find_a_hole_in_a_correction(result):
     terms = [PairCurves(curves.keys, values) if x is curves else x for x in result.model.terms]
     dimers, _ = hole_checks(replace(result.model, terms=tuple(terms)), ValidateSettings())
     assert dimers.status == "fail" and "Cl-Cl has a hole" in dimers.finding
+
+    holed, guard = replace(result.model, terms=tuple(terms)), Guard(1.0)
+    found = guard.trimer_targets(holed)
+    assert found and not guard.trimer_targets(result.model)
+    for model, is_missed in ((holed, True), (result.model, False)):
+        tables = [term.values for term in model.terms]
+        assert PreparedTarget(found[0], model).rows(tables, None).any() == is_missed
 
 
 def test_the_grade_covers_moments_that_counts_of_neighbours_miss(result):
@@ -380,3 +389,22 @@ def test_products_fade_however_large_the_moments_get(seed, exponent):
     energies[:], radial[:] = 0.0, radial * 10**exponent
     (found,) = predict(replace(model, terms=model.terms[-1:]), crystals(PLAIN, 1, seed))
     assert np.abs(found.energies).max() < 4 * np.abs(weights).sum(axis=1).max() / 10**exponent
+
+
+def test_products_fade_where_many_moments_are_large_at_once(result):
+    """With each square at most ½, no single one makes them fade."""
+    term, frames = result.model.term(Multipoles), open_run(result.folder).dataset.train
+    systems = [build_system(result.model, x) for x in frames]
+    sums = np.concatenate([np.square(moment_sizes(term, x)).sum(axis=1) for x in systems])
+    crowding = np.concatenate([term.crowding(x.type_names) for x in systems])
+    assert 0.5 < np.quantile(crowding * sums, 0.999) <= 1
+
+    def products(factor):
+        values = term.values.copy()
+        Multipoles.parts(values)[1][:] = 0.0
+        values[:, -1] *= factor
+        alone = replace(result.model, terms=(Multipoles(term.keys, values),))
+        return np.abs(predict(alone, frames[:1])[0].energies).sum()
+
+    assert products(1) == pytest.approx(products(0))
+    assert products(50) < products(1) / 50

@@ -11,7 +11,7 @@ from commands import lmp, thermo
 from samples import known_mcsmrff, write_model
 
 from mcsmrff import evaluate, export, load_model
-from mcsmrff.checks.holes import cluster_energies
+from mcsmrff.fitting.scans import cluster_energies
 from mcsmrff.forcefield.repulsive_walls import with_cores
 from mcsmrff.forcefield.terms.cores import Cores
 

@@ -51,12 +51,13 @@ class Site(NamedTuple):
     by_two_u: Floats
     rates: Floats  # by the moments: of dE/d(moments), then of u, and last of the fade
     has_products: Floats  # one number, which is 0 if it has none
+    crowding: Floats  # one number, which is 0 unless the squares' sum is large enough to fade
 
     @classmethod
     def empty(cls) -> "Site":
         """Makes the arrays."""
         m, u = COMPONENTS + 1, INVARIANTS + 1
-        shapes = (u,), (u,), (u,), (m,), (u, u), (m + u + 1, m), (1,)
+        shapes = (u,), (u,), (u,), (m,), (u, u), (m + u + 1, m), (1,), (1,)
         return cls(np.ones(m), np.ones(u), *(np.zeros(x) for x in shapes))
 
 
@@ -101,7 +102,7 @@ def levelled(square: float, c: float, site: Site) -> tuple[float, float, float]:
 
 @inlined
 def site_energy(
-    algebra: Algebra, energies: Floats, weights: Floats, site: Site
+    algebra: Algebra, energies: Floats, weights: Floats, crowding: float, site: Site
 ) -> tuple[float, float, float]:
     """Returns the energy, the products' sum and their fade, and sets the first derivatives."""
     u, m = site.u, site.moments
@@ -110,7 +111,7 @@ def site_energy(
     for n in range(len(algebra.factors)):
         own, a, b, c = _monomial(algebra, n)
         u[own] += algebra.factors[n] * m[a] * m[b] * m[c]
-    total = beyond = site.has_products[0] = 0.0
+    total = beyond = joint = site.has_products[0] = 0.0
     for n in range(len(weights)):
         a, b = algebra.products[n, 0], algebra.products[n, 1]
         total += weights[n] * u[a] * u[b]
@@ -119,10 +120,12 @@ def site_energy(
         site.sum_by_u[b] += weights[n] * u[a]
     for n in range(FIRST_SQUARE, END_OF_SQUARES):
         beyond += SHARPNESS * max(u[n] - EDGE, 0.0) ** 2
-    root = 1 / (1 + beyond)
+        joint += crowding * u[n]
+    site.crowding[0], joint = (crowding, joint - 1) if joint > 1 else (0.0, 0.0)
+    root = 1 / (1 + beyond + SHARPNESS * joint**2)
     energy = root * root * total
     for n in range(FIRST_SQUARE, END_OF_SQUARES):
-        site.fade_by_u[n] = -4 * SHARPNESS * root**3 * max(u[n] - EDGE, 0.0)
+        site.fade_by_u[n] = -4 * SHARPNESS * root**3 * (max(u[n] - EDGE, 0.0) + crowding * joint)
         strength = energies[n - FIRST_SQUARE]
         f, slope, _ = levelled(u[n], strength, site)
         energy += strength * f
@@ -165,6 +168,9 @@ def find_curvature(
         by_u[n, n] += strength * levelled(site.u[n], strength, site)[2]
         if site.u[n] > EDGE:
             by_u[n, n] -= 4 * SHARPNESS * fade**1.5 * total
+        if site.fade_by_u[n]:
+            bend = 4 * SHARPNESS * fade**1.5 * total * site.crowding[0] ** 2
+            by_u[n, FIRST_SQUARE:END_OF_SQUARES] -= bend
             by_u[n] += site.fade_by_u[n] * (site.sum_by_u + 1.5 * total / fade * site.fade_by_u)
             by_u[:, n] += site.fade_by_u[n] * site.sum_by_u
     np.dot(site.fade_by_u, rates, site.rates[-1])

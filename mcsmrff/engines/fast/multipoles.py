@@ -49,6 +49,11 @@ class _Table(NamedTuple):
     energy: np.ndarray
     coefficients: np.ndarray
     products: np.ndarray
+    crowding: np.ndarray  # which is set from the frames, and so gets no derivative
+
+
+def _table_of(values: np.ndarray) -> _Table:
+    return _Table(*map(np.ascontiguousarray, (*Multipoles.parts(values), values[:, -1])))
 
 
 class _Shell(NamedTuple):
@@ -71,7 +76,7 @@ class MultipoleKernel:
 
     def add(self, values: Floats, columns: Columns, totals: Totals, jacobian: Jacobian) -> None:
         places = np.where(columns.of < 0, -1, columns.of + columns.first)
-        tables = (_Table(*map(np.ascontiguousarray, Multipoles.parts(x))) for x in (values, places))
+        tables = (_table_of(x) for x in (values, places))
         most, ranges = self._most, np.zeros((len(self._rows), 2), np.int64)
         for centre, rows in enumerate(self._rows):
             if len(own := (x := places[rows[rows >= 0]])[x >= 0]):
@@ -102,7 +107,7 @@ def _add_moments(
             continue
         _sum_moments(near, i, rows, cubics, table, shell, site)
         energies, weights = table.energy[own], table.products[own]
-        energy, total, fade = site_energy(algebra, energies, weights, site)
+        energy, total, fade = site_energy(algebra, energies, weights, table.crowding[own], site)
         totals.energies[i] += energy
         for p in range(count):
             add_gradient(near, i, first + p, _pull(shell, p, site), forces, strain, 0)

@@ -41,7 +41,8 @@ def add_multipoles(term: Multipoles, system: System, tally: Tally) -> None:
     w_pk, dw_dr2_pk = (radial_functions(term, system, pairs, n) for n in (0, 1))
     c_ak, d_p = term.energies(system.type_names), pairs.vector
     every, gradient_p = list(moments(pairs, w_pk, len(atoms))), np.zeros_like(pairs.vector)
-    energy_a, by_moment = _products(p_an := term.weights(system.type_names), every)
+    p_an = term.weights(system.type_names)
+    energy_a, by_moment = _products(p_an, term.crowding(system.type_names), every)
     tally.energy(energy_a, atoms)
     for moment, de_dm_a in zip(every, by_moment, strict=True):
         k = moment.channel
@@ -69,7 +70,9 @@ def _bounded(x_a: Floats, attracts_a: Mask, has_products_a: Mask) -> tuple[Float
     return f_a, slope_a
 
 
-def _products(weight_an: Floats, every: list[Moment]) -> tuple[Floats, list[Floats]]:
+def _products(
+    weight_an: Floats, crowding_a: Floats, every: list[Moment]
+) -> tuple[Floats, list[Floats]]:
     """Returns each atom's faded sum of products, and its derivatives by each channel's moment."""
     m, d, q = (np.array([x.of_atoms for x in every if x.order == n]) for n in range(3))
     q33 = q.reshape(CHANNELS_PER_ORDER, -1, 3, 3)
@@ -83,9 +86,10 @@ def _products(weight_an: Floats, every: list[Moment]) -> tuple[Floats, list[Floa
     np.add.at(de_du, first, weight_an.T * u[second])
     np.add.at(de_du, second, weight_an.T * u[first])
     beyond = np.maximum(u[SQUARES] - EDGE, 0)
-    root_a = 1 / (1 + SHARPNESS * (beyond**2).sum(axis=0))
+    joint_a = np.maximum(crowding_a * u[SQUARES].sum(axis=0) - 1, 0)
+    root_a = 1 / (1 + SHARPNESS * ((beyond**2).sum(axis=0) + joint_a**2))
     de_du *= root_a**2
-    de_du[SQUARES] -= 4 * SHARPNESS * root_a**3 * beyond * sum_a
+    de_du[SQUARES] -= 4 * SHARPNESS * root_a**3 * (beyond + crowding_a * joint_a) * sum_a
 
     by_m, by_mm, by_dd, by_qq, by_next_d, by_next_q, by_dqd, by_qqq = np.split(
         de_du[:-1, :, None], len(KINDS)

@@ -91,7 +91,11 @@ class Channels:
     ) -> None:
         self._headroom, self._slightest_energy = headroom, slightest_energy
         self._more_room = more_room
-        self._basis, self._moments = linear.basis, linear.moments
+        self._basis, self._moments, self._weights = (
+            linear.basis,
+            linear.moments,
+            linear.atom_weights,
+        )
         basis, starts, self.blocks, used = linear.basis, [], [], 0
         edges = basis.primitives.first_column
         for n, (centre, order) in enumerate(np.ndindex(len(basis.type_names), basis.orders)):
@@ -193,9 +197,24 @@ class Channels:
 
     def _largest_energies(self, block: Block, z: Floats) -> Floats:
         """Returns the largest energy of one training atom in each channel, without the sign."""
+        return self._energies(block, z).max(axis=0)
+
+    def _energies(self, block: Block, z: Floats) -> Floats:
+        """Returns those of all its training atoms, as (atoms, channels)."""
         moments = self._moments_of(block)
         summed = moments.reshape(-1, block.size) @ block.vectors(z).T.astype("f4")
-        return np.square(summed).reshape(len(moments), -1, len(block.signs)).sum(axis=1).max(axis=0)
+        return np.square(summed).reshape(len(moments), -1, len(block.signs)).sum(axis=1)
+
+    def _crowding(self, centre: int, z: Floats, limits: Floats, covered: float = 0.999) -> float:
+        """Returns one over the sum of |M|² that the `covered` share of its atoms stay below.
+
+        The few others say too little to hold the products, which there can open deep holes.
+        """
+        own = (x for x in self.blocks if x.centre == centre)
+        sums = sum(self._energies(x, z) @ (1 / limits[centre, x.channels]) for x in own)
+        weights = self._weights[centre] + 1e-12  # a user may have given them all none
+        edge = np.quantile(sums, covered, weights=weights, method="inverted_cdf")
+        return 1 / (self._more_room**2 * max(float(edge), 1e-3))
 
     def _moments_of(self, block: Block) -> Floats:
         """Returns the training atoms' primitive moments, as (atoms, components, primitives)."""
@@ -213,6 +232,9 @@ class Channels:
             channels = block.channels
             signs = np.where(block.vectors(z).any(axis=1), block.signs, 0.0)
             Multipoles.parts(table)[1][own, channels] = signs * limits[block.centre, channels]
+        for row in np.flatnonzero(Multipoles.parts(table)[3].any(axis=1)):
+            centre = self._basis.type_names.index(moments.keys[row][0])
+            table[row, -1] = self._crowding(centre, z, limits)
         return (
             PairCurves(curves.keys, first.reshape(curves.values.shape)),
             Multipoles(moments.keys, table),

@@ -60,6 +60,8 @@ class LinearProblem:
         self.moments = [
             every[kinds == n, :, :x] for n, x in enumerate(basis.primitives.first[:, -1])
         ]
+        weights = np.concatenate([np.full(len(x.system.frame), x.weight) for x in examples])
+        self.atom_weights = [weights[kinds == n] for n in range(len(self.moments))]
         rows = np.concatenate(energies)
         self._energies = EnergyWeights(bases[0], examples, rows[:, basis.width], settings)
         self._offsets, rows = self._energies.offsets(rows), self._energies.rows(rows)

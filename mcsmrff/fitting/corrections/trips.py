@@ -107,6 +107,7 @@ class Trips:
             quenching = self._prepared(session, is_thorough)
             found.append((quenching.frames(session, self.seed), self.lacks_melt, self.lacks_melt))
             if self.lacks_melt:
+                found.append((quenching.parted_frames(session, self.seed), True, True))
                 found.append((self._low_cells(session, self.cells[is_thorough]), False, False))
             else:
                 found.append((self._false_cells(session), True, False))

@@ -95,6 +95,7 @@ def corrected(
         else:
             last = FixedChannels(fit, state, targets)
         _hold_beyond_the_frames(last, trips, problem.settings.trips)
+        _close_trimers(last, Guard(problem.settings.guard))
         advance("")
     return Corrected(last.fit, last.state, targets, curvature, last.fit.model(last.state.z))
 
@@ -149,6 +150,14 @@ def _hold_beyond_the_frames(last: FixedChannels, trips: Trips | None, most_trips
 
     for found in trips.targets(model_now, most_trips) if trips else ():
         last.meet(last.fit.prepared(found))
+
+
+def _close_trimers(last: FixedChannels, guard: Guard, most_tries: int = 3) -> None:
+    """Closes any hole that the products open for three close atoms, which no dimer shows."""
+    for _ in range(most_tries):
+        if not (holes := guard.trimer_targets(last.fit.without_offsets(last.state.z))):
+            return
+        last.meet(last.fit.prepared(holes))
 
 
 def _base(

@@ -61,23 +61,24 @@ class Multipoles(Correction):
 
     That entry also holds the weights of `products` of the moments' invariants. Their sum is added
     to the centre's energy, and fades beyond the training frames. With them, so do its attractions.
+    After the weights comes the centre's crowding: one over the sum of |M|² at which they fade.
     """
 
     kind = pair_style = "multipoles"
     file_suffix = ".multipoles"
     splines = Splines(2)
     series = {"energy": len(CHANNELS), **dict.fromkeys(CHANNELS, splines.count)}
-    series["products"] = len(PRODUCTS)
+    series["products"] = len(PRODUCTS) + 1
     optional_series = "products"
     signed_fields = series_fields(series)
-    energy_fields = signed_fields[: len(CHANNELS)] + signed_fields[-len(PRODUCTS) :]
+    energy_fields = signed_fields[: len(CHANNELS)] + signed_fields[-len(PRODUCTS) - 1 : -1]
     fields = ("cutoff", *signed_fields)
 
     @staticmethod
     def parts(table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Splits a table's rows into cutoffs, energies, (channels, splines) and products."""
         cutoff, energies, radial, products = np.split(
-            table, [1, 1 + len(CHANNELS), -len(PRODUCTS)], axis=1
+            table[:, :-1], [1, 1 + len(CHANNELS), -len(PRODUCTS)], axis=1
         )
         shape = len(table), len(CHANNELS), Multipoles.splines.count
         return cutoff[:, 0], energies, radial.reshape(shape), products
@@ -93,6 +94,10 @@ class Multipoles(Correction):
     def weights(self, names: Sequence[str]) -> Floats:
         """Returns the products' weights for a centre of each type, as (names, products)."""
         return self._of_centres(self.parts(self.values)[3], names)
+
+    def crowding(self, names: Sequence[str]) -> Floats:
+        """Returns the crowding of a centre of each type."""
+        return self._of_centres(self.values[:, -1:], names)[:, 0]
 
     def _of_centres(self, part: Floats, names: Sequence[str]) -> Floats:
         table = np.vstack([part, np.zeros(part.shape[1])])
