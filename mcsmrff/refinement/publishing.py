@@ -1,4 +1,4 @@
-"""The top folder of a refinement, which is a copy of its latest validated round."""
+"""The top folder of a refinement, which is a copy of one validated round."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ PUBLISHED_FILE = "published"
 
 
 def publish(source: Path, folder: Path, settings: Settings, force: bool) -> None:
-    """Makes the top folder a run folder of the latest round."""
+    """Makes the top folder a run folder of that round."""
     top = folder / forcefield_yaml.FILE_NAME
     copy = source.parent / PUBLISHED_FILE  # still there if the user deletes a round to redo it
     ours = [*source.parent.glob(f"*/{top.name}"), *source.parent.glob(copy.name)]

@@ -53,6 +53,7 @@ class Rounds:
         project: With the reactions that have become targets, and the shift to the higher level.
         dataset: The frames for the next fit.
         earlier: The rounds from before the project grew. `runs` has those since.
+        published: The fit that the top folder holds, with its verdict.
     """
 
     given: Project
@@ -68,6 +69,7 @@ class Rounds:
     missed: set[Key] = field(default_factory=set)  # the properties that any round has missed
     runs: list[Run] = field(default_factory=list)
     earlier: list[Run] = field(default_factory=list)
+    published: tuple[Run, Verdict] | None = None
     project: Project = field(init=False)
     dataset: Dataset = field(init=False)
     _inherited: Inheritance = field(init=False)
@@ -138,15 +140,19 @@ class Rounds:
             logger.info("Not yet right: %s", doubt.what)
         return doubts
 
-    def validate(self) -> tuple[Verdict, list[Doubt]]:
-        """Validates the latest fit, and copies it to the top folder."""
+    def validate(self) -> list[Doubt]:
+        """Validates the latest fit. It goes to the top folder, unless one there did better."""
         run = self.latest
         verdict = saved_verdict(run.folder) or validate_run(run, run.folder)
-        publish(run.folder, self.folder, self.project.settings, self.force)
+        if verdict.passed or not (self.published and self.published[1].passed):
+            publish(run.folder, self.folder, self.project.settings, self.force)
+            self.published = run, verdict
+        else:
+            logger.info("This fit fails, so that of round %s stays.", self.published[0].folder.name)
         doubts = doubts_among(verdict.checks, ())
         for state in (x for x in verdict.states if x["failed"]):  # which may only have warned
             doubts.append(Doubt(Gravity.WARNING, first_few(state["failed"], 3, "; ")))
-        return verdict, doubts
+        return doubts
 
     def go_on(self) -> None:
         """Ends the round: its labels join the training set, and wrong reactions become targets.
@@ -171,7 +177,7 @@ class Rounds:
         before = self.number
         while is_outgrown(self._next_folder, self.project.settings, self.first):
             self.earlier += [*self.runs, open_run(self._next_folder)]
-            self.project, self.runs = self.given, []
+            self.project, self.runs, self.published = self.given, [], None
         if self.number > before:
             self._begin(inheritance(self.given, self.first, self.earlier))
             count = len(self._inherited.frames)

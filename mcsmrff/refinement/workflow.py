@@ -10,6 +10,7 @@ from pathlib import Path
 from mcsmrff.checks.verdict import Verdict
 from mcsmrff.data.dataset import higher_frames, load_dataset
 from mcsmrff.errors import file_error
+from mcsmrff.fitting.run_folder import Run
 from mcsmrff.fitting.workflow import DEFAULT_RUN
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.formats.frames import PathName
@@ -28,7 +29,7 @@ from mcsmrff.settings.state_structures import sampled_structures
 
 @dataclass(frozen=True)
 class Refinement:
-    """What `refine` returns. `folder` is a run folder with the last round's fit and report."""
+    """What `refine` returns. `folder` is a run folder with the final fit and its report."""
 
     folder: Path
     model: ForceField
@@ -70,9 +71,9 @@ def refine(project: PathName, output: PathName | None = None, *, force: bool = F
     rounds = Rounds(loaded, dataset, higher, folder, force)
     with working_in(folder):
         prepare_folder(folder, loaded.settings, rounds.dataset, force)
-        verdict = _until_fit(rounds, StoppingRule(settings.refine.min_rounds))
+        run, verdict = _until_fit(rounds, StoppingRule(settings.refine.min_rounds))
     verdict = replace(verdict, report=folder / verdict.report.name)
-    return Refinement(folder, rounds.latest.model, verdict, rounds.number, rounds.labelled)
+    return Refinement(folder, run.model, verdict, rounds.number, rounds.labelled)
 
 
 def _generate_first_frames(project: Project, output: Path, force: bool) -> None:
@@ -86,16 +87,17 @@ def _generate_first_frames(project: Project, output: Path, force: bool) -> None:
         generate(project.document.path, force=True)
 
 
-def _until_fit(rounds: Rounds, rule: StoppingRule) -> Verdict:
+def _until_fit(rounds: Rounds, rule: StoppingRule) -> tuple[Run, Verdict]:
     """Fits, tests that fit on fresh labels, and adds them, while the rule sees a reason."""
     while True:
         rounds.fit()
         doubts, fits = rounds.test(), rounds.fits
         reason = rounds.can_test_again and rule.reason_to_go_on(fits, doubts)
         if not reason:  # the whole validation takes longer, and may raise further doubts
-            verdict, further = rounds.validate()
+            further = rounds.validate()
             reason = rounds.can_test_again and rule.reason_to_go_on(fits, doubts + further)
             if not reason:
-                return verdict
+                assert rounds.published
+                return rounds.published
         logger.info("Another round, because of: %s", reason)
         rounds.go_on()

@@ -15,6 +15,7 @@ from mcsmrff.judging import Check, CheckKind
 from mcsmrff.properties.random_cells import lowest_distinct, relaxed_cells
 from mcsmrff.refinement.stopping import StoppingRule, doubts_among
 from mcsmrff.structures.frame import Frame
+from mcsmrff.validation.proof import validate_run
 
 pytestmark = pytest.mark.usefixtures("bare_report")
 THIN = """
@@ -84,17 +85,33 @@ def test_corrected_labels_do_not_resume_stale_rounds(tmp_path, part):
     assert "other data or settings" in refusal("refine", project)
 
 
-def test_a_passing_fit_still_labels_a_structure_that_extrapolates(tmp_path):
+def project_that_extrapolates(tmp_path):
     truth = load_model("si-sw-1985")
     (tmp_path / "truth").mkdir()
     method = {"code": "model", "model": str(write_model(tmp_path / "truth", truth))}
-    project = write_project(
+    return write_project(
         tmp_path, labelled_crystals(truth, "Si", 5.43, 10), model={"form": "sw"},
         generate={"method": method}, refine={"budget": 24, "batch": 6},
         states={"cubic": {"crystal": "sc", "formula": "Si", "lattice": 2.61, "weight": 0}},
         validate={"nve_time": 0, "nvt_time": 0, "npt_time": 0},
     )  # fmt: skip
-    result = refine(project)
+
+
+def test_a_round_that_only_a_warning_earned_cannot_lose_a_passing_fit(tmp_path, monkeypatch):
+    def failing_after_the_first(run, folder):
+        verdict = validate_run(run, folder)
+        failed = [replace(x, status="fail") for x in verdict.checks]
+        return verdict if folder.name == "00" else replace(verdict, checks=failed)
+
+    monkeypatch.setattr("mcsmrff.refinement.rounds.validate_run", failing_after_the_first)
+    result = refine(project_that_extrapolates(tmp_path))
+    assert result.rounds > 1 and result.verdict.passed
+    kept, first = (x / "forcefield.yaml" for x in (result.folder, result.folder / "rounds/00"))
+    assert kept.read_text() == first.read_text()
+
+
+def test_a_passing_fit_still_labels_a_structure_that_extrapolates(tmp_path):
+    result = refine(project_that_extrapolates(tmp_path))
     first = evaluate(result.folder / "rounds/00", result.folder / "rounds/00/fresh.extxyz")
     assert max(x.info["extrapolation"] for x in first) > 1
     assert result.verdict.extrapolation["cubic"]["as given"] < 1
