@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from mcsmrff.checks.mixing_check import mixing_checks
+from mcsmrff.checks.packing_check import packing_check
 from mcsmrff.checks.resting_checks import moduli_check, phases_check
 from mcsmrff.data.level_shift import SHIFTED, shift_of
 from mcsmrff.fitting.metrics import compare_calibrated
@@ -49,6 +50,7 @@ def score_states(run: Run, states: Sequence[State]) -> Scores:
             )
             crystal = _crystal_of(state, samples)
             checks += [x.judge(own, crystal, settings, errors) for x in state.kind.label_checks]
+            checks += packing_check(own, fresh)
         if resting := labelled_rest(
             state.as_fitted.model, state.name, run.dataset.train, fresh.frames
         ):

@@ -216,12 +216,13 @@ def _liquid_files(
         raise McsmrffError("--clusters is for a solution with no crystal. Leave it out.")
     if clusters:
         return solvate_files(liquid, reference or MethodSettings())
-    if has_complexes and not reference and not is_available(best_installed()):
+    method = reference or best_installed()
+    if has_complexes and not reference and not is_available(method):
         raise McsmrffError(
             f"A solution is labelled by SevenNet. Install it: {sevennet.INSTALL}. For its "
             "complexes in the gas phase alone, add --clusters."
         )
-    return liquid_files(liquid, solids, reference or best_installed())
+    return liquid_files(liquid, solids, method)
 
 
 def _conditions(paths: Sequence[PathName], frame: Frame) -> Conditions | None:

@@ -1,6 +1,6 @@
 """A liquid or glass in a larger box: its density, its order, and a glass's moduli."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 
 from mcsmrff.dynamics.runner import Failure, Simulation
 from mcsmrff.dynamics.specimen import Specimen
+from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.relaxation import relaxed
 from mcsmrff.engines.lammps.session import Session
+from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.oxidation_states import atom_charges
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.judging import MORE_FRAMES, Check, CheckKind
@@ -24,6 +26,7 @@ from mcsmrff.settings.states import StateSettings
 from mcsmrff.structures.crystals import strained
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.liquid_order import LiquidOrder, liquid_order
+from mcsmrff.structures.origins import ROLE, SAMPLE, state_of
 from mcsmrff.units import GPA_PER_EV_A3
 
 
@@ -37,12 +40,16 @@ def enlarged(specimen: Specimen, entry: StateSettings, settings: Settings, atoms
 
 @dataclass(frozen=True)
 class Surveyed:
-    """A density in g/cm³ with its 95% error bar, the order, and any moduli in GPa by name."""
+    """A density in g/cm³ with its 95% error bar, the order, and any moduli in GPa by name.
+
+    `gain` is the eV/atom that the corrections add to the plain fit in its last snapshot.
+    """
 
     density: float
     density_bar: float
     order: LiquidOrder
     moduli: dict[str, float]
+    gain: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,12 +72,14 @@ class Surveying(Simulation[Surveyed]):
         frame = self.specimen.frame
         frame = self.quench.advance(session, None).onto(frame) if self.quench else frame
         start = with_long_steps(self.specimen.holding(frame))
-        sample = Sampling(start, True, (), self.snapshots, self.settling).advance(session, None)
+        flows = None if self.quench else True
+        sample = Sampling(start, flows, (), self.snapshots, self.settling).advance(session, None)
         frames = [x.onto(frame) for x in sample.snapshots]
         each = atom_charges(start.model, build_system(start.model, frame))
         charges = {x: float(each[np.array(frame.symbols) == x].mean()) for x in set(frame.symbols)}
         moduli = self._moduli(session, frames[-1]) if self.quench else {}
-        return Surveyed(sample.density, sample.density_bar, liquid_order(frames, charges), moduli)
+        order, gain = liquid_order(frames, charges), _gain(start.model, frames[-1:])
+        return Surveyed(sample.density, sample.density_bar, order, moduli, gain)
 
     def _moduli(self, session: Session, glass: Frame, force_left: float = 1e-3) -> dict[str, float]:
         """Voigt's means, as so small a glass is not quite isotropic."""
@@ -84,8 +93,22 @@ class Surveying(Simulation[Surveyed]):
         return young | dict(zip(VOIGT_MODULI, (bulk, shear), strict=True))
 
 
+def _gain(model: ForceField, frames: Sequence[Frame]) -> float:
+    """Returns the median eV/atom by which the corrections raise those frames over the plain fit."""
+    if not (model.plain and frames):
+        return 0.0
+    both = zip(predict(model, frames), predict(model.plain, frames), strict=True)
+    return float(np.median([((x.energy or 0.0) - (y.energy or 0.0)) / len(x) for x, y in both]))
+
+
 class LiquidSurvey(Property):
-    """A liquid's density and order, from `validate.liquid_atoms` atoms."""
+    """A liquid's density and order, from `validate.liquid_atoms` atoms.
+
+    A large box finds a false phase sooner than a labelled one. It has found one if the corrections
+    lower it by `deepest` eV/atom more than they lower the state's labelled frames.
+    """
+
+    deepest = 0.15
 
     def simulations(self, subject: Subject, bench: Bench) -> list[Simulation[Any]]:
         """Lists the one run."""
@@ -98,10 +121,18 @@ class LiquidSurvey(Property):
         (run,) = self.simulations(subject, bench)
         (found,) = bench.runner.run("Liquids and glasses", [run])
         if isinstance(found, Failure):
-            finding = f"{len(run.specimen.frame)} atoms: {found.reason}"
-            check = Check(CheckKind.LARGER_BOX, "fail", finding, MORE_FRAMES, subject.name)
-            return PropertyTable(checks=[check])
+            return _failed(run, found.reason)
+        labelled = [x for x in (*bench.trained, *bench.tested) if state_of(x) == subject.name]
+        samples = [x for x in labelled if x.info.get(ROLE) == SAMPLE][-10:]
+        if samples and (depth := _gain(run.specimen.model, samples) - found.gain) > self.deepest:
+            return _failed(run, f"it fell into a false phase, about {depth:.1f} eV/atom too low")
         return PropertyTable(list(_rows(run, found)), curves=[(subject.name, found)])
+
+
+def _failed(run: Simulation[Any], reason: str) -> PropertyTable:
+    finding = f"{len(run.specimen.frame)} atoms: {reason}"
+    check = Check(CheckKind.LARGER_BOX, "fail", finding, MORE_FRAMES, run.specimen.name)
+    return PropertyTable(checks=[check])
 
 
 class GlassSurvey(LiquidSurvey):

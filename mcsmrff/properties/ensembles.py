@@ -103,13 +103,14 @@ class Sampling(Simulation[Sample]):
     """Runs a specimen in NPT, and then in NVT at each of the `holds`, each for the same time.
 
     Attributes:
-        flows: Whether it is a liquid. It fails if it leaves its phase.
+        flows: Whether it is a liquid. It fails if it leaves its phase. None is for a finished
+            glass, whose order cannot change, but may lie right at the threshold.
         holds: The cells for NVT.
         count: The snapshots that are kept of each run.
         settling: The share of each run that does not count.
     """
 
-    flows: bool
+    flows: bool | None
     holds: tuple[Hold, ...] = ()
     count: int = 10
     settling: float = 0.2
@@ -154,7 +155,7 @@ class Sampling(Simulation[Sample]):
             raise Collapse(f"at {kelvin:.0f} K, {run.failure}")
         if self.flows and _is_frozen(run.frames[-1]) and not _is_frozen(run.frames[0]):
             raise Collapse(f"at {kelvin:.0f} K the liquid freezes")
-        if not self.flows and remaining_order(run.frames[0], run.frames[-5:]) < LOST_ORDER:
+        if self.flows is False and remaining_order(run.frames[0], run.frames[-5:]) < LOST_ORDER:
             raise Collapse(f"at {kelvin:.0f} K the crystal melts or rebuilds itself")
         return run
 

@@ -11,9 +11,11 @@ from mcsmrff.engines.lammps.md import simulate
 from mcsmrff.engines.lammps.relaxation import Collapse
 from mcsmrff.engines.lammps.session import Session
 from mcsmrff.forcefield.cooling import Cooling
-from mcsmrff.properties.ensembles import Hold, Sample, Sampling, with_long_steps
+from mcsmrff.properties.ensembles import Sampling, with_long_steps
 from mcsmrff.properties.readings import Average, Measurable, Probe, Reading, pooled, sound_results
-from mcsmrff.units import BAR_PER_EV_A3, SIGMAS
+from mcsmrff.structures.crystals import density_of
+from mcsmrff.structures.frame import Frame
+from mcsmrff.units import BAR_PER_EV_A3, BOLTZMANN, SIGMAS
 
 
 @dataclass(frozen=True)
@@ -52,46 +54,50 @@ class GlassDensity(Measurable):
     Attributes:
         cooling: How it is quenched.
         quenches: So many make one reading.
-        scatter: The density of one glass of N atoms scatters by this share over the root of N.
-        relaxing: A change of the force field acts on the melt too. So it moves the density this
-            many times as far as it would move the finished glass's.
-        squeeze: The linear strain from which its compressibility is found.
+        squeeze: The bar of one further quench, which shows how soft the melt is where it freezes.
+            That is several times softer than the glass, and sets both how far a change of the
+            force field moves the density, and how much one glass differs from the next.
         time: The ps of each run of the finished glass.
     """
 
     cooling: Cooling = field(kw_only=True)
     quenches: int = 2
-    scatter: float = 0.2
-    relaxing: float = 2.5
-    squeeze: float = 0.01
+    squeeze: float = 10_000.0
     time: float = 4.0
 
     def simulations(self, probe: Probe) -> list[Simulation[Any]]:
-        """Lists the quenches."""
+        """Lists the quenches. Those of a first reading end with the squeezed one."""
         start = self.under(probe, self.specimen.frame)
-        return [Vitrifying(start.seeded(n), self.cooling) for n in range(self.quenches)]
+        starts = [start.seeded(n) for n in range(self.quenches)]
+        if self.key not in probe.readings:
+            starts.append(start.under(pressure=start.conditions.pressure + self.squeeze))
+        return [Vitrifying(x, self.cooling) for x in starts]
 
     def read(self, probe: Probe) -> Reading:
         """Returns the mean density, pooled with what the last reading predicts for it."""
-        cell, samples = self.specimen.frame, self._samples(probe)
+        cell, last = self.specimen.frame, probe.readings.get(self.key)
+        glasses = [x.onto(cell) for x in sound_results(probe, "Quenching", self.simulations(probe))]
+        starts = (self.under(probe, x, time=self.time) for x in glasses[: self.quenches])
+        runs = [Sampling(x, flows=None, count=4) for x in starts]
+        samples = sound_results(probe, "Measuring", runs)
         miss = float(np.mean([np.log(self.wanted / x.density) for x in samples]))
-        noise = SIGMAS * self.scatter / np.sqrt(len(cell) * len(samples))
-        if last := probe.readings.get(self.key):
+        softness = last.memory["softness"] if last else self._softness(glasses[-1], miss)
+        # The melt's thermal swings of volume freeze in.
+        heat = BOLTZMANN * self.cooling.melt_temperature
+        noise = SIGMAS * float(np.sqrt(heat * softness / glasses[0].volume / len(samples)))
+        if last:
             carried, before = last.miss_of(probe.model), np.log(self.wanted / last.value)
             doubt = float(np.hypot(last.memory["noise"], carried - before))
             if abs(carried - miss) < np.hypot(noise, doubt):
                 miss, noise = pooled((miss, noise), (carried, doubt))
-        rise = np.mean([x.held[0].pressure for x in samples]) - self.specimen.conditions.pressure
-        softness = self.relaxing * 3 * self.squeeze * BAR_PER_EV_A3 / rise
         snapshots = [snapshot for x in samples for snapshot in x.snapshots]
         swelling = Average.over(cell, snapshots, strain=(-softness * np.eye(3) / 3).tolist())
         density, remark = float(self.wanted * np.exp(-miss)), self.cooling.told(len(cell))
-        reading = Reading(density, density * noise, [swelling], 0.0, remark, {"noise": noise})
+        memory = {"noise": noise, "softness": softness}
+        reading = Reading(density, density * noise, [swelling], 0.0, remark, memory)
         return reading.missing_by(miss, probe.model)
 
-    def _samples(self, probe: Probe) -> list[Sample]:
-        squeezed = Hold(strain=(-self.squeeze,) * 3 + (0.0,) * 3)
-        glasses = sound_results(probe, "Quenching", self.simulations(probe))
-        starts = (self.under(probe, x.onto(self.specimen.frame), time=self.time) for x in glasses)
-        runs = [Sampling(x, flows=True, holds=(squeezed,), count=4) for x in starts]
-        return sound_results(probe, "Measuring", runs)
+    def _softness(self, squeezed: Frame, miss: float, least_rise: float = 0.03) -> float:
+        """Returns d ln ρ / dP in Å³/eV. A rise below `least_rise` would be lost in the scatter."""
+        rise = max(miss + float(np.log(density_of(squeezed) / self.wanted)), least_rise)
+        return rise * BAR_PER_EV_A3 / self.squeeze

@@ -1,10 +1,11 @@
 """A quick melt and quench of a crystal, which shows whether a force field has a false phase."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.md import Conditions, Trajectory, simulate, usual_timestep
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, Session
@@ -51,7 +52,29 @@ class Quenching:
 
         A run that fails or sinks ends it, with a frame from the beginning of that.
         """
-        run, found = self._molten(session, seed), list[Frame]()
+        return self._cooled(session, self._molten(session, seed), seed)
+
+    def parted_frames(
+        self, session: Session, seed: int, swelling: float = 1.8, highest: float = 1.0
+    ) -> list[Frame]:
+        """Quenches the last melt again, with its elements in layers and with that `swelling`.
+
+        A melt parts too slowly for a quench to show it. There are no frames if those layers lie
+        over `highest` eV/atom above the melt, as charged ones do.
+        """
+        if (melt := self._melt) is None or len(set(melt.symbols)) == 1:
+            return []
+        depths = melt.positions @ np.linalg.inv(melt.cell)[:, 0] % 1
+        positions = np.empty_like(melt.positions)
+        positions[np.argsort(melt.symbols, kind="stable")] = melt.positions[np.argsort(depths)]
+        layers = with_cell(replace(melt, positions=positions), np.cbrt(swelling) * melt.cell)
+        parted, mixed = (x.energy or 0.0 for x in predict(session.model, [layers, melt]))
+        if parted - mixed > highest * len(melt):
+            return []
+        return self._cooled(session, self.run(session, layers, self.kelvin, self.time, seed), seed)
+
+    def _cooled(self, session: Session, run: Trajectory, seed: int) -> list[Frame]:
+        found = list[Frame]()
         for share in (*self.cooling, None):
             if fallen := self.fall_in(run):
                 return [*found, fallen]

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from mcsmrff.engines import predict
 from mcsmrff.engines.lammps.md import Conditions, simulate
 from mcsmrff.engines.lammps.relaxation import Collapse, relaxed
 from mcsmrff.engines.lammps.session import LammpsError, Session, open_session
@@ -15,6 +16,7 @@ from mcsmrff.judging import Check
 from mcsmrff.properties.elastic import ElasticTensor
 from mcsmrff.properties.random_cells import ROUGH_FORCE, relaxed_cells
 from mcsmrff.settings.project import Settings
+from mcsmrff.settings.state_structures import mixture_of
 from mcsmrff.states.snapshots import new_contacts, snapshots_of, sound, watched
 from mcsmrff.states.stability import run_check
 from mcsmrff.states.state import Exploration, State
@@ -121,6 +123,30 @@ class Quench(Exploration):
                 frame = run.frames[-1]
             glass = relaxed(session, frame, with_cell=True, force_left=ROUGH_FORCE)
             found.quenched = sound(state.model, [replace(glass, source=f"{state.name}, quenched")])
+        return found
+
+
+@dataclass(frozen=True)
+class Repacking(Exploration):
+    """Packs a composition anew into so many `boxes`, and runs each for that `time` in ps.
+
+    Users start from such a box. It lies far above the melt, and may fall into a false phase that
+    the melt itself would take nanoseconds to find.
+    """
+
+    boxes: int = 12
+    time: float = 1.0
+
+    def explore(self, state: State, settings: Settings, seed: int) -> Found:
+        """Offers the end of each run as a phase."""
+        (frame, usual), found = trial_start(state, settings, seed), Found()
+        mixture = mixture_of(state.settings, settings)
+        with open_session(state.model) as session:
+            for own in range(self.boxes * seed, self.boxes * (seed + 1)):
+                box = mixture.packed(len(frame), own)
+                conditions = replace(usual, ensemble="NVT", time=self.time, seed=own)
+                run = watched(session, box, simulate(session, box, conditions))
+                found.phases += predict(state.model, snapshots_of(state, run)[-1:])
         return found
 
 

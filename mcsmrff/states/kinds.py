@@ -10,7 +10,7 @@ from mcsmrff.properties.monolayer import SheetLattice, SheetRelaxation
 from mcsmrff.properties.relaxation import ClusterRelaxation, CrystalRelaxation
 from mcsmrff.properties.vibrations import NormalModes, PhononSpectrum
 from mcsmrff.states.builders import HoledCell, HotCell, MoltenCell, Slabs
-from mcsmrff.states.explorations import Heating, Quench, RandomCells, Relaxing, Trial
+from mcsmrff.states.explorations import Heating, Quench, RandomCells, Relaxing, Repacking, Trial
 from mcsmrff.states.label_errors import Energy, EnergyPerIon, Forces, IonForces, Pressure
 from mcsmrff.states.order_checks import (
     DoesNotBoil,
@@ -138,7 +138,7 @@ MELT = replace(
 # The states span the temperatures already, so it is heated little.
 MIXED_MELT = replace(
     MELT,
-    explorations=(Trial(), Heating(1.1), Quench()),
+    explorations=(Trial(), Heating(1.1), Quench(), Repacking()),
     run_checks=(Flows("warn"), DoesNotBoil()),
     builder=None,
 )

@@ -14,7 +14,7 @@ STATE, TRAJECTORY, AT_REST, PROPERTY = "state", "trajectory", "at_rest", "proper
 ROLE = "role"  # why `refine` chose it, which is one of the next three or none
 # Evenly spaced snapshots of a state's own MD. Any other frame was chosen for being unusual.
 SAMPLE = "sample"
-PHASE = "phase"  # the end of a quench, or a relaxed random cell
+PHASE = "phase"  # the end of a quench or of a packed box's run, or a relaxed random cell
 MINIMUM = "minimum"  # a cluster seed as the fit relaxes it
 SOLID = "solid_atoms"  # [n, N]: of every N atoms, the first n began as a solid in the liquid
 # Before those keys, `refine` told its frames apart by their recipes.

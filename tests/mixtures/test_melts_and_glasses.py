@@ -1,5 +1,6 @@
 """Melts, glasses and their transport in LAMMPS, with plain ions for the reference method."""
 
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -10,9 +11,27 @@ from commands import lmp, mcsmrff, thermo
 from samples import element_types, write_model
 
 from mcsmrff import build, export, load_model, refine, validate
+from mcsmrff.building.mixtures import Mixture
+from mcsmrff.checks.packing_check import packing_check
+from mcsmrff.dynamics.runner import Runner
+from mcsmrff.dynamics.specimen import Specimen
+from mcsmrff.engines.lammps.md import Conditions
+from mcsmrff.engines.lammps.relaxation import relaxed
+from mcsmrff.engines.lammps.session import open_session
+from mcsmrff.fitting.metrics import compare_calibrated
+from mcsmrff.fitting.run_folder import open_run, runnable
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
+from mcsmrff.forcefield.terms.corrections import PairCurves
 from mcsmrff.forcefield.terms.nonbonded import Coulomb, LennardJones
+from mcsmrff.properties.amorphous import LiquidSurvey
+from mcsmrff.properties.property import Bench, Subject
+from mcsmrff.sampling.fresh_labels import fresh_labels
+from mcsmrff.settings.project import load_project
+from mcsmrff.states.given import given_states
+from mcsmrff.states.label_errors import Samples
+from mcsmrff.structures.crystals import with_cell
+from mcsmrff.structures.origins import PHASE, ROLE, SAMPLE, STATE
 
 CHARGES = {"Na": 1, "K": 1, "Cl": -1}
 HALF = {"NaCl": 50, "KCl": 50}
@@ -129,3 +148,35 @@ def test_the_exports_own_quench_gives_the_measured_density(refined, tmp_path):
     # Glasses so small scatter by 2%, in the calibration and here.
     assert densities[0] == pytest.approx(GLASS_DENSITY, rel=0.06)
     assert densities[1] < 0.92 * GLASS_DENSITY
+
+
+def test_a_packed_box_that_ends_far_below_its_labels_fails_its_melt(refined):
+    run = runnable(open_run(refined.folder))
+    state, fresh = given_states(run)[0], fresh_labels(run)
+    frames = fresh.of(state, SAMPLE)
+    melt = Samples(state, compare_calibrated(state.model, state.uncalibrated, frames))
+    assert [x.status for x in packing_check(melt, fresh)] == ["pass"]
+
+    (end,) = fresh.of(state, PHASE)[:1]
+    with open_session(state.model) as session:
+        low = relaxed(session, end, force_left=0.05)
+    hole = replace(low, energy=(melt.energy + 0.3) * len(end), info=end.info)
+    assert [x.status for x in packing_check(melt, replace(fresh, frames=[hole]))] == ["fail"]
+
+
+@pytest.mark.parametrize(("swelling", "checks"), [(1.0, 0), (2.0, 1)])
+def test_a_larger_box_fails_if_the_corrections_lower_it_as_they_do_no_labelled_frame(
+    tmp_path, swelling, checks
+):
+    plain = load_model(plain_ions(tmp_path))
+    well = PairCurves.of({("Cl", "Na"): [4.5, *[-0.15] * PairCurves.splines.count]})
+    model = replace(plain, form="mcsmrff+", terms=(*plain.terms, well), plain=plain)
+    states = {"melt": {"composition": {"NaCl": 100}, "temperature": 1200}}
+    effort = {"liquid_atoms": 100, "liquid_time": 1}
+    settings = load_project(saved(tmp_path, states=states, validate=effort)).settings
+    box = Mixture.of({"NaCl": 100}, {}).packed(64)
+    sample = replace(with_cell(box, swelling * box.cell), info={STATE: "melt", ROLE: SAMPLE})
+    specimen = Specimen("melt", model, box, Conditions("NPT", 1200, 1, 1, None, 0, "iso"))
+    bench = Bench(Runner(settings.parallel, tmp_path), settings, [sample])
+    table = LiquidSurvey().measure(Subject(specimen, settings.states["melt"]), bench)
+    assert ["false phase" in x.finding for x in table.checks] == [True] * checks
