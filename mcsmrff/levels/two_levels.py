@@ -1,6 +1,6 @@
 """Brings a training set to the higher level, and takes that level's labels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from threadpoolctl import threadpool_limits
@@ -19,7 +19,7 @@ from mcsmrff.settings.generate import GenerateSettings
 from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import Project
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import ROLE, SAMPLE, state_of
+from mcsmrff.structures.origins import state_of
 from mcsmrff.structures.sources import as_higher, is_higher, source_of
 
 
@@ -48,20 +48,22 @@ def at_level_of(project: Project, frames: Sequence[Frame]) -> list[Frame]:
 
 
 def new_higher_labels(
-    project: Project, cheap: Sequence[Frame], known: Sequence[Frame], most_candidates: int = 150
+    project: Project,
+    offered: Callable[[], Sequence[Frame]],
+    known: Sequence[Frame],
+    most_candidates: int = 150,
 ) -> list[Frame]:
-    """Spends what is left of `higher.budget` on those of the `cheap` frames that teach most."""
+    """Spends what is left of `higher.budget` on those of the `offered` frames that teach most."""
     section = project.settings.higher
     if section is None or section.method is None:
         return []
     asked = replace(_labelling_by(project, section.method), method_key=("higher", "method"))
     labeller = labeller_of(asked)
     own = [x for x in known if source_of(x).zero == labeller.source().zero]
-    possible = [x for x in cheap if not (is_higher(x) or labeller.fault(x))]
-    candidates = ([x for x in possible if x.info.get(ROLE) == SAMPLE] or possible)[
-        -most_candidates:
-    ]
-    if len(own) >= section.budget or not candidates:
+    if len(own) >= section.budget:
+        return []
+    possible = [x for x in offered() if not (is_higher(x) or labeller.fault(x))]
+    if not (candidates := possible[:: len(possible) // most_candidates + 1]):
         return []
     with threadpool_limits(1):
         chosen = ShiftFit().most_telling(candidates, own, section.budget - len(own))

@@ -8,6 +8,7 @@ from mcsmrff.formats import forcefield_yaml
 from mcsmrff.formats.output import write_file, write_folder
 from mcsmrff.formats.text import read_text
 from mcsmrff.refinement.new_labels import CHOSEN_FILE
+from mcsmrff.sampling.small_cells import SMALL_CELLS_FILE
 from mcsmrff.settings.portable import portable_files
 from mcsmrff.settings.project import Settings
 
@@ -28,7 +29,7 @@ def publish(source: Path, folder: Path, settings: Settings, force: bool) -> None
     files: dict[str, str | bytes] = {
         str(path.relative_to(source)): path.read_bytes()
         for path in paths
-        if not path.name.startswith(".") and path.name != CHOSEN_FILE
+        if not path.name.startswith(".") and path.name not in (CHOSEN_FILE, SMALL_CELLS_FILE)
     }
     files |= portable_files(settings, SETTINGS_FILE, folder)
     write_folder(folder, files, force=True)

@@ -25,6 +25,7 @@ from mcsmrff.refinement.new_labels import labels_of, take_labels
 from mcsmrff.refinement.ownership import ROUNDS_FOLDER, is_outgrown, refuse_other_fit
 from mcsmrff.refinement.publishing import publish
 from mcsmrff.refinement.stopping import Doubt, Gravity, doubts_among
+from mcsmrff.sampling.small_cells import higher_candidates
 from mcsmrff.settings.project import Project, Settings
 from mcsmrff.settings.reactions import ReactionSettings
 from mcsmrff.states.given import all_states
@@ -109,7 +110,7 @@ class Rounds:
         """Fits the next round, with the last one's result as one of the starts."""
         self._pass_outgrown_rounds()
         if self.fits >= self.project.settings.refine.min_rounds:  # by now MD has covered the states
-            self._add_higher(new_higher_labels(self.project, self.dataset.train, self._higher))
+            self._add_higher(new_higher_labels(self.project, self._offered_higher, self._higher))
         logger.info("Round %d, with %d frames added so far", self.number, self.labelled)
         if holds_finished_fit(folder := self._next_folder):
             refuse_other_fit(folder, self.project.settings, self.dataset)
@@ -189,6 +190,15 @@ class Rounds:
         self._add_higher(self.own_higher + inherited.higher)
         if frames := at_level_of(self.project, inherited.frames):
             self.dataset = _with_frames(self.dataset, frames, self.project.settings)
+
+    def _offered_higher(self) -> list[Frame]:
+        """Before any fit, there are only the first frames to choose from."""
+        frames = self.dataset.train
+        if not self.fits:
+            return frames
+        run = runnable(replace([*self.earlier, *self.runs][-1], project=self.project))
+        states = all_states(run, Runner(self.project.settings.parallel, run.folder))
+        return higher_candidates(run, states, frames) or frames
 
     def _add_higher(self, frames: list[Frame]) -> None:
         if frames:

@@ -10,11 +10,15 @@ from mcsmrff.settings.values import OneOrMore, ProjectPath
 
 
 class HigherSettings(Schema):
-    """The user's own calculations, or a `method` that `refine` may ask for `budget` labels."""
+    """The user's own calculations, or a `method` that `refine` may ask for `budget` labels.
+
+    Those are of cells with about so many `atoms`, where a state can be made that small.
+    """
 
     data: OneOrMore[ProjectPath] = []
     method: MethodSettings | None = None
     budget: Count = 10
+    atoms: Count = 16
 
     @model_validator(mode="after")
     def _has_labels(self) -> Self:

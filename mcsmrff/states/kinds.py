@@ -40,6 +40,7 @@ CRYSTAL = Kind(
         *(PhaseEnergy(), VacancyFormation(), Hops(), Surfaces()),
         *(EquationOfState(), CompetingLattices()),
     ),
+    has_small_cell=True,
 )
 # One arrangement of partly occupied sites has no one minimum, no typical site, and 21 elastic
 # constants that belong to it alone.
@@ -48,6 +49,7 @@ DISORDERED_CRYSTAL = replace(
     explorations=(Trial(), Heating()),
     run_checks=(keeps_order, KeepsMeanCoordination(), KeepsSize(by_density=True)),
     properties=(LatticeAndModuli(with_constants=False), Cohesion(), EnergiesAbove(per_atom=True)),
+    has_small_cell=False,
 )
 CLUSTER = Kind(
     "cluster",
@@ -117,10 +119,11 @@ HOT = Kind(
     label_checks=(Forces(), Energy()),
     builder=HotCell(heat=0.7),
     own_size=True,
+    has_small_cell=True,
     settles=True,
 )
-VACANCIES = replace(HOT, name="vacancies", builder=HoledCell(heat=0.6))
-SURFACE = replace(HOT, name="surface", coupling="plane", builder=Slabs(heat=0.5))
+VACANCIES = replace(HOT, name="vacancies", builder=HoledCell(heat=0.6), has_small_cell=False)
+SURFACE = replace(VACANCIES, name="surface", coupling="plane", builder=Slabs(heat=0.5))
 MELT = replace(
     HOT,
     name="melt",
@@ -152,6 +155,7 @@ GLASS = replace(
     label_checks=CRYSTAL.label_checks,
     survey=GlassSurvey(),
     flows=False,
+    has_small_cell=False,
     labels=1,
 )
 

@@ -59,6 +59,7 @@ class Kind:
         flows: Whether it is a liquid, wholly or in part.
         constrained: Whether it runs with the export's `constraints.lmp`.
         own_size: Whether it runs in its own cell, and is not repeated to a usual size.
+        has_small_cell: Whether a cell of a few atoms can stand for it at the higher level.
         settles: Whether its start has contacts that the first steps of MD remove, as a packed box
             or a fresh cut has.
         labels: Its share of each round's fresh frames.
@@ -77,6 +78,7 @@ class Kind:
     flows: bool = False
     constrained: bool = False
     own_size: bool = False
+    has_small_cell: bool = False
     settles: bool = False
     labels: int = 1
 

@@ -227,8 +227,8 @@ def _packing(frame: Frame) -> float:
     return float(find_pairs(frame, 1.3 * volume ** (1 / 3)).distance.min() ** 3 / volume)
 
 
-def conventional_cell(crystal: Frame, tolerance: float = 0.1) -> Frame:
-    """Returns a crystal's usual unit cell, with the symmetry that it has within so many Å.
+def conventional_cell(crystal: Frame, tolerance: float = 0.1, primitive: bool = False) -> Frame:
+    """Returns a crystal's usual or `primitive` cell, by its symmetry within so many Å.
 
     A structure with types or with no smaller cell stays as it is.
     """
@@ -236,7 +236,7 @@ def conventional_cell(crystal: Frame, tolerance: float = 0.1) -> Frame:
     cell = (crystal.cell, crystal.positions @ np.linalg.inv(crystal.cell), numbers)
     with warnings.catch_warnings(), suppress(spglib.SpglibError):
         warnings.simplefilter("ignore", DeprecationWarning)  # on how it will report failures
-        found = spglib.standardize_cell(cell, symprec=tolerance)
+        found = spglib.standardize_cell(cell, to_primitive=primitive, symprec=tolerance)
         if found and len(found[2]) < len(crystal) and not crystal.types:
             symbols = tuple(elements[found[2]].tolist())
             return Frame(symbols, found[1] @ found[0], found[0], crystal.pbc, source=crystal.source)

@@ -91,7 +91,8 @@ def corrected(made_once):
 
 
 def test_refine_spends_the_higher_budget_and_says_which_level_judged(corrected):
-    assert sum(map(is_higher, as_frames(corrected.folder / "train.extxyz"))) == 6
+    higher = filter(is_higher, as_frames(corrected.folder / "train.extxyz"))
+    assert [len(x) for x in higher] == [16] * 6  # where the state's own MD has 64 atoms
     samples = [x for x in as_frames(corrected.folder / "fresh.extxyz") if "role" in x.info]
     unseen = predict(TRUTH, [x for x in samples if x.info["role"] == "sample"])
     ours, cheap = (relative_force_error(x, unseen) for x in (corrected.model, softened()))
@@ -120,6 +121,20 @@ def test_a_new_state_goes_on_from_the_frames_and_keeps_the_rounds(corrected, tmp
     assert {x.positions.tobytes() for x in before} < {x.positions.tobytes() for x in now}
     assert sum(map(is_higher, now)) == 6
     assert refine(home).rounds == grown.rounds
+
+
+def test_a_higher_level_that_is_added_later_labels_small_cells_of_crystal_and_melt(tmp_path):
+    melt = {"of": "Si", "kind": "melt", "temperature": 2500, "required": False}
+    same = {"states": {"Si": "si.xyz", "melt": melt}, "fit": {"starts": 1, "steps": 10}}
+    refine(project_in(tmp_path, refine=FEW, **same))
+    higher = {"method": {"code": "model", "model": "truth"}, "budget": 4, "atoms": 54}
+    grown = refine(project_in(tmp_path, refine=FEW, higher=higher, **same))
+    labelled = list(filter(is_higher, as_frames(grown.folder / "train.extxyz")))
+    assert [len(x) for x in labelled] == [54] * 4
+    pushes = {
+        x: [np.std(y.forces) for y in labelled if y.info["state"] == x] for x in same["states"]
+    }
+    assert len(pushes["melt"]) == 2 and min(pushes["melt"]) > 1.5 * max(pushes["Si"])
 
 
 def test_a_new_element_reuses_every_label(tmp_path):
