@@ -98,6 +98,13 @@ def test_cp2k_gives_a_lone_ion_its_charge():
     assert 2.5 < atom.energy - ion.energy < 4.2  # measured: 3.6 eV
 
 
+@needs_cp2k
+def test_cp2ks_grid_pushes_no_sodium_around():
+    molecule = Frame.from_atoms(Atoms("NaCl", [(0, 0, 0), (1.9, 1.2, 0.7)]))  # measured: 2.36 Å
+    forces = Cp2k("PBE", None, None, False, margin=7.0).label(molecule).forces
+    assert np.abs(forces.sum(axis=0)).max() < 0.01 and np.abs(forces).max() < 0.1
+
+
 def triplet_in_a_cell():
     return replace(Frame.from_atoms(Atoms("Si", cell=[5.0] * 3, pbc=True)), multiplicity=3)
 
@@ -135,7 +142,7 @@ def test_cp2k_writes_job_folders_on_request_and_is_missed_otherwise(tmp_path):
         "generate", project_for(tmp_path, [bulk("NaCl", "rocksalt", 5.6)], method)
     )
     (text,) = (path.read_text() for path in tmp_path.glob("jobs/*/job.inp"))
-    assert all(x in text for x in ("PBESOL", "CUTOFF 1000", "GTH-PBE-q9", "GTH-PBE-q7"))
+    assert all(x in text for x in ("PBESOL", "GAPW", "GTH-PBE-q9", "GTH-PBE-q7"))
     missing = {"code": "cp2k", "command": "no-such-cp2k"}
     assert "apt install cp2k" in refusal("generate", project_for(tmp_path, [bulk("Si")], missing))
     assert "lack Ce" in Cp2k("PBE", None, None, True).fault(Frame.from_atoms(bulk("Ce")))

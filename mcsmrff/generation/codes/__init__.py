@@ -59,7 +59,7 @@ def described(method: MethodSettings) -> str:
         "xtb": f"{level} in tblite",
         "sevennet": f"the neural potential SevenNet {network}{added}",
         "nequix": f"the neural potential Nequix {network}{added}",
-        "cp2k": f"{level}{dispersion} in CP2K, with DZVP-MOLOPT-SR and GTH pseudopotentials",
+        "cp2k": f"{level}{dispersion} in CP2K, with MOLOPT-SR and GTH pseudopotentials",
         "pyscf": f"{level}/{basis} in PySCF, with density fitting",
         "orca": f"{level} {basis}".strip() + " in ORCA",
         "ase": f"the ASE calculator {method.calculator}{added}",

@@ -7,6 +7,7 @@ import subprocess
 from functools import cache
 from pathlib import Path
 
+from mcsmrff.generation.cache import digest
 from mcsmrff.generation.codes import cp2k_input
 from mcsmrff.generation.codes.folders import INPUT_FILE, OUTPUT_FILE, FolderCode
 from mcsmrff.generation.codes.labeller import SetupError
@@ -73,6 +74,11 @@ class Cp2k(FolderCode):
             f"CP2K runs it with the lowest spin, and {' and '.join(metals)} may be magnetic. Give "
             "this seed a `multiplicity`, or label it with `code: external`"
         )
+
+    def key(self, frame: Frame) -> str:
+        """Names its result in the cache, apart from any that was computed without GAPW."""
+        usual = super().key(frame)
+        return digest(usual, "GAPW") if cp2k_input.TOO_COMPACT & set(frame.symbols) else usual
 
     def seconds(self, frame: Frame, timed_atoms: int = 40, timed_seconds: float = 100.0) -> float:
         """Guesses a calculation's time, from one that was timed on a lead halide perovskite."""

@@ -35,6 +35,9 @@ CUTOFFS = {
         "B",
         "C",
         "N",
+        "Ne",
+        "Na",
+        "Mg",
         "Ar",
         "K",
         "Ca",
@@ -43,8 +46,12 @@ CUTOFFS = {
         *chemical_symbols[72:82],
     ),
     600: ("He", "Li", "Be", "O", "F", *chemical_symbols[21:32], *chemical_symbols[37:41]),
-    1000: ("Ne", "Na", "Mg"),
 }
+# No affordable grid holds these elements' 2p shell: at 1,000 Ry a force on Na still errs by
+# 0.1 eV/Å. GAPW puts it on a grid around the atom.
+TOO_COMPACT = {"Ne", "Na", "Mg"}
+# The usual basis of these has no d functions, which costs NaCl's forces 0.07 eV/Å.
+UNPOLARISED = {"Na", "Mg"}
 
 Section = dict[str, Any]
 
@@ -108,8 +115,13 @@ def _dft(frame: Frame, functional: str, dispersion: str | None) -> Section:
             "&PAIR_POTENTIAL": pairs | {"PARAMETER_FILE_NAME": "dftd3.dat"},
         }
     scf: Section = {"EPS_SCF": "1e-6", "MAX_SCF": 100, "&PRINT": {"&RESTART OFF": {}}}
+    elements = set(frame.symbols)
     return {
-        "BASIS_SET_FILE_NAME": "BASIS_MOLOPT",
+        "BASIS_SET_FILE_NAME": [
+            "BASIS_MOLOPT",
+            *["BASIS_MOLOPT_UCL"] * bool(elements & UNPOLARISED),
+        ],
+        "&QS": {"METHOD": "GAPW" if elements & TOO_COMPACT else "GPW"},
         "POTENTIAL_FILE_NAME": "GTH_POTENTIALS",
         "CHARGE": total_charge(frame),
         "MULTIPLICITY": multiplicity(frame),
@@ -125,7 +137,7 @@ def _as_cell(frame: Frame, dft: Section, smears_fixed_spin: bool) -> Section:
     scf = dft["&SCF"]
     # These move a force by under 1 meV/Å, and save a third of the time. The overlap matrix
     # keeps its usual threshold, as that of a dense crystal is nearly singular.
-    dft["&QS"] = {"EPS_DEFAULT": "1e-8", "EPS_PGF_ORB": "1e-5"}
+    dft["&QS"] |= {"EPS_DEFAULT": "1e-8", "EPS_PGF_ORB": "1e-5"}
     scf["EPS_SCF"] = "1e-5"
     points = k_points(frame)
     dft["&KPOINTS"] = {
@@ -164,8 +176,9 @@ def _atoms(frame: Frame) -> Section:
     subsystem: Section = {"&COORD": {"": coordinate_lines(frame).split("\n")}}
     for element in sorted(set(frame.symbols)):
         electrons = valence_electrons(element)
+        size = "TZVPd" if element in UNPOLARISED else "DZVP"
         subsystem[f"&KIND {element}"] = {
-            "BASIS_SET": f"DZVP-MOLOPT-SR-GTH-q{electrons}",
+            "BASIS_SET": f"{size}-MOLOPT-SR-GTH-q{electrons}",
             "POTENTIAL": f"GTH-PBE-q{electrons}",
         }
     return subsystem
