@@ -15,6 +15,7 @@ from mcsmrff.fitting.covariance import Covariance
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.system import build_system
 from mcsmrff.forcefield.terms.corrections import Multipoles, PairCurves
+from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.properties.readings import Reading, plain_results
 from mcsmrff.structures.crystals import with_cell
 from mcsmrff.structures.frame import Frame
@@ -50,14 +51,19 @@ class Lever:
 
     @classmethod
     def of(
-        cls, base: ForceField, uncertainty: Covariance | None, groups: Mapping[str, Sequence[Frame]]
+        cls,
+        base: ForceField,
+        uncertainty: Covariance | None,
+        groups: Mapping[str, Sequence[Frame]],
+        solvents: Sequence[Frame] = (),
     ) -> "Lever | None":
         """Makes the lever of a fit, or returns None if it has none.
 
-        A form with corrections changes those. Any other changes its parameters, in the
-        ways that the labels leave most open. `groups` has frames of each state.
+        A form with corrections changes those, and the sizes of the molecules in the `solvents`. Any
+        other changes its parameters, in the ways that the labels leave most open. `groups` has
+        frames of each state.
         """
-        if directions := _directions_of_corrections(base, groups):
+        if directions := _directions_of_corrections(base, groups, solvents):
             return cls(base, directions, {}).with_groups(groups)
         if uncertainty is None or not uncertainty.factor.size or not uncertainty.suits(base):
             return None
@@ -166,7 +172,10 @@ def _cheapest(price: Floats, conditions: Floats) -> Floats:
 
 
 def _directions_of_corrections(
-    base: ForceField, groups: Mapping[str, Sequence[Frame]], strength: float = 2.0
+    base: ForceField,
+    groups: Mapping[str, Sequence[Frame]],
+    solvents: Sequence[Frame],
+    strength: float = 2.0,
 ) -> Covariance | None:
     """Lists smooth changes of each pair curve, and a change of each moment's energy by a share.
 
@@ -185,5 +194,23 @@ def _directions_of_corrections(
         elif isinstance(term, Multipoles) and term.keys:
             term.parts(free)[1][:] = term.parts(term.values)[1] != 0
             blocks.append(strength * np.diag(term.values[free]))
+        elif isinstance(term, LennardJones) and solvents:
+            swellings = _swellings(base, term, solvents)
+            free[:, 1] = swellings.any(axis=1)
+            blocks.append(swellings[free[:, 1]])
         columns.append(np.where(free, free.cumsum().reshape(free.shape) - 1, -1))
     return Covariance(columns, block_diag(*blocks))
+
+
+def _swellings(
+    base: ForceField, sizes: LennardJones, solvents: Sequence[Frame], share: float = 0.1
+) -> Floats:
+    """Returns each pair's change of σ (pairs, solvents), if one solvent's atoms grow by `share`.
+
+    The depths stay, and with them the heat of vaporisation, to which OPLS-AA was fitted. So does
+    each pair with an ion, which has been fitted.
+    """
+    types = [set(build_system(base, x).type_names) for x in solvents]
+    grown = np.array([[np.mean([x in own for x in key]) for own in types] for key in sizes.keys])
+    among = [set(key) <= set().union(*types) for key in sizes.keys]
+    return np.asarray(share * (sizes.values[:, 1] * among)[:, None] * grown)

@@ -10,6 +10,7 @@ from mcsmrff.properties.amorphous import enlarged
 from mcsmrff.properties.fusion import HeatOfFusion, MeltingTemperature
 from mcsmrff.properties.glass import GlassDensity
 from mcsmrff.properties.readings import Measurable, Reading
+from mcsmrff.properties.solvent_density import SolventDensity
 from mcsmrff.properties.thermal import Density, LatticeConstant, Modulus
 from mcsmrff.settings.project import Project, Settings
 from mcsmrff.settings.state_structures import cooling_of
@@ -94,6 +95,8 @@ def _at_its_temperature(
         quantity = specimen, f"density{at}", "g/cm³", measured.density, *bounds
         if state.kind is kinds.GLASS:
             yield GlassDensity(*quantity, cooling=cooling_of(state.settings, settings))
+        elif state.kind is kinds.SOLVENT:
+            yield SolventDensity(*quantity)
         else:
             yield Density(*quantity, flows)
     given = lattice_of(state.frame)

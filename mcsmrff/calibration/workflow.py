@@ -31,9 +31,12 @@ from mcsmrff.progress import logger
 from mcsmrff.properties.readings import Probe
 from mcsmrff.settings.guessed_keys import with_guessed_keys
 from mcsmrff.settings.project import load_project
+from mcsmrff.states.kinds import SOLVENT
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.origins import is_at_rest, property_of, state_of, trajectory_of
+
+KEEPS_OPLS = "only `form: mcsmrff+` changes a solvent of OPLS-AA"
 
 
 def fit(project: PathName, output: PathName | None = None, *, force: bool = False) -> FitResult:
@@ -88,10 +91,12 @@ class Calibrator:
         runner = Runner(settings.parallel, run.folder)
         readings = saved_readings(self.earlier.folder) if self.earlier else {}
         states = [x for x in measured_states(run, runner, readings) if _is_known(run.model, x)]
+        states = [x for x in states if not _stays_opls(run.model, x)]
         quantities = quantities_of(run.project, states, melts=self.thorough)
         if not quantities.measurables:
             return run.model, {}
-        lever = Lever.of(run.model, run.covariance, self._groups(run.dataset.train))
+        solvents = [x.frame for x in states if x.kind is SOLVENT and x.settings.weight]
+        lever = Lever.of(run.model, run.covariance, self._groups(run.dataset.train), solvents)
         if lever is None:
             logger.warning("Nothing in this fit is free to be calibrated.")
             return run.model, {}
@@ -127,6 +132,10 @@ class Calibrator:
         return found | ({"": others[:: len(others) // self.frames_each + 1]} if others else {})
 
 
+def _stays_opls(model: ForceField, state: State) -> bool:
+    return state.kind is SOLVENT and not model.definition.corrects
+
+
 def _is_known(model: ForceField, state: State) -> bool:
     if unknown := with_solvent_types(model, [state.frame]) is not model:
         logger.warning(
@@ -154,5 +163,6 @@ def measured_outcomes(run: Run, states: Sequence[State], runner: Runner) -> list
             outcomes += [x for x in known.values() if x.state == state.name]
         else:
             probe = Probe(state.model, run.project.settings, runner)
-            outcomes += outcomes_of(own, read_all(probe, own.measurables))
+            refusals = {x.key: KEEPS_OPLS for x in own.measurables if _stays_opls(run.model, state)}
+            outcomes += outcomes_of(own, read_all(probe, own.measurables), refusals=refusals)
     return outcomes

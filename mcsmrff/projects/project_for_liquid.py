@@ -17,8 +17,10 @@ from mcsmrff.building.workflow import structure_text
 from mcsmrff.errors import McsmrffError
 from mcsmrff.progress import logger
 from mcsmrff.projects.measured_text import state_text
+from mcsmrff.projects.measured_values import Values
 from mcsmrff.projects.project_parts import BOX_FILE, crystal_seed, label_budget, liquid_seed, plain
 from mcsmrff.projects.references import method_text
+from mcsmrff.projects.solvent_handbook import solvent_values
 from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import FILE_NAME
 from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
@@ -56,9 +58,11 @@ class _Parts:
     states: dict[str, str] = field(default_factory=dict)
     largest: int = 0
 
-    def add_state(self, name: str, keys: Mapping[str, object]) -> None:
-        """Adds a state with those keys."""
-        self.states[name] = state_text(name, keys, {})
+    def add_state(
+        self, name: str, keys: Mapping[str, object], measured: Values | None = None
+    ) -> None:
+        """Adds a state with those keys, and any measured values."""
+        self.states[name] = state_text(name, keys, measured or {})
 
     def add_liquid(
         self, name: str, box: Frame, mixture: Sequence[Component], kelvin: float = 300.0
@@ -96,6 +100,9 @@ def liquid_files(
             name += "_crystal"
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
     batch, budget = label_budget(len(parts.states))
+    # A model of water is made for its density already.
+    for solvent in (x for x in liquid if x.is_molecule and x.frame.formula != "H2O"):
+        _add_solvent(parts, solvent, kelvin)
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
         method=method_text(method, _needs_dispersion(liquid, solids)),
@@ -110,6 +117,20 @@ def liquid_files(
     return {name: text.encode() for name, text in parts.files.items()}
 
 
+def _add_solvent(parts: _Parts, solvent: Component, kelvin: float, atoms: int = 900) -> None:
+    """Adds the neat solvent as a state that is only calibrated, if its density is known."""
+    name = plain(chemical_name(solvent.frame))
+    if not (measured := solvent_values(solvent, kelvin)):
+        logger.info("No density was found for liquid %s, so it stays as in OPLS-AA.", name)
+        return
+    while name in parts.states:
+        name += "_"
+    neat = [replace(solvent, count=atoms // len(solvent.frame) + 1)]
+    parts.files[path := f"seeds/{name}.extxyz"] = structure_text(*_box(neat))
+    parts.add_state(name, {"path": path, "kind": "solvent", "md": "false"}, measured)
+    logger.info("%s, as measured: density %g g/cm³.", name, measured["density"])
+
+
 def _box(
     mixture: Sequence[Component], room_for_shells: float = 8.0, chain_room: float = 2.7
 ) -> tuple[Frame, Sequence[Component]]:
@@ -121,7 +142,7 @@ def _box(
             start free, as a metal may hold a wrong partner for microseconds.
         chain_room: The Å that keep a molecule from touching its image.
     """
-    crowded = 0 < dilution_of(mixture) < room_for_shells
+    crowded = any(x.charge for x in mixture) and 0 < dilution_of(mixture) < room_for_shells
     packed = with_complexes(mixture) if crowded else mixture
     packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
     # A few long chains start in a wider box, which NPT then shrinks.

@@ -36,7 +36,7 @@ class StateSettings(Schema):
     of: str | None = None
     composition: dict[Annotated[str, AfterValidator(_formula)], NotNegative] = {}
     kind: Literal[
-        "crystal", "liquid", "solution", "cluster", "monolayer",
+        "crystal", "liquid", "solution", "solvent", "cluster", "monolayer",
         "hot", "vacancies", "surface", "melt", "glass", None,
     ] = None  # fmt: skip
     quench_rate: Annotated[Number, Field(ge=0.01, le=1000)] | None = None

@@ -131,7 +131,11 @@ def _kind_of(
     found: str = makeup_of(model, frame, declared_solution=stated == "solution").phase
     if stated != "surface" and as_monolayer(frame):
         found = "monolayer"
-    if stated and stated != found and not {stated, found} <= {"crystal", "liquid", "solution"}:
+    if (
+        stated
+        and stated != found
+        and not {stated, found} <= {"crystal", "liquid", "solution", "solvent"}
+    ):
         message = f"its structure is a {found}, and cannot be a {stated}. Leave `kind` out."
         raise project.error(("states", name, "kind"), message)
     if stated == "solution" != found:

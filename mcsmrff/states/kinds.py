@@ -91,6 +91,8 @@ LIQUID = Kind(
     settles=True,
     labels=2,
 )
+# Calibration may change the size of its atoms, which no other state lets it.
+SOLVENT = replace(LIQUID, name="solvent", survey=None, constrained=True)
 SOLUTION = replace(
     LIQUID,
     name="solution",
@@ -160,7 +162,8 @@ GLASS = replace(
 )
 
 GIVEN = {
-    x.name: x for x in (CRYSTAL, CLUSTER, GIVEN_SURFACE, MONOLAYER, LIQUID, SOLUTION, INTERFACE)
+    x.name: x
+    for x in (CRYSTAL, CLUSTER, GIVEN_SURFACE, MONOLAYER, LIQUID, SOLVENT, SOLUTION, INTERFACE)
 }
 DERIVED = {x.name: x for x in (HOT, VACANCIES, SURFACE, MELT)}
 OF_A_COMPOSITION = {"melt": MIXED_MELT, "liquid": MIXED_MELT, "glass": GLASS}

@@ -1,0 +1,76 @@
+"""A solvent's measured density, and the size of its atoms that meets it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from commands import CHECKOUT
+
+from mcsmrff import build, init_project, load_model
+from mcsmrff.building.components import read_components
+from mcsmrff.calibration.lever import Lever
+from mcsmrff.dynamics.runner import Runner
+from mcsmrff.dynamics.specimen import Specimen
+from mcsmrff.engines.lammps.md import Conditions
+from mcsmrff.forcefield.terms.nonbonded import LennardJones
+from mcsmrff.formats.frames import as_frames
+from mcsmrff.generation.codes import sevennet
+from mcsmrff.generation.rough_liquid import RoughIons
+from mcsmrff.projects.solvent_handbook import solvent_values
+from mcsmrff.properties.readings import Probe
+from mcsmrff.properties.solvent_density import SolventDensity
+from mcsmrff.settings.opls import OplsSettings
+from mcsmrff.settings.project import Settings, load_project
+
+
+@pytest.mark.parametrize(
+    ("smiles", "density"), [("CN(C)C=O", 0.944), ("CS(C)=O", 1.096), ("CC#N", 0.777)]
+)
+def test_a_solvent_has_its_handbook_density(smiles, density):
+    (solvent,) = read_components([smiles])
+    assert solvent_values(solvent, 298.15)["density"] == pytest.approx(density, rel=0.003)
+
+
+@pytest.mark.parametrize("smiles", ["[2H]C([2H])([2H])C#N", "O=C1OCCO1", "CCC"])
+def test_an_isotope_a_solid_and_a_gas_have_none(smiles):
+    assert not solvent_values(*read_components([smiles]), 298.15)
+
+
+@pytest.mark.skipif(not sevennet.is_installed(), reason="SevenNet is not installed")
+def test_init_gives_each_organic_solvent_a_state_with_its_density(tmp_path):
+    init_project(tmp_path, structures=["30:CC#N", "30:O", "[Na+]", "[I-]"])
+    (state,) = (x for x in load_project(tmp_path).settings.states.values() if x.measured.given)
+    assert state.kind == "solvent" and state.measured.density == pytest.approx(0.775, abs=0.002)
+    assert set(as_frames(state.path)[0].symbols) == {"C", "H", "N"}
+
+
+def test_the_lever_sizes_a_solvent_and_leaves_its_pairs_with_ions(tmp_path):
+    example = CHECKOUT / "training_sets/pbi2_dmf"
+    model, neat = load_model(example), as_frames(build("20:CN(C)C=O", tmp_path / "neat.extxyz"))
+    lever = Lever.of(model, None, {"": as_frames(example / "seeds/solution.extxyz")}, neat)
+    before, after = (x.term(LennardJones) for x in (model, lever.model(np.ones(lever.size))))
+    grown = {key for key in before.keys if before.entry(*key) != after.entry(*key)}
+    assert ("O178", "O178") in grown and not {"Pb", "I", "N230"} & set().union(*grown)
+    assert np.array_equal(before.column("epsilon"), after.column("epsilon"))
+
+
+def test_a_reading_predicts_the_density_that_md_finds_with_smaller_atoms(tmp_path):
+    (box,) = as_frames(build("70:CC#N", tmp_path / "neat.extxyz", density=0.75))
+    usual = RoughIons(OplsSettings().load([box]), {}).model(box, 1.0)
+    sizes = usual.term(LennardJones)
+
+    def shrunk(share):
+        smaller = LennardJones(sizes.keys, sizes.values * [1, 1 - share])
+        return replace(usual, terms=tuple(smaller if x is sizes else x for x in usual.terms))
+
+    conditions = Conditions("NPT", 300, 1, 0, None, 0, "iso", constrained=True)
+    density = SolventDensity(
+        Specimen("neat", usual, box, conditions), "density", "", 0.777, 0, 0, 1
+    )
+    settings = Settings()
+    before, after = (
+        density.read(Probe(x, settings, Runner(settings.parallel, tmp_path)))
+        for x in (usual, shrunk(0.06))
+    )
+    predicted = 60 * (before.miss_of(usual) - before.miss_of(shrunk(0.001)))  # to first order
+    assert 0.1 < np.log(after.value / before.value) == pytest.approx(predicted, rel=0.35)
