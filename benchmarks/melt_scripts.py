@@ -21,12 +21,13 @@ minimize 0 0 50 100
 timestep {step}
 thermo 5000
 velocity all create {kelvin} 4321 mom yes
+if $(is_file(constraints.lmp)) then "include constraints.lmp"
 fix motion all npt temp {kelvin} {kelvin} 0.1 iso 1 1 1
 run 2000
 reset_timestep 0
 variable density equal density
-fix mean all ave/time 10 800 8000 v_density
-run 8000
+fix mean all ave/time 10 $({npt_steps}/10) {npt_steps} v_density
+run {npt_steps}
 variable mean equal $(f_mean)
 print "${{mean}}" file density.out
 unfix mean
@@ -48,7 +49,10 @@ compute pe all pe/atom
 compute virial all centroid/stress/atom NULL virial
 compute heat all heat/flux ke pe virial
 fix series all ave/time 3 1 3 c_thermo_press[4*6] {columns} file series.out
+compute moved all msd com yes
+thermo_style custom step c_moved[4]
 run {steps}
+print "$(c_moved[4])" file moved.out
 """
 STRETCH = """
 units metal
@@ -83,14 +87,14 @@ def run(folder: Path, script: str) -> None:
     subprocess.run([LMP, "-in", "own.in", "-screen", "none"], cwd=folder, check=True)
 
 
-def melt_density(folder: Path, kelvin: float, step: float = 0.003) -> float:
-    run(folder, MELT.format(kelvin=kelvin, step=step))
+def melt_density(folder: Path, kelvin: float, step: float = 0.003, steps: int = 8000) -> float:
+    run(folder, MELT.format(kelvin=kelvin, step=step, npt_steps=steps))
     return float(np.loadtxt(folder / "density.out"))
 
 
 def green_kubo(
     folder: Path, kelvin: float, ps: float, charges: Sequence[float] = (), step: float = 0.003,
-    memory: float = 2.0, blocks: int = 10,
+    memory: float = 2.0, blocks: int = 10, npt_steps: int = 8000,
 ) -> dict[str, tuple[float, float]]:  # fmt: skip
     """Returns the viscosity, and with the types' `charges` a pure salt's two conductivities.
 
@@ -99,7 +103,7 @@ def green_kubo(
     formal = "+".join(f"(type=={n})*({x})" for n, x in enumerate(charges, 1)) or "0"
     columns = "c_current[*] c_heat[1*3]" if charges else ""
     words = {"kelvin": kelvin, "step": step, "formal": formal, "columns": columns}
-    run(folder, (MELT + FLUXES).format(**words, steps=round(ps / step)))
+    run(folder, (MELT + FLUXES).format(**words, npt_steps=npt_steps, steps=round(ps / step)))
     series, volume = np.loadtxt(folder / "series.out")[:, 1:], np.loadtxt(folder / "volume.out")
     lags, thermal = round(memory / (3 * step)), units.kB * kelvin
 

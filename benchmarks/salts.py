@@ -29,13 +29,12 @@ from mcsmrff.structures.order import is_crystalline
 SALTS = {
     "NaCl": ["150:O", "3:[Na+]", "3:[Cl-]"],
     "KCl": ["150:O", "3:[K+]", "3:[Cl-]"],
+    "KBr": ["150:O", "3:[K+]", "3:[Br-]"],
+    "LiCl": ["150:O", "3:[Li+]", "3:[Cl-]"],
     "MgCl2": ["150:O", "2:[Mg+2]", "4:[Cl-]"],
     "CaCl2": ["150:O", "2:[Ca+2]", "4:[Cl-]"],
     "LiPF6": ["30:O=C1OCCO1", "30:COC(=O)OC", "5:[Li+]", "5:F[P-](F)(F)(F)(F)F"],
     "LiTFSI": ["45:COCCOC", "5:[Li+]", "5:FC(F)(F)S(=O)(=O)[N-]S(=O)(=O)C(F)(F)F"],
-    "NaI-DMF": ["40:CN(C)C=O", "2:[Na+]", "2:[I-]"],
-    "NaI-DMSO": ["40:CS(C)=O", "2:[Na+]", "2:[I-]"],
-    "NaI-MeCN": ["60:CC#N", "2:[Na+]", "2:[I-]"],
     "molten": ["100:[K+]", "100:[Cl-]"],
 }
 MEASURED_RISE = 1.165 - 0.997  # g/cm³, from 0 to 5 mol/kg

@@ -27,6 +27,7 @@ from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
+WATER = "TIP3P-FB"  # which flows and diffuses like real water
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -101,7 +102,7 @@ def liquid_files(
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
     batch, budget = label_budget(len(parts.states))
     # A model of water is made for its density already.
-    for solvent in (x for x in liquid if x.is_molecule and x.frame.formula != "H2O"):
+    for solvent in (x for x in liquid if x.is_molecule and not _is_water(x)):
         _add_solvent(parts, solvent, kelvin)
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
@@ -115,6 +116,10 @@ def liquid_files(
         largest=parts.largest,
     )
     return {name: text.encode() for name, text in parts.files.items()}
+
+
+def _is_water(component: Component) -> bool:
+    return component.frame.formula == "H2O"
 
 
 def _add_solvent(parts: _Parts, solvent: Component, kelvin: float, atoms: int = 900) -> None:
@@ -222,6 +227,8 @@ def _model_lines(components: Sequence[Component], molten: bool) -> str:
         if label == NO_TYPE
     }
     lines = ["  charges: {" + ", ".join(f"{x}: {charges[x]:g}" for x in sorted(charges)) + "}\n"]
+    if any(map(_is_water, components)):
+        lines.append(f"  opls: {{water: {WATER}}}\n")
     if any(len(x.frame.bonds) and (x.charge or x.frame.periodic) for x in components):
         refit = f"refit_bonded: {'true' if molten else 'ions'}"
         lines.append(f"  {refit:<34} # also fit the molecular ions' own terms\n")
