@@ -66,11 +66,14 @@ def with_complexes(components: Sequence[Component]) -> list[Component]:
                 left[anion] -= 1
             complexes[tuple(parts)] += 1
         left[metal] = 0
-    made = [
-        Component(_name(x), _cluster(x), count, np.concatenate([y.charges for y in x]), False)
-        for x, count in complexes.items()
-    ]
+    made = [as_one_component(parts, count) for parts, count in complexes.items()]
     return [replace(x, count=count) for x, count in left.items() if count] + made
+
+
+def as_one_component(parts: Sequence[Component], count: int) -> Component:
+    """Returns so many copies of the parts' complex, to be packed as a whole."""
+    charges = np.concatenate([x.charges for x in parts])
+    return Component(_name(parts), _cluster(parts), count, charges, False)
 
 
 def _recipes(

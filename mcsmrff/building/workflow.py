@@ -14,8 +14,9 @@ from mcsmrff.building.components import (
     read_components,
     split_count,
 )
+from mcsmrff.building.first_shells import packed_with_shells
 from mcsmrff.building.mix_parts import one_mixture, read_parts
-from mcsmrff.building.packing import ESTIMATED, liquid_volume, packed_box, packed_cluster
+from mcsmrff.building.packing import ESTIMATED, liquid_volume, packed_cluster
 from mcsmrff.building.solids import in_liquid, particle_of, slab_of, split_solids
 from mcsmrff.errors import McsmrffError
 from mcsmrff.formats.crystal_cells import cell_for_md, only_structure
@@ -88,7 +89,7 @@ def build(
         parts = _with_solid(parts, density, slab, particle)
         frame = in_liquid(parts[0], parts[1:], density, seed)
     elif density is not None:
-        frame = packed_box(parts, density, seed)
+        frame = packed_with_shells(parts, liquid_volume(parts, density) ** (1 / 3), seed)
     elif len(parts) == 1 and parts[0].copies == 1:
         frame = parts[0].frame
     else:

@@ -8,8 +8,9 @@ from ase.geometry.dimensionality import analyze_dimensionality
 
 from mcsmrff.building.coiling import width_of
 from mcsmrff.building.components import Component
+from mcsmrff.building.first_shells import packed_with_shells
 from mcsmrff.building.mixtures import Mixture, flowing_temperature
-from mcsmrff.building.packing import ESTIMATED, coiled_for, liquid_volume, lone_ions, packed_cube
+from mcsmrff.building.packing import ESTIMATED, coiled_for, liquid_volume, lone_ions
 from mcsmrff.building.small_boxes import DILUTIONS, dilution_of, ladder, small_mixture
 from mcsmrff.building.solids import in_liquid, slab_of
 from mcsmrff.building.solution_seeds import with_complexes
@@ -152,7 +153,7 @@ def _box(
     packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
     # A few long chains start in a wider box, which NPT then shrinks.
     side = max(side, *(width_of(x.frame) + chain_room for x in packed))
-    box = packed_cube(packed, side, seed=0)
+    box = packed_with_shells(packed, side, seed=0)
     return replace(box, info=box.info | {ESTIMATED: True}), packed
 
 

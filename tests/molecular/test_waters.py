@@ -60,3 +60,18 @@ def test_a_free_cation_needs_its_hydration_number(box, waters, chlorides, status
     ]
     checks = hydration_checks(model, Speciation(1.0, [], peaks=peaks))
     assert [x.status for x in checks] == statuses
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_doubly_charged_metal_is_packed_in_six_waters_and_the_atoms_keep_their_order(
+    tmp_path, seed
+):
+    parts = ["4:[Cl-]", "60:O", "2:[Mg+2]"]
+    (box,) = as_frames(build(parts, tmp_path / "box.extxyz", density=1.1, seed=seed))
+    assert box.symbols == ("Cl",) * 4 + ("O", "H", "H") * 60 + ("Mg",) * 2
+    atoms = box.to_atoms()
+    assert all(0.9 < atoms.get_distance(*bond, mic=True) < 1.1 for bond in box.bonds)
+    for metal in (-1, -2):
+        distances = atoms.get_distances(metal, range(len(box)), mic=True)
+        assert np.sum(distances[atoms.symbols == "O"] < 2.4) == 6
+        assert distances[:4].min() > 3
