@@ -14,7 +14,7 @@ from mcsmrff.engines import predict
 from mcsmrff.forcefield.model import ForceField
 from mcsmrff.forcefield.nonbonded_settings import Nonbonded
 from mcsmrff.forcefield.solvent_types import with_molecules
-from mcsmrff.forcefield.terms.bonded import Bonds
+from mcsmrff.forcefield.terms.bonded import Angles, Bonds
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.formats.opls_tables import load_table
 from mcsmrff.generation.codes import sevennet
@@ -61,6 +61,16 @@ def test_hexafluorophosphate_is_an_octahedron_and_stays_one(built):
         cosines = (arms @ arms.T / np.linalg.norm(arms, axis=1) ** 2)[np.triu_indices(6, 1)]
         assert np.sort(cosines) == pytest.approx([-1] * 3 + [0] * 12, abs=0.02)
     assert np.ptp(np.delete(charges(frame), 1)) == 0
+
+
+@pytest.mark.parametrize(
+    ("smiles", "angles"),
+    [(PF6, [90] * 3 + [180] * 3), ("FC(F)(F)S(=O)(=O)[O-]", [103, 108, 111, 115])],
+)
+def test_derived_angles_rest_where_the_ion_does_and_are_stiff(built, smiles, angles):
+    stiffness, rest = model_of(built(smiles)).term(Angles).values.T
+    assert np.sort(rest) == pytest.approx(angles, abs=4)
+    assert stiffness[rest < 170].min() > 0.7
 
 
 def test_an_untyped_octahedron_gets_its_opposite_pairs_from_its_shape(built):

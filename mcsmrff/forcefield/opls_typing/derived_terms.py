@@ -88,6 +88,7 @@ def derived_terms(
     fixed = [x for x in entries if x.kind == "dihedral" and x.key in listed.get(x.kind, {})]
     # Listed bonds and angles are fitted too, or the new terms would make up for their errors.
     free = [x for x in entries if x not in fixed and not _passes_a_straight_angle(frame, x)]
+    minima = [x for x in minima if _has_its_straight_angles(x, entries)]
     shapes, labels, with_forces = _samples(frame, surface, minima, free)
     constant = np.zeros((1, labels.shape[1], 1))
     constant[:, 0] = 1
@@ -155,9 +156,22 @@ def _solution(
     used = np.where(is_force, with_forces[:, None], heights < highest)
     priors = [x for entry in entries for x in PRIORS[entry.kind]] + [(0.0, 1e3, -np.inf)]
     usual, spread, least = np.array(priors).T
-    matrix = np.vstack([columns[used] / errors[used][:, None], np.diag(1 / spread)])
-    values = np.concatenate([wanted[used] / errors[used], usual / spread])
+    stresses = _self_stresses(entries, columns[0, 1:]) / energy_error
+    matrix = np.vstack([columns[used] / errors[used][:, None], np.diag(1 / spread), stresses])
+    values = np.concatenate([wanted[used] / errors[used], usual / spread, np.zeros(len(stresses))])
     return np.asarray(lsq_linear(matrix, values, (least, np.inf), method="bvls").x)
+
+
+def _self_stresses(entries: Sequence[_Entry], at_rest: Floats, weak: float = 0.1) -> Floats:
+    """Returns rows for the strains of angles whose forces cancel at the minimum, to `weak` per Å.
+
+    All angles around an atom can push against each other. A fit would use that to mend its
+    curvatures, and give the F-C-S angle of a triflyl group a rest at 79°.
+    """
+    firsts = np.cumsum([0, *(len(PRIORS[x.kind]) for x in entries)])
+    strains = [n + 1 for n, x in zip(firsts, entries, strict=False) if x.kind == "angle"]
+    squares, directions = np.linalg.eigh(at_rest[:, strains].T @ at_rest[:, strains])
+    return np.asarray(directions.T[squares < weak**2] @ np.eye(at_rest.shape[1])[strains])
 
 
 def _entries(frame: Frame) -> Iterator[_Entry]:
@@ -182,6 +196,12 @@ def _entries(frame: Frame) -> Iterator[_Entry]:
 def _angles_bend(frame: Frame, angles: Ints) -> bool:
     """Whether none of those (angles, 3) is straight."""
     return bool(_coordinate(frame.positions[angles]).max() < STRAIGHT)
+
+
+def _has_its_straight_angles(shape: Floats, entries: Sequence[_Entry]) -> bool:
+    """Another minimum of an octahedron has other atoms opposite each other, and so other types."""
+    straight = (x for x in entries if x.kind == "angle" and x.rest == np.pi)
+    return all(_coordinate(shape[x.chains]).mean() > STRAIGHT for x in straight)
 
 
 def _passes_a_straight_angle(frame: Frame, entry: _Entry) -> bool:
