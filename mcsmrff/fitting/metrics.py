@@ -75,7 +75,17 @@ def compare_calibrated(
     if uncalibrated is None:
         return own
     pairs = zip(own, compare(uncalibrated, frames), strict=True)
-    return [replace(y, predicted=replace(y.predicted, forces=x.predicted.forces)) for x, y in pairs]
+    return [_with_forces_of(x.predicted, y) for x, y in pairs]
+
+
+def _with_forces_of(calibrated: Frame, fitted: Comparison) -> Comparison:
+    """The error of a solution's stress depends on the forces too, and is kept as it was."""
+    predicted, frame = replace(fitted.predicted, forces=calibrated.forces), fitted.reference
+    if predicted.stress is not None and classical_atoms(frame).any():
+        change = (np.asarray(calibrated.forces) - np.asarray(fitted.predicted.forces)).ravel()
+        stress = predicted.stress + internal_virial(frame) @ change / frame.volume
+        predicted = replace(predicted, stress=stress)
+    return replace(fitted, predicted=predicted)
 
 
 def _offset(model: ForceField, frame: Frame) -> float | None:

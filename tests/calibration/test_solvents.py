@@ -9,9 +9,11 @@ from commands import CHECKOUT
 from mcsmrff import build, init_project, load_model
 from mcsmrff.building.components import read_components
 from mcsmrff.calibration.lever import Lever
+from mcsmrff.data.opls_shift import SOLVENT_KEY, shifted
 from mcsmrff.dynamics.runner import Runner
 from mcsmrff.dynamics.specimen import Specimen
 from mcsmrff.engines.lammps.md import Conditions
+from mcsmrff.fitting.metrics import compare_calibrated
 from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.generation.codes import sevennet
@@ -21,6 +23,12 @@ from mcsmrff.properties.readings import Probe
 from mcsmrff.properties.solvent_density import SolventDensity
 from mcsmrff.settings.opls import OplsSettings
 from mcsmrff.settings.project import Settings, load_project
+
+
+def shrunk(model, share):
+    sizes = model.term(LennardJones)
+    smaller = LennardJones(sizes.keys, sizes.values * [1, 1 - share])
+    return replace(model, terms=tuple(smaller if x is sizes else x for x in model.terms))
 
 
 @pytest.mark.parametrize(
@@ -54,15 +62,20 @@ def test_the_lever_sizes_a_solvent_and_leaves_its_pairs_with_ions(tmp_path):
     assert np.array_equal(before.column("epsilon"), after.column("epsilon"))
 
 
+def test_a_sized_solvent_changes_the_errors_of_forces_and_not_of_stresses():
+    project = load_project(CHECKOUT / "training_sets/pbi2_dmf")
+    wet = [x for x in as_frames(project.folder / "frames.extxyz") if SOLVENT_KEY in x.info]
+    frames, model = shifted(wet[:1], project.settings), load_model(project.folder)
+    (before,), (after,) = (
+        compare_calibrated(x, model, frames) for x in (model, shrunk(model, 0.02))
+    )
+    assert np.abs(after.error("force") - before.error("force")).max() > 0.01
+    np.testing.assert_allclose(after.error("stress"), before.error("stress"), atol=1e-12)
+
+
 def test_a_reading_predicts_the_density_that_md_finds_with_smaller_atoms(tmp_path):
     (box,) = as_frames(build("70:CC#N", tmp_path / "neat.extxyz", density=0.75))
     usual = RoughIons(OplsSettings().load([box]), {}).model(box, 1.0)
-    sizes = usual.term(LennardJones)
-
-    def shrunk(share):
-        smaller = LennardJones(sizes.keys, sizes.values * [1, 1 - share])
-        return replace(usual, terms=tuple(smaller if x is sizes else x for x in usual.terms))
-
     conditions = Conditions("NPT", 300, 1, 0, None, 0, "iso", constrained=True)
     density = SolventDensity(
         Specimen("neat", usual, box, conditions), "density", "", 0.777, 0, 0, 1
@@ -70,7 +83,9 @@ def test_a_reading_predicts_the_density_that_md_finds_with_smaller_atoms(tmp_pat
     settings = Settings()
     before, after = (
         density.read(Probe(x, settings, Runner(settings.parallel, tmp_path)))
-        for x in (usual, shrunk(0.06))
+        for x in (usual, shrunk(usual, 0.06))
     )
-    predicted = 60 * (before.miss_of(usual) - before.miss_of(shrunk(0.001)))  # to first order
+    predicted = 60 * (
+        before.miss_of(usual) - before.miss_of(shrunk(usual, 0.001))
+    )  # to first order
     assert 0.1 < np.log(after.value / before.value) == pytest.approx(predicted, rel=0.35)
