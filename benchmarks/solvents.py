@@ -20,11 +20,17 @@ from mcsmrff import build, export
 
 # The SMILES, and the molecules in about 1,000 atoms.
 SOLVENTS = {"DMF": ("CN(C)C=O", 84), "DMSO": ("CS(=O)C", 100), "acetonitrile": ("CC#N", 167)}
+# Stiff bonds take hundreds of ps to warm up under Nosé-Hoover, which heats the rest meanwhile.
 NEAT = """\
 include in.lammps
 minimize 0 20 200 400
 velocity all create 298 1
+fix warming all langevin 298 298 200 1 zero yes
 include constraints.lmp
+fix motion all nph iso 1 1 1000
+run 3000
+unfix warming
+unfix motion
 fix motion all npt temp 298 298 100 iso 1 1 1000
 reset_timestep 0
 variable density equal density
