@@ -22,4 +22,4 @@ print(*digests_of([Holding(state, ValidateSettings()) for state in states]))
 
 def test_each_kinds_run_has_its_own_key_and_the_same_in_another_process():
     first, second = (subprocess.check_output([sys.executable, "-c", KEY]).split() for _ in range(2))
-    assert first == second and len(set(first)) == len(first) == 12
+    assert first == second and len(set(first)) == len(first) == 13

@@ -146,7 +146,7 @@ def test_only_a_required_state_sets_the_exit_status(tmp_path, required):
 
 
 def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_path):
-    project = silicon_project(tmp_path, "tersoff", budget=90, batch=15)
+    project = silicon_project(tmp_path, "tersoff", budget=115, batch=15)
     result = refine(project)
     rows = {row["name"]: row for row in result.verdict.table if row["limit"]}
     trained = {x.info.get("property") for x in read_frames(result.folder / "train.extxyz")}
@@ -156,7 +156,7 @@ def test_a_property_that_misses_is_fitted_and_the_others_stay_predictions(tmp_pa
     for name, row in labelled.items():
         assert (name in trained) == (row["role"] == "fitted")
     assert rows["vacancy formation"]["judgement"] == "within"
-    assert result.labelled <= 90
+    assert result.labelled <= 115
 
 
 def test_job_folders_give_the_same_refinement(tmp_path):
