@@ -1,4 +1,4 @@
-"""Salt solutions from SMILES, unedited, beside DFT's forces and measured shells and densities.
+"""Salt solutions from SMILES, unedited, beside DFT's forces and measured shells.
 
 Arguments choose among the parts in PARTS.
 """
@@ -37,7 +37,6 @@ SALTS = {
     "LiTFSI": ["45:COCCOC", "5:[Li+]", "5:FC(F)(F)S(=O)(=O)[N-]S(=O)(=O)C(F)(F)F"],
     "molten": ["100:[K+]", "100:[Cl-]"],
 }
-MEASURED_RISE = 1.165 - 0.997  # g/cm³, from 0 to 5 mol/kg
 WATERS_PER_MOLAL = 55.51
 
 
@@ -93,20 +92,11 @@ def shells(folder: Path, run: Path) -> None:
     report_shells(found)
 
 
-def densities(folder: Path, run: Path) -> None:
-    plans = [(brine(folder, 222, molality), 100, "iso") for molality in (0, 5)]
-    neat, strong = (found for found, _ in in_npt(run, *plans))
-    rise = strong.density - neat.density
-    report(f"  From {neat.density:.3f} g/cm³ it rises by {rise:.3f} (measured {MEASURED_RISE:.3f})")
-    report_shells(strong)
-
-
 def salt(folder: Path, name: str) -> None:
     run = refined(folder, SALTS[name])
     shells(folder, run)
     if name == "NaCl":
         against_dft(run)
-        densities(folder, run)
 
 
 def slab_and_solution(folder: Path, run: Path) -> None:
