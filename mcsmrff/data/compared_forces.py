@@ -52,12 +52,12 @@ def compared_forces(frame: Frame) -> sparse.csr_array | None:
     return None if rows is None else sparse.csr_array(rows.T @ rows)
 
 
-def forces_between_molecules(frame: Frame, deforming: float = 0.5) -> sparse.csr_array | None:
+def forces_between_molecules(frame: Frame, deforming: float = 0.1) -> sparse.csr_array | None:
     """Weighs the rows of `independent_forces` for terms that cannot act within a molecule.
 
-    Such terms must not chase the errors of its bonded terms, which are twice the others' or more.
-    So what would deform it gets the factor `deforming`, and its net force counts once more, as an
-    atom's does.
+    Such terms must not chase the errors of its bonded terms, which are about ten times the
+    others'. So what would deform it gets the factor `deforming`, and its net force counts once
+    more, as an atom's does.
     """
     rows, shifted = independent_forces(frame), classical_atoms(frame)
     if not len(frame.bonds):

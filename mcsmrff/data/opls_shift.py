@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcsmrff.arrays import Floats, Ints
-from mcsmrff.data.shell_repulsion import without_excess_repulsion
+from mcsmrff.data.compared_forces import internal_virial
 from mcsmrff.engines import predict
 from mcsmrff.errors import McsmrffError
 from mcsmrff.forcefield.forms import FORMS
@@ -22,12 +22,12 @@ from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.sources import OPLS_MOLECULES, with_correction
+from mcsmrff.structures.sources import OPLS_MOLECULES, classical_atoms, with_correction
 
 SHIFT_KEY = "opls_shift"  # the energy's in eV, and then each force's in eV/Å
 SOLVENT_KEY = "solvent_alone"  # the same for its labels, and then the stress in eV/Å³
-KEYS = (SHIFT_KEY, SOLVENT_KEY)
-SOFTER_SHELLS = "without any excess repulsion of OPLS-AA within an ion's shell"
+APPLIED_KEY = "solvent_shift"  # the same for what has been added to a cell's labels
+KEYS = (SHIFT_KEY, SOLVENT_KEY, APPLIED_KEY)
 
 
 def with_shift(frame: Frame, energy: float, forces: Floats) -> Frame:
@@ -56,14 +56,26 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
     if cells := {x: _stated(x, SOLVENT_KEY, 6) for x in frames if SOLVENT_KEY in x.info}:
         atoms = {x: _atoms_in(x, labels) for x, labels in cells.items()}
         solvents = [selected(x, own.tolist()) for x, own in atoms.items()]
-        shifts = {
-            frame: _flat_labels(opls, atoms[frame], len(frame)) - cells[frame]
-            for frame, opls in zip(cells, _by_opls(model, solvents), strict=True)
-        }
-        shifts = without_excess_repulsion(shifts, atoms, model.opls.load(solvents))
-        for frame, shift in shifts.items():
-            results[frame] = with_correction(_applied(frame, shift, atoms[frame]), SOFTER_SHELLS)
+        for frame, opls in zip(cells, _by_opls(model, solvents), strict=True):
+            shift = _flat_labels(opls, atoms[frame], len(frame)) - cells[frame]
+            result = _applied(frame, shift, atoms[frame])
+            results[frame] = replace(result, info=result.info | {APPLIED_KEY: shift.round(6)})
     return [results.get(frame, frame) for frame in frames]
+
+
+def with_unshifted_forces(frame: Frame) -> Frame:
+    """Gives a shifted cell the method's own forces again, which are the ones to fit.
+
+    A classical solvent errs most in an ion's shell, where its fixed dipoles repel each other too
+    much. The method's forces let the ion's terms make up for that, and shifted ones would hide it.
+    The stress between the molecules stays shifted.
+    """
+    if APPLIED_KEY not in frame.info or frame.forces is None or not classical_atoms(frame).any():
+        return frame
+    added, stress = _stated(frame, APPLIED_KEY, 6)[1:-6], frame.stress
+    if stress is not None:
+        stress = stress - internal_virial(frame) @ added / frame.volume
+    return replace(_without_keys(frame), forces=frame.forces - added.reshape(-1, 3), stress=stress)
 
 
 def solution_cutoffs(settings: ModelSettings, cells: list[Frame]) -> Nonbonded:

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
 
+from mcsmrff.data.opls_shift import with_unshifted_forces
 from mcsmrff.data.reactions import Reaction, named_reactions
 from mcsmrff.data.whole_sources import WholeSources
 from mcsmrff.errors import McsmrffError, first_few
@@ -86,7 +87,8 @@ def build_problem(
 
     space = space_with(())
     model = space.model(space.centre)
-    systems = WholeSources().of(model, [build_system(model, frame) for frame in frames])
+    systems = [build_system(model, with_unshifted_forces(frame)) for frame in frames]
+    systems = WholeSources().of(model, systems)
     fit, formal = project.settings.fit, _formal_charges(request, model)
     automatic, remarks = automatic_weights(fit.weights, model, systems, formal)
     with_energy = [system for system in systems if system.frame.energy is not None]

@@ -17,18 +17,18 @@ from mcsmrff.building.solution_seeds import with_complexes
 from mcsmrff.building.workflow import structure_text
 from mcsmrff.errors import McsmrffError
 from mcsmrff.progress import logger
+from mcsmrff.projects.liquid_handbook import is_water, solution_values, solvent_values
 from mcsmrff.projects.measured_text import state_text
 from mcsmrff.projects.measured_values import Values
 from mcsmrff.projects.project_parts import BOX_FILE, crystal_seed, label_budget, liquid_seed, plain
 from mcsmrff.projects.references import method_text
-from mcsmrff.projects.solvent_handbook import solvent_values
 from mcsmrff.settings.method import MethodSettings
 from mcsmrff.settings.project import FILE_NAME
 from mcsmrff.structures.crystals import LABELLED_BOX, at_least, density_of
 from mcsmrff.structures.formulas import chemical_name
 from mcsmrff.structures.frame import NO_TYPE, Frame
 
-WATER = "TIP3P-FB"  # which flows and diffuses like real water
+WATER = "OPC3"  # which diffuses most like real water with our cutoffs
 PROJECT = """\
 # `mcsmrff refine` takes this project to a force field, and says which states it is fit for.
 generate:
@@ -94,8 +94,12 @@ def liquid_files(
         path = parts.add_liquid(name or kind, *_box(mixture), kelvin)
         keys = {"path": path} if name else {"path": BOX_FILE, "sampled": path}
         keys |= {"kind": kind} | ({"temperature": f"{kelvin:g}"} if molten else {})
-        keys |= {"required": "false"} if name == "supersaturated" else {}  # it may rightly freeze
-        parts.add_state(name or kind, keys)
+        if name == "supersaturated":  # it may rightly freeze
+            parts.add_state(name, keys | {"required": "false"})
+        else:
+            parts.add_state(
+                name or kind, keys, _measured(name or kind, mixture if name else liquid)
+            )
     for crystal in solids:
         name = plain(crystal.name)
         while name in (*parts.states, *DILUTIONS):
@@ -103,7 +107,7 @@ def liquid_files(
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
     batch, budget = label_budget(len(parts.states))
     # A model of water is made for its density already.
-    for solvent in (x for x in liquid if x.is_molecule and not _is_water(x)):
+    for solvent in (x for x in liquid if x.is_molecule and not is_water(x)):
         _add_solvent(parts, solvent, kelvin)
     parts.files[FILE_NAME] = PROJECT.format(
         seeds="\n".join(f"    - {seed}" for seed in parts.seeds),
@@ -119,8 +123,15 @@ def liquid_files(
     return {name: text.encode() for name, text in parts.files.items()}
 
 
-def _is_water(component: Component) -> bool:
-    return component.frame.formula == "H2O"
+def _measured(name: str, mixture: Sequence[Component], most_dilute: float = 17.0) -> Values:
+    """Looks up a solution's density, unless it has over `most_dilute` waters for each ion.
+
+    The water's own small error would then be blamed on those few ions.
+    """
+    known = solution_values(mixture, 300.0) if dilution_of(mixture) <= most_dilute else {}
+    if known:
+        logger.info("%s, as measured: density %g g/cm³.", name, known["density"])
+    return known
 
 
 def _add_solvent(parts: _Parts, solvent: Component, kelvin: float, atoms: int = 900) -> None:
@@ -228,7 +239,7 @@ def _model_lines(components: Sequence[Component], molten: bool) -> str:
         if label == NO_TYPE
     }
     lines = ["  charges: {" + ", ".join(f"{x}: {charges[x]:g}" for x in sorted(charges)) + "}\n"]
-    if any(map(_is_water, components)):
+    if any(map(is_water, components)):
         lines.append(f"  opls: {{water: {WATER}}}\n")
     if any(len(x.frame.bonds) and (x.charge or x.frame.periodic) for x in components):
         refit = f"refit_bonded: {'true' if molten else 'ions'}"

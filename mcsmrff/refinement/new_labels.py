@@ -21,6 +21,7 @@ from mcsmrff.formats.models import load_model
 from mcsmrff.formats.output import write_folder
 from mcsmrff.generation.codes import labeller_of
 from mcsmrff.generation.labelling import label
+from mcsmrff.judging import Check, CheckKind
 from mcsmrff.progress import logger
 from mcsmrff.properties.elastic import ONE_SIDED, resting_sets
 from mcsmrff.properties.property import Bench
@@ -36,7 +37,15 @@ from mcsmrff.states.measuring import properties_at_rest
 from mcsmrff.states.snapshots import sound
 from mcsmrff.states.state import State
 from mcsmrff.structures.frame import Frame
-from mcsmrff.structures.origins import MINIMUM, PHASE, ROLE, trajectory_of, with_origin
+from mcsmrff.structures.origins import (
+    MINIMUM,
+    PHASE,
+    ROLE,
+    SAMPLE,
+    state_of,
+    trajectory_of,
+    with_origin,
+)
 
 CHOSEN_FILE = "chosen.extxyz"
 
@@ -108,6 +117,20 @@ def lightened(model: ForceField, frame: Frame, depth: float = 0.15) -> Frame:
         return frame
     weight = float(f"{frame.info.get('weight', 1.0) * (depth / gap) ** 2:.2g}")
     return replace(frame, info={**frame.info, "weight": weight})
+
+
+def with_emphasis(labels: list[Frame], checks: list[Check], factor: float = 4.0) -> list[Frame]:
+    """Raises the weight of the samples' energies in each state that has failed that check.
+
+    More frames alone would not mend a small miss that the fit accepts for better forces.
+    """
+    failed = {x.state for x in checks if x.kind is CheckKind.ENERGY and x.status == "fail"}
+    return [
+        replace(x, info={**x.info, "energy_weight": factor * x.info.get("energy_weight", 1.0)})
+        if x.info.get(ROLE) == SAMPLE and state_of(x) in failed
+        else x
+        for x in labels
+    ]
 
 
 def _chosen_files(

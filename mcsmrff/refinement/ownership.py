@@ -67,8 +67,11 @@ def _shaping(settings: Settings) -> str:
 
 def _fingerprint(settings: Settings, dataset: Dataset) -> str:
     digest = hashlib.sha256(_shaping(settings).encode())
+    # A solution's labels are shifted as they are read, and each release may do that in its own way.
+    shifts = settings.generate and settings.generate.interactions_only
     # In an order that does not depend on which of them are held out.
     for x in sorted(dataset.train + dataset.test, key=lambda x: (x.positions.tobytes(), x.symbols)):
+        x = x.unlabelled() if shifts and x.periodic else x
         digest.update(repr((x.symbols, x.pbc, x.charge or 0, x.types, x.energy)).encode())
         for array in (x.positions, x.cell, x.forces, x.stress):
             digest.update(b"-" if array is None else (array + 0.0).tobytes())

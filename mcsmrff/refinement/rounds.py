@@ -21,7 +21,7 @@ from mcsmrff.progress import logger
 from mcsmrff.properties.property import Bench
 from mcsmrff.properties.stored import Key, key_of
 from mcsmrff.refinement.growth import Inheritance, inheritance
-from mcsmrff.refinement.new_labels import labels_of, take_labels
+from mcsmrff.refinement.new_labels import labels_of, take_labels, with_emphasis
 from mcsmrff.refinement.ownership import ROUNDS_FOLDER, is_outgrown, refuse_other_fit
 from mcsmrff.refinement.publishing import publish
 from mcsmrff.refinement.stopping import Doubt, Gravity, doubts_among
@@ -134,7 +134,10 @@ class Rounds:
         shared = {(x.positions.tobytes(), x.cell.tobytes()) for x in self.labels if key_of(x)}
         self.labelled += len(shared) + sum(not key_of(x) for x in self.labels)
         optional = [state.name for state in states if not state.settings.required]
-        doubts = doubts_among(score_states(run, states).checks, optional)
+        checks = score_states(run, states).checks
+        if self.fits > self.project.settings.refine.min_rounds:  # earlier misses come from holes
+            self.labels = with_emphasis(self.labels, checks)
+        doubts = doubts_among(checks, optional)
         doubts += self._missed_properties(states, runner)
         doubts += [Doubt(Gravity.WARNING, f"the reaction {x}") for x in self._new_wrong_reactions()]
         for doubt in doubts:

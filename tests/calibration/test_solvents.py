@@ -1,4 +1,4 @@
-"""A solvent's measured density, and the size of its atoms that meets it."""
+"""The measured densities of solvents and solutions, and the size of atoms that meets one."""
 
 from dataclasses import replace
 
@@ -18,7 +18,7 @@ from mcsmrff.forcefield.terms.nonbonded import LennardJones
 from mcsmrff.formats.frames import as_frames
 from mcsmrff.generation.codes import sevennet
 from mcsmrff.generation.rough_liquid import RoughIons
-from mcsmrff.projects.solvent_handbook import solvent_values
+from mcsmrff.projects.liquid_handbook import solution_values, solvent_values
 from mcsmrff.properties.readings import Probe
 from mcsmrff.properties.solvent_density import SolventDensity
 from mcsmrff.settings.opls import OplsSettings
@@ -50,6 +50,41 @@ def test_init_gives_each_organic_solvent_a_state_with_its_density(tmp_path):
     (state,) = (x for x in load_project(tmp_path).settings.states.values() if x.measured.given)
     assert state.kind == "solvent" and state.measured.density == pytest.approx(0.775, abs=0.002)
     assert set(as_frames(state.path)[0].symbols) == {"C", "H", "N"}
+
+
+# From the CRC Handbook's tables at 20 °C, for 20% by mass.
+@pytest.mark.parametrize(
+    ("ions", "waters", "density"),
+    [
+        (["10:[Na+]", "10:[Cl-]"], 130, 1.148),
+        (["10:[Mg+2]", "20:[Cl-]"], 211, 1.174),
+        (["10:[K+]", "10:[O-][N+](=O)[O-]"], 224, 1.133),
+    ],
+)
+def test_a_salt_in_water_has_its_handbook_density(ions, waters, density):
+    mixture = read_components([f"{waters}:O", *ions])
+    assert solution_values(mixture, 293.15)["density"] == pytest.approx(density, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    "mixture",
+    [
+        ["20:O", "10:[Na+]", "10:[Cl-]"],
+        ["100:CO", "5:[Na+]", "5:[Cl-]"],
+        ["100:O", "5:[Na+]", "5:[K+]", "10:[Cl-]"],
+        ["100:[2H]O[2H]", "5:[Na+]", "5:[Cl-]"],
+    ],
+)
+def test_a_solution_beyond_the_handbook_has_none(mixture):
+    assert not solution_values(read_components(mixture), 298.15)
+
+
+@pytest.mark.skipif(not sevennet.is_installed(), reason="SevenNet is not installed")
+def test_init_gives_a_density_to_the_boxes_whose_ions_decide_it(tmp_path):
+    init_project(tmp_path, structures=["150:O", "3:[Na+]", "3:[Cl-]"])
+    found = {x: y.measured.density for x, y in load_project(tmp_path).settings.states.items()}
+    assert 1.07 < found.pop("dilute") < found.pop("concentrated") < 1.2
+    assert not any(found.values())
 
 
 def test_the_lever_sizes_a_solvent_and_leaves_its_pairs_with_ions(tmp_path):

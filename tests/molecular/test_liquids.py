@@ -14,14 +14,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from molecules import ion, joined
 from samples import write_model
-from scipy.spatial.transform import Rotation
 
 from mcsmrff import add_molecules, build, export, init_project, load_model, refine
 from mcsmrff.building.components import read_components
 from mcsmrff.building.small_boxes import dilution_of, ladder
 from mcsmrff.data.compared_forces import internal_virial
 from mcsmrff.data.dataset import load_dataset
-from mcsmrff.data.shell_repulsion import without_excess_repulsion
 from mcsmrff.dynamics.runner import PROGRESS_FILE, Runner
 from mcsmrff.dynamics.specimen import Snapshot
 from mcsmrff.engines import predict
@@ -214,28 +212,6 @@ def test_an_anion_that_a_metal_holds_needs_no_shell_of_water(brine, apart, statu
     system = build_system(model := rough(brine), box)
     chloride, _ = IonsHaveShells().of(model, system, speciation(model, system, [box] * 2, [0, 1]))
     assert chloride.status == status
-
-
-@pytest.mark.parametrize(("repeated", "removed"), [(0.6, 0.6), (-0.6, 0.0), (1.5, 1.0)])
-def test_a_shift_loses_the_share_of_a_shells_repulsion_that_pushes_it_out(brine, repeated, removed):
-    """The shell's own forces are from an engine, as the cluster's less the lone molecule's."""
-    water = selected(brine, [0, 1, 2])
-    arms = Topology(water).whole_positions()
-    arms -= arms[0].copy()
-    axes = np.vstack([np.eye(3), -np.eye(3)])
-    turns = [Rotation.align_vectors([axis], [arms.mean(axis=0)])[0] for axis in axes]
-    positions = np.vstack([x.apply(arms) + 2.1 * y for x, y in zip(turns, axes, strict=True)])
-    box = joined([water] * 6 + [ion("Mg")], np.zeros((7, 3)), cell=20 * np.eye(3), pbc=(True,) * 3)
-    box = replace(box, positions=np.vstack([positions, np.zeros(3)]))
-    shell = replace(selected(box, list(range(18))), pbc=(False,) * 3)
-    opls = add_molecules(ForceField("mcsmrff", {}, (), Nonbonded(vacuum_clusters=True)), water)
-    whole, *alone = predict(
-        opls, [shell, *(selected(shell, x) for x in np.arange(18).reshape(6, 3).tolist())]
-    )
-    own = np.zeros(1 + 3 * 19 + 6)
-    own[1:55] = (whole.forces - np.vstack([x.forces for x in alone])).ravel()
-    mended = without_excess_repulsion({box: repeated * own}, {box: np.arange(18)}, default_table())
-    np.testing.assert_allclose(mended[box], (repeated - removed) * own, atol=1e-6)
 
 
 def test_a_molten_salt_needs_no_solvent(tmp_path):
