@@ -94,10 +94,15 @@ void PairLJCutCoulInOut::coeff(int narg, char **arg)
     }
 }
 
+void PairLJCutCoulInOut::request_lists()
+{
+  neighbor->add_request(this);
+}
+
 void PairLJCutCoulInOut::init_style()
 {
   if (!atom->q_flag) error->all(FLERR, style_name + " needs an atom style with charges");
-  neighbor->add_request(this);
+  request_lists();
 
   const double gaussian = 2.0 * alpha * INVERSE_SQRT_PI * std::exp(-alpha * alpha * outer * outer);
   potential_at_outer = std::erfc(alpha * outer) / outer;

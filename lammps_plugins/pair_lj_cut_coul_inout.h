@@ -58,6 +58,7 @@ class PairLJCutCoulInOut : public Pair {
   int stride = 0;
 
   void allocate();
+  virtual void request_lists();
   double checked_inner(const char *);
   double tail_energy(int, int) const;
   int gather(int);

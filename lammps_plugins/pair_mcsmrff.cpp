@@ -3,14 +3,9 @@
 
 #include "pair_mcsmrff.h"
 
-#include "site_bins.h"
-
 #include "atom.h"
-#include "domain.h"
 #include "error.h"
 #include "force.h"
-#include "modify.h"
-#include "neigh_list.h"
 #include "neighbor.h"
 
 #include <algorithm>
@@ -18,21 +13,10 @@
 #include <cmath>
 #include <unordered_map>
 
-#if __has_include("neigh_request.h")
-#include "neigh_request.h"
-#else
-// An installed LAMMPS ships no header for it.
-class LAMMPS_NS::NeighRequest {
- public:
-  void set_id(int);
-};
-#endif
-
 using namespace LAMMPS_NS;
 using namespace mcsmrff;
 
 namespace {
-constexpr int FULL_LIST = 1;
 // In Angstrom. Other pairs are computed from the expressions.
 constexpr double CLOSEST_IN_TABLES = 0.7, FARTHEST_IN_TABLES = 100.0;
 }    // namespace
@@ -48,28 +32,14 @@ PairMCSMRFF::PairMCSMRFF(LAMMPS *lmp) : PairLJCutCoulInOut(lmp), kernels(best_ke
 void PairMCSMRFF::init_style()
 {
   PairLJCutCoulInOut::init_style();
-  if (longest_reach > 0.0) {
-    if (!force->newton_pair)
-      error->all(FLERR, "pair_style mcsmrff needs `newton on` for bond orders and multipoles");
-    // LAMMPS's full list has the longest cutoff and is slow to build. It is needed only where
-    // LAMMPS alone knows which pairs are left out.
-    full_list = nullptr;
-    if (force->pair != this || neighbor->nex_type || neighbor->nex_group || neighbor->nex_mol ||
-        neighbor->includegroup || atom->molecular == Atom::TEMPLATE)
-      neighbor->add_request(this, NeighConst::REQ_FULL)->set_id(FULL_LIST);
-  }
+  if (longest_reach > 0.0 && !force->newton_pair)
+    error->all(FLERR, "pair_style mcsmrff needs `newton on` for bond orders and multipoles");
   // With `single`, these fixes would leave out the self-energy of the atom that they insert.
-  single_enable = longest_reach == 0.0 && modify->get_fix_by_style("^gcmc").empty() &&
-      modify->get_fix_by_style("^widom").empty();
+  single_enable = longest_reach == 0.0 && !inserts_atoms();
   check_charges();
   check_constraints();
   graded_step = -1;
   charge_of_type = majority_charges();
-}
-
-void PairMCSMRFF::init_list(int id, NeighList *given)
-{
-  (id == FULL_LIST ? full_list : list) = given;
 }
 
 double PairMCSMRFF::init_one(int i, int j)
@@ -200,74 +170,6 @@ void PairMCSMRFF::fill_tables(int i, int j)
   fill(own.coulomb, COULOMB, &Interaction::coulomb);
 }
 
-// Whether LAMMPS leaves the pair out of its lists, as bonded partners with no weight.
-bool PairMCSMRFF::is_excluded(int i, int j) const
-{
-  const int *ends = atom->nspecial[i];
-  const int place = std::find(atom->special[i], atom->special[i] + ends[2], atom->tag[j]) - atom->special[i];
-  if (place == ends[2] || neighbor->special_flag[place < ends[0] ? 1 : place < ends[1] ? 2 : 3])
-    return false;
-  const Site &a = positions[i], &b = positions[j];
-  return !domain->minimum_image_check(a.x - b.x, a.y - b.y, a.z - b.z);
-}
-
-// Lists for each centre the neighbours that may take part in the term's kernel, by element.
-void PairMCSMRFF::list_centres(Term &term)
-{
-  const int elements = term.model->elements;
-  const auto element_of = [&](int i) { return term.element_of_type[listed_types[i]]; };
-  std::vector<Centres> &centres = term.centres;
-  centres.resize(elements);
-  for (Centres &own : centres) {
-    own.atoms.clear();
-    own.neighbours.clear();
-    own.first.assign(1, 0);
-  }
-  // Between two builds of LAMMPS's list, atoms may already be half a skin to the other side.
-  const double margin = (neighbor->ago == 0 ? 1.0 : 2.0) * neighbor->skin;
-  std::vector<std::vector<int>> members(elements);
-  for (int i = 0; !full_list && i < static_cast<int>(positions.size()); i++)
-    if (element_of(i) >= 0) members[element_of(i)].push_back(i);
-  std::vector<SiteBins> bins;
-  for (const auto &atoms : members) bins.emplace_back(positions, atoms, term.model->longest_reach + margin);
-
-  std::vector<int> longest(elements * elements, 0), close(positions.size() + 1);
-  const auto listed_near = [&](int i, int k, double range) {
-    int count = 0;
-    for (int m = 0; m < full_list->numneigh[i]; m++) {
-      const int j = close[count] = full_list->firstneigh[i][m] & NEIGHMASK;
-      const Site &a = positions[i], &b = positions[j];
-      const double x = a.x - b.x, y = a.y - b.y, z = a.z - b.z;
-      count += (element_of(j) == k) & (x * x + y * y + z * z < range * range);
-    }
-    return count;
-  };
-  const NeighList *owned = full_list ? full_list : list;
-  for (int n = 0; n < owned->inum; n++) {
-    const int i = owned->ilist[n], element = element_of(i);
-    if (element < 0) continue;
-    const double *reach = &term.model->reach[element * elements];
-    if (*std::max_element(reach, reach + elements) == 0.0) continue;
-    Centres &own = centres[element];
-    own.atoms.push_back(i);
-    const bool bonded = !full_list && has_specials && atom->nspecial[i][2] > 0;
-    for (int k = 0; k < elements; k++) {
-      const int count = reach[k] == 0.0 ? 0
-          : full_list                   ? listed_near(i, k, reach[k] + margin)
-                                        : bins[k].near(positions[i], reach[k] + margin, close.data());
-      for (int m = 0; m < count; m++)
-        if (close[m] != i && !(bonded && is_excluded(i, close[m]))) own.neighbours.push_back(close[m]);
-      const int end = own.neighbours.size();
-      longest[element * elements + k] = std::max(longest[element * elements + k], end - own.first.back());
-      own.first.push_back(end);
-    }
-  }
-  for (int element = 0; element < elements; element++) {
-    centres[element].most_slots = 0;
-    for (int k = 0; k < elements; k++) centres[element].most_slots += longest[element * elements + k];
-  }
-}
-
 // Whether this step needs more than the forces and the total energies, which the kernels give.
 bool PairMCSMRFF::tallies_each_pair() const
 {
@@ -280,8 +182,8 @@ void PairMCSMRFF::add_pairs_as_vectors()
   left_over.clear();
   kernels.add_pairs({positions.data(), forces.data(), eflag_global ? energies : nullptr,
                      table_type.data(), cells, stride, grid, 1.0 / (outer * outer),
-                     longest_range * longest_range, list->inum, list->ilist, list->numneigh,
-                     list->firstneigh, NEIGHMASK, has_specials, &left_over});
+                     longest_range * longest_range, pairs.count, pairs.atoms, pairs.counts,
+                     pairs.entries, NEIGHMASK, has_specials, &left_over});
   eng_vdwl += energies[VAN_DER_WAALS], eng_coul += energies[COULOMB];
   for (const Contact &contact : left_over) add_pair(contact.atom, contact.entry);
 }
@@ -357,6 +259,7 @@ void PairMCSMRFF::compute(int eflag, int vflag)
 {
   ev_init(eflag, vflag);
   const bool changed = copy_atoms();
+  list_pairs();
   if (follow_new_charges() || changed || neighbor->ago == 0 || tables_are_stale) {
     fill_tables();
     has_specials |= atom->molecular == Atom::TEMPLATE;
@@ -365,11 +268,11 @@ void PairMCSMRFF::compute(int eflag, int vflag)
     for (auto &[word, term] : terms)
       if (term.model->longest_reach > 0.0) list_centres(term);
   }
-  for (int n = 0; eflag_either && n < list->inum; n++) tally_self_energy(list->ilist[n]);
+  for (int n = 0; eflag_either && n < pairs.count; n++) tally_self_energy(pairs.atoms[n]);
   if (tallies_each_pair()) {
-    for (int n = 0; n < list->inum; n++) {
-      const int i = list->ilist[n];
-      for (int m = 0; m < list->numneigh[i]; m++) add_pair(i, list->firstneigh[i][m]);
+    for (int n = 0; n < pairs.count; n++) {
+      const int i = pairs.atoms[n];
+      for (int m = 0; m < pairs.counts[i]; m++) add_pair(i, pairs.entries[i][m]);
     }
   } else {
     add_pairs_as_vectors();

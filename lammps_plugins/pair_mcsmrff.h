@@ -53,6 +53,13 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
     std::vector<mcsmrff::Centres> centres;    // by element
   };
 
+  // A half list, laid out like LAMMPS's.
+  struct PairList {
+    int count;
+    const int *atoms, *counts;
+    const int *const *entries;
+  };
+
   const mcsmrff::Kernels &kernels;
   std::map<std::string, Term> terms;
   bool starts_anew = false;      // the next term is the first of a new list
@@ -84,6 +91,11 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   bool has_specials = false;    // once any atom has had a bonded partner
   NeighList *full_list = nullptr;
   std::vector<int> listed_types;
+  PairList pairs = {};
+  struct {
+    std::vector<int> atoms, counts, entries;
+    std::vector<const int *> firsts;
+  } own_pairs;    // what `pairs` points to, unless LAMMPS has a list
 
   std::vector<mcsmrff::Site> positions, forces;
   std::vector<mcsmrff::Contact> left_over;
@@ -106,7 +118,11 @@ class PairMCSMRFF : public PairLJCutCoulInOut {
   std::vector<double> table_inputs() const;
   void fill_tables();
   void fill_tables(int, int);
-  bool is_excluded(int, int) const;
+  bool inserts_atoms() const;
+  void request_lists() override;
+  int entry_of(int, int) const;
+  int mark_specials(int, int *, int) const;
+  void list_pairs();
   void list_centres(Term &);
   bool tallies_each_pair() const;
   void add_pairs_as_vectors();

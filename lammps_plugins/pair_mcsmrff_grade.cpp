@@ -56,7 +56,7 @@ void PairMCSMRFF::grade_counts(const Term &term, std::vector<double> &found) con
     const bool bonded = atom->molecular == Atom::MOLECULAR && atom->nspecial[i][2] > 0;
     for (int m = bins.near(positions[i], reach, close.data()); m--;) {
       const int j = close[m];
-      if (j == i || element_of(j) < 0 || (bonded && is_excluded(i, j))) continue;
+      if (j == i || element_of(j) < 0 || (bonded && entry_of(i, j) == -1)) continue;
       const Site &a = positions[i], &b = positions[j];
       const double x = a.x - b.x, y = a.y - b.y, z = a.z - b.z;
       ranges.count(element_of(j), std::sqrt(x * x + y * y + z * z), counts.data());

@@ -62,6 +62,30 @@ class SiteBins {
     return count;
   }
 
+  // The same for those that lie higher than the centre, so that each pair is found once.
+  // `keeps(atom)` decides for one that is level with it.
+  template <typename Keeps> int above(const Site &centre, double range, int *found, Keeps keeps) const
+  {
+    int count = 0;
+    for (int z = place(centre.z - LEVEL, 2), top = place(centre.z + range, 2); z <= top; z++) {
+      const double disc = range * range - squared_gap(centre.z, z, 2), radius = std::sqrt(std::max(disc, 0.0));
+      for (int y = place(centre.y - radius, 1), back = place(centre.y + radius, 1); y <= back; y++) {
+        const double chord = std::sqrt(std::max(disc - squared_gap(centre.y, y, 1), 0.0));
+        const int *row = &first[(z * counts[1] + y) * counts[0]];
+        for (int n = row[place(centre.x - chord, 0)], end = row[place(centre.x + chord, 0) + 1]; n < end; n++) {
+          const Member &other = members[n];
+          const double dx = other.x - centre.x, dy = other.y - centre.y, dz = other.z - centre.z;
+          const bool is_higher = __builtin_expect(std::fabs(dz) < LEVEL, 0) ? keeps(other.atom) : dz > 0.0;
+          found[count] = other.atom;
+          count += is_higher & (dx * dx + dy * dy + dz * dz < range * range);
+        }
+      }
+    }
+    return count;
+  }
+
+  static constexpr double LEVEL = 1.2345e-6;    // far above rounding, and no step of a lattice
+
  private:
   static constexpr int MOST_BINS = 1000;    // along an axis
   struct Member {
@@ -77,6 +101,13 @@ class SiteBins {
   static double along(const Site &at, int axis) { return axis == 0 ? at.x : axis == 1 ? at.y : at.z; }
   // NaN gives 0.
   static int clamped(double x, int most) { return x > 0.0 ? (x < most ? static_cast<int>(x) : most) : 0; }
+  // From a coordinate to a layer of bins. The last layer has no end.
+  double squared_gap(double x, int layer, int axis) const
+  {
+    const double ahead = layer - (x - low[axis]) * per_length;
+    const double gap = std::max({ahead, layer + 1 < counts[axis] ? -1.0 - ahead : 0.0, 0.0}) / per_length;
+    return gap * gap;
+  }
   int place(double x, int axis) const { return clamped((x - low[axis]) * per_length, counts[axis] - 1); }
 };
 

@@ -63,16 +63,16 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
     return [results.get(frame, frame) for frame in frames]
 
 
-def with_unshifted_forces(frame: Frame) -> Frame:
+def with_unshifted_forces(frame: Frame, share: float = 1.0) -> Frame:
     """Gives a shifted cell the method's own forces again, which are the ones to fit.
 
     A classical solvent errs most in an ion's shell, where its fixed dipoles repel each other too
     much. The method's forces let the ion's terms make up for that, and shifted ones would hide it.
-    The stress between the molecules stays shifted.
+    The stress between the molecules stays shifted. A lower `share` takes back only part.
     """
     if APPLIED_KEY not in frame.info or frame.forces is None or not classical_atoms(frame).any():
         return frame
-    added, stress = _stated(frame, APPLIED_KEY, 6)[1:-6], frame.stress
+    added, stress = share * _stated(frame, APPLIED_KEY, 6)[1:-6], frame.stress
     if stress is not None:
         stress = stress - internal_virial(frame) @ added / frame.volume
     return replace(_without_keys(frame), forces=frame.forces - added.reshape(-1, 3), stress=stress)

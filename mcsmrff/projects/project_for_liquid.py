@@ -42,13 +42,10 @@ model:
 # What it is made for and judged in, at 300 K unless a `temperature` is given.
 states:
 {states}
-{validate}
+
 refine: {{min_rounds: 2, batch: {batch}, budget: {budget}, max_atoms: {largest}}}
 """
 SOLVENT = "  interactions_only: true            # the solvent acts on itself as a classical model\n"
-WITHOUT_DEFECTS = """
-validate: {properties: []}           # no labels go to the dry solids' defects and surfaces
-"""
 
 
 @dataclass
@@ -115,7 +112,6 @@ def liquid_files(
         solvent="" if molten else SOLVENT,
         model=_model_lines([*liquid, *solids], molten),
         states="\n".join(parts.states.values()),
-        validate=WITHOUT_DEFECTS * bool(solids),
         batch=batch,
         budget=budget,
         largest=parts.largest,

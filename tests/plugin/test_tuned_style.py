@@ -141,6 +141,8 @@ def test_a_restart_needs_no_potential_file(decks, ranks):
         "fix swap all atom/swap 2 3 7 1e6 types 1 3",
         "run 3\ngroup gone type 3\ndelete_atoms group gone",
         "neigh_modify exclude type 1 2",
+        "neigh_modify exclude type 1 2\nrun 3",
+        "neigh_modify exclude type 1 2\nrun 3\nneigh_modify exclude none",
         "fix press all press/berendsen iso 1 1 100 modulus 1e6",
     ],
 )
