@@ -39,6 +39,14 @@ change_box all x scale ${{scale}} y scale ${{scale}} z scale ${{scale}} remap
 print "$(vol)" file volume.out
 fix motion all nvt temp {kelvin} {kelvin} 1
 run 1000
+{currents}
+fix series all ave/time 3 1 3 c_thermo_press[*] {columns} file series.out
+compute moved all msd com yes
+thermo_style custom step c_moved[4]
+run {steps}
+print "$(c_moved[4])" file moved.out
+"""
+CURRENTS = """
 variable formal atom {formal}
 variable jx atom v_formal*vx
 variable jy atom v_formal*vy
@@ -48,11 +56,6 @@ compute ke all ke/atom
 compute pe all pe/atom
 compute virial all centroid/stress/atom NULL virial
 compute heat all heat/flux ke pe virial
-fix series all ave/time 3 1 3 c_thermo_press[4*6] {columns} file series.out
-compute moved all msd com yes
-thermo_style custom step c_moved[4]
-run {steps}
-print "$(c_moved[4])" file moved.out
 """
 STRETCH = """
 units metal
@@ -100,11 +103,13 @@ def green_kubo(
 
     Each has two standard errors, and is the mean of its integral from half the `memory` to all.
     """
-    formal = "+".join(f"(type=={n})*({x})" for n, x in enumerate(charges, 1)) or "0"
+    formal = "+".join(f"(type=={n})*({x})" for n, x in enumerate(charges, 1))
+    currents = CURRENTS.format(formal=formal) if charges else ""
     columns = "c_current[*] c_heat[1*3]" if charges else ""
-    words = {"kelvin": kelvin, "step": step, "formal": formal, "columns": columns}
+    words = {"kelvin": kelvin, "step": step, "currents": currents, "columns": columns}
     run(folder, (MELT + FLUXES).format(**words, npt_steps=npt_steps, steps=round(ps / step)))
     series, volume = np.loadtxt(folder / "series.out")[:, 1:], np.loadtxt(folder / "volume.out")
+    series[:, :3] = (series[:, :3] - series[:, [1, 2, 0]]) / 2  # shears too, along the diagonals
     lags, thermal = round(memory / (3 * step)), units.kB * kelvin
 
     def integrals(first: int, second: int) -> np.ndarray:
@@ -119,9 +124,10 @@ def green_kubo(
         return np.array(found)
 
     to_si = units._e * 1e22  # of eV or e, by Å and ps
-    values = {"viscosity": integrals(0, 0) * units.bar**2 * volume / thermal * to_si / 10}
+    shears = 0.4 * integrals(0, 0) + 0.6 * integrals(3, 3)  # only two of the first are independent
+    values = {"viscosity": shears * units.bar**2 * volume / thermal * to_si / 10}
     if charges:
-        current, mixed, heat = integrals(3, 3), integrals(3, 6), integrals(6, 6)
+        current, mixed, heat = integrals(6, 6), integrals(6, 9), integrals(9, 9)
         carried = mixed.mean() / current.mean()
         values["ionic conductivity"] = current * to_si / 100 / (volume * thermal)
         heat += carried**2 * current - 2 * carried * mixed
