@@ -62,6 +62,8 @@ class _Parts:
     ) -> None:
         """Adds a state with those keys, and any measured values."""
         self.states[name] = state_text(name, keys, measured or {})
+        if measured:
+            logger.info("%s, as measured: density %g g/cm³.", name, measured["density"])
 
     def add_liquid(
         self, name: str, box: Frame, mixture: Sequence[Component], kelvin: float = 300.0
@@ -81,28 +83,26 @@ def liquid_files(
 ) -> dict[str, bytes]:
     """Returns by name the project file, the given box, and the small boxes that get labels."""
     parts, molten = _Parts(), not dilution_of(liquid)
-    box, packed = _box(liquid)
+    box, packed = _box(liquid, bool(_measured(liquid)))
     parts.files[BOX_FILE] = structure_text(box, packed)
     logger.info("%s has %d atoms, at %.2f g/cm³ before NPT.", BOX_FILE, len(box), density_of(box))
     kelvin = _flowing_temperature(liquid) if molten else 300.0
     kind = "liquid" if molten else "solution"
     mixtures = {"": small_mixture(liquid, 0)} if molten else ladder(liquid)
     for name, mixture in mixtures.items():
-        path = parts.add_liquid(name or kind, *_box(mixture), kelvin)
+        optional = name == "supersaturated"  # which may rightly freeze
+        measured = {} if optional else _measured(mixture if name else liquid)
+        path = parts.add_liquid(name or kind, *_box(mixture, bool(measured)), kelvin)
         keys = {"path": path} if name else {"path": BOX_FILE, "sampled": path}
         keys |= {"kind": kind} | ({"temperature": f"{kelvin:g}"} if molten else {})
-        if name == "supersaturated":  # it may rightly freeze
-            parts.add_state(name, keys | {"required": "false"})
-        else:
-            parts.add_state(
-                name or kind, keys, _measured(name or kind, mixture if name else liquid)
-            )
+        parts.add_state(name or kind, keys | ({"required": "false"} if optional else {}), measured)
     for crystal in solids:
         name = plain(crystal.name)
         while name in (*parts.states, *DILUTIONS):
             name += "_crystal"
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
-    batch, budget = label_budget(len(parts.states))
+    # A solid's properties take half of each round, and molecular ions need as many rounds of MD.
+    batch, budget = label_budget(len(parts.states), rounds=20 if solids else 10)
     # A model of water is made for its density already.
     for solvent in (x for x in liquid if x.is_molecule and not is_water(x)):
         _add_solvent(parts, solvent, kelvin)
@@ -119,15 +119,12 @@ def liquid_files(
     return {name: text.encode() for name, text in parts.files.items()}
 
 
-def _measured(name: str, mixture: Sequence[Component], most_dilute: float = 17.0) -> Values:
+def _measured(mixture: Sequence[Component], most_dilute: float = 17.0) -> Values:
     """Looks up a solution's density, unless it has over `most_dilute` waters for each ion.
 
     The water's own small error would then be blamed on those few ions.
     """
-    known = solution_values(mixture, 300.0) if dilution_of(mixture) <= most_dilute else {}
-    if known:
-        logger.info("%s, as measured: density %g g/cm³.", name, known["density"])
-    return known
+    return solution_values(mixture, 300.0) if dilution_of(mixture) <= most_dilute else {}
 
 
 def _add_solvent(parts: _Parts, solvent: Component, kelvin: float, atoms: int = 900) -> None:
@@ -141,22 +138,23 @@ def _add_solvent(parts: _Parts, solvent: Component, kelvin: float, atoms: int = 
     neat = [replace(solvent, count=atoms // len(solvent.frame) + 1)]
     parts.files[path := f"seeds/{name}.extxyz"] = structure_text(*_box(neat))
     parts.add_state(name, {"path": path, "kind": "solvent", "md": "false"}, measured)
-    logger.info("%s, as measured: density %g g/cm³.", name, measured["density"])
 
 
 def _box(
-    mixture: Sequence[Component], room_for_shells: float = 8.0, chain_room: float = 2.7
-) -> tuple[Frame, Sequence[Component]]:
+    mixture: Sequence[Component], dissolves: bool = False, room_for_shells: float = 8.0,
+    chain_room: float = 2.7,
+) -> tuple[Frame, Sequence[Component]]:  # fmt: skip
     """Packs a cube, and returns it with the components as they were packed.
 
     Args:
         mixture: What it holds.
+        dissolves: Whether such a solution has been measured. Its ions then start free.
         room_for_shells: With fewer molecules for each ion, ions start as complexes. Otherwise they
             start free, as a metal may hold a wrong partner for microseconds.
         chain_room: The Å that keep a molecule from touching its image.
     """
     crowded = any(x.charge for x in mixture) and 0 < dilution_of(mixture) < room_for_shells
-    packed = with_complexes(mixture) if crowded else mixture
+    packed = with_complexes(mixture) if crowded and not dissolves else mixture
     packed = coiled_for(packed, side := liquid_volume(mixture) ** (1 / 3))
     # A few long chains start in a wider box, which NPT then shrinks.
     side = max(side, *(width_of(x.frame) + chain_room for x in packed))

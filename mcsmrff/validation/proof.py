@@ -38,6 +38,7 @@ from mcsmrff.properties.property import Bench
 from mcsmrff.properties.table import PropertyTable
 from mcsmrff.report import Findings, report_files
 from mcsmrff.states.given import completed, crystals_among, given_states
+from mcsmrff.states.kinds import SOLVENT
 from mcsmrff.states.measuring import beside_given
 from mcsmrff.states.stability import Stability, run_states
 from mcsmrff.states.state import State
@@ -165,7 +166,7 @@ def _checks_of(
         checks.append(check)
     if gaps := table.drawn(LatticeGaps).get(state.name):
         checks.append(ground_state_check(state, gaps, own_fit))
-    if state.model.trained_on:
+    if state.model.trained_on and state.kind is not SOLVENT:  # in which nothing was fitted
         check, grades[state.name] = extrapolation_check(state, subject.rest, runs)
         checks.append(check)
     if doubt := slab_field_doubt(state.model, build_system(state.model, state.frame)):
