@@ -1,7 +1,6 @@
 """What `model.tradeoff` means for the corrections."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -21,8 +20,6 @@ from mcsmrff.forcefield.system import System
 from mcsmrff.forcefield.terms.tersoff import Tersoff
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.crystals import is_bulk
-from mcsmrff.structures.elements import mass
-from mcsmrff.structures.molecules import Molecule
 
 if TYPE_CHECKING:
     from mcsmrff.fitting.problem import Problem
@@ -106,7 +103,6 @@ def plan_corrections(
         solvent = np.isin(model.type_names, list(request.solvent_types(model)))
         pairs = ~np.outer(solvent, solvent) & ~_like_ions(model, request, solvent)
         binding &= [kind.element != "H" or not kind.label for kind in model.types.values()]
-        binding |= np.isin(model.type_names, list(map(_hub, model.molecules))) & ~solvent
     elif request.refit_bonded and model.molecules:
         pairs, binding = np.ones_like(pairs), np.ones_like(binding)
         nonbonded = replace(nonbonded, special_lj=_listed(nonbonded.special_lj))
@@ -118,13 +114,6 @@ def plan_corrections(
     return CorrectionPlan(
         form, tradeoff, settings.fit.prior, nonbonded, pairs, binding, walls, targets, lean
     )
-
-
-def _hub(molecule: Molecule) -> str:
-    """Returns the type of the atom with the most bonds, and of those the heaviest."""
-    bonds = Counter(atom for bond in molecule.bonds for atom in bond)
-    atoms = range(len(molecule.symbols))
-    return molecule.type_names[max(atoms, key=lambda n: (bonds[n], mass(molecule.symbols[n])))]
 
 
 def _like_ions(model: ForceField, request: ModelRequest, solvent: Mask) -> Mask:
