@@ -22,11 +22,12 @@ from mcsmrff.settings.model import ModelSettings
 from mcsmrff.settings.project import Settings
 from mcsmrff.structures.crystals import selected
 from mcsmrff.structures.frame import Frame
+from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.sources import OPLS_MOLECULES, classical_atoms, with_correction
 
 SHIFT_KEY = "opls_shift"  # the energy's in eV, and then each force's in eV/Å
 SOLVENT_KEY = "solvent_alone"  # the same for its labels, and then the stress in eV/Å³
-APPLIED_KEY = "solvent_shift"  # the same for what has been added to a cell's labels
+APPLIED_KEY = "solvent_shift"  # the part of a cell's shift of forces that a fit takes back
 KEYS = (SHIFT_KEY, SOLVENT_KEY, APPLIED_KEY)
 
 
@@ -51,31 +52,42 @@ def shifted(frames: Sequence[Frame], settings: Settings) -> list[Frame]:
     model = settings.molecular_model
     if model is None or model.refit_bonded is True:
         return list(map(_without_keys, frames))
-    shifts = {x: _stated(x, SHIFT_KEY, 0) for x in frames if SHIFT_KEY in x.info}
+    shifts = {x: _stated(x, SHIFT_KEY, 1) for x in frames if SHIFT_KEY in x.info}
     results = {x: _applied(x, shift, _atoms_in(x, shift)) for x, shift in shifts.items()}
-    if cells := {x: _stated(x, SOLVENT_KEY, 6) for x in frames if SOLVENT_KEY in x.info}:
+    if cells := {x: _stated(x, SOLVENT_KEY, 7) for x in frames if SOLVENT_KEY in x.info}:
         atoms = {x: _atoms_in(x, labels) for x, labels in cells.items()}
         solvents = [selected(x, own.tolist()) for x, own in atoms.items()]
         for frame, opls in zip(cells, _by_opls(model, solvents), strict=True):
             shift = _flat_labels(opls, atoms[frame], len(frame)) - cells[frame]
-            result = _applied(frame, shift, atoms[frame])
-            results[frame] = replace(result, info=result.info | {APPLIED_KEY: shift.round(6)})
+            results[frame] = _noting_forces(_applied(frame, shift, atoms[frame]), shift[1:-6])
     return [results.get(frame, frame) for frame in frames]
 
 
 def with_unshifted_forces(frame: Frame, share: float = 1.0) -> Frame:
-    """Gives a shifted cell the method's own forces again, which are the ones to fit.
+    """Gives a shifted cell's smallest molecules the method's own forces again, to be fitted.
 
-    A classical solvent errs most in an ion's shell, where its fixed dipoles repel each other too
-    much. The method's forces let the ion's terms make up for that, and shifted ones would hide it.
-    The stress between the molecules stays shifted. A lower `share` takes back only part.
+    Such a solvent errs most in an ion's shell, where its fixed dipoles repel each other too much.
+    The method's forces let the ion's terms make up for that, and shifted ones would hide it. The
+    stress between the molecules stays shifted. A lower `share` takes back only part.
     """
     if APPLIED_KEY not in frame.info or frame.forces is None or not classical_atoms(frame).any():
         return frame
-    added, stress = share * _stated(frame, APPLIED_KEY, 6)[1:-6], frame.stress
+    added, stress = share * _stated(frame, APPLIED_KEY, 0), frame.stress
     if stress is not None:
         stress = stress - internal_virial(frame) @ added / frame.volume
     return replace(_without_keys(frame), forces=frame.forces - added.reshape(-1, 3), stress=stress)
+
+
+def _noting_forces(frame: Frame, shift: Floats) -> Frame:
+    """Notes the shift of the forces on molecules with one heavy atom, which touch by their dipoles.
+
+    On larger ones it comes from their steep walls. An ion that made up for those would crowd its
+    shell, and more so once a calibration has shrunk them.
+    """
+    units, heavy = Makeup(frame).unit_of_atom, np.array(frame.symbols) != "H"
+    small = np.repeat(np.bincount(units, heavy)[units] == 1, 3)
+    noted = {APPLIED_KEY: (small * shift).round(6)} if shift[small].any() else {}
+    return replace(frame, info=frame.info | noted)
 
 
 def solution_cutoffs(settings: ModelSettings, cells: list[Frame]) -> Nonbonded:
@@ -97,9 +109,9 @@ def _flat_labels(part: Frame, atoms: Ints | list[int], count: int) -> Floats:
     return np.concatenate([[part.energy or 0.0], forces.ravel(), stress])
 
 
-def _stated(frame: Frame, key: str, stresses: int) -> Floats:
+def _stated(frame: Frame, key: str, others: int) -> Floats:
     values = np.asarray(frame.info[key])
-    size = 1 + 3 * len(frame) + stresses
+    size = 3 * len(frame) + others
     if values.dtype.kind not in "fi" or values.shape != (size,) or not np.isfinite(values).all():
         raise McsmrffError(f"{frame.source}: {key} is damaged. Run `mcsmrff generate` again.")
     return values
