@@ -23,7 +23,7 @@ from mcsmrff.formats.frames import as_frames
 from mcsmrff.settings.opls import OplsSettings
 
 WATERS = ("TIP3P", "OPC3", "TIP3P-FB")
-IN_WATER = ("NaCl", "MgCl2", "LiCl", "CaCl2", "KBr")
+IN_WATER = ("NaCl", "MgCl2", "LiCl", "KF")
 KELVIN, MOLECULES, STEP, PS = 298.15, 222, 0.002, 800
 CUTOFFS = Nonbonded(0.156, 8.0, 9.0, tail=True)  # as a fit to a solution has them
 MEASURED_DIFFUSION = 2.30  # 1e-5 cm²/s

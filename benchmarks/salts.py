@@ -29,7 +29,7 @@ from mcsmrff.structures.order import is_crystalline
 SALTS = {
     "NaCl": ["150:O", "3:[Na+]", "3:[Cl-]"],
     "KCl": ["150:O", "3:[K+]", "3:[Cl-]"],
-    "KBr": ["150:O", "3:[K+]", "3:[Br-]"],
+    "KF": ["150:O", "3:[K+]", "3:[F-]"],
     "LiCl": ["150:O", "3:[Li+]", "3:[Cl-]"],
     "MgCl2": ["150:O", "2:[Mg+2]", "4:[Cl-]"],
     "CaCl2": ["150:O", "2:[Ca+2]", "4:[Cl-]"],

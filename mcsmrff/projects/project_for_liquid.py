@@ -42,10 +42,14 @@ model:
 # What it is made for and judged in, at 300 K unless a `temperature` is given.
 states:
 {states}
-
+{validate}
 refine: {{min_rounds: 2, batch: {batch}, budget: {budget}, max_atoms: {largest}}}
 """
 SOLVENT = "  interactions_only: true            # the solvent acts on itself as a classical model\n"
+# Fitted beside a solution, they cost its ions' forces more than they gain.
+WITHOUT_DEFECTS = """
+validate: {properties: []}           # no labels go to the dry solids' defects and surfaces
+"""
 
 
 @dataclass
@@ -101,8 +105,7 @@ def liquid_files(
         while name in (*parts.states, *DILUTIONS):
             name += "_crystal"
         _add_solid(parts, replace(crystal, name=name), liquid, kelvin)
-    # A solid's properties take half of each round, and molecular ions need as many rounds of MD.
-    batch, budget = label_budget(len(parts.states), rounds=20 if solids else 10)
+    batch, budget = label_budget(len(parts.states))
     # A model of water is made for its density already.
     for solvent in (x for x in liquid if x.is_molecule and not is_water(x)):
         _add_solvent(parts, solvent, kelvin)
@@ -112,6 +115,7 @@ def liquid_files(
         solvent="" if molten else SOLVENT,
         model=_model_lines([*liquid, *solids], molten),
         states="\n".join(parts.states.values()),
+        validate=WITHOUT_DEFECTS * bool(solids),
         batch=batch,
         budget=budget,
         largest=parts.largest,
