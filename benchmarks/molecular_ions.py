@@ -1,7 +1,6 @@
-"""The net forces on molecular ions by CP2K, beside those of each foundation model and of the fit.
+"""The net forces in MAI and DMF by CP2K, beside those of each foundation model and of the fit.
 
-It tells the labels' error from the form's. Arguments choose among the boxes, each with a finished
-run, as in `LiPF6=work/run`. The first takes the shipped example unless it is given one.
+It tells the labels' error from the fit's. The fit is the shipped example, or a run that is named.
 """
 
 import logging
@@ -24,10 +23,7 @@ from mcsmrff.structures.frame import Frame
 from mcsmrff.structures.makeup import Makeup
 from mcsmrff.structures.molecules import formula_of
 
-BOXES = {
-    "MAI": ["5:CN(C)C=O", "2:C[NH3+]", "2:[I-]"],
-    "LiPF6": ["3:O=C1OCCO1", "2:COC(=O)OC", "2:[Li+]", "2:F[P-](F)(F)(F)(F)F"],
-}
+BOX = ["5:CN(C)C=O", "2:C[NH3+]", "2:[I-]"]
 METHODS = {
     "SevenNet": {"code": "sevennet"},
     "Nequix": {"code": "nequix", "weights": str(data_folder("models") / "nequix-oam-1.nqx")},
@@ -35,16 +31,16 @@ METHODS = {
 }
 
 
-def snapshots(folder: Path, run: Path, name: str, count: int = 4) -> list[Frame]:
-    (box,) = as_frames(build(BOXES[name], folder / "box.extxyz", density=1.0, force=True))
+def snapshots(folder: Path, run: Path, count: int = 4) -> list[Frame]:
+    (box,) = as_frames(build(BOX, folder / "box.extxyz", density=1.0, force=True))
     with open_session(load_model(run)) as session:
         md = simulate(session, box, Conditions("NPT", 300, 1, 40, None, 0, constrained=True))
     assert not md.failure, md.failure
     return md.frames[:: -(len(md.frames) // (count + 1))][:count]
 
 
-def compare(folder: Path, run: Path, name: str) -> None:
-    frames = snapshots(folder, run, name)
+def compare(folder: Path, run: Path) -> None:
+    frames = snapshots(folder, run)
     labels = {"the fit": predict(load_model(run), frames)}
     for method, settings in METHODS.items():
         project = project_in(folder, generate={"method": settings | {"dispersion": "D3BJ"}})
@@ -68,7 +64,5 @@ def compare(folder: Path, run: Path, name: str) -> None:
 
 if __name__ == "__main__":
     logging.getLogger("mcsmrff").setLevel(logging.ERROR)
-    for word in sys.argv[1:] or ["MAI"]:
-        name, _, given = word.partition("=")
-        with tempfile.TemporaryDirectory() as scratch:
-            compare(Path(scratch), Path(given or EXAMPLES / "pbi2_dmf"), name)
+    with tempfile.TemporaryDirectory() as scratch:
+        compare(Path(scratch), Path(sys.argv[1]) if sys.argv[1:] else EXAMPLES / "pbi2_dmf")
