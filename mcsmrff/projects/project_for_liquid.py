@@ -87,7 +87,8 @@ def liquid_files(
 ) -> dict[str, bytes]:
     """Returns by name the project file, the given box, and the small boxes that get labels."""
     parts, molten = _Parts(), not dilution_of(liquid)
-    box, packed = _box(liquid, bool(_measured(liquid)))
+    as_given = _measured(liquid)
+    box, packed = _box(liquid, bool(as_given))
     parts.files[BOX_FILE] = structure_text(box, packed)
     logger.info("%s has %d atoms, at %.2f g/cm³ before NPT.", BOX_FILE, len(box), density_of(box))
     kelvin = _flowing_temperature(liquid) if molten else 300.0
@@ -95,7 +96,7 @@ def liquid_files(
     mixtures = {"": small_mixture(liquid, 0)} if molten else ladder(liquid)
     for name, mixture in mixtures.items():
         optional = name == "supersaturated"  # which may rightly freeze
-        measured = {} if optional else _measured(mixture if name else liquid)
+        measured = {} if optional else _measured(mixture) if name else as_given
         path = parts.add_liquid(name or kind, *_box(mixture, bool(measured)), kelvin)
         keys = {"path": path} if name else {"path": BOX_FILE, "sampled": path}
         keys |= {"kind": kind} | ({"temperature": f"{kelvin:g}"} if molten else {})
